@@ -1,0 +1,1 @@
+"""Derive, run and study iterative methods."""

@@ -1,0 +1,167 @@
+"""The format-free description of a write-up, which results build and `symopt.rendering` prints.
+
+A plain `str` is always prose: every renderer escapes it. Only `Tex` holds markup, and never a user's text.
+"""
+
+from __future__ import annotations
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+import sympy as sp
+
+
+@dataclass(frozen=True)
+class Tex:
+    """Notation of our own, as LaTeX and as terminal text. Each `#1`, `#2`, … stands for one of `arguments`."""
+
+    latex: str
+    text: str
+    arguments: tuple[Math, ...] = ()
+
+
+@dataclass(frozen=True)
+class Term:
+    """Arithmetic that prints as it was written, neither evaluated nor reordered, with brackets where needed.
+
+    Python's operators build it, so a method's formula run on terms yields its own rule.
+    """
+
+    operator: Literal["leaf", "neg", "+", "-", "*", "/", "^"]
+    operands: tuple[Math, ...]
+
+    @staticmethod
+    def of(value: Math) -> Term:
+        return value if isinstance(value, Term) else Term("leaf", (value,))
+
+    def __neg__(self) -> Term:
+        return Term("neg", (self,))
+
+    def __add__(self, other: Math) -> Term:
+        return Term("+", (self, other))
+
+    def __radd__(self, other: Math) -> Term:
+        return Term("+", (other, self))
+
+    def __sub__(self, other: Math) -> Term:
+        return Term("-", (self, other))
+
+    def __rsub__(self, other: Math) -> Term:
+        return Term("-", (other, self))
+
+    def __mul__(self, other: Math) -> Term:
+        return Term("*", (self, other))
+
+    def __rmul__(self, other: Math) -> Term:
+        return Term("*", (other, self))
+
+    def __truediv__(self, other: Math) -> Term:
+        return Term("/", (self, other))
+
+    def __rtruediv__(self, other: Math) -> Term:
+        return Term("/", (other, self))
+
+    def __pow__(self, other: Math) -> Term:
+        return Term("^", (self, other))
+
+    __matmul__ = __mul__
+
+
+@dataclass(frozen=True)
+class Numeral:
+    """A decimal number, ±d.ddd…×10^exponent, of which the first `correct` digits are to stand out."""
+
+    negative: bool
+    digits: str
+    exponent: int
+    correct: int = 0
+
+
+Math: TypeAlias = "sp.Basic | sp.MatrixBase | int | Tex | Term | Numeral"
+Inline: TypeAlias = "str | Math"
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+class Paragraph:
+    """Prose with mathematics in it. The parts are joined with nothing between them."""
+
+    def __init__(self, *parts: Inline) -> None:
+        self.parts = parts
+
+
+class Equation:
+    """A displayed chain `a = b = c`; one side alone is a displayed formula."""
+
+    def __init__(self, *sides: Math, relation: Literal["=", "≈", "<", "≤", ">", "≥", "≠", "←", "∈"] = "=") -> None:
+        self.sides = sides
+        self.relation = relation
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows under a header. A row that is `None` stands for rows left out."""
+
+    header: Sequence[Inline]
+    rows: Sequence[Sequence[Inline] | None]
+
+
+Block: TypeAlias = Heading | Paragraph | Equation | Table
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    blocks: Sequence[Block]
+
+
+class Presentable(ABC):
+    """A result that prints well, in every format and in Jupyter."""
+
+    @abstractmethod
+    def document(self) -> Document:
+        """The write-up that every format prints."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """The result as JSON-ready data, with numbers as decimal strings."""
+
+    def latex(self, standalone: bool = False) -> str:
+        """A LaTeX fragment, or with `standalone` a whole document."""
+        from symopt import rendering
+
+        return rendering.latex(self.document(), standalone=standalone)
+
+    def markdown(self) -> str:
+        """Markdown with `$…$` mathematics."""
+        from symopt import rendering
+
+        return rendering.markdown(self.document())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result to a file, in the format that its ending names."""
+        from symopt import rendering
+
+        rendering.save(self, path)
+
+    def __str__(self) -> str:
+        from symopt import rendering
+
+        return rendering.text(self.document())
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        from symopt import rendering
+
+        return rendering.html(self.document())
+
+    def _repr_markdown_(self) -> str:
+        return self.markdown()
