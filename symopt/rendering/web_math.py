@@ -1,0 +1,40 @@
+"""The mathematics of a Markdown or HTML page, as LaTeX for MathJax."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from symopt.document import Document, Equation, Math
+from symopt.rendering.as_latex import aligned_rows
+from symopt.rendering.composer import RELATIONS, Composer
+from symopt.rendering.fitting import Fitter, Line, document_parts, names_in
+from symopt.rendering.latex_notation import LatexNotation
+
+TABLE_DIGITS = 64
+_WIDTH = 52.0  # ems in a notebook's output area
+
+
+class WebMath:
+    def __init__(self, document: Document) -> None:
+        self._taken = names_in(document_parts(document))
+        self._notation = LatexNotation(paged=False, display=True)
+        self._fitter = Fitter(self._notation, _WIDTH, self._taken)
+
+    def inline(self, math: Math, digit_limit: int | None = None) -> list[str]:
+        """The formula in stretches, between which the browser may end a line."""
+        formula = Composer(self._notation, self._taken, inline=True, digit_limit=digit_limit)(math)
+        first, *others = self._fitter.lines([formula], _WIDTH)
+        return [first or "{}", *("{}" + line for line in others)]
+
+    def display(self, equation: Equation) -> str:
+        compose = Composer(self._notation, self._taken)
+        return _display(self._fitter.display([compose(side) for side in equation.sides], RELATIONS[equation.relation]))
+
+    def definitions(self) -> list[str]:
+        return [_display(lines) for lines in self._fitter.definitions()]
+
+
+def _display(lines: Sequence[Line]) -> str:
+    if len(lines) == 1:
+        return lines[0].left + lines[0].right
+    return f"\\begin{{aligned}}\n{aligned_rows(lines)}\n\\end{{aligned}}"
