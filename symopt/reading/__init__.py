@@ -1,0 +1,30 @@
+"""The input stage: text, files and Python values become exact SymPy objects. Text is parsed, never evaluated."""
+
+from symopt.reading.building import FunctionAt
+from symopt.reading.files import read_file
+from symopt.reading.matrices import read_matrix
+from symopt.reading.method_text import MethodText, read_method
+from symopt.reading.numbers import read_digits, read_number, read_numbers, read_point
+from symopt.reading.spelling import spelling_key
+from symopt.reading.statement import Statement, read_expression, read_problem
+from symopt.reading.sums import unrolled
+from symopt.reading.traversal import exact_decimals, walk
+
+__all__ = [
+    "FunctionAt",
+    "MethodText",
+    "Statement",
+    "exact_decimals",
+    "read_digits",
+    "read_expression",
+    "read_file",
+    "read_matrix",
+    "read_method",
+    "read_number",
+    "read_numbers",
+    "read_point",
+    "read_problem",
+    "spelling_key",
+    "unrolled",
+    "walk",
+]

@@ -1,0 +1,114 @@
+"""Checks made before SymPy works out a constant, since it would start on 9^9^9^9 and never finish."""
+
+import math
+from collections.abc import Sequence
+
+import sympy as sp
+
+from symopt.errors import SymoptError
+from symopt.limits import MAX_ARGUMENT_DIGITS, MAX_CONSTANT_DIGITS, MAX_FUNCTION_ORDER
+
+_DIGITS_PER_BIT = math.log10(2)
+_FACTORIAL_BOUND = 25_000  # 25,000! is the last round factorial within MAX_CONSTANT_DIGITS.
+_EXPONENTIAL_BOUND = MAX_CONSTANT_DIGITS * math.log(10)
+_ARGUMENT_BOUNDS = {
+    **dict.fromkeys(("factorial", "factorial2", "gamma", "loggamma", "binomial", "beta"), _FACTORIAL_BOUND),
+    **dict.fromkeys(("sinh", "cosh", "sech", "csch", "tanh", "coth", "Ei", "Shi", "Chi"), _EXPONENTIAL_BOUND),
+    **dict.fromkeys(("besselj", "bessely", "besseli", "besselk", "jn", "yn"), 10 * MAX_FUNCTION_ORDER),
+    **dict.fromkeys(("zeta", "polygamma", "digamma", "trigamma", "harmonic", "polylog", "expint"), MAX_FUNCTION_ORDER),
+    **dict.fromkeys(("legendre", "chebyshevt", "chebyshevu", "hermite", "laguerre"), MAX_FUNCTION_ORDER),
+    **dict.fromkeys(("lowergamma", "uppergamma", "erfi", "erfc", "airyai", "airybi"), MAX_FUNCTION_ORDER),
+    **dict.fromkeys(("airyaiprime", "airybiprime"), MAX_FUNCTION_ORDER),
+}
+
+
+def too_large() -> SymoptError:
+    return SymoptError(f"This constant is too large: the limit is {MAX_CONSTANT_DIGITS:,} digits.")
+
+
+def rational_digits(number: sp.Rational) -> float:
+    """Digits in the longer of the numerator and the denominator."""
+    return math.log10(max(abs(number.p), number.q))
+
+
+def coefficient_digits(expr: sp.Expr) -> float:
+    """Digits in the longest of the rational numbers that SymPy would multiply out or add up."""
+    terms = expr.args if expr.is_Add else (expr,)
+    leading = (term.args[0] if term.is_Mul else term for term in terms)
+    return max((rational_digits(number) for number in leading if number.is_Rational), default=0.0)
+
+
+def _log_magnitude(constant: sp.Expr) -> float:
+    """log₁₀|constant|, roughly; 0 where it has none."""
+    if constant.is_Rational:
+        return math.log10(abs(constant.p)) - math.log10(constant.q) if constant.p else 0.0
+    parts = [part for part in constant.evalf(5).as_real_imag() if part.is_Float and not part.is_zero]
+    return float(max((part._mpf_[2] + part._mpf_[3] for part in parts), default=0) * _DIGITS_PER_BIT)
+
+
+def _size(constant: sp.Expr) -> float:
+    """|constant|, roughly, and capped within the range of floats."""
+    return float(10 ** min(_log_magnitude(constant), 300))
+
+
+def _constant_part(expr: sp.Expr, operation: type[sp.Expr]) -> list[sp.Expr]:
+    return [part for part in operation.make_args(expr) if part.is_number]
+
+
+def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    """base^exponent, unless that holds a constant past the limit."""
+    if base.is_Symbol and exponent.is_Rational:
+        return sp.Pow(base, exponent)
+    if base is sp.E:
+        check_arguments("exp", [exponent])
+        return sp.exp(exponent)
+    factors = _constant_part(base, sp.Mul)
+    digits = sum(_digits_per_power(factor) for factor in factors)
+    if digits and digits * sum(map(_size, _constant_part(exponent, sp.Add))) > MAX_CONSTANT_DIGITS:
+        raise too_large()
+    if exponent.is_Integer or not factors:
+        return sp.Pow(base, exponent)
+    coefficient, rest = base.as_coeff_Mul(rational=True)
+    if rational_digits(coefficient) > MAX_ARGUMENT_DIGITS and coefficient_digits(exponent):
+        raise SymoptError(f"The number under this root is too large: the limit is {MAX_ARGUMENT_DIGITS:,} digits.")
+    if exponent.is_Rational and exponent.q > 100 and coefficient != 0:
+        # SymPy gathers the primes of 24^0.723456789 under one root, which takes a billion digits.
+        primes = sp.factorrat(abs(coefficient), limit=2**15)
+        roots = (sp.Pow(prime, exponent * multiplicity) for prime, multiplicity in primes.items())
+        return sp.Mul(*roots, sp.Pow(sp.sign(coefficient) * rest, exponent))
+    return sp.Pow(base, exponent)
+
+
+def _digits_per_power(factor: sp.Expr) -> float:
+    if factor.is_Rational:
+        return rational_digits(factor)
+    if factor.is_Pow and factor.base.is_Rational and factor.exp.is_Rational:
+        return rational_digits(factor.base) * _size(factor.exp)
+    return max(abs(_log_magnitude(factor)), coefficient_digits(factor))
+
+
+def check_arguments(function: str, arguments: Sequence[sp.Expr]) -> None:
+    """Refuse constant arguments on which the function is past the limit, or on which SymPy would hang."""
+    for argument in arguments:
+        if function in ("exp", "expm1", "sigmoid"):
+            _check_exponent(argument)
+        elif function in _ARGUMENT_BOUNDS:
+            bound = _ARGUMENT_BOUNDS[function]
+            if argument.is_number and _size(argument) > bound * 1.000001:
+                raise SymoptError(f"A constant argument of {function} is too large: the limit is {int(bound):,}.")
+        elif function not in ("Abs", "sign", "Min", "Max", "Rational", "Integer", "pow"):
+            for term in _constant_part(argument, sp.Add):
+                if _log_magnitude(term) > MAX_ARGUMENT_DIGITS:
+                    raise SymoptError(
+                        f"A constant argument of {function} is too large: the limit is {MAX_ARGUMENT_DIGITS:,} digits."
+                    )
+
+
+def _check_exponent(exponent: sp.Expr) -> None:
+    for term in _constant_part(exponent, sp.Add):
+        coefficient, rest = term.as_coeff_Mul()
+        # SymPy turns exp(n·log a) into aⁿ.
+        if isinstance(rest, sp.log):
+            power(rest.args[0], coefficient)
+        if _size(term) > _EXPONENTIAL_BOUND:
+            raise too_large()

@@ -1,0 +1,209 @@
+"""Tokens to a syntax tree, by precedence. Where a textbook allows two readings, the parser refuses and shows both."""
+
+from collections.abc import Callable, Sequence
+
+from symopt.reading.cursor import Context
+from symopt.reading.functions import similar_function
+from symopt.reading.operands import OperandParser
+from symopt.reading.source import Source
+from symopt.reading.tokens import Token, too_deep
+from symopt.reading.tree import Node, fold_brackets, ungrouped
+from symopt.reading.words import is_letter, unknown_function
+
+_RELATIONS = ("=", "==", "<", ">", "<=", ">=", "!=")
+_INFIX = frozenset({*_RELATIONS, "+", "-", "*", "/", "^"})
+_SHORT_PROSE = frozenset({"in", "at", "of", "to", "is", "on", "by", "dx", "dy", "dt", "lg"})
+
+
+def parse(
+    source: Source, tokens: list[Token], is_declared: Callable[[str], bool], unknown_functions: Sequence[str] = ()
+) -> list[Node]:
+    """The items of a text whose words have been classified."""
+    following = [*tokens[1:], Token("end", "", 0, 0)]
+    alone = {
+        token.text
+        for token, after in zip(tokens, following, strict=False)
+        if token.kind == "name" and after.kind != "open"
+    }
+    context = Context(source, is_declared, alone, unknown_functions)
+
+    def parse_items(level: list[Token], groups: dict[int, Node], bracket: str) -> list[Node]:
+        parser = _Parser(context, level, groups, bracket)
+        try:
+            return parser.items()
+        except RecursionError:
+            raise too_deep(source, parser.next.start) from None
+
+    return fold_brackets(source, _join_lines(source, tokens), parse_items)
+
+
+def _join_lines(source: Source, tokens: list[Token]) -> list[Token]:
+    """Drop the line ends that fall within a formula; those that remain separate formulas."""
+    result: list[Token] = []
+    brackets: list[str] = []
+    line_end: Token | None = None
+    for token in tokens:
+        if token.text == "\n":
+            line_end = token
+            continue
+        if line_end and result:
+            if _starts_formula(source, result[-1], token, brackets[-1] if brackets else ""):
+                result.append(line_end)
+            token = token._replace(spaced=True)
+        line_end = None
+        result.append(token)
+        if token.kind == "open":
+            brackets.append(token.text)
+        elif token.kind == "close" and brackets:
+            brackets.pop()
+    return result
+
+
+def _starts_formula(source: Source, before: Token, first: Token, bracket: str) -> bool:
+    if before.kind in ("open", "separator") or first.kind in ("close", "separator") or before.text in _INFIX:
+        return False
+    if first.text not in _INFIX:
+        return True
+    if first.text not in ("+", "-") or bracket in ("(", "{"):
+        return False
+    if first.text == "+" or bracket or source.text[first.end : first.end + 1] == " ":
+        raise source.error(
+            first.start,
+            first.end,
+            "This line is ambiguous: it can continue the formula above or start a new one. To continue, move the "
+            "sign to the end of the line above; to start a new formula, end that line with a semicolon.",
+        )
+    return True
+
+
+def is_condition(node: Node) -> bool:
+    node = ungrouped(node)
+    return node.kind == "relation" or (node.kind == "call" and node.text in ("And", "Or", "Not", "Eq", "Ne"))
+
+
+class _Parser(OperandParser):
+    def items(self) -> list[Node]:
+        items: list[Node] = []
+        comma_in_digits: list[tuple[int, int]] = []
+        while self.next.kind != "end":
+            if self.next.kind != "separator":
+                items.append(self.conditional())
+                if self.next.kind not in ("separator", "end"):
+                    raise self.unexpected()
+            elif self.next.text == "," and self.bracket != "cases" and (not items or self.ahead(-1).text == ","):
+                raise self.error(self.next, "Syntax error: nothing comes before this comma.")
+            else:
+                if not self.bracket and self.ahead(-1).kind == self.ahead(1).kind == "number":
+                    comma_in_digits.append((self.at, len(items)))
+                self.take()
+        for at, item in comma_in_digits:
+            before, comma, after = self.tokens[at - 1 : at + 2]
+            between_equations = items[item - 1].kind == items[item].kind == "relation"
+            if comma.text == "," and not after.spaced and not comma.spaced and not between_equations:
+                raise self.decimal_comma(before, after)
+        return items
+
+    def conditional(self) -> Node:
+        value = self.alternatives()
+        if not self.accept("if"):
+            return value
+        condition = self.alternatives()
+        if not self.accept("else"):
+            raise self.error(self.next, "An “if” needs an “else”.")
+        otherwise = self.conditional()
+        return self.node("call", "where", [condition, value, otherwise], value.start)
+
+    def alternatives(self) -> Node:
+        parts = [self.conjunction()]
+        while self.accept("or") or (is_condition(parts[-1]) and self.accept("|")):
+            self.accept("|")
+            parts.append(self.conjunction())
+        return parts[0] if len(parts) == 1 else self.node("call", "Or", parts, parts[0].start)
+
+    def conjunction(self) -> Node:
+        parts = [self.relation()]
+        while self.accept("&"):
+            parts.append(self.relation())
+        return parts[0] if len(parts) == 1 else self.node("call", "And", parts, parts[0].start)
+
+    def relation(self) -> Node:
+        if negation := self.accept("~"):
+            return self.node("call", "Not", [self.relation()], negation.start)
+        sides, signs = [self.sum()], []
+        while sign := self.accept(*_RELATIONS):
+            signs.append("=" if sign.text == "==" else sign.text)
+            sides.append(self.sum())
+        return self.node("relation", " ".join(signs), sides, sides[0].start) if signs else sides[0]
+
+    def sum(self) -> Node:
+        terms = [self.term()]
+        while sign := self.accept("+", "-"):
+            term = self.term()
+            terms.append(term if sign.text == "+" else self.node("negative", "", [term], sign.start))
+        return terms[0] if len(terms) == 1 else self.node("sum", "", terms, terms[0].start)
+
+    def term(self) -> Node:
+        factors = self.juxtaposed()
+        while sign := self.accept("*", "/"):
+            run = self.juxtaposed()
+            if sign.text == "/":
+                self.check_divisor(factors[-1], run)
+                run[0] = Node("reciprocal", "", [run[0]], sign.start, run[0].end)
+            factors += run
+        return factors[0] if len(factors) == 1 else self.node("product", "", factors, factors[0].start)
+
+    def check_divisor(self, dividend: Node, run: list[Node]) -> None:
+        divisor = run[0]
+        if dividend.kind == "power" and divisor.kind == "number" and self.quote(dividend).endswith("^1"):
+            fraction = self.quote(dividend, divisor)
+            raise self.source.ambiguity(
+                dividend.start, divisor.end, f"{fraction.replace('^1', '^(1')})", fraction.replace("^1", "")
+            )
+        if len(run) == 1:
+            return
+        top, bottom, rest = self.quote(dividend), self.quote(divisor), self.quote(run[1], run[-1])
+        as_coefficient = f"({top}/{bottom})*{rest}"
+        numerator = dividend.children[0] if dividend.kind == "negative" else dividend
+        if numerator.kind == divisor.kind == "number" and divisor.end < run[1].start:
+            self.source.note(f"{self.quote(dividend, run[-1])} was read as {as_coefficient}")
+        else:
+            raise self.source.ambiguity(dividend.start, run[-1].end, as_coefficient, f"{top}/({bottom}*{rest})")
+
+    def juxtaposed(self) -> list[Node]:
+        factors = [self.signed()]
+        while self.sees_operand() and not is_condition(factors[-1]):
+            self.check_neighbours(factors)
+            factors.append(self.power())
+            self.check_mixed_number(factors[-2], factors[-1])
+        return factors
+
+    def check_neighbours(self, factors: list[Node]) -> None:
+        """Refuse things side by side that are more likely a slip than a product."""
+        before, token = self.ahead(-1), self.next
+        if token.kind == "number" and (before.kind == "number" or self.ahead(1).text not in ("^", "⁰")):
+            left, right = self.quote(factors[-1]), self.quote(token)
+            advice = "" if before.kind == "number" else f" For a power write {left}^{right}."
+            raise self.error(token, f"An operator is missing between {left} and {right}.{advice}")
+        if self.sees("|") and self.ahead(1).text in ("+", "-") and any(node.text == "Abs" for node in factors):
+            raise self.error(token, "These bars can be paired in two ways. Write abs(…) for each absolute value.")
+        if self.bracket == "[" and token.spaced and not any(other.text == "," for other in self.tokens):
+            if before.kind != "number" or token.kind != "function":
+                self.source.note(f"The space before {self.quote(token)} was read as a product, not as a separator")
+        for word, other in ((before, token), (token, before)):
+            if word.kind == "name" and token.spaced and other.kind != "number" and self.is_prose(word.text):
+                message = f"{self.quote(word)} is not a known function or name. For a product write *."
+                raise self.error(word, unknown_function(word.text) if similar_function(word.text) else message)
+
+    def is_prose(self, name: str) -> bool:
+        if is_letter(name) or self.context.is_declared(name) or name.endswith(("bar", "hat", "tilde")):
+            return False
+        return name in _SHORT_PROSE or (len(name) > 2 and name.isalpha() and name != "ell")
+
+    def check_mixed_number(self, whole: Node, part: Node) -> None:
+        whole = whole.children[0] if whole.kind == "negative" else whole
+        if whole.kind != "number" or not whole.text.isdigit() or part.text != "frac" or part.kind != "product":
+            return
+        top, bottom = ungrouped(part.children[0]), ungrouped(part.children[1].children[0])
+        if top.kind == bottom.kind == "number":
+            fraction = f"{top.text}/{bottom.text}"
+            raise self.source.ambiguity(whole.start, part.end, f"{whole.text} + {fraction}", f"{whole.text}*{fraction}")

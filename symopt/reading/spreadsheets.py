@@ -1,0 +1,161 @@
+"""Rows of a matrix as a spreadsheet or an editor saves them: any delimiter, decimal commas, titles and headers."""
+
+import csv
+import re
+
+from symopt.errors import SymoptError
+from symopt.reading.cells import Row, split_at_spaces, split_row
+from symopt.reading.decimals import DECIMAL
+from symopt.reading.functions import CONSTANTS, NOT_FINITE, function_named
+from symopt.reading.source import printable
+from symopt.reading.words import is_letter
+
+_SIGN, _EXPONENT = "[-+−]?", "(?:[eE][-+]?[0-9]+)?"
+_COMMA_DECIMAL = re.compile(rf"{_SIGN}(?:[0-9]*|[0-9]{{1,3}}(?:[. \xa0\u202f'][0-9]{{3}})+),[0-9]+{_EXPONENT}")
+_POINT_DECIMAL = re.compile(rf"{_SIGN}(?:[0-9]*|[0-9]{{1,3}}(?:[, \xa0\u202f'][0-9]{{3}})+)\.[0-9]+{_EXPONENT}")
+_ONE_MARK_BEFORE_THREE = re.compile(rf"{_SIGN}[1-9][0-9]{{0,2}}[.,][0-9]{{3}}")
+_ACCOUNTING = re.compile(r"\([0-9.,]+\)")
+_DATE = re.compile(r"[0-9]{1,4}([-/])[0-9]{1,2}\1[0-9]{1,4}|[0-9]{1,2}-[A-Z][a-z]{2}|[A-Z][a-z]{2}-[0-9]{1,2}")
+_WORD = re.compile(r"[^\W\d]\w*")
+
+
+def table_rows(text: str) -> list[Row]:
+    """The rows of a text that has one to a line, without its titles, header and row labels."""
+    lines = [(line, number) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t\xa0,;"')]
+    if lines and re.fullmatch(r'"?sep=."?\s*', lines[0][0]):
+        lines = lines[1:]
+    delimiter = _delimiter([line for line, _ in lines])
+    rows = [Row(_cells(line, number, delimiter), number) for line, number in lines]
+    while rows and all(len(row.cells) > 1 and not row.cells[0] for row in rows):
+        rows = [Row(row.cells[1:], row.line) for row in rows]
+    rows = _without_headings(rows)
+    _refuse_lookalikes(rows)
+    return _with_decimal_points(rows, delimiter)
+
+
+def _delimiter(lines: list[str]) -> str:
+    """Judged on the lines that start like data, since a title may hold anything. Empty for commas or spaces."""
+    data = [line for line in lines if not line.lstrip(' "')[:1].isalpha()] or lines
+    unquoted = [re.sub(r'"[^"]*"', "0", line).strip() for line in data]
+    if any(";" in line.rstrip("; \t") for line in unquoted):
+        return ";"
+    if any(re.search(r"[^,\s] *\t", line) for line in unquoted):
+        return "\t"
+    if unquoted and all(re.fullmatch(r"[^|]+(?:\|[^|]+)+", line) for line in unquoted) and lines[-1].count("|") % 2:
+        return "|"
+    return "," if any('"' in line for line in data) else ""
+
+
+def _cells(line: str, number: int, delimiter: str) -> list[str]:
+    if delimiter:
+        try:
+            cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+        except csv.Error as error:
+            raise SymoptError(f"Line {number} cannot be read: {error}.") from None
+    else:
+        cells = split_row(line.rstrip("; \t"), number)
+    while cells and not cells[-1]:
+        cells.pop()
+    for cell in cells:
+        is_number = _COMMA_DECIMAL.fullmatch(cell) or _POINT_DECIMAL.fullmatch(cell) if " " in cell else True
+        if not is_number and not _WORD.search(cell) and len(split_at_spaces(cell)) > 1:
+            raise SymoptError(
+                f"Line {number} is ambiguous: {printable(cell)} can be one entry or several. Use one kind of separator."
+            )
+    return cells
+
+
+def _is_label(cell: str) -> bool:
+    """Whether the cell has a word in it that no constant has."""
+    if DECIMAL.fullmatch(cell) or _COMMA_DECIMAL.fullmatch(cell):
+        return False
+    called = {match.group() for match in re.finditer(r"[^\W\d]\w*(?=\s*[({])", cell) if function_named(match.group())}
+    words = set(_WORD.findall(cell)) - called
+    return any(
+        word not in CONSTANTS and word not in NOT_FINITE and word not in ("i", "j", "I", "frac") for word in words
+    )
+
+
+def _is_prose(cell: str) -> bool:
+    return any(len(word) > 2 and not is_letter(word) and not function_named(word) for word in _WORD.findall(cell))
+
+
+def _without_headings(rows: list[Row]) -> list[Row]:
+    first = len(rows)
+    while first and rows[first - 1].cells[:1] != [""] and not any(map(_is_label, rows[first - 1].cells[1:])):
+        row = rows[first - 1]
+        if first < len(rows) and _is_label(row.cells[0]) and not _is_label(rows[-1].cells[0]):
+            break
+        if len(row.cells) == 1 and _is_label(row.cells[0]):
+            break
+        first -= 1
+    headings, body = rows[:first], rows[first:]
+    if not headings or not body:
+        return rows
+    header, width = headings[-1], len(body[-1].cells)
+    labelled = all(_is_label(row.cells[0]) for row in body)
+    if (header.cells[0] == "" and len(header.cells) == width) or (labelled and all(map(_is_label, header.cells))):
+        has_corner = header.cells[0] == "" or _is_prose(header.cells[0]) or len(header.cells) == width - 1
+        if has_corner and all(_is_heading(row, width) for row in headings[:-1]):
+            return [Row(row.cells[1:], row.line) for row in body]
+    if any(_is_label(row.cells[0]) for row in body) or not all(_is_heading(row, width) for row in headings):
+        return rows
+    is_symbolic = len(header.cells) == width and not any(map(_is_prose, header.cells))
+    if is_symbolic and not all(_WORD.fullmatch(cell) for cell in header.cells):
+        return rows
+    if is_symbolic and len(body) != width:
+        raise SymoptError(
+            f"Line {header.line} is ambiguous: it can be a header or a row of symbols. Delete a header; to keep "
+            "symbols, put the matrix in brackets."
+        )
+    if len(header.cells) == width and not all(map(_is_label, header.cells)) and len(body) != width:
+        return rows
+    return body
+
+
+def _is_heading(row: Row, width: int) -> bool:
+    """A title has words and need not fit the columns; a header has a name, and nothing else, for each."""
+    if not any(map(_is_label, row.cells)):
+        return False
+    first = next(cell for cell in row.cells if cell)
+    return (
+        _is_prose(first)
+        or (len(row.cells) == 1 < width)
+        or all(_is_label(cell) or cell.isalpha() for cell in row.cells)
+    )
+
+
+def _refuse_lookalikes(rows: list[Row]) -> None:
+    for row in rows:
+        for cell in row.cells:
+            if _DATE.fullmatch(cell):
+                raise SymoptError(f"Line {row.line}: {cell} looks like a date. Save the cell as a plain number.")
+            if _ACCOUNTING.fullmatch(cell):
+                raise SymoptError(
+                    f"Line {row.line}: {printable(cell)} is ambiguous, since a spreadsheet puts negative numbers in "
+                    "brackets. Write it with a minus sign or without the brackets."
+                )
+            if cell in ("NA", "N/A", "n/a", "null", "NULL", "None", "TRUE", "FALSE"):
+                raise SymoptError(f"Line {row.line}: {cell} is not a number. Fill in the entry.")
+
+
+def _with_decimal_points(rows: list[Row], delimiter: str) -> list[Row]:
+    """Decide from the whole table whether a comma is its decimal mark."""
+    marked = [(cell, row.line) for row in rows for cell in row.cells if "," in cell or "." in cell]
+    commas = [(cell, line) for cell, line in marked if _COMMA_DECIMAL.fullmatch(cell)]
+    points = [(cell, line) for cell, line in marked if _POINT_DECIMAL.fullmatch(cell)]
+    sure_comma = any(not _ONE_MARK_BEFORE_THREE.fullmatch(cell) for cell, _ in commas)
+    if commas and (points or not (sure_comma or delimiter == ";")):
+        unsure = [entry for entry in (*commas, *points) if _ONE_MARK_BEFORE_THREE.fullmatch(entry[0])]
+        cell, line = (unsure or commas)[0]
+        raise SymoptError(
+            f"Line {line}: {printable(cell)} is ambiguous, since its mark can be a decimal mark or set off thousands. "
+            "Save the numbers with decimal points and no thousands separators."
+        )
+
+    def plain(cell: str) -> str:
+        if commas and _COMMA_DECIMAL.fullmatch(cell):
+            return re.sub(r"[.\s']", "", cell).replace(",", ".")
+        return re.sub(r"[,\s']", "", cell) if _POINT_DECIMAL.fullmatch(cell) else cell
+
+    return [Row([plain(cell) for cell in row.cells], row.line) for row in rows] if marked else rows

@@ -1,0 +1,266 @@
+"""A problem as it was stated: its formulas, variables and parameters, from text or SymPy."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence, Set
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import FunctionClass
+from sympy.logic.boolalg import Boolean, BooleanAtom
+
+from symopt.errors import SymoptError
+from symopt.limits import MAX_MATRIX_ENTRIES
+from symopt.reading.decimals import Decimals
+from symopt.reading.declarations import (
+    Atoms,
+    Key,
+    check_variable_count,
+    declared_params,
+    declared_variables,
+    known_names,
+)
+from symopt.reading.explicit import made_explicit
+from symopt.reading.formulas import NOT_AN_EQUATION, Formula, read_formulas, standing_names
+from symopt.reading.numbers import exact_number, exact_scalar
+from symopt.reading.source import printable
+from symopt.reading.spelling import Directory, name_of, natural_order
+from symopt.reading.sums import SERIES, with_known_limits
+from symopt.reading.survey import Survey, free_atoms, survey
+from symopt.reading.traversal import rewritten, walk, without_floats
+
+_WHAT_TO_PASS = 'Pass a formula as text, such as "x^2 - 2", or as a SymPy expression.'
+
+
+@dataclass(frozen=True)
+class Statement:
+    expressions: tuple[sp.Expr, ...]
+    """With exact numbers, and with the parameters still in them. An equation is its left side minus its right."""
+    sides: tuple[tuple[sp.Expr, sp.Expr] | None, ...]
+    """For each expression, the two sides if it was given as an equation."""
+    variables: tuple[sp.Expr, ...]
+    params: dict[sp.Expr, sp.Expr]
+    symbols: tuple[sp.Expr, ...]
+    """The parameters that have no value."""
+    scalar: bool
+    """Whether there is one variable, passed bare or inferred."""
+    is_sequence: bool
+    """Whether the source was several formulas or a list."""
+    notes: tuple[str, ...]
+    """How the input was read, where it could have been meant otherwise. Sentences, without the full stop."""
+
+
+def read_problem(source: object, variables: object = None, params: object = None) -> Statement:
+    """Read text, a SymPy expression, equation, Poly, Lambda or matrix, or a sequence of these."""
+    keys, is_bare = ([], True) if variables is None else declared_variables(variables)
+    pairs = declared_params(params)
+    reader = _Reader([*keys, *(key for key, _ in pairs)])
+    formulas, found = reader.read(source)
+    structural: dict[sp.Basic, sp.Basic] = {}
+    if pairs and (found.series or found.elements):
+        structural = _structural_values(formulas, pairs, reader.decimals)
+        if structural:
+            formulas = _with_sides(formulas, with_known_limits(_all_sides(formulas), structural))
+            found = survey(_all_sides(formulas))
+    atoms = Atoms(free_atoms(found) | structural.keys(), reader.notes)
+    values = atoms.values(pairs, reader.decimals)
+    if keys:
+        chosen = atoms.variables(keys)
+        if both := [variable for variable in chosen if variable in values]:
+            raise SymoptError(f"{printable(name_of(both[0]))} is both a variable and a parameter. Leave it out of one.")
+        is_bare = is_bare and not isinstance(atoms.resolve(keys[0]), sp.IndexedBase | sp.MatrixSymbol)
+    elif reader.arguments:
+        chosen = [atom for atom in atoms.variables(list(dict.fromkeys(reader.arguments))) if atom not in values]
+    else:
+        check_variable_count(len(atoms.all) - len(values))
+        chosen = natural_order(atoms.all - values.keys())
+    if not chosen:
+        raise SymoptError('The formula has no variable. Give one that has, or name one with variables="x".')
+    symbols = natural_order(atoms.all.difference(chosen, values))
+    names = Counter(atom.name for atom in atoms.all if isinstance(atom, sp.Symbol))
+    notes = [f"{count} different symbols are named {printable(name)}" for name, count in names.items() if count > 1]
+    reader.decimals.warn()
+    return Statement(
+        expressions=tuple([_difference(*formula) for formula in formulas]),
+        sides=tuple([None if right is None else (left, right) for left, right in formulas]),
+        variables=tuple(chosen),
+        params=values,
+        symbols=tuple(symbols),
+        scalar=is_bare and len(chosen) == 1,
+        is_sequence=reader.is_sequence or len(formulas) > 1,
+        notes=tuple(dict.fromkeys([*reader.notes, *sorted(notes)])),
+    )
+
+
+def read_expression(source: object, known: Iterable[object] = (), warn: bool = True) -> sp.Expr:
+    """One expression or number, with symbols allowed. Names in text resolve to the known symbols."""
+    reader = _Reader(list(known))
+    formulas, _ = reader.read(source)
+    if len(formulas) != 1 or formulas[0].right is not None:
+        raise SymoptError("Pass one expression here, not an equation or a list.")
+    if warn:
+        reader.decimals.warn()
+    return formulas[0].left
+
+
+def _difference(left: sp.Expr, right: sp.Expr | None) -> sp.Expr:
+    if right is None or right is sp.S.Zero:
+        return left
+    try:
+        return left - right
+    except RecursionError:
+        return sp.Add(left, sp.Mul(-1, right, evaluate=False), evaluate=False)
+
+
+def _all_sides(formulas: Sequence[Formula]) -> list[sp.Expr]:
+    return [side for formula in formulas for side in formula if side is not None]
+
+
+def _with_sides(formulas: Sequence[Formula], sides: Sequence[sp.Expr]) -> list[Formula]:
+    remaining = iter(sides)
+    return [Formula(next(remaining), None if right is None else next(remaining)) for _, right in formulas]
+
+
+def _structural_values(
+    formulas: Sequence[Formula], pairs: Sequence[tuple[Key, Any]], decimals: Decimals
+) -> dict[sp.Basic, sp.Basic]:
+    """The values of the parameters in the limits of sums and in indices, which decide what the variables are."""
+    nodes = [node for node in walk(_all_sides(formulas)) if isinstance(node, (*SERIES, sp.Indexed))]
+    counters = {limit[0] for node in nodes if isinstance(node, SERIES) for limit in node.limits}
+    symbols = {symbol for node in nodes for arg in node.args[1:] for symbol in arg.free_symbols} - counters
+    directory = Directory(symbols)
+    named = ((directory.find(key) if isinstance(key, str) else key, value) for key, value in pairs)
+    return {
+        symbol: exact_number(value, f"value of {printable(name_of(symbol))}", decimals)
+        for symbol, value in named
+        if symbol in symbols
+    }
+
+
+@dataclass
+class _Reader:
+    declared: list[Key]
+    arguments: list[Key] = field(default_factory=list)
+    """The variables that definitions and Lambdas name."""
+    is_sequence: bool = False
+    notes: list[str] = field(default_factory=list)
+    decimals: Decimals = field(default_factory=Decimals)
+
+    def read(self, source: object) -> tuple[list[Formula], Survey]:
+        try:
+            return self._normalized(self._formulas(self._items(source)))
+        except RecursionError:
+            raise SymoptError("The expression is nested too deeply for SymPy to rewrite.") from None
+
+    def _items(self, source: Any) -> list[Any]:
+        """The source as a flat list of texts, equations and expressions."""
+        items, pending = [], [source]
+        for _ in range(2 * MAX_MATRIX_ENTRIES):
+            if not pending:
+                break
+            item = pending.pop()
+            if isinstance(item, sp.Lambda):
+                self.arguments += item.variables
+                pending.append(item.expr)
+            elif isinstance(item, sp.MatrixBase):
+                pending += reversed(item.flat())
+            elif isinstance(item, str | sp.Expr | bytes | Mapping) or not isinstance(item, Iterable):
+                items.append(item)
+            elif isinstance(item, Set | sp.Set):
+                self.is_sequence = True
+                pending += sorted(item, key=str, reverse=True)
+            elif getattr(item, "shape", None) == ():
+                pending.append(item[()])
+            else:
+                self.is_sequence = True
+                pending += reversed(list(islice(item, MAX_MATRIX_ENTRIES + 1)))
+        if pending or len(items) > MAX_MATRIX_ENTRIES:
+            raise SymoptError(f"Too many formulas: the limit is {MAX_MATRIX_ENTRIES:,}.")
+        if not items:
+            raise SymoptError(f"There is no formula in this empty sequence. {_WHAT_TO_PASS}")
+        return items
+
+    def _formulas(self, items: list[Any]) -> list[Formula]:
+        parts = [None if isinstance(item, str) else self._from_python(item) for item in items]
+        texts = [item for item in items if isinstance(item, str)]
+        if not texts:
+            return [part for part in parts if part]
+        # Text beside SymPy expressions means their symbols.
+        declared = known_names(self.declared)
+        beside = survey(_all_sides([part for part in parts if part]))
+        own = [*beside.symbols, *(element.args[0] for element in beside.elements)]
+        if own:
+            passed = Directory(key for key in self.declared if not isinstance(key, str))
+            declared = known_names([*self.declared, *(atom for atom in own if name_of(atom) not in passed)])
+        standing = {name for text in texts for name in standing_names(text)} if len(texts) > 1 else set()
+        formulas = []
+        for item, part in zip(items, parts, strict=True):
+            if part:
+                formulas.append(part)
+                continue
+            read = read_formulas(item, declared, standing=standing)
+            formulas += read.formulas
+            self.arguments += read.arguments
+            self.notes += read.notes
+            self.is_sequence |= read.is_list
+        return formulas
+
+    def _from_python(self, item: Any) -> Formula:
+        if isinstance(item, sp.Expr):
+            return Formula(item)
+        if isinstance(item, sp.Poly):
+            return Formula(item.as_expr())
+        if isinstance(item, sp.Equality):
+            if all(isinstance(side, sp.Expr) for side in item.args):
+                return Formula(*item.args)
+            raise SymoptError("Both sides of an equation must be expressions.")
+        if isinstance(item, bool | BooleanAtom):
+            raise SymoptError(
+                f"The formula is just {bool(item)}. In Python, == compares at once: write sympy.Eq(lhs, rhs), or pass "
+                "lhs - rhs. If it was an Eq, SymPy has already decided it from the symbols' assumptions."
+            )
+        if isinstance(item, Boolean):
+            raise SymoptError(NOT_AN_EQUATION)
+        if isinstance(item, FunctionClass):
+            raise SymoptError(f"{item} is a function without its argument. Pass an expression, such as sympy.sin(x).")
+        if callable(item):
+            raise SymoptError(
+                "A Python function cannot be differentiated symbolically. Call it on SymPy symbols and pass the "
+                'result, as in f(sympy.Symbol("x")), or pass the formula as text, such as "x^2 - 2".'
+            )
+        if item is None or isinstance(item, bytes | Mapping | sp.Basic) or not hasattr(item, "__abs__"):
+            raise SymoptError(f"Cannot read {'None' if item is None else f'a {type(item).__name__}'}. {_WHAT_TO_PASS}")
+        return Formula(exact_scalar(item, "formula", self.decimals))
+
+    def _normalized(self, formulas: list[Formula]) -> tuple[list[Formula], Survey]:
+        found = survey(_all_sides(formulas))
+        if "not finite" in found.features and "piecewise" not in found.features and not found.series:
+            raise SymoptError("The formula holds NaN or an infinity, perhaps from a division by zero.")
+        if not found.features - {"not finite", "piecewise"}:
+            return formulas, found
+        if "derivative" in found.features:
+            formulas = _with_sides(formulas, rewritten(_all_sides(formulas), _carried_out))
+        if found.features & {"matrix", "element"}:
+            formulas = _entrywise(_with_sides(formulas, made_explicit(_all_sides(formulas))))
+        if "float" in found.features:
+            formulas = _with_sides(formulas, without_floats(_all_sides(formulas), self.decimals))
+        return formulas, survey(_all_sides(formulas))
+
+
+def _carried_out(node: sp.Basic, args: Sequence[sp.Basic]) -> sp.Basic | None:
+    if isinstance(node, sp.UnevaluatedExpr):
+        return args[0]
+    return node.func(*args).doit(deep=False) if isinstance(node, sp.Derivative | sp.Subs) else None
+
+
+def _entrywise(formulas: list[Formula]) -> list[Formula]:
+    result = []
+    for left, right in formulas:
+        lefts, rights = (side.flat() if isinstance(side, sp.MatrixBase) else [side] for side in (left, right))
+        if right is None or right is sp.S.Zero:
+            rights *= len(lefts)
+        if len(lefts) != len(rights):
+            raise SymoptError("The two sides of a matrix equation must have the same shape.")
+        result += map(Formula, lefts, rights)
+    return result

@@ -1,0 +1,93 @@
+"""Passes over the shared-subexpression graph of SymPy expressions. None recurses, so depth does not matter."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+import sympy as sp
+
+from symopt.reading.decimals import Decimals
+
+_SMALL = 40
+
+
+def walk(exprs: Iterable[sp.Basic] | sp.Basic, leaves: tuple[type, ...] = ()) -> Iterator[sp.Basic]:
+    """Each subexpression once (by identity), after its arguments. Instances of the leaf types are not entered."""
+    # The nodes are kept because some classes make their args afresh, and a freed node's id may be reused.
+    seen: dict[int, sp.Basic] = {}
+    stack: list[tuple[sp.Basic, Iterator[sp.Basic]]] = [
+        (None, iter((exprs,) if isinstance(exprs, sp.Basic) else exprs))
+    ]
+    while stack:
+        for node in stack[-1][1]:
+            if id(node) not in seen:
+                seen[id(node)] = node
+                if (args := node.args) and not isinstance(node, leaves):
+                    stack.append((node, iter(args)))
+                    break
+                yield node
+        else:
+            parent = stack.pop()[0]
+            if stack:
+                yield parent
+
+
+def is_small(expr: sp.Basic) -> bool:
+    """Whether SymPy's slower kinds of automatic simplification are affordable."""
+    pending = [expr]
+    for node in islice(pending, _SMALL):
+        pending += node.args
+    return len(pending) < _SMALL
+
+
+Rewrite = Callable[[sp.Basic, Sequence[sp.Basic]], sp.Basic | None]
+"""From a node and its rewritten arguments to its replacement, or to None to rebuild it as it is."""
+
+
+def rewritten(exprs: Sequence[sp.Basic], rewrite: Rewrite, leaves: tuple[type, ...] = ()) -> list[sp.Basic]:
+    """The expressions rewritten from the leaves up. Parts in which nothing changes stay the same objects."""
+    changed: dict[int, sp.Basic] = {}
+    for node in walk(exprs, leaves):
+        old = node.args
+        args = [changed.get(id(arg), arg) for arg in old]
+        new = rewrite(node, args)
+        if new is None and any(a is not b for a, b in zip(args, old, strict=True)):
+            new = _rebuilt(node, args)
+        if new is not None:
+            changed[id(node)] = new
+    return [changed.get(id(expr), expr) for expr in exprs]
+
+
+def _rebuilt(node: sp.Basic, args: Sequence[sp.Basic]) -> sp.Basic:
+    if node.is_Relational and not all(arg.is_number for arg in args):
+        return node.func(*args, evaluate=False)
+    try:
+        new = node.func(*args)
+    except RecursionError:
+        new = node.func(*args, evaluate=False)
+    # Hashes are cached, so taking each in turn spares SymPy a deep recursion later.
+    hash(new)
+    return new
+
+
+def substituted(expr: sp.Basic, values: dict[sp.Basic, sp.Basic]) -> sp.Basic:
+    """The expression with values for some symbols."""
+    return rewritten([expr], lambda node, _: values.get(node) if isinstance(node, sp.Symbol | sp.Idx) else None)[0]
+
+
+def without_floats(exprs: Sequence[sp.Basic], decimals: Decimals) -> list[sp.Basic]:
+    return rewritten(exprs, lambda node, _: decimals.from_sympy(node) if isinstance(node, sp.Float) else None)
+
+
+def exact_decimals(expr: Any, warn: bool = True) -> Any:
+    """A SymPy object or matrix with each Float replaced by the rational that it is written as."""
+    decimals = Decimals()
+    if isinstance(expr, sp.MatrixBase):
+        result = type(expr)(*expr.shape, without_floats(expr.flat(), decimals))
+    elif isinstance(expr, sp.Poly):
+        result = sp.Poly(without_floats([expr.as_expr()], decimals)[0], *expr.gens)
+    else:
+        result = without_floats([expr], decimals)[0]
+    if warn:
+        decimals.warn()
+    return result
