@@ -9,7 +9,7 @@ from symopt.rendering.composer import RELATIONS, Composer
 from symopt.rendering.fitting import Fitter, Line, document_parts, names_in
 from symopt.rendering.latex_escape import prose
 from symopt.rendering.latex_notation import LatexNotation
-from symopt.rendering.latex_width import prose_width
+from symopt.rendering.latex_width import math_width, prose_width
 from symopt.rendering.tables import Panel, column_cells, full_rows, holds_counts, panels
 
 # In ems. A fragment fits the article class at any of its type sizes; a whole document sets its own margins.
@@ -17,6 +17,7 @@ _FRAGMENT_WIDTH = 32.5
 _STANDALONE_WIDTH = 42.0
 _COLUMN_GAP = 1.25
 _LONGEST_UNBROKEN_TABLE = 16
+_FULL_SIZE = r"\displaystyle\rule[-2.2ex]{0pt}{5.6ex}"  # for a fraction in a table, with room above and below
 _PREAMBLE = r"""\documentclass[11pt]{article}
 \usepackage[textwidth=6.5in,vmargin=1in,centering]{geometry}
 \usepackage{%s}
@@ -52,14 +53,15 @@ class _Page:
     def __init__(self, document: Document, width: float) -> None:
         self._width = width
         self._taken = names_in(document_parts(document))
-        self._notation = LatexNotation(paged=True, display=True)
+        self._notation = LatexNotation(paged=True)
         self._fitter = Fitter(self._notation, width, self._taken)
 
     def block(self, block: Block) -> Iterator[str]:
         if isinstance(block, Heading):
             yield f"\\subsection*{{{prose(block.text)}}}"
         elif isinstance(block, Paragraph):
-            yield "".join(self._inline(part, 0.8 * self._width) for part in block.parts)
+            paragraph = "".join(self._inline(part, 0.8 * self._width) for part in block.parts)
+            yield rf"{{\raggedright {paragraph}\par}}" if r"\allowbreak" in paragraph else paragraph
         elif isinstance(block, Equation):
             compose = Composer(self._notation, self._taken)
             yield _display(self._fitter.display([compose(side) for side in block.sides], RELATIONS[block.relation]))
@@ -99,7 +101,8 @@ class _Page:
             if isinstance(cell, str):
                 return prose(cell)
             blank = r"\phantom{-}" if signs and isinstance(cell, Numeral) and not cell.negative else ""
-            return f"${blank}{compose(cell).source or '{}'}$"
+            formula = compose(cell).source or "{}"
+            return rf"${_FULL_SIZE} {formula}$" if r"\frac" in formula else f"${blank}{formula}$"
 
         return [source(cell) for cell in cells]
 
@@ -118,22 +121,25 @@ class _Page:
 
     def _table(self, table: Table, panel: Panel) -> str:
         chosen = [column_cells(table)[index] for index in panel.columns]
-        columns = (self._column(c, w, panel.digit_limit) for c, w in zip(chosen, panel.widths, strict=True))
+        columns = [self._column(c, w, panel.digit_limit) for c, w in zip(chosen, panel.widths, strict=True)]
         printed = zip(*columns, strict=True)
         header, *rows = (
             r"$\vdots$ \\" if row is None else " & ".join(next(printed)) + r" \\" for row in full_rows(table)
         )
         alignment = "".join("r" if holds_counts(column) else "l" for column in chosen)
-        stretch = 1.4 if any(r"\frac" in row for row in rows) else 1.15
-        spacing = rf"\renewcommand{{\arraystretch}}{{{stretch}}}"
+        spacing = r"\renewcommand{\arraystretch}{1.2}"
         if len(rows) > _LONGEST_UNBROKEN_TABLE or any(r"\parbox" in row for row in rows):
-            opening = [rf"{{{spacing}\begin{{longtable}}{{{alignment}}}", r"\hline", header, r"\hline\endhead"]
+            # An unprinted row of the widest cells lines the header up on LaTeX's first pass.
+            sample = " & ".join(max(column, key=_cell_width) for column in columns) + r" \kill"
+            opening = [rf"{{{spacing}\begin{{longtable}}{{{alignment}}}", sample, r"\hline", header, r"\hline\endhead"]
             return "\n".join([*opening, *rows, r"\hline", r"\end{longtable}}"])
         opening = [rf"\begin{{center}}{spacing}", rf"\begin{{tabular}}{{{alignment}}}", r"\hline", header, r"\hline"]
         return "\n".join([*opening, *rows, r"\hline", r"\end{tabular}", r"\end{center}"])
 
 
 def _cell_width(source: str) -> float:
+    if _FULL_SIZE in source:
+        return math_width(source.replace(_FULL_SIZE, "")[1:-1])
     return prose_width(source.replace(r"\phantom", ""))
 
 

@@ -14,6 +14,7 @@ from sympy.matrices.expressions.matexpr import MatrixElement
 from symopt.document import Math, Numeral, Term, Tex
 from symopt.rendering.formula import BREAK, Binding, Formula, Notation, Piece
 from symopt.rendering.numerals import integer_formula, numeral_formula, numeral_of
+from symopt.rendering.ordering import ordered_factors, ordered_terms
 from symopt.rendering.templates import SUPERSCRIPT, outside_brackets, sympy_template, template_binding
 
 RELATIONS = {"=": "=", "≈": r"\approx", "<": "<", "≤": r"\le", ">": ">", "≥": r"\ge", "≠": r"\ne"} | {
@@ -23,7 +24,7 @@ RELATIONS = {"=": "=", "≈": r"\approx", "<": "<", "≤": r"\le", ">": ">", "�
 _COMPARISONS = {"==": "=", "!=": r"\ne", "<=": r"\le", ">=": r"\ge", "<": "<", ">": ">"}
 _TRIGONOMETRIC = {"sin", "cos", "tan", "cot", "sec", "csc", "sinh", "cosh", "tanh", "coth", "sech", "csch"}
 _LATEX_FUNCTIONS = {
-    **{name: "\\" + name for name in _TRIGONOMETRIC | {"log"}},
+    **{name: "\\" + name for name in _TRIGONOMETRIC | {"exp", "log"}},
     **{name: rf"\operatorname{{{name}}}" for name in ("sech", "csch", "sign", "erf", "erfc")},
     **{f"a{name}": rf"\arc{name}" for name in ("sin", "cos", "tan")},
     **{f"a{name}": rf"\operatorname{{ar{name}}}" for name in ("sinh", "cosh", "tanh")},
@@ -138,7 +139,7 @@ class Composer:
         if isinstance(expression, sp.Float):
             return self(numeral_of(expression))
         if isinstance(expression, sp.Add):
-            return notation.sum([self._signed(term) for term in _ordered_terms(expression)])
+            return notation.sum([self._signed(term) for term in ordered_terms(expression)])
         if isinstance(expression, sp.Mul | sp.Rational) or expression is sp.S.NegativeInfinity or _divides(expression):
             negative, magnitude = self._signed(expression)
             return notation.negative(magnitude) if negative else magnitude
@@ -168,7 +169,7 @@ class Composer:
         above: list[Formula] = []
         below: list[Formula] = []
         matrices: list[Formula] = []
-        for factor in _ordered_factors(term):
+        for factor in ordered_factors(term):
             if factor.is_Number and factor.is_extended_negative:
                 negative, factor = not negative, -factor
             if isinstance(factor, sp.Rational):
@@ -222,10 +223,10 @@ class Composer:
             return notation.call(notation.name(name), [self(argument) for argument in expression.args])
         if isinstance(expression, sp.Abs):
             return notation.bracket(self(expression.args[0]), "||")
-        if isinstance(expression, sp.exp) and self._is_latex:
+        if isinstance(expression, sp.exp) and self._is_latex and _suits_an_exponent(self(expression.args[0])):
             return notation.power(self(sp.E), self(expression.args[0]))
-        if name in _LATEX_FUNCTIONS or isinstance(expression, sp.exp):
-            function = notation.choose(_LATEX_FUNCTIONS.get(name, ""), _TEXT_FUNCTIONS.get(name, name))
+        if name in _LATEX_FUNCTIONS:
+            function = notation.choose(_LATEX_FUNCTIONS[name], _TEXT_FUNCTIONS.get(name, name))
             return notation.call(function, [self(argument) for argument in expression.args])
         if isinstance(expression, sp.Indexed | MatrixElement):
             base, *indices = (self(argument) for argument in expression.args)
@@ -275,36 +276,5 @@ def _is_positive_number(value: sp.Expr) -> bool:
     return bool(value.is_Rational and value.p > 0)
 
 
-def _has_minus(term: sp.Expr) -> bool:
-    return sum(bool(factor.is_Number and factor.is_extended_negative) for factor in _factors(term)) % 2 == 1
-
-
-def _factors(term: sp.Expr) -> list[sp.Expr]:
-    return list(term.args) if isinstance(term, sp.Mul) else [term]
-
-
-def _ordered_factors(term: sp.Expr) -> list[sp.Expr]:
-    factors = _factors(term)
-    if len(factors) == 1 or any(factor.is_Matrix or not factor.is_commutative for factor in factors):
-        return factors
-    try:
-        # Numbers keep the order that they were written in.
-        return sorted(factors, key=lambda f: (0, ()) if f.is_Number else (1 if f.is_number else 2, f.sort_key()))
-    except RecursionError:
-        return factors
-
-
-def _ordered_terms(total: sp.Add) -> list[sp.Expr]:
-    """Falling powers, unless that opens with a minus sign that another order avoids."""
-    try:
-        terms = list(total.args if total.is_Matrix else total.as_ordered_terms())
-        order_is_conventional = total.has(sp.Order) or (total.has(sp.I) and total.is_number)
-    except (RecursionError, OverflowError):
-        return list(total.args)
-    positive = [index for index, term in enumerate(terms) if not _has_minus(term)]
-    if order_is_conventional or not positive or positive[0] == 0:
-        return terms
-    if positive[-1] == len(terms) - 1 and len(total.free_symbols) <= 1:
-        return terms[::-1]
-    first = terms.pop(positive[0])
-    return [first, *terms]
+def _suits_an_exponent(formula: Formula) -> bool:
+    return len(formula.source) <= (24 if r"\frac" in formula.source else 60)

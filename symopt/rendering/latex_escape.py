@@ -112,7 +112,7 @@ def _text_character(character: str) -> str:
         return f"${{{_SIGNS[character]}}}$"
     if character.isascii():
         return character
-    base, *accents = unicodedata.normalize("NFKD", character)
+    base, *accents = list(unicodedata.normalize("NFKD", character))
     if base.isascii() and base.isalpha() and len(accents) == 1 and accents[0] in _TEXT_ACCENTS:
         return f"\\{_TEXT_ACCENTS[accents[0]]}{{{base}}}"
     plain = unicodedata.normalize("NFKC", character)
@@ -142,6 +142,17 @@ def _math_character(character: str) -> str:
         return _scripted(script, character)
     plain = unicodedata.normalize("NFKD", character)
     return _math_characters(plain) if plain != character else rf"\mathrm{{[U{{+}}{ord(character):04X}]}}"
+
+
+def legible(source: str, *, paged: bool) -> str:
+    """Bring back the characters of a name that only a browser, or only TeX's text mode, can show."""
+
+    def restore(match: re.Match[str]) -> str:
+        character = chr(int(match[1], 16))
+        shown = _TEXT.get(character) if paged else character
+        return rf"\text{{{shown}}}" if shown else match[0]
+
+    return re.sub(r"\\mathrm\{\[U\{\+\}([0-9A-F]+)\]\}", restore, source)
 
 
 def literal_name(name: str) -> str:

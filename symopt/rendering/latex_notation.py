@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 from symopt.rendering.formula import BREAK, Binding, Break, Formula, Notation, Piece
-from symopt.rendering.latex_escape import conventional_name, literal_name
+from symopt.rendering.latex_escape import conventional_name, legible, literal_name
 from symopt.rendering.latex_width import math_width
 
 _PLACEHOLDER = re.compile(r"#(\d+)")
@@ -28,16 +28,15 @@ class LatexNotation(Notation):
 
     ellipsis = r"{\ldots}"
 
-    def __init__(self, *, paged: bool, display: bool) -> None:
+    def __init__(self, *, paged: bool) -> None:
         self._paged = paged
-        self._display = display
         self.matrix_row_limit = 20 if paged else 200
 
     def choose(self, latex: str, text: str) -> str:
         return latex
 
     def measure(self, source: str) -> float:
-        return math_width(source, display=self._display)
+        return math_width(source)
 
     def join(self, sources: Iterable[str]) -> str:
         parts: list[str] = []
@@ -51,11 +50,14 @@ class LatexNotation(Notation):
 
     def name(self, name: str) -> Formula:
         if conventional := conventional_name(name):
-            return Formula(conventional, Binding.POWER if conventional.endswith(("'", "^{*}")) else Binding.ATOM)
+            binding = Binding.POWER if conventional.endswith(("'", "^{*}")) else Binding.ATOM
+            return Formula(legible(conventional, paged=self._paged), binding)
         stretches = (literal_name(name[start : start + _NAME_STRETCH]) for start in range(0, len(name), _NAME_STRETCH))
-        pieces = [piece for stretch in stretches for piece in (BREAK, stretch)][1:]
+        pieces = [piece for stretch in stretches for piece in (BREAK, legible(stretch, paged=self._paged))][1:]
         binding = Binding.SUM if re.search(r"[-+*/]", name) else Binding.ATOM
-        return Formula(literal_name(name), binding, pieces=pieces if len(pieces) > 1 else ())
+        return Formula(
+            legible(literal_name(name), paged=self._paged), binding, pieces=pieces if len(pieces) > 1 else ()
+        )
 
     def highlight(self, digits: str, *, opens: bool = True, closes: bool = True) -> str:
         return rf"\mathbf{{{digits}}}"

@@ -17,7 +17,7 @@ _WIDTH = 52.0  # ems in a notebook's output area
 class WebMath:
     def __init__(self, document: Document) -> None:
         self._taken = names_in(document_parts(document))
-        self._notation = LatexNotation(paged=False, display=True)
+        self._notation = LatexNotation(paged=False)
         self._fitter = Fitter(self._notation, _WIDTH, self._taken)
 
     def inline(self, math: Math, digit_limit: int | None = None) -> list[str]:
