@@ -26,7 +26,7 @@ Value = Any
 
 _RELATIONS = {"=": sp.Eq, "!=": sp.Ne, "<": sp.Lt, ">": sp.Gt, "<=": sp.Le, ">=": sp.Ge}
 _CONNECTIVES = {"And": sp.And, "Or": sp.Or, "Not": sp.Not}
-_NOT_FINITE = (sp.nan, sp.zoo, sp.oo, -sp.oo)
+_NOT_FINITE = frozenset({type(sp.nan), type(sp.zoo), type(sp.oo), type(-sp.oo), sp.AccumBounds})
 _LONG_CONSTANT = 1000
 _LONG_CONSTANTS_BUDGET = 20 * MAX_CONSTANT_DIGITS
 
@@ -37,6 +37,10 @@ def _flattened(values: Iterable[Value]) -> list[Value]:
 
 def _is_condition(value: Value) -> bool:
     return not isinstance(value, sp.Expr | tuple)
+
+
+def _is_infinite(value: sp.Expr) -> bool:
+    return type(value) in _NOT_FINITE or any(type(argument) in _NOT_FINITE for argument in value.args)
 
 
 def _divided_difference(points: Sequence[sp.Expr]) -> sp.Expr:
@@ -73,7 +77,7 @@ class Builder:
         self._counters = {
             limits.children[0].text
             for node in nodes
-            if node.kind == "call" and node.text in ("Sum", "Product")
+            if node.kind == "call" and node.text in ("Sum", "Product", "for")
             for limits in node.children[1:]
             if limits.children
         } | {node.children[1].text for node in nodes if node.text in ("Sum", "Product") and len(node.children) == 4}
@@ -120,10 +124,9 @@ class Builder:
         except (ValueError, TypeError, ArithmeticError, NotImplementedError, AttributeError, sp.PolynomialError):
             # SymPy has no one exception for arguments outside a function's domain.
             raise self._source.error(node.start, node.end, "This is not defined for these arguments.") from None
-        if isinstance(value, sp.Expr) and node.children:
-            if isinstance(value, sp.AccumBounds) or any(part in _NOT_FINITE for part in sp.Mul.make_args(value)):
-                cause = "Division by zero." if node.kind == "reciprocal" else "This has no finite value."
-                raise self._source.error(node.start, node.end, cause)
+        if node.children and isinstance(value, sp.Expr) and _is_infinite(value):
+            cause = "Division by zero." if node.kind == "reciprocal" else "This has no finite value."
+            raise self._source.error(node.start, node.end, cause)
         return value
 
     def _value(self, node: Node, values: list[Value]) -> Value:
@@ -205,6 +208,8 @@ class Builder:
         if name == "E" and self._capital_e_is_euler:
             self._source.note("E was read as Euler's number")
             return sp.E
+        if name == "E":
+            self._source.note("E was read as a symbol; for Euler's number write e")
         if name in ("i", "I") or (name == "j" and self._source.text[: self._names[name].start][-1:].isdigit()):
             self._source.note(f"{name} was read as a symbol; for the imaginary unit write sqrt(-1)")
         return sp.Symbol(self._first_spelling(name))
@@ -251,7 +256,7 @@ class Builder:
         return self._counted(function.build(*values))
 
     def _form(self, name: str, values: list[Value]) -> Value:
-        if name == "Matrix":
+        if name in ("Matrix", "for"):
             return values[0] if len(values) == 1 else tuple(values)
         parts = _flattened(values)
         conditions = [part for part in parts if _is_condition(part)]

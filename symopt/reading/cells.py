@@ -19,7 +19,9 @@ _LATEX_MATRIX = re.compile(
     re.DOTALL,
 )
 _LATEX_WRAPPING = re.compile(r"\\(?:left|right|displaystyle|[\[\](),;!])|\\(?:begin|end)\{equation\*?\}|[\s$()\[\].,]")
-_LABEL = re.compile(r"\s*\$*\s*\\?[^\W\d][\w{}\\]{0,40}\s*:?=")
+_TRANSPOSE = re.compile(r"(?<=[)\]])(?:'|ᵀ|\^T|\^\{T\}|\^\\top|\^\{\\top\})$")
+_TRANSPOSED_OR_SCALED = re.compile(r"\[.*\](?:\.?'|\.T|\^T)|[-0-9./]+ ?\*? ?\[.*\]", re.DOTALL)
+_LABEL = re.compile(r"[\s$]*+\\?[^\W\d][\w{}\\]{0,40}\s*:?=")
 _CONSTRUCTOR = re.compile(r"\s*(?:\w+\.)?(?:array|asarray|[mM]atrix|Immutable(?:Dense)?Matrix)(?=\()")
 
 
@@ -32,8 +34,12 @@ def cleaned(text: str, what: str) -> str:
     """The text without comments, once it is known to be within the limits."""
     check_length(text, MAX_FILE_BYTES)
     text = without_comments(text)
-    marks = max(text.count(mark) for mark in ",;\t&\n")
-    if marks > 2 * MAX_MATRIX_ENTRIES or len(text.split(None, 2 * MAX_MATRIX_ENTRIES)) > 2 * MAX_MATRIX_ENTRIES:
+    if len(text) <= MAX_MATRIX_ENTRIES:
+        return text
+    # A rough count, since cutting a million cells properly takes seconds.
+    separators = "[]{}&;\\" + ("" if ";" in text or "\t" in text else ",")
+    pieces = text.translate(dict.fromkeys(map(ord, separators), " ")).split(None, MAX_MATRIX_ENTRIES)
+    if len(pieces) > MAX_MATRIX_ENTRIES or max(map(text.count, ",;\t&\n[({")) > 2 * MAX_MATRIX_ENTRIES:
         raise too_many_entries(what)
     return text
 
@@ -126,8 +132,12 @@ def written_rows(text: str) -> list[Row] | None:
     if "\\begin" in text:
         return _latex_rows(text)
     text = _blanked(_CONSTRUCTOR, _blanked(_LABEL, text)).rstrip().removesuffix(";")
+    if text.lstrip().startswith("[") and text.count("[") != text.count("]"):
+        raise SymoptError("A square bracket is never closed, or never opened.")
     inside = _inside_brackets(text)
     if inside is None:
+        if _TRANSPOSED_OR_SCALED.fullmatch(text.strip()):
+            raise SymoptError("Give the entries themselves: a matrix in text cannot be transposed or scaled.")
         parts = _located(text, "[,;\n]") if text.lstrip().startswith("[") else []
         return _bracketed_rows(parts) if parts and all(_inside_brackets(part) for part, _ in parts) else None
     for _ in range(3):
@@ -170,19 +180,25 @@ def _latex_rows(text: str) -> list[Row]:
 
 def vector_cells(text: str, what: str) -> list[list[str]]:
     text = cleaned(text, what)
+    if "\\begin" not in text:
+        text = _TRANSPOSE.sub("", re.sub(r"\\left\b|\\right\b|\$", "", text).rstrip())
     rows = written_rows(text)
     return [row.cells for row in (plain_rows(text) if rows is None else rows)]
 
 
 def named_values(text: str, what: str) -> list[tuple[str, str]]:
-    """The pairs in text such as "a=2, b=1/3"."""
+    """The pairs in text such as "a=2, b=1/3" or "(x, y) = (1, 2)"."""
     text = cleaned(text, what)
     text = _inside_brackets(text) or text
-    pairs = []
+    pairs: list[tuple[str, str]] = []
     for part, _ in _located(text, r"[,;\n]|(?<![=\s])\s+(?=[^\W\d][\w\[\]]{0,60} ?=)"):
         name, sign, value = part.partition("=")
         if not sign or not name.strip() or not value.strip():
             advice = " A decimal mark is a point: 0.5, not 0,5." if part[0].isdigit() and pairs else ""
             raise SymoptError(f"Write each part of the {what} as name=value, not as {printable(part)}.{advice}")
-        pairs.append((name.strip(), value.strip()))
+        names, values = _inside_brackets(name), _inside_brackets(value)
+        if names and values and len(split_row(names, 1)) == len(split_row(values, 1)):
+            pairs += zip(split_row(names, 1), split_row(values, 1), strict=True)
+        else:
+            pairs.append((name.strip(), value.strip()))
     return pairs

@@ -12,7 +12,7 @@ from symopt.errors import SymoptError, SymoptWarning
 from symopt.limits import MAX_NUMBER_EXPONENT
 from symopt.reading.source import printable
 
-DECIMAL = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+DECIMAL = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 
 _DOUBLE_BITS = 53
 _SAFE_DIGITS = 600  # Python's limit on text-to-int conversion can be set as low as 640.

@@ -1,18 +1,20 @@
 """Text to formulas: expressions, equations, and the definitions that fix the variables."""
 
 from collections.abc import Container
+from itertools import pairwise
 from typing import NamedTuple
 
 import sympy as sp
 
 from symopt.errors import SymoptError
 from symopt.reading.building import Builder
+from symopt.reading.cells import split_at_spaces
 from symopt.reading.functions import PREFIX_FUNCTIONS, function_named, similar_function
 from symopt.reading.parser import is_condition, parse
-from symopt.reading.source import Source
+from symopt.reading.source import Source, listed
 from symopt.reading.spelling import Directory, spelling_key
 from symopt.reading.tokens import Token, tokenize
-from symopt.reading.tree import Node, ungrouped
+from symopt.reading.tree import Node
 from symopt.reading.words import Words, unknown_function
 
 NOT_AN_EQUATION = "This is an inequality or a condition, not an equation. Give an expression, or an equation with =."
@@ -41,7 +43,7 @@ def read_formulas(text: str, known: Directory, imaginary: bool = False, standing
     items = parse(source, words.classified(), words.is_declared)
     if not items:
         raise SymoptError("The text is empty. Give a formula such as x^2 - 2.")
-    entries = _entries(items)
+    entries = _entries(source, items)
     builder = Builder(source, entries, known, arguments, imaginary)
     formulas = [_formula(source, builder, entry) for entry in entries]
     if arguments and all(formula.left.is_number and formula.right is None for formula in formulas):
@@ -65,17 +67,29 @@ def standing_names(text: str) -> list[str]:
     ]
 
 
-def _entries(items: list[Node]) -> list[Node]:
+def _entries(source: Source, items: list[Node]) -> list[Node]:
     """The items, with lists written out."""
     entries, pending = [], items[::-1]
     while pending:
-        node = ungrouped(pending.pop())
+        node = pending.pop()
+        if node.kind == "group" and node.text == "[":
+            _refuse_spaced_entries(source, node)
         is_system = node.text == "And" and all(part.text == "=" for part in node.children)
         if node.children and (node.kind == "group" or (node.kind == "call" and (node.text == "Matrix" or is_system))):
             pending += reversed(node.children)
         else:
             entries.append(node)
     return entries
+
+
+def _refuse_spaced_entries(source: Source, group: Node) -> None:
+    """In MATLAB [x+y x-y] has two entries."""
+    if any("," in source.text[left.end : right.start] for left, right in pairwise(group.children)):
+        return
+    for entry in group.children:
+        parts = [] if is_condition(entry) else split_at_spaces(source.text[entry.start : entry.end])
+        if len(parts) > 1:
+            raise source.ambiguity(entry.start, entry.end, "one formula", f"the list [{listed(parts)}]")
 
 
 def _formula(source: Source, builder: Builder, node: Node) -> Formula:

@@ -81,18 +81,53 @@ FUNCTIONS: dict[str, Function] = {
     "ArcTan[": Function(lambda x, y=None: sp.atan(x) if y is None else sp.atan2(y, x), 1, 2),
     "ProductLog[": Function(lambda *values: sp.LambertW(*reversed(values)), 1, 2),
 }
-FORMS = frozenset({"Piecewise", "where", "Sum", "Product", "Eq", "Ne", "And", "Or", "Not", "Matrix"})
+FORMS = frozenset({"Piecewise", "where", "Sum", "Product", "Eq", "Ne", "And", "Or", "Not", "Matrix", "for"})
 """Written like functions, but their arguments are not all numbers."""
 
 _ALIASES = {
     **{prefix + name: inverse for name, inverse in INVERSES.items() for prefix in ("arc", "ar") if name != "csc"},
-    "arccsc": "acsc", "cosec": "csc", "cosech": "csch", "tg": "tan", "ctg": "cot", "arctg": "atan", "ln": "log",
-    "arctan2": "atan2", "abs": "Abs", "fabs": "Abs", "absolute": "Abs", "sgn": "sign", "ceil": "ceiling",
-    "min": "Min", "minimum": "Min", "fmin": "Min", "max": "Max", "maximum": "Max", "fmax": "Max", "power": "pow",
-    "nthroot": "root", "real_root": "root", "surd": "root", "cuberoot": "cbrt", "expit": "sigmoid", "Γ": "gamma",
-    "lgamma": "loggamma", "gammaln": "loggamma", "productlog": "LambertW", "ζ": "zeta", "deg2rad": "radians",
-    "jv": "besselj", "yv": "bessely", "iv": "besseli", "kv": "besselk", "comb": "binomial", "conj": "conjugate",
-    "Fraction": "Rational", "If": "where", "symsum": "Sum", "prod": "Product", "array": "Matrix",
+    "arccsc": "acsc",
+    "cosec": "csc",
+    "cosech": "csch",
+    "tg": "tan",
+    "ctg": "cot",
+    "arctg": "atan",
+    "ln": "log",
+    "arctan2": "atan2",
+    "abs": "Abs",
+    "fabs": "Abs",
+    "absolute": "Abs",
+    "sgn": "sign",
+    "ceil": "ceiling",
+    "min": "Min",
+    "minimum": "Min",
+    "fmin": "Min",
+    "max": "Max",
+    "maximum": "Max",
+    "fmax": "Max",
+    "power": "pow",
+    "nthroot": "root",
+    "real_root": "root",
+    "surd": "root",
+    "cuberoot": "cbrt",
+    "expit": "sigmoid",
+    "Γ": "gamma",
+    "lgamma": "loggamma",
+    "gammaln": "loggamma",
+    "productlog": "LambertW",
+    "ζ": "zeta",
+    "deg2rad": "radians",
+    "jv": "besselj",
+    "yv": "bessely",
+    "iv": "besseli",
+    "kv": "besselk",
+    "comb": "binomial",
+    "conj": "conjugate",
+    "Fraction": "Rational",
+    "If": "where",
+    "symsum": "Sum",
+    "prod": "Product",
+    "array": "Matrix",
 }
 _SPELLINGS = {name: name for name in (*FUNCTIONS, *FORMS)} | _ALIASES
 _ANY_CASE = {spelling.lower(): name for spelling, name in _SPELLINGS.items() if len(spelling) > 2 or spelling == "ln"}
@@ -107,7 +142,10 @@ PREFIX_FUNCTIONS = frozenset(
 
 CONSTANTS = {
     **dict.fromkeys(("pi", "π", "Pi", "PI"), sp.pi),
-    "e": sp.E, "EulerGamma": sp.EulerGamma, "GoldenRatio": sp.GoldenRatio, "Catalan": sp.Catalan,
+    "e": sp.E,
+    "EulerGamma": sp.EulerGamma,
+    "GoldenRatio": sp.GoldenRatio,
+    "Catalan": sp.Catalan,
 }
 LIBRARY_CONSTANTS = CONSTANTS | {"E": sp.E, "I": sp.I, "tau": 2 * sp.pi, "euler_gamma": sp.EulerGamma}
 """Constants after a module's name, as in math.tau."""
@@ -120,8 +158,8 @@ def function_named(spelling: str, bracket: str = "(") -> str | None:
     if bracket == "[" and spelling + "[" in FUNCTIONS:
         return spelling + "["
     # A spreadsheet's LOG is to base 10, and its ATAN2 takes x first.
-    if spelling in ("LOG", "ATAN2") or spelling.lower() in ("and", "or", "not", "if"):
-        return _SPELLINGS.get(spelling)
+    if spelling in ("LOG", "ATAN2") or spelling.lower() in ("and", "or", "not", "if", "for"):
+        return None if spelling == "for" else _SPELLINGS.get(spelling)
     return _SPELLINGS.get(spelling) or _ANY_CASE.get(spelling.lower())
 
 

@@ -2,14 +2,14 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 import sympy as sp
 
 from symopt.errors import SymoptError
-from symopt.limits import MAX_TEXT_LENGTH
 from symopt.reading.building import Builder, FunctionAt
 from symopt.reading.parser import is_condition, parse
-from symopt.reading.source import Source
+from symopt.reading.source import Source, check_length
 from symopt.reading.spelling import Directory, natural_order
 from symopt.reading.sums import unrolled
 from symopt.reading.tokens import Token, tokenize
@@ -20,6 +20,9 @@ _ITERATE = sp.Symbol("x")
 _DERIVATIVES = ("f", "df", "d2f", "d3f", "d4f")
 """The name of each derivative at the position of its order."""
 _OTHER_SPELLINGS = {"fp": "df", "fprime": "df", "ddf": "d2f", "fpp": "d2f", "fprime2": "d2f", "fppp": "d3f"}
+_RAISED_PRIMES = re.compile(r"\^\{((?:\\prime ?)+)\}|\^(?=\\prime)")
+# On tokens with a space after each: x_{k+1}, x[k+1] and x^{(k+1)}.
+_COUNTER = re.compile(r"(?:_ \{|\[|[\^⁰] \{ \() [knt] (?:([-+]) ([0-9]+) )?(?:\) )?[\]}] ")
 _NEXT = "x_next"
 _EXAMPLE = "y = x - f(x)/f'(x); y - f(y)/f'(x)"
 
@@ -37,11 +40,10 @@ def read_method(text: str) -> MethodText:
     """A method from text such as `y = x - f(x)/f'(x); y - f(y)/f'(x)`."""
     if not isinstance(text, str):
         raise SymoptError(f'Pass the method as text, such as "{_EXAMPLE}".')
-    source = Source(
-        re.sub(r"\^\{((?:\\prime ?)+)\}|\^(?=\\prime)", lambda match: match[1] or "", text[: MAX_TEXT_LENGTH + 1])
-    )
+    check_length(text)
+    source = Source(_RAISED_PRIMES.sub(lambda match: match[1] or "", text))
     tokens = _without_step_counters(source, tokenize(source))
-    named = [name.text for name, sign in zip(tokens, tokens[1:], strict=False) if sign.text == "="]
+    named = [name.text for name, sign in pairwise(tokens) if sign.text == "="]
     known = Directory([_ITERATE])
     words = Words(source, tokens, known, named, functions=_DERIVATIVES)
     items = parse(source, words.classified(), words.is_declared, _DERIVATIVES)
@@ -79,14 +81,14 @@ def _sides(source: Source, item: Node, is_last: bool) -> tuple[Node | None, Node
 
 
 def _without_step_counters(source: Source, tokens: list[Token]) -> list[Token]:
-    """x_k as x, y_n as y, and x_{k+1} as a name of its own; `<-` and `←` as `=`."""
+    """x_k as x, y_n as y, and x_{k+1} as a name of its own; `<-` as `=`."""
     result: list[Token] = []
     at = 0
     while at < len(tokens):
         token, at = tokens[at], at + 1
         if token.kind in ("word", "name"):
-            following = "".join(part.text + " " for part in tokens[at : at + 6])
-            counter = re.match(r"(?:_ \{|\[) [knt] (?:([-+]) ([0-9]+) )?[\]}] |_ \( [knt] (\+) (1) \) ", following)
+            following = "".join(part.text + " " for part in tokens[at : at + 8])
+            counter = _COUNTER.match(following)
             name = re.sub(r"_[knt](?![a-z])|_[knt](?=f$)", "", _OTHER_SPELLINGS.get(token.text, token.text))
             if counter:
                 at += counter.group().count(" ")
@@ -97,10 +99,7 @@ def _without_step_counters(source: Source, tokens: list[Token]) -> list[Token]:
                     raise source.error(token.start, token.end, message)
                 name = _NEXT if shift else name
             token = token._replace(text=name)
-        elif (
-            token.text == "<" and at < len(tokens) and tokens[at].text == "-" and len(result) and not tokens[at].spaced
-        ):
-            if len(result) == 1 or result[-2].kind == "separator":
-                token, at = token._replace(text="="), at + 1
+        elif source.text.startswith("<-", token.start) and (len(result) < 2 or result[-2].kind == "separator"):
+            token, at = token._replace(text="="), at + 1
         result.append(token)
     return result

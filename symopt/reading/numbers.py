@@ -21,6 +21,7 @@ from symopt.reading.sums import unrolled
 from symopt.reading.survey import survey
 from symopt.reading.traversal import without_floats
 
+_START_LABEL = re.compile(r"\s*x(?:0|_0|₀|_\{0\})\s*=")
 _NO_NAMES = Directory(())
 
 
@@ -42,12 +43,18 @@ def read_numbers(value: object, what: str = "value", warn: bool = True) -> tuple
 
 def read_point(value: Any, variables: Sequence[sp.Expr], what: str = "start", warn: bool = True) -> tuple[sp.Expr, ...]:
     """One constant for each variable: in their order, or by name in a mapping or in text such as "x=1, y=2"."""
+    entries: Sequence[object]
+    if isinstance(value, str) and (label := _START_LABEL.match(value)) and "x0" not in Directory(variables):
+        value = value[label.end() :]
     if isinstance(value, str) and "=" in value:
         entries = _in_order(named_values(value, what), variables, what)
     elif isinstance(value, Mapping) or _is_labelled(value):
         entries = _in_order(list(value.items()), variables, what)
     else:
         entries = vector_entries(value, what, matrix_shape=_matrix_shape(variables))
+        if len(entries) > len(variables) == 1 and isinstance(value, str) and not re.search("[,;\n]|^[^a-zπ√]*$", value):
+            # With one variable, "2 pi" is a product.
+            entries = [value]
     if len(entries) != len(variables):
         raise _wrong_length(value, len(entries), variables, what)
     return _exact_numbers(entries, what, warn)

@@ -15,6 +15,7 @@ from symopt.reading.words import is_letter, unknown_function
 _POSTFIX = {"!": "factorial", "!!": "factorial2", "°": "radians"}
 _PRIMES = ("'", "''", "'''", "''''")
 _FUNCTION_LETTERS = re.compile(r"[fgF][0-9]*(?:_\w+)?")
+_LEIBNIZ = re.compile(r"\{d(?:\^\d)? ?[A-Za-z]?\} ?\{d ?[A-Za-z](?:\^\d)?\}")
 _BESSEL = re.compile(r"J_?([0-9]{1,3})")
 
 
@@ -191,7 +192,7 @@ class OperandParser(Cursor, ABC):
         top, bottom = self.latex_argument(), self.latex_argument()
         if command.text == "binom":
             return self.node("call", "binomial", [top, bottom], command.start)
-        if self.quote(top).strip("{}") == "d" and self.quote(bottom).lstrip("{").startswith("d"):
+        if _LEIBNIZ.fullmatch(self.quote(top, bottom)):
             raise self.error(command, "Give the function itself, not its derivative.")
         return self.node("product", "frac", [top, self.node("reciprocal", "", [bottom], bottom.start)], command.start)
 
@@ -272,7 +273,7 @@ class OperandParser(Cursor, ABC):
 
     def extends_argument(self, function: Token, factors: list[Node]) -> bool:
         token = self.next
-        if token.kind in ("function", "number") or self.sees("Sum", "Product"):
+        if token.kind in ("function", "number") or self.sees("Sum", "Product") or self.ahead(-1).text == "°":
             return False
         constant = all(map(_is_constant, factors))
         if token.kind in ("name", "constant") and not (token.text == "e" and self.ahead(1).text in ("^", "⁰")):

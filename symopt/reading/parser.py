@@ -3,12 +3,11 @@
 from collections.abc import Callable, Sequence
 
 from symopt.reading.cursor import Context
-from symopt.reading.functions import similar_function
 from symopt.reading.operands import OperandParser
 from symopt.reading.source import Source
 from symopt.reading.tokens import Token, too_deep
 from symopt.reading.tree import Node, fold_brackets, ungrouped
-from symopt.reading.words import is_letter, unknown_function
+from symopt.reading.words import is_letter, unknown_word
 
 _RELATIONS = ("=", "==", "<", ">", "<=", ">=", "!=")
 _INFIX = frozenset({*_RELATIONS, "+", "-", "*", "/", "^"})
@@ -62,8 +61,12 @@ def _join_lines(source: Source, tokens: list[Token]) -> list[Token]:
 def _starts_formula(source: Source, before: Token, first: Token, bracket: str) -> bool:
     if before.kind in ("open", "separator") or first.kind in ("close", "separator") or before.text in _INFIX:
         return False
+    if first.text in ("if", "else", "for"):
+        return False
     if first.text not in _INFIX:
-        return True
+        if bracket == "(" and first.text not in ("|", "&", "or"):
+            raise source.error(first.start, first.end, "An operator or a comma is missing before this line.")
+        return bracket != "("
     if first.text not in ("+", "-") or bracket in ("(", "{"):
         return False
     if first.text == "+" or bracket or source.text[first.end : first.end + 1] == " ":
@@ -105,6 +108,8 @@ class _Parser(OperandParser):
 
     def conditional(self) -> Node:
         value = self.alternatives()
+        if self.accept("for"):
+            return self.comprehension(value)
         if not self.accept("if"):
             return value
         condition = self.alternatives()
@@ -112,6 +117,19 @@ class _Parser(OperandParser):
             raise self.error(self.next, "An “if” needs an “else”.")
         otherwise = self.conditional()
         return self.node("call", "where", [condition, value, otherwise], value.start)
+
+    def comprehension(self, term: Node) -> Node:
+        """Python's `term for i in range(a, b)`, as the term, the counter and its first and last values."""
+        counter = self.single()
+        if (self.next.text, self.ahead(1).text, self.ahead(2).text) == ("in", "range", "("):
+            self.at += 2
+            *start, stop = self.operand_group().children
+            if len(start) <= 1:
+                zero, one = (Node("number", digit, (), stop.start, stop.end) for digit in "01")
+                last = self.node("sum", "", [stop, self.node("negative", "", [one], stop.start)], stop.start)
+                limits = self.node("group", "(", [counter, *(start or [zero]), last], counter.start)
+                return self.node("call", "for", [term, limits], term.start)
+        raise self.error(counter, "Write this as sum(term for i in range(first, stop)), or leave out the words.")
 
     def alternatives(self) -> Node:
         parts = [self.conjunction()]
@@ -154,7 +172,12 @@ class _Parser(OperandParser):
 
     def check_divisor(self, dividend: Node, run: list[Node]) -> None:
         divisor = run[0]
-        if dividend.kind == "power" and divisor.kind == "number" and self.quote(dividend).endswith("^1"):
+        if (
+            dividend.kind == "power"
+            and divisor.kind == "number"
+            and divisor.text != "1"
+            and self.quote(dividend).endswith("^1")
+        ):
             fraction = self.quote(dividend, divisor)
             raise self.source.ambiguity(
                 dividend.start, divisor.end, f"{fraction.replace('^1', '^(1')})", fraction.replace("^1", "")
@@ -186,13 +209,9 @@ class _Parser(OperandParser):
             raise self.error(token, f"An operator is missing between {left} and {right}.{advice}")
         if self.sees("|") and self.ahead(1).text in ("+", "-") and any(node.text == "Abs" for node in factors):
             raise self.error(token, "These bars can be paired in two ways. Write abs(…) for each absolute value.")
-        if self.bracket == "[" and token.spaced and not any(other.text == "," for other in self.tokens):
-            if before.kind != "number" or token.kind != "function":
-                self.source.note(f"The space before {self.quote(token)} was read as a product, not as a separator")
-        for word, other in ((before, token), (token, before)):
-            if word.kind == "name" and token.spaced and other.kind != "number" and self.is_prose(word.text):
-                message = f"{self.quote(word)} is not a known function or name. For a product write *."
-                raise self.error(word, unknown_function(word.text) if similar_function(word.text) else message)
+        for word in (before, token) if factors[-1].kind != "number" else ():
+            if word.kind == "name" and token.spaced and self.is_prose(word.text):
+                raise self.error(word, unknown_word(word.text))
 
     def is_prose(self, name: str) -> bool:
         if is_letter(name) or self.context.is_declared(name) or name.endswith(("bar", "hat", "tilde")):

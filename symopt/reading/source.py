@@ -14,7 +14,7 @@ _COMMENT = re.compile(
       (?<!\\) \# (?! N/A | DIV/0 | VALUE! | REF! | NAME\? | NUM! | NULL! | \#\#+[,;\t] ) .*  # not a spreadsheet's error
     | ^ [ \t]* (?: % | // ) .*
     | (?: (?<=;) | (?<=\\\\) ) [ \t]* % .*
-    | (?<=[ \t]) %+ [ ]? [^\W\d]{2,} [ ] [^\W\d]+ .*  # prose, where x % n would be a remainder
+    | (?<=[ \t]) %+ [ ]? [^\W\d]{2,} [ ] (?!if\b) [^\W\d]+ .*  # prose, where x % n would be a remainder
     """,
     re.MULTILINE | re.VERBOSE,
 )

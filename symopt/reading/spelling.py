@@ -29,7 +29,13 @@ _PLAIN = {
     **dict.fromkeys("\u200b\u200c\u200d\u2060\u2061\u2062\ufeff", " "),
     **dict.fromkeys("∣│", "|"),
     **dict.fromkeys("\x01\x02\x03\x04", "\x00"),
-    "ˆ": "^", "∆": "Δ", "⩽": "≤", "⩾": "≥", "〖": "(", "〗": ")", "º": "°",
+    "ˆ": "^",
+    "∆": "Δ",
+    "⩽": "≤",
+    "⩾": "≥",
+    "〖": "(",
+    "〗": ")",
+    "º": "°",
 }
 
 
@@ -89,7 +95,7 @@ def name_of(atom: sp.Basic) -> str:
     return f"{atom.args[0].name}[{', '.join(str(index.p if index.is_Integer else index) for index in atom.args[1:])}]"
 
 
-_DIGIT_RUN = re.compile(r"(\d{1,18})")
+_DIGIT_RUN = re.compile(r"(?:_\{?)?(\d{1,18})")
 
 
 def natural_order(atoms: Iterable[sp.Expr]) -> list[sp.Expr]:

@@ -6,7 +6,7 @@ import re
 from symopt.errors import SymoptError
 from symopt.reading.cells import Row, split_at_spaces, split_row
 from symopt.reading.decimals import DECIMAL
-from symopt.reading.functions import CONSTANTS, NOT_FINITE, function_named
+from symopt.reading.functions import CONSTANTS, NOT_FINITE, PREFIX_FUNCTIONS, function_named
 from symopt.reading.source import printable
 from symopt.reading.words import is_letter
 
@@ -16,6 +16,7 @@ _POINT_DECIMAL = re.compile(rf"{_SIGN}(?:[0-9]*|[0-9]{{1,3}}(?:[, \xa0\u202f'][0
 _ONE_MARK_BEFORE_THREE = re.compile(rf"{_SIGN}[1-9][0-9]{{0,2}}[.,][0-9]{{3}}")
 _ACCOUNTING = re.compile(r"\([0-9.,]+\)")
 _DATE = re.compile(r"[0-9]{1,4}([-/])[0-9]{1,2}\1[0-9]{1,4}|[0-9]{1,2}-[A-Z][a-z]{2}|[A-Z][a-z]{2}-[0-9]{1,2}")
+_MARKDOWN_RULE = re.compile(r"(?=.*\|)(?=.*--)[-|: ]+")
 _WORD = re.compile(r"[^\W\d]\w*")
 
 
@@ -24,6 +25,8 @@ def table_rows(text: str) -> list[Row]:
     lines = [(line, number) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t\xa0,;"')]
     if lines and re.fullmatch(r'"?sep=."?\s*', lines[0][0]):
         lines = lines[1:]
+    if any(_MARKDOWN_RULE.fullmatch(line) for line, _ in lines[:3]):
+        lines = [(line.strip(" |").replace("|", "\t"), at) for line, at in lines if not _MARKDOWN_RULE.fullmatch(line)]
     delimiter = _delimiter([line for line, _ in lines])
     rows = [Row(_cells(line, number, delimiter), number) for line, number in lines]
     while rows and all(len(row.cells) > 1 and not row.cells[0] for row in rows):
@@ -69,7 +72,9 @@ def _is_label(cell: str) -> bool:
     """Whether the cell has a word in it that no constant has."""
     if DECIMAL.fullmatch(cell) or _COMMA_DECIMAL.fullmatch(cell):
         return False
-    called = {match.group() for match in re.finditer(r"[^\W\d]\w*(?=\s*[({])", cell) if function_named(match.group())}
+    called = {
+        match.group() for match in re.finditer(r"\b[^\W\d]\w*+(?=\s*[({])", cell) if function_named(match.group())
+    }
     words = set(_WORD.findall(cell)) - called
     return any(
         word not in CONSTANTS and word not in NOT_FINITE and word not in ("i", "j", "I", "frac") for word in words
@@ -77,7 +82,8 @@ def _is_label(cell: str) -> bool:
 
 
 def _is_prose(cell: str) -> bool:
-    return any(len(word) > 2 and not is_letter(word) and not function_named(word) for word in _WORD.findall(cell))
+    words = re.findall(r"(?<![\\\w])[^\W\d]\w{2,}\b(?![({\[])", cell)
+    return any(not is_letter(word) and word not in PREFIX_FUNCTIONS and word not in NOT_FINITE for word in words)
 
 
 def _without_headings(rows: list[Row]) -> list[Row]:
@@ -135,8 +141,11 @@ def _refuse_lookalikes(rows: list[Row]) -> None:
                     f"Line {row.line}: {printable(cell)} is ambiguous, since a spreadsheet puts negative numbers in "
                     "brackets. Write it with a minus sign or without the brackets."
                 )
-            if cell in ("NA", "N/A", "n/a", "null", "NULL", "None", "TRUE", "FALSE"):
-                raise SymoptError(f"Line {row.line}: {cell} is not a number. Fill in the entry.")
+            if cell in ("NA", "N/A", "n/a") or _is_prose(cell):
+                raise SymoptError(
+                    f"Line {row.line}: {printable(cell)} is not a number. Delete or replace it; if it is a symbol, "
+                    "put the matrix in brackets."
+                )
 
 
 def _with_decimal_points(rows: list[Row], delimiter: str) -> list[Row]:

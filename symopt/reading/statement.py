@@ -25,10 +25,10 @@ from symopt.reading.explicit import made_explicit
 from symopt.reading.formulas import NOT_AN_EQUATION, Formula, read_formulas, standing_names
 from symopt.reading.numbers import exact_number, exact_scalar
 from symopt.reading.source import printable
-from symopt.reading.spelling import Directory, name_of, natural_order
+from symopt.reading.spelling import Directory, name_of, natural_order, spelling_key
 from symopt.reading.sums import SERIES, with_known_limits
 from symopt.reading.survey import Survey, free_atoms, survey
-from symopt.reading.traversal import rewritten, walk, without_floats
+from symopt.reading.traversal import rewritten, substituted, walk, without_floats
 
 _WHAT_TO_PASS = 'Pass a formula as text, such as "x^2 - 2", or as a SymPy expression.'
 
@@ -165,13 +165,13 @@ class _Reader:
                 pending.append(item.expr)
             elif isinstance(item, sp.MatrixBase):
                 pending += reversed(item.flat())
+            elif type(item).__name__ == "ndarray" and item.shape == ():
+                pending.append(item[()])
             elif isinstance(item, str | sp.Expr | bytes | Mapping) or not isinstance(item, Iterable):
                 items.append(item)
             elif isinstance(item, Set | sp.Set):
                 self.is_sequence = True
                 pending += sorted(item, key=str, reverse=True)
-            elif getattr(item, "shape", None) == ():
-                pending.append(item[()])
             else:
                 self.is_sequence = True
                 pending += reversed(list(islice(item, MAX_MATRIX_ENTRIES + 1)))
@@ -204,7 +204,22 @@ class _Reader:
             self.arguments += read.arguments
             self.notes += read.notes
             self.is_sequence |= read.is_list
-        return formulas
+        return self._with_one_spelling(formulas, declared) if len(texts) > 1 else formulas
+
+    def _with_one_spelling(self, formulas: list[Formula], declared: Directory) -> list[Formula]:
+        """Across several texts, as within one, x₁, x1 and x[1] are one name."""
+        nodes = list(walk(_all_sides(formulas), (sp.IndexedBase, sp.MatrixSymbol)))
+        arrays = {node.name: node for node in nodes if isinstance(node, sp.IndexedBase)}
+        first: dict[str, sp.Expr] = {}
+        meant = {}
+        for symbol in dict.fromkeys(node for node in nodes if type(node) is sp.Symbol):
+            head, _, subscript = symbol.name.partition("_")
+            is_element = head in arrays and subscript.isdecimal() and len(subscript) < 10
+            atom = first.setdefault(spelling_key(symbol.name), arrays[head][int(subscript)] if is_element else symbol)
+            if atom != symbol and not declared.spelled(symbol.name):
+                meant[symbol] = atom
+                self.notes.append(f"{symbol.name} and {name_of(atom)} were read as the same name")
+        return _with_sides(formulas, [substituted(side, meant) for side in _all_sides(formulas)]) if meant else formulas
 
     def _from_python(self, item: Any) -> Formula:
         if isinstance(item, sp.Expr):
@@ -255,7 +270,7 @@ def _carried_out(node: sp.Basic, args: Sequence[sp.Basic]) -> sp.Basic | None:
 
 
 def _entrywise(formulas: list[Formula]) -> list[Formula]:
-    result = []
+    result: list[Formula] = []
     for left, right in formulas:
         lefts, rights = (side.flat() if isinstance(side, sp.MatrixBase) else [side] for side in (left, right))
         if right is None or right is sp.S.Zero:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import cache
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -40,9 +39,13 @@ _ROLES = (
 )
 
 
-@cache
-def _role(kind: type) -> str:
-    return next((role for kinds, role in _ROLES if issubclass(kind, kinds)), "")
+class _Roles(dict[type, str]):
+    def __missing__(self, kind: type) -> str:
+        self[kind] = next((role for kinds, role in _ROLES if issubclass(kind, kinds)), "")
+        return self[kind]
+
+
+_KNOWN_ROLES = _Roles()
 
 
 def survey(exprs: Iterable[sp.Basic]) -> Survey:
@@ -54,7 +57,7 @@ def survey(exprs: Iterable[sp.Basic]) -> Survey:
         if id(node) in seen:
             continue
         seen.add(id(node))
-        role = _role(type(node))
+        role = _KNOWN_ROLES[type(node)]
         if not role:
             nodes += node.args
         elif role == "symbol":

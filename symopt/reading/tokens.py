@@ -11,9 +11,10 @@ from symopt.reading.source import Source, printable
 from symopt.reading.spelling import GREEK_NAMES, plain_and_shape
 
 # A "word" may still turn out to be a function, a constant or a product of names; a "name" is one symbol.
-Kind = Literal[
-    "number", "word", "name", "library", "function", "constant", "operator", "open", "close", "separator", "group", "end"
-]  # fmt: skip
+Kind = (
+    Literal["number", "word", "name", "library", "function", "constant"]
+    | Literal["operator", "open", "close", "separator", "group", "end"]
+)
 
 
 class Token(NamedTuple):
@@ -28,7 +29,8 @@ class Token(NamedTuple):
 _TOKEN = re.compile(
     r"""
       (?P<space> [ \t]+ | \\[ \t]*\n | \.\.\.[ \t]*\n )
-    | (?P<number> (?: [0-9]+(?:_[0-9]+)* (?: \{,\}[0-9]+ | \.(?!\.)[0-9]* )? | \.[0-9]+ ) (?: (?:[eE]|\*\^) [-+]?[0-9]+ )? )
+    | (?P<number> (?: [0-9]+(?:_[0-9]+)* (?: \{,\}[0-9]+ | \.(?!\.)[0-9]* )? | \.[0-9]+ )
+                  (?: (?:[eE]|\*\^) [-+]?[0-9]+ )? )
     | (?P<library> (?: (?:numpy|np|jnp|c?math|Math|sympy|sym|sp|scipy|special|mpmath|mp|torch) \. )+ [A-Za-z]\w* )
     | (?P<word> [A-Za-z\x04] [A-Za-z0-9\x04]* )
     | (?P<command> \\ (?: [A-Za-z]+ | [^\n] ) )
@@ -330,6 +332,8 @@ class _Scanner:
         if not layout or (command == "end" and not self.environments):
             raise self.source.error(start, self.position, "This LaTeX environment cannot be read as a formula.")
         if command == "begin":
+            if len(self.environments) == MAX_NESTING:
+                raise too_deep(self.source, start)
             self.environments.append(layout)
             if layout != "lines":
                 self.emit("open", "cases" if layout == "cases" else "(", start)

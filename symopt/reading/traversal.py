@@ -5,10 +5,12 @@ from itertools import islice
 from typing import Any
 
 import sympy as sp
+from sympy.core.relational import Relational
 
 from symopt.reading.decimals import Decimals
 
 _SMALL = 40
+_DEEPEST_EVALUATED = 30
 
 
 def walk(exprs: Iterable[sp.Basic] | sp.Basic, leaves: tuple[type, ...] = ()) -> Iterator[sp.Basic]:
@@ -47,24 +49,25 @@ Rewrite = Callable[[sp.Basic, Sequence[sp.Basic]], sp.Basic | None]
 def rewritten(exprs: Sequence[sp.Basic], rewrite: Rewrite, leaves: tuple[type, ...] = ()) -> list[sp.Basic]:
     """The expressions rewritten from the leaves up. Parts in which nothing changes stay the same objects."""
     changed: dict[int, sp.Basic] = {}
+    heights: dict[int, int] = {}
     for node in walk(exprs, leaves):
         old = node.args
         args = [changed.get(id(arg), arg) for arg in old]
         new = rewrite(node, args)
+        height = heights[id(node)] = 1 + max([heights.get(id(arg), 0) for arg in old], default=0)
         if new is None and any(a is not b for a, b in zip(args, old, strict=True)):
-            new = _rebuilt(node, args)
+            new = _rebuilt(node, args, height)
         if new is not None:
             changed[id(node)] = new
     return [changed.get(id(expr), expr) for expr in exprs]
 
 
-def _rebuilt(node: sp.Basic, args: Sequence[sp.Basic]) -> sp.Basic:
-    if node.is_Relational and not all(arg.is_number for arg in args):
-        return node.func(*args, evaluate=False)
-    try:
-        new = node.func(*args)
-    except RecursionError:
+def _rebuilt(node: sp.Basic, args: Sequence[sp.Basic], height: int) -> sp.Basic:
+    # SymPy's automatic simplification recurses, and takes time that grows with the depth below each node.
+    if height > _DEEPEST_EVALUATED and isinstance(node, sp.Add | sp.Mul | sp.Pow | sp.Function | Relational):
         new = node.func(*args, evaluate=False)
+    else:
+        new = node.func(*args)
     # Hashes are cached, so taking each in turn spares SymPy a deep recursion later.
     hash(new)
     return new

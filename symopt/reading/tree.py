@@ -6,9 +6,10 @@ from typing import Literal, NamedTuple
 from symopt.reading.source import Source
 from symopt.reading.tokens import CLOSERS, Token
 
-NodeKind = Literal[
-    "number", "name", "constant", "sum", "product", "negative", "reciprocal", "power", "call", "index", "group", "relation"
-]  # fmt: skip
+NodeKind = (
+    Literal["number", "name", "constant"]
+    | Literal["sum", "product", "negative", "reciprocal", "power", "call", "index", "group", "relation"]
+)
 
 
 class Node(NamedTuple):

@@ -15,7 +15,8 @@ from symopt.reading.source import Source, printable
 from symopt.reading.spelling import GREEK, GREEK_NAMES, Directory, spelling_key
 from symopt.reading.tokens import Kind, Token
 
-_KEYWORDS = {"and": "&", "or": "or", "not": "~", "if": "if", "else": "else"}
+_KEYWORDS = {"and": "&", "or": "or", "not": "~", "if": "if", "else": "else", "for": "for"}
+_COMMON_FUNCTIONS = ("sin", "cos", "tan", "exp", "ln", "log", "sqrt")
 _LONGEST_SPLIT = 24
 _LETTER = re.compile(r"[^\W\d_](?:_?[0-9]+|_[^\W\d_])?")
 _LONG_RUN = re.compile(r"[^\W\d_]{4}|_[^\W\d_]{3}")
@@ -34,6 +35,18 @@ def unknown_function(name: str) -> str:
     if similar := similar_function(name):
         return f"Unknown function {shown}: did you mean {similar}? For a product write {shown}*(…)."
     return f"{shown} is not a known function. Write out its formula, or for a product write {shown}*(…)."
+
+
+def unknown_word(name: str) -> str:
+    """Why a word cannot stand beside another operand with only a space between."""
+    shown = printable(name)
+    if name.lower() in ("min", "max", "minimize", "minimise", "maximize", "maximise", "solve", "find"):
+        return f"Leave out the word {shown} and give the formula alone. The functions are min(a, b) and max(a, b)."
+    if function_named(name):
+        return f"The function {shown} needs its arguments in brackets: {shown}(…)."
+    if name == "lg":
+        return "lg can be to base 10 or to base 2. Write log10(x) or log2(x)."
+    return unknown_function(name) if similar_function(name) else f"Unknown word {shown}. For a product write *."
 
 
 class Words:
@@ -108,7 +121,7 @@ class Words:
         if meaning := self._meaning(text, bracket, at):
             if text in NOT_FINITE and meaning[0] == "constant":
                 raise self._source.error(token.start, token.end, f"{text} is not a finite number. Give a finite one.")
-            return [Token(*meaning, *token[2:])]
+            return [token._replace(kind=meaning[0], text=meaning[1])]
         typed = self._source.text[token.start : token.end]
         if typed.startswith("\\"):
             return [token._replace(kind="name")]
@@ -119,15 +132,18 @@ class Words:
             self._pieces[case] = self._split(*case)
             self._note_reading(token, self._pieces[case], bracket)
         pieces = self._pieces[case]
-        result, start = [], token.start
+        result: list[Token] = []
+        start = token.start
         for piece in pieces:
-            kind, meant = ("number", piece) if piece.isdigit() else self._meaning(piece, "") or ("name", piece)
+            kind, meant = self._meaning(piece, "") or ("name", piece)
             end = token.end if len(result) == len(pieces) - 1 else start + len(piece)
             result.append(Token(kind, meant, start, end, token.spaced and not result))
             start = end
         return result
 
     def _meaning(self, text: str, bracket: str, at: int | None = None) -> tuple[Kind, str] | None:
+        if text.isdigit():
+            return "number", text
         if text in self._functions:
             return "function", text
         declared = self.is_declared(text)
@@ -147,6 +163,8 @@ class Words:
             return function
         if bracket == "[" and text.islower() and text not in PREFIX_FUNCTIONS:
             return None
+        if text[0] == "a" and text[1:] in _COMMON_FUNCTIONS and self._stands("a"):
+            self._source.note(f"{text} was read as the inverse function; for a product write a*{text[1:]}(…)")
         if function == "beta" and not self._has_comma(at + 1):
             return None
         if function in ("gamma", "zeta") and (self.is_declared(text) or text in self._unbracketed):
@@ -187,12 +205,13 @@ class Words:
                 piece, last = word[start:end], end == len(word)
                 if (start, end) == (0, len(word)) or (called and last and PREFIX_FUNCTIONS.intersection(before)):
                     continue
-                fits = self._is_piece(piece, before, word[end : end + 1]) or (any_letter and _LETTER.fullmatch(piece))
+                fits = self._is_piece(piece, before, word[end:]) or (any_letter and _LETTER.fullmatch(piece))
                 if fits and (end not in best or len(before) + 1 < len(best[end])):
                     best[end] = [*before, piece]
         return best.get(len(word))
 
-    def _is_piece(self, piece: str, before: list[str], following: str) -> bool:
+    def _is_piece(self, piece: str, before: list[str], rest: str) -> bool:
+        following = rest[:1]
         in_argument = bool(before) and (before[-1] in PREFIX_FUNCTIONS or before[-1].isdigit())
         if piece.isdigit():
             return in_argument and not following.isdigit()
@@ -204,7 +223,7 @@ class Words:
             # log2x is left to be read as log, 2, x, and so to be refused.
             or (piece in PREFIX_FUNCTIONS and not (following and piece[-1].isdigit()))
             or piece in ("e", "pi", "π")
-            or (in_argument and piece in ("x", "y", "z", "theta"))
+            or (piece in ("x", "y", "z", "theta") and (in_argument or rest.startswith(_COMMON_FUNCTIONS)))
         )
 
     def _note_reading(self, token: Token, pieces: list[str], bracket: str) -> None:
@@ -213,7 +232,7 @@ class Words:
             rest = "".join(pieces[2:])
             raise self._source.ambiguity(token.start, token.end, f"log({pieces[1]}*{rest})", f"log{pieces[1]}({rest})")
         if len(pieces) > 1:
-            if not (word.isalpha() and all(piece in GREEK for piece in pieces[:-1])):
+            if not all(piece in GREEK for piece in pieces[:-1]):
                 reading = "".join(piece + (" " if piece in PREFIX_FUNCTIONS else "·") for piece in pieces)
                 self._source.note(f"{word} was read as {reading[:-1]}")
         elif len(word) > 1 and word.isalpha() and not is_letter(word) and not bracket:
