@@ -1,0 +1,126 @@
+"""What a method may ask of the numbers it runs on."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, TypeAlias
+
+import numpy as np
+from flint import fmpq
+from numpy.typing import NDArray
+
+from symopt.arithmetic import elimination
+
+Scalar: TypeAlias = Any
+"""A float, a complex, an `fmpq` or a ball, as the arithmetic decides."""
+Vector: TypeAlias = NDArray[Any]
+Matrix: TypeAlias = Any
+"""A NumPy array, or in float64 a SciPy sparse array."""
+Indices: TypeAlias = NDArray[np.intp]
+
+
+class Arithmetic(ABC):
+    """Conversion, linear algebra and tolerances for one kind of number.
+
+    The defaults here serve arrays of objects. A singular linear system raises `ZeroDivisionError`.
+    """
+
+    bits: int
+    """The precision that a run aims for."""
+    digits: int | None = None
+    is_exact = False
+    is_complex = False
+    dtype: Any = object
+
+    @abstractmethod
+    def from_rational(self, value: fmpq) -> Scalar: ...
+
+    @abstractmethod
+    def from_ball(self, ball: Any) -> Scalar: ...
+
+    @abstractmethod
+    def export(self, value: Scalar) -> Any:
+        """The number as users get it: a float, a `Fraction` or an `mpf`."""
+
+    @abstractmethod
+    def magnitude(self, vector: Vector) -> float:
+        """log₂ of the 2-norm, which unlike the norm fits a float at any precision; NaN if an entry is not finite."""
+
+    @abstractmethod
+    def solve(self, matrix: Matrix, vector: Vector) -> Vector: ...
+
+    def export_vector(self, vector: Vector) -> Vector:
+        return self.vector([self.export(entry) for entry in vector])
+
+    def number(self, numerator: int, denominator: int = 1) -> Scalar:
+        return self.from_rational(fmpq(numerator, denominator))
+
+    def power_of_two(self, exponent: float) -> Scalar:
+        return self.from_rational(fmpq(2) ** round(exponent))
+
+    def vector(self, entries: Sequence[Scalar]) -> Vector:
+        return np.fromiter(entries, self.dtype, len(entries))
+
+    def matrix(self, shape: tuple[int, int], rows: Indices, columns: Indices, entries: Vector) -> Matrix:
+        matrix = np.full(shape, self.number(0), self.dtype)
+        matrix[rows, columns] = entries
+        return matrix
+
+    def diagonal(self, entries: Vector, like: Matrix = None) -> Matrix:
+        """A diagonal matrix, stored the way `like` is."""
+        indices = np.arange(len(entries))
+        return Arithmetic.matrix(self, (len(entries), len(entries)), indices, indices, entries)
+
+    def identity(self, size: int, like: Matrix = None) -> Matrix:
+        return self.diagonal(self.vector([self.number(1)] * size), like)
+
+    def scaled(self, matrix: Matrix, scale: Vector) -> Matrix:
+        """DAD for the diagonal matrix D of `scale`."""
+        return matrix * scale * scale[:, None]
+
+    def working(self) -> AbstractContextManager[Any]:
+        """The context in which these numbers are computed with."""
+        return nullcontext()
+
+    def settle(self, value: Any) -> Any:
+        """Drop any error bounds from a number or an array, so that they do not pile up from step to step."""
+        return value
+
+    def accurately(self, compute: Callable[[], tuple[Vector, ...]]) -> tuple[Vector, ...]:
+        """The settled result of `compute`, which is repeated at a higher precision where digits cancel."""
+        return compute()
+
+    def is_finite(self, array: Matrix) -> bool:
+        return not np.isnan(self.magnitude(np.ravel(array)))
+
+    def sqrt(self, value: Scalar) -> Scalar:
+        return value.sqrt()
+
+    def norm(self, vector: Vector) -> Scalar:
+        return self.sqrt(sum(abs(entry) * abs(entry) for entry in self.settle(vector)))
+
+    def adjoint(self, matrix: Matrix) -> Matrix:
+        return matrix.conj().T if self.is_complex else matrix.T
+
+    def fit(self, matrix: Matrix, vector: Vector) -> Vector:
+        """The least-squares solution of an overdetermined system of full rank."""
+        adjoint = self.adjoint(matrix)
+        return self.solve(adjoint @ matrix, adjoint @ vector)
+
+    def solve_definite(self, matrix: Matrix, vector: Vector) -> Vector | None:
+        """The solution for a symmetric matrix, or `None` unless that is positive definite."""
+        if not elimination.is_positive_definite(matrix, self.settle):
+            return None
+        try:
+            return self.solve(matrix, vector)
+        except ZeroDivisionError:
+            return None
+
+    def spectrum(self, matrix: Matrix, hint: Vector | None = None) -> tuple[Vector, Matrix]:
+        """Ascending eigenvalues and orthonormal eigenvectors of a symmetric matrix.
+
+        For a large sparse matrix they are those of its restriction to a small subspace that holds `hint`.
+        """
+        return elimination.jacobi(self.settle(matrix), self.bits + 32)

@@ -1,0 +1,225 @@
+"""The operations of a tape on balls, and the one fallback for what a back end lacks.
+
+A float back end that lacks a function takes it from Arb, and what Arb lacks comes from mpmath.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import mpmath
+import sympy as sp
+from flint import acb, arb, ctx, fmpq
+
+from symopt.arithmetic import balls
+from symopt.arithmetic.balls import Ball
+from symopt.compiler.scalar_functions import ARITHMETIC, LOGIC, NAN, Functions
+
+_REMEMBER_FROM_BITS = 2000
+"""From here on a transcendental function costs enough that a value and its derivative should share it."""
+
+_SAME_NAME = ("log", "tan", "sinh", "cosh", "tanh", "asin", "acos", "atan", "asinh", "acosh", "atanh", "erf", "erfc")
+_METHODS = {name: name for name in (*_SAME_NAME, "erfi", "gamma", "li")} | {
+    "loggamma": "lgamma",
+    "Ei": "ei",
+    "Si": "si",
+    "Ci": "ci",
+    "Shi": "shi",
+    "Chi": "chi",
+    "airyai": "airy_ai",
+    "airybi": "airy_bi",
+    "fresnels": "fresnel_s",
+    "fresnelc": "fresnel_c",
+}
+_METHODS_OF_LAST_ARGUMENT = {
+    "besselj": "bessel_j",
+    "bessely": "bessel_y",
+    "besseli": "bessel_i",
+    "besselk": "bessel_k",
+    "uppergamma": "gamma_upper",
+    "lowergamma": "gamma_lower",
+    "expint": "expint",
+    "polylog": "polylog",
+}
+_MPMATH_NAMES = {"elliptic_k": "ellipk", "elliptic_e": "ellipe", "elliptic_f": "ellipf", "elliptic_pi": "ellippi"} | {
+    name: name for name in ("binomial", "legendre", "hermite", "hankel1", "hankel2", "harmonic", "jacobi")
+}
+_MPMATH_NAMES |= {"chebyshevt": "chebyt", "chebyshevu": "chebyu", "RisingFactorial": "rf", "FallingFactorial": "ff"}
+
+
+def _like(model: Ball, value: Ball) -> Ball:
+    """`value` as the same kind of ball as `model`; a real function is undefined where its value is not real."""
+    if isinstance(model, acb):
+        return acb(value)
+    if isinstance(value, arb):
+        return value
+    return value.real if value.imag.is_zero() else arb.nan()
+
+
+def _real(ball: Ball) -> Ball:
+    return _like(None, ball)
+
+
+def _comparison(when_less: float, when_equal: float, when_greater: float) -> Callable[[Ball, Ball], float]:
+    def compare(a: Ball, b: Ball) -> float:
+        if when_less == when_greater and a != b and a.is_finite() and b.is_finite():
+            return when_less
+        a, b = _real(a), _real(b)
+        if a < b:
+            return when_less
+        if a > b:
+            return when_greater
+        return when_equal if a == b or (balls.overlap_is_tie() and a.is_finite() and b.is_finite()) else NAN
+
+    return compare
+
+
+def _floor(a: Ball) -> Ball:
+    floor = _real(a).floor()
+    if not floor.is_exact():
+        nearest = _real(a).unique_fmpz() if balls.overlap_is_tie() else None
+        floor = arb.nan() if nearest is None else arb(nearest)
+    return _like(a, floor)
+
+
+def _sqrt(a: Ball) -> Ball:
+    return (a.nonnegative_part() if balls.overlap_is_tie() and isinstance(a, arb) and a.contains(0) else a).sqrt()
+
+
+def _power(base: Ball, exponent: Ball) -> Ball:
+    result = base**exponent
+    if result.is_finite() or not (isinstance(base, arb) and base.contains(0) and exponent > 0):
+        return result if base.is_finite() and exponent.is_finite() else result * NAN
+    # Arb gives up on a ball around zero.
+    if exponent.is_integer() or base >= 0 or balls.overlap_is_tie():
+        return arb(0, (base.abs_upper() ** exponent).abs_upper())
+    return result
+
+
+@functools.lru_cache(maxsize=8)
+def _remembered(method: str, midpoint: Ball, radius: Ball, bits: int) -> Any:
+    return getattr(midpoint + arb(0, radius), method)()
+
+
+def _shared(method: str, part: int | None = None) -> Callable[[Ball], Ball]:
+    alone = method if part is None else method.split("_")[part]
+
+    def evaluate(a: Ball) -> Ball:
+        if ctx.prec < _REMEMBER_FROM_BITS or isinstance(a, acb) or not a.is_finite():
+            return getattr(a, alone)()
+        result = _remembered(method, a.mid(), a.rad(), ctx.prec)
+        return result if part is None else result[part]
+
+    return evaluate
+
+
+def _lambert(a: Ball, branch: Ball = 0) -> Ball:
+    return _like(a, acb(a).lambertw(int(acb(branch).real.unique_fmpz())))
+
+
+def _of_last_argument(method: str) -> Callable[[Ball, Ball], Ball]:
+    return lambda order, a: getattr(a, method)(order)
+
+
+_FUNCTIONS: Functions = {
+    **ARITHMETIC,
+    **LOGIC,
+    **{name: operator.methodcaller(method) for name, method in _METHODS.items()},
+    **{name: _of_last_argument(method) for name, method in _METHODS_OF_LAST_ARGUMENT.items()},
+    "less": _comparison(1.0, 0.0, 0.0),
+    "less_equal": _comparison(1.0, 1.0, 0.0),
+    "equal": _comparison(0.0, 1.0, 0.0),
+    "sqrt": _sqrt,
+    "power": _power,
+    "floor": _floor,
+    "exp": _shared("exp"),
+    "sin": _shared("sin_cos", 0),
+    "cos": _shared("sin_cos", 1),
+    "Abs": lambda a: _like(a, abs(a)),
+    "re": lambda a: _like(a, a.real),
+    "im": lambda a: _like(a, a.imag),
+    "arg": lambda a: _like(a, acb(a).arg()),
+    "conjugate": lambda a: _like(a, acb(a).conjugate()),
+    "atan2": lambda a, b: _like(a, arb.nan() if a == 0 and b == 0 else arb.atan2(_real(a), _real(b))),
+    "erfinv": lambda a: _like(a, _real(a).erfinv()),
+    "erfcinv": lambda a: _like(a, _real(a).erfcinv()),
+    "LambertW": _lambert,
+    "polygamma": lambda order, a: _like(a, acb(a).polygamma(acb(order))),
+    "zeta": lambda a, *shift: a.zeta(*shift),
+    "airyaiprime": lambda a: a.airy_ai(derivative=1),
+    "airybiprime": lambda a: a.airy_bi(derivative=1),
+}
+
+
+def can_evaluate(name: str) -> bool:
+    return name in _FUNCTIONS or name in _MPMATH_NAMES
+
+
+def is_rigorous(name: str) -> bool:
+    """Whether the ball that an operation returns is proved to hold its value."""
+    return name in _FUNCTIONS
+
+
+def library(name: str) -> Callable[..., Any]:
+    return _FUNCTIONS.get(name) or functools.partial(_from_mpmath, _MPMATH_NAMES[name])
+
+
+@functools.cache
+def _private_mpmath() -> Any:
+    return mpmath.mp.clone()
+
+
+def _from_mpmath(name: str, *arguments: Ball) -> Ball:
+    """mpmath's value, with a radius estimated from how it moves across the arguments' balls."""
+    if not all(argument.is_finite() for argument in arguments):
+        return arguments[0] * NAN
+    context = _private_mpmath()
+    context.prec = bits = ctx.prec + 16
+    value, *moved = (
+        balls.to_ball(
+            getattr(context, name)(*(balls.to_mpmath(a.mid() + side * a.rad(), bits, context) for a in arguments))
+        )
+        for side in (0, -1, 1)
+    )
+    radius = 2 * sum(abs(other - value) for other in moved) + abs(value) * balls.power_of_two(-ctx.prec)
+    return _like(arguments[0], balls.widened(value, radius.abs_upper()))
+
+
+def in_float64(name: str, is_complex: bool) -> Callable[..., Any]:
+    """Arb's function on floats, for a back end that has none of its own."""
+    function, kind = library(name), acb if is_complex else arb
+
+    def evaluate(*arguments: Any) -> Any:
+        operands = [kind(argument) for argument in arguments]
+        ((value,),) = balls.accurately(lambda: [balls.array([kind(function(*operands))])], 56)
+        return balls.to_float(value)
+
+    return evaluate
+
+
+def literal(value: Any) -> Ball:
+    """A leaf of the graph at the current precision."""
+    if isinstance(value, fmpq):
+        return arb(value)
+    known: dict[sp.Expr, Callable[[], Ball]] = {
+        sp.pi: arb.pi,
+        sp.E: arb.const_e,
+        sp.EulerGamma: arb.const_euler,
+        sp.Catalan: arb.const_catalan,
+        sp.GoldenRatio: lambda: (1 + arb(5).sqrt()) / 2,
+        sp.I: lambda: acb(0, 1),
+        sp.oo: arb.pos_inf,
+        -sp.oo: arb.neg_inf,
+        sp.nan: arb.nan,
+        sp.zoo: arb.nan,
+    }
+    if value in known:
+        return known[value]()
+    real, imaginary = value.evalf(math.ceil(ctx.prec * math.log10(2)) + 10).as_real_imag()
+    parts = [balls.to_ball(sp.Float(part) if part == 0 else part) for part in (real, imaginary)]
+    ball = parts[0] if imaginary == 0 else acb(*parts)
+    return balls.widened(ball, abs(ball).abs_upper() * balls.power_of_two(-ctx.prec))

@@ -1,0 +1,79 @@
+"""Exact SymPy constants as numbers of an arithmetic, and the test of what exact arithmetic can take."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+
+import sympy as sp
+from flint import arb, fmpq
+
+from symopt.arithmetic import Arithmetic, Float64, Scalar, Vector, balls
+from symopt.arithmetic.balls import Ball
+from symopt.compiler.graph import Graph
+from symopt.compiler.kernel import Kernel
+from symopt.compiler.reader import Reader
+from symopt.errors import SymoptError
+from symopt.reading import walk
+
+_RATIONAL_FUNCTIONS = (
+    *(sp.Abs, sp.sign, sp.Max, sp.Min, sp.Heaviside, sp.Piecewise, sp.KroneckerDelta),
+    *(sp.floor, sp.ceiling, sp.frac, sp.Mod, sp.re, sp.im, sp.conjugate),
+)
+
+
+def enclosure(constant: sp.Expr) -> Callable[[], Ball]:
+    """A function that gives the constant's ball at whatever the precision is when it is called."""
+    if constant.is_Rational:
+        rational = fmpq(constant.p, constant.q)
+        return lambda: arb(rational)
+    graph = Graph(0)
+    kernel = Kernel(graph, [Reader(graph, {}).read(constant)])
+    in_plane = is_complex(constant)
+    return lambda: kernel.on_balls([], in_plane)[0]
+
+
+def is_complex(constant: sp.Expr) -> bool:
+    return not constant.is_Rational and (constant.has(sp.I) or constant.is_extended_real is False)
+
+
+def convert(constant: sp.Expr, arithmetic: Arithmetic, what: str) -> Scalar:
+    if constant.is_Rational:
+        number = arithmetic.from_rational(fmpq(constant.p, constant.q))
+    elif arithmetic.is_exact:
+        raise SymoptError(
+            f"Exact mode needs rational numbers, and the {what} {constant} is not one. Use digits= instead."
+        )
+    else:
+        ball = enclosure(constant)
+        number = arithmetic.from_ball(
+            balls.accurately(lambda: [balls.array([ball()])], 2 * arithmetic.bits + 128)[0][0]
+        )
+    if isinstance(arithmetic, Float64) and not (0 < abs(number) < float("inf") or constant.is_zero is not False):
+        raise SymoptError(f"The {what} lies outside the range of float64. Use digits= instead.")
+    return number
+
+
+def convert_point(point: Sequence[sp.Expr], arithmetic: Arithmetic, what: str) -> Vector:
+    return arithmetic.vector([convert(entry, arithmetic, what) for entry in point])
+
+
+def require_rational(expressions: Sequence[sp.Expr], params: Mapping[sp.Expr, sp.Expr]) -> None:
+    """Refuse, by naming it, the first term that takes fractions to numbers that are not fractions."""
+    for part in walk([*expressions, *params.values()]):
+        if part.is_Pow:
+            exponent = part.exp.xreplace(params)
+            # A symbol left in an exponent is a variable or, being a whole number, the index of a sum.
+            indices = (
+                {index for e in expressions for term in e.atoms(sp.Sum, sp.Product) for index in term.variables}
+                if exponent.free_symbols
+                else set()
+            )
+            is_rational = exponent.xreplace({index: sp.Dummy(integer=True) for index in indices}).is_integer
+        elif isinstance(part, sp.Function):
+            is_rational = isinstance(part, _RATIONAL_FUNCTIONS)
+        else:
+            is_rational = not (part.is_NumberSymbol or part is sp.I or isinstance(part, sp.CRootOf))
+        if not is_rational:
+            raise SymoptError(
+                f"Exact mode needs a rational problem, and the term {part} is not rational. Use digits= instead."
+            )

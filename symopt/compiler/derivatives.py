@@ -1,0 +1,127 @@
+"""Reverse-mode differentiation, from graph nodes to graph nodes."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator
+from heapq import heappop, heappush
+
+import sympy as sp
+
+from symopt.compiler import reader
+from symopt.compiler.graph import CONSTANT, Graph, Node
+from symopt.errors import SymoptError
+
+
+def gradient(graph: Graph, output: Node, last_input: int = CONSTANT - 1) -> dict[int, Node]:
+    """The partial derivatives of `output` that are not zero, by input, up to `last_input`.
+
+    The work is in proportion to the part of the graph below `output`, so a sparse Jacobian costs what it holds.
+    Each adjoint carries the condition under which its node is used: a branch not taken may be NaN and do no harm.
+    """
+    first_input, always = graph.first_input, graph.one
+    if first_input[output] > last_input:
+        return {}
+    contributions: dict[Node, list[tuple[Node, Node]]] = {output: [(always, graph.one)]}
+    pending = [-output]
+    partials = {}
+    while pending:
+        node = -heappop(pending)
+        received = contributions.pop(node)
+        guard, adjoint = received[0] if len(received) == 1 else _merge(graph, received)
+        if adjoint == graph.zero:
+            continue
+        if graph.operations[node] == "input":
+            partials[node] = graph.select(guard, adjoint, graph.zero)
+            continue
+        for operand, operand_guard, share in _shares(graph, node, guard, adjoint, last_input):
+            if first_input[operand] > last_input:
+                continue
+            if operand in contributions:
+                contributions[operand].append((operand_guard, share))
+            else:
+                contributions[operand] = [(operand_guard, share)]
+                heappush(pending, -operand)
+    return partials
+
+
+def _merge(graph: Graph, contributions: list[tuple[Node, Node]]) -> tuple[Node, Node]:
+    guards = sorted({guard for guard, _ in contributions})
+    if len(guards) == 1:
+        return guards[0], graph.total([share for _, share in contributions])
+    total = graph.total([graph.select(guard, share, graph.zero) for guard, share in contributions])
+    if graph.one in guards:
+        return graph.one, total
+    return functools.reduce(functools.partial(graph.apply, "either"), guards), total
+
+
+def _shares(graph: Graph, node: Node, guard: Node, adjoint: Node, last_input: int) -> Iterator[tuple[Node, Node, Node]]:
+    """What each operand receives of a node's adjoint, and under which condition."""
+    operation, operands = graph.operations[node], graph.operands[node]
+    a, b = operands[0], operands[-1]
+    first_input = graph.first_input
+    if operation == "add":
+        yield a, guard, adjoint
+        yield b, guard, adjoint
+    elif operation == "multiply" and a == b:
+        yield a, guard, graph.multiply(graph.multiply(graph.two, adjoint), a)
+    elif operation == "multiply":
+        if first_input[a] <= last_input:
+            yield a, guard, graph.multiply(adjoint, b)
+        if first_input[b] <= last_input:
+            yield b, guard, graph.multiply(adjoint, a)
+    elif operation == "subtract":
+        yield a, guard, adjoint
+        yield b, guard, graph.negate(adjoint)
+    elif operation == "negate":
+        yield a, guard, graph.negate(adjoint)
+    elif operation == "divide":
+        yield a, guard, (share := graph.divide(adjoint, b))
+        yield b, guard, graph.negate(graph.multiply(share, node))
+    elif operation == "select":
+        for branch, condition in ((operands[1], a), (operands[2], graph.apply("negation", a))):
+            yield branch, condition if guard == graph.one else graph.apply("both", guard, condition), adjoint
+    else:
+        for position, operand in enumerate(operands):
+            if first_input[operand] <= last_input:
+                yield operand, guard, graph.multiply(adjoint, _partial(graph, node, position))
+
+
+def _partial(graph: Graph, node: Node, position: int) -> Node:
+    operation, operands = graph.operations[node], graph.operands[node]
+    if operation == "sqrt":
+        return graph.divide(graph.one, graph.multiply(graph.two, node))
+    if operation == "power":
+        base, exponent = operands
+        if position == 0:
+            return graph.multiply(exponent, graph.power(base, graph.subtract(exponent, graph.one)))
+        return graph.zero if base == graph.zero else graph.multiply(node, graph.apply("log", base))
+    # SymPy differentiates these for a complex argument. Ours is real, or the run has refused them.
+    if operation == "Abs":
+        return reader.call(graph, "sign", *operands)
+    if operation in ("re", "conjugate", "im", "floor", "arg"):
+        return graph.one if operation in ("re", "conjugate") else graph.zero
+    # Whole numbers stay in the rule, since some functions know their derivative only for a given order or branch.
+    values = [graph.rationals.get(operand) for operand in operands]
+    fixed = tuple(int(value.p) if value is not None and value.q == 1 and abs(value) < 64 else None for value in values)
+    arguments, rule = _rule(operation, position, fixed)
+    return reader.Reader(graph, dict(zip(arguments, operands, strict=True))).read(rule)
+
+
+@functools.cache
+def _rule(name: str, position: int, fixed: tuple[int | None, ...]) -> tuple[list[sp.Expr], sp.Expr]:
+    """SymPy's derivative of a function in one argument, and the placeholders that it is written in."""
+    arguments = [sp.Dummy() if value is None else sp.Integer(value) for value in fixed]
+    applied = getattr(sp, name)(*arguments)
+    try:
+        rule = applied.fdiff(position + 1) if type(applied).__name__ == name else applied.diff(arguments[position])
+    except sp.core.function.ArgumentIndexError:
+        rule = None
+    if rule is None or rule.has(sp.Derivative, sp.Subs, sp.meijerg):
+        raise SymoptError(f"The derivative of {name} in its argument {position + 1} is not known.")
+    if name == "LambertW":
+        # SymPy's W/(x(1 + W)) is 0/0 at the origin; x = W·exp(W) takes that out.
+        rule = (
+            rule.subs(applied, branch := sp.Dummy()).subs(arguments[0], branch * sp.exp(branch)).subs(branch, applied)
+        )
+    return arguments, rule

@@ -1,0 +1,142 @@
+"""A problem on the graph: its value, its residual and their derivatives, each built when first needed."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+import sympy as sp
+
+from symopt.arithmetic import Arithmetic, Matrix, Vector
+from symopt.arithmetic.base import Indices
+from symopt.compiler import derivatives
+from symopt.compiler.graph import Graph, Node
+from symopt.compiler.kernel import Kernel
+from symopt.compiler.reader import Reader
+from symopt.errors import SymoptError
+from symopt.problems import Problem, Task
+from symopt.reading import unrolled
+
+Built = TypeVar("Built")
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """The entries of a matrix that are not zero."""
+
+    shape: tuple[int, int]
+    rows: Indices
+    columns: Indices
+    nodes: list[Node]
+
+    def assemble(self, arithmetic: Arithmetic, entries: Vector) -> Matrix:
+        return arithmetic.matrix(self.shape, self.rows, self.columns, entries)
+
+
+class Model:
+    """The parts of a problem are known by name:
+
+    `value` is the objective; `formulas` are the expressions as given; `residual` is what must vanish, for an objective
+    its gradient; `jacobian` and `formulas_jacobian` are sparse; `derivative 2` and so on are those of the residual in
+    one variable; and `term 0` and so on are the gradients of the terms of a sum.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        statement = problem.statement
+        if statement.symbols:
+            names = ", ".join(map(str, statement.symbols[:8]))
+            example = statement.symbols[0]
+            raise SymoptError(f"No value for {names}: pass params={{'{example}': 1}}, or --param {example}=1.")
+        self.task = problem.task
+        self.size = len(statement.variables)
+        self.graph = Graph(self.size)
+        self._expressions = statement.expressions
+        self._reader = Reader(
+            self.graph, dict(zip(statement.variables, self.graph.inputs, strict=True)), statement.params
+        )
+        self._params = statement.params
+        self._lock = threading.RLock()
+        self._built: dict[Any, Any] = {("nodes", "formulas"): [self._reader.read(e) for e in statement.expressions]}
+        self.is_complex = sp.I in self.graph.numbers.values()
+
+    @staticmethod
+    def of(problem: Problem) -> Model:
+        model: Model = problem.cached("_model", lambda: Model(problem))
+        return model
+
+    def _once(self, key: Any, build: Callable[[], Built]) -> Built:
+        if key not in self._built:
+            with self._lock:
+                if key not in self._built:
+                    self._built[key] = build()
+        built: Built = self._built[key]
+        return built
+
+    def kernel(self, *parts: str) -> Kernel:
+        """One kernel for the named parts, whose outputs follow each other."""
+        return self._once(parts, lambda: Kernel(self.graph, [node for part in parts for node in self.nodes(part)]))
+
+    def nodes(self, part: str) -> list[Node]:
+        return self._once(("nodes", part), lambda: self._derive(part))
+
+    def pattern(self, part: str) -> Pattern:
+        """Where the outputs of `jacobian` or `formulas_jacobian` belong."""
+        return self._once(("pattern", part), lambda: self._differentiate(part))
+
+    @property
+    def terms(self) -> Sequence[sp.Expr]:
+        """The terms that the objective is the sum of."""
+        return self._once("terms", self._split)
+
+    @property
+    def domain(self) -> str:
+        """The part that is defined exactly where the problem is."""
+        return "value" if self.task.has_objective else "residual"
+
+    def _derive(self, part: str) -> list[Node]:
+        graph, formulas = self.graph, self.nodes("formulas")
+        name, _, number = part.partition(" ")
+        if name == "value":
+            return formulas if self.task is Task.MINIMIZE else [graph.total([graph.multiply(r, r) for r in formulas])]
+        if name == "residual":
+            if self.task.has_objective:
+                return self._gradient(self.nodes("value")[0])
+            return formulas if self.task is Task.SOLVE else list(map(graph.subtract, formulas, graph.inputs))
+        if name == "derivative":
+            return self._gradient(self.nodes("residual" if number == "1" else f"derivative {int(number) - 1}")[0])
+        if name == "term":
+            return self._gradient(self._reader.read(self.terms[int(number)]))
+        return self.pattern(part).nodes
+
+    def _gradient(self, node: Node) -> list[Node]:
+        partials = derivatives.gradient(self.graph, node)
+        return [partials.get(index, self.graph.zero) for index in self.graph.inputs]
+
+    def _differentiate(self, part: str) -> Pattern:
+        outputs = self.nodes("residual" if part == "jacobian" else "formulas")
+        symmetric = part == "jacobian" and self.task.has_objective
+        rows, columns, nodes = [], [], []
+        for row, output in enumerate(outputs):
+            for column, node in derivatives.gradient(self.graph, output, row if symmetric else self.size).items():
+                for i, j in ((row, column), (column, row)) if symmetric and row != column else ((row, column),):
+                    rows.append(i)
+                    columns.append(j)
+                    nodes.append(node)
+        return Pattern((len(outputs), self.size), np.array(rows, np.intp), np.array(columns, np.intp), nodes)
+
+    def _split(self) -> list[sp.Expr]:
+        if self.task is Task.LEAST_SQUARES:
+            return [residual**2 for residual in self._expressions]
+        terms = []
+        for term in sp.Add.make_args(self._expressions[0]):
+            sums = [factor for factor in sp.Mul.make_args(term) if isinstance(factor, sp.Sum)]
+            if len(sums) != 1:
+                terms.append(term)
+                continue
+            *inner, (index, first, last) = sums[0].xreplace(self._params).limits
+            body = term / sums[0] * (sp.Sum(sums[0].function, *inner) if inner else sums[0].function)
+            terms += [body.xreplace({index: sp.Integer(k)}) for k in range(first, last + 1)] or [unrolled(term)]
+        return terms

@@ -1,0 +1,209 @@
+"""Reads SymPy expressions into a graph."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import sympy as sp
+from flint import fmpq
+
+from symopt import limits
+from symopt.compiler import ball_functions
+from symopt.compiler.graph import Graph, Node
+from symopt.errors import SymoptError
+
+_a, _b, _c = _PLACEHOLDERS = sp.symbols("a b c", cls=sp.Dummy)
+
+
+def _cases(*cases: tuple[Any, Any]) -> sp.Expr:
+    return sp.Piecewise(*cases, evaluate=False)
+
+
+@functools.cache
+def _definition(name: str) -> sp.Expr | None:
+    """A function in terms of simpler ones, so that no back end needs to know it.
+
+    Ties take the mean of both sides, as SymPy's derivatives do, and every kink becomes a comparison in the graph.
+    """
+    definitions: dict[str, Callable[[], sp.Expr]] = {
+        "sec": lambda: 1 / sp.cos(_a),
+        "csc": lambda: 1 / sp.sin(_a),
+        "cot": lambda: sp.cos(_a) / sp.sin(_a),
+        "sech": lambda: 1 / sp.cosh(_a),
+        "csch": lambda: 1 / sp.sinh(_a),
+        "coth": lambda: 1 / sp.tanh(_a),
+        "asec": lambda: sp.acos(1 / _a),
+        "acsc": lambda: sp.asin(1 / _a),
+        "acot": lambda: _cases((sp.pi / 2 - _a, sp.Eq(_a, 0)), (sp.atan(1 / _a), True)),
+        "asech": lambda: sp.acosh(1 / _a),
+        "acsch": lambda: sp.asinh(1 / _a),
+        "acoth": lambda: sp.atanh(1 / _a),
+        # At zero the Taylor polynomial stands in, so that the derivatives are right there too.
+        "sinc": lambda: _cases(
+            (sum((-(_a**2)) ** k / sp.factorial(2 * k + 1) for k in range(9)), sp.Eq(_a, 0)), (sp.sin(_a) / _a, True)
+        ),
+        "factorial": lambda: sp.gamma(_a + 1),
+        "beta": lambda: sp.gamma(_a) * sp.gamma(_b) / sp.gamma(_a + _b),
+        "frac": lambda: _a - sp.floor(_a),
+        "Mod": lambda: _a - _b * sp.floor(_a / _b),
+        "ceiling": lambda: -sp.floor(-_a, evaluate=False),
+        "Heaviside": lambda: _cases((1, _a > 0), (0, _a < 0), (_b, True)),
+        "KroneckerDelta": lambda: _cases((1, sp.Eq(_a, _b)), (0, True)),
+        "DiracDelta": lambda: _cases((sp.nan, sp.Eq(_a, 0)), (0, True)),
+        "sign": lambda: _cases((0, sp.Eq(_a, 0)), (1, _a > 0), (-1, True)),
+        "Max": lambda: _cases((_a, _a > _b), (_b, _a < _b), ((_a + _b) / 2, True)),
+        "Min": lambda: _cases((_a, _a < _b), (_b, _a > _b), ((_a + _b) / 2, True)),
+    }
+    return definitions[name]() if name in definitions else None
+
+
+class Reader:
+    """Reads expressions under one set of bindings, sharing what they have in common. It never recurses on depth."""
+
+    def __init__(
+        self, graph: Graph, bindings: Mapping[sp.Basic, Node], values: Mapping[sp.Basic, sp.Expr] = {}
+    ) -> None:
+        self._graph = graph
+        self._bindings = bindings
+        self._values = values
+        # Keyed by identity, since comparing deep expressions recurses. The expression is kept so that its id stays taken.
+        self._nodes: dict[int, Node] = {}
+        self._kept: list[sp.Basic] = []
+
+    def read(self, expression: sp.Basic) -> Node:
+        nodes = self._nodes
+        pending = [expression]
+        while pending:
+            current = pending[-1]
+            if id(current) not in nodes:
+                node = self._leaf(current)
+                if node is None:
+                    missing = [operand for operand in current.args if id(operand) not in nodes]
+                    if missing:
+                        pending.extend(missing)
+                        continue
+                    node = self._combine(current, [nodes[id(operand)] for operand in current.args])
+                nodes[id(current)] = node
+                self._kept.append(current)
+            pending.pop()
+        return nodes[id(expression)]
+
+    def _leaf(self, expression: Any) -> Node | None:
+        graph = self._graph
+        if expression.is_Add or expression.is_Mul or expression.is_Pow:
+            return None
+        if expression.is_Rational:
+            return graph.rational(fmpq(expression.p, expression.q))
+        if expression.is_symbol or isinstance(expression, sp.matrices.expressions.matexpr.MatrixElement):
+            return self._unknown(expression)
+        if isinstance(expression, sp.Sum | sp.Product):
+            return self._repeated(expression, type(expression) is sp.Sum)
+        if isinstance(expression, sp.logic.boolalg.BooleanAtom):
+            return graph.one if expression else graph.zero
+        if expression.is_Float:
+            return self.read(sp.Rational(expression))
+        if isinstance(expression, sp.Expr) and (not expression.args or isinstance(expression, sp.CRootOf)):
+            return graph.number(expression)
+        return None
+
+    def _unknown(self, symbol: Any) -> Node:
+        if symbol.args and symbol not in self._bindings:
+            indices = [self._integer(index, symbol) for index in symbol.args[1:]]
+            symbol = symbol.func(symbol.args[0], *indices)
+        if symbol in self._bindings:
+            return self._bindings[symbol]
+        if symbol in self._values:
+            return self.read(self._values[symbol])
+        raise SymoptError(f"{symbol} has no value: give it one in params, or make it a variable.")
+
+    def _integer(self, expression: sp.Expr, owner: sp.Basic) -> int:
+        value = self._graph.rationals.get(self.read(expression))
+        if value is None or value.q != 1:
+            raise SymoptError(f"{expression} in {owner} must be a finite whole number.")
+        return int(value.p)
+
+    def _repeated(self, expression: Any, is_sum: bool) -> Node:
+        graph = self._graph
+        *inner, (index, lower, upper) = expression.limits
+        body = expression.func(expression.function, *inner) if inner else expression.function
+        first, last = self._integer(lower, expression), self._integer(upper, expression)
+        # SymPy follows Karr: a range that runs backwards is the inverse of the range between its ends.
+        indices = range(first, last + 1) if last >= first else range(last + 1, first)
+        if indices.stop - indices.start > limits.MAX_SUM_TERMS:
+            raise SymoptError(f"{expression} has more than {limits.MAX_SUM_TERMS:,} terms.")
+        bindings = dict(self._bindings)
+        terms = []
+        for value in indices:
+            bindings[index] = graph.rational(value)
+            terms.append(Reader(graph, bindings, self._values).read(body))
+        if is_sum:
+            return graph.total(terms) if last >= first else graph.negate(graph.total(terms))
+        product = functools.reduce(graph.multiply, terms, graph.one)
+        return product if last >= first else graph.divide(graph.one, product)
+
+    def _combine(self, expression: Any, operands: list[Node]) -> Node:
+        graph = self._graph
+        if expression.is_Add:
+            return graph.total(operands)
+        if expression.is_Mul:
+            return self._product(operands)
+        if expression.is_Pow:
+            return graph.apply("exp", operands[1]) if expression.base is sp.E else graph.power(*operands)
+        if expression.is_Relational:
+            return self._comparison(expression.rel_op, *operands)
+        name = type(expression).__name__
+        if name in ("And", "Or"):
+            return functools.reduce(functools.partial(graph.apply, "both" if name == "And" else "either"), operands)
+        if name == "Not":
+            return graph.apply("negation", *operands)
+        if name == "ITE":
+            return graph.select(*operands)
+        if name in ("ExprCondPair", "UnevaluatedExpr"):
+            return operands[0]
+        if name == "Piecewise":
+            node = graph.number(sp.nan)
+            for case in reversed(expression.args):
+                node = graph.select(self.read(case.args[1]), self.read(case.args[0]), node)
+            return node
+        if name in ("Max", "Min"):
+            return functools.reduce(lambda a, b: call(graph, name, a, b), operands)
+        if name == "log" and len(operands) == 2:
+            return graph.divide(*(graph.apply("log", operand) for operand in operands))
+        if not isinstance(expression, sp.Function) or isinstance(expression, sp.core.function.AppliedUndef):
+            raise SymoptError(f"{expression} cannot be evaluated numerically: write it out as a formula first.")
+        return call(graph, name, *operands)
+
+    def _product(self, factors: list[Node]) -> Node:
+        """One division for all the denominators, and the coefficient last, where derivatives can fold it."""
+        graph = self._graph
+        coefficient = numerator = denominator = graph.one
+        for factor in factors:
+            if factor in graph.rationals:
+                coefficient = graph.multiply(coefficient, factor)
+            elif graph.operations[factor] == "divide" and graph.operands[factor][0] == graph.one:
+                denominator = graph.multiply(denominator, graph.operands[factor][1])
+            else:
+                numerator = graph.multiply(numerator, factor)
+        if numerator == graph.one:
+            return graph.divide(coefficient, denominator)
+        return graph.multiply(coefficient, graph.divide(numerator, denominator))
+
+    def _comparison(self, relation: str, left: Node, right: Node) -> Node:
+        if relation == "!=":
+            return self._graph.apply("negation", self._comparison("==", left, right))
+        if relation.startswith(">"):
+            left, right = right, left
+        operation = "equal" if relation == "==" else "less_equal" if "=" in relation else "less"
+        return self._graph.apply(operation, left, right)
+
+
+def call(graph: Graph, name: str, *operands: Node) -> Node:
+    """The node for a SymPy function, by name."""
+    definition = _definition(name)
+    if definition is not None:
+        return Reader(graph, dict(zip(_PLACEHOLDERS, operands, strict=False))).read(definition)
+    if not ball_functions.can_evaluate(name):
+        raise SymoptError(f"The function {name} cannot be evaluated numerically.")
+    return graph.apply(name, *operands)

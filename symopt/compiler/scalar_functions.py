@@ -1,0 +1,92 @@
+"""The operations of a tape on single floats, complex numbers and fractions."""
+
+from __future__ import annotations
+
+import cmath
+import math
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from flint import fmpq
+
+from symopt.arithmetic import exact
+
+Functions: TypeAlias = dict[str, Callable[..., Any]]
+
+NAN = math.nan
+
+ARITHMETIC: Functions = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "negate": operator.neg,
+}
+
+LOGIC: Functions = {
+    "select": lambda condition, a, b: a if condition == 1 else b if condition == 0 else a * NAN,
+    "both": lambda a, b: a if a == 0 else b if b == 0 else a * b,
+    "either": lambda a, b: a if a == 1 else b if b == 1 else a + b,
+    "negation": lambda a: 1 - a,
+}
+
+_ORDER: Functions = {
+    "less": lambda a, b: 1.0 if a < b else 0.0 if a >= b else NAN,
+    "less_equal": lambda a, b: 1.0 if a <= b else 0.0 if a > b else NAN,
+    "equal": lambda a, b: 1.0 if a == b else 0.0 if a < b or a > b else NAN,
+}
+
+_REAL_PARTS: Functions = {"Abs": abs, "re": operator.pos, "conjugate": operator.pos, "im": lambda a: a - a}
+_SINGLE_VALUED = ("exp", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+_REAL_ONLY = ("sqrt", "log", "asin", "acos", "atan", "asinh", "acosh", "atanh", "erf", "erfc", "gamma")
+
+REAL: Functions = {
+    **ARITHMETIC,
+    **LOGIC,
+    **_ORDER,
+    **_REAL_PARTS,
+    **{name: getattr(math, name) for name in _SINGLE_VALUED + _REAL_ONLY},
+    "power": lambda a, b: math.pow(a, b) if a == a and b == b else NAN,
+    # Adding zero clears the sign of a zero, which SymPy's branch cuts do not know.
+    "atan2": lambda a, b: math.atan2(a + 0.0, b) if a or b else NAN,
+    "floor": lambda a: float(math.floor(a)),
+    "loggamma": lambda a: math.lgamma(a) if a > 0 else NAN,
+}
+
+COMPLEX: Functions = {
+    **ARITHMETIC,
+    **LOGIC,
+    **{name: getattr(cmath, name) for name in _SINGLE_VALUED},
+    "sqrt": lambda a: cmath.sqrt(a + 0j),
+    "log": lambda a: cmath.log(a + 0j),
+    "power": lambda a, b: (a + 0j) ** b,
+}
+
+
+def _bounded(operation: Callable[[fmpq, fmpq], fmpq]) -> Callable[[fmpq, fmpq], fmpq]:
+    def bounded(a: fmpq, b: fmpq) -> fmpq:
+        result = operation(a, b)
+        if isinstance(result, fmpq):
+            exact.check_size(result.height_bits())
+        return result
+
+    return bounded
+
+
+def _rational_power(base: fmpq, exponent: fmpq) -> Any:
+    if not isinstance(base, fmpq) or not isinstance(exponent, fmpq) or exponent.q != 1:
+        return NAN
+    exact.check_size((base.height_bits() - 1) * abs(int(exponent.p)))
+    return base ** int(exponent.p)
+
+
+RATIONAL: Functions = {
+    **{name: _bounded(ARITHMETIC[name]) for name in ("add", "subtract", "multiply", "divide")},
+    **LOGIC,
+    **_ORDER,
+    **_REAL_PARTS,
+    "negate": operator.neg,
+    "power": _rational_power,
+    "floor": lambda a: fmpq(math.floor(a)),
+}

@@ -1,0 +1,87 @@
+"""The methods by name."""
+
+from __future__ import annotations
+
+import difflib
+from typing import Any
+
+from symopt.errors import SymoptError
+from symopt.methods import brackets, defaults, first_order, roots, second_order
+from symopt.methods.base import Method
+from symopt.methods.defined import define_method
+from symopt.problems import Problem, Task
+from symopt.problems.problem import require_square
+
+BUILT_IN: tuple[type[Method], ...] = (
+    defaults.Auto,
+    roots.Newton,
+    first_order.GradientDescent,
+    first_order.SteepestDescent,
+    first_order.HeavyBall,
+    first_order.Nesterov,
+    first_order.ConjugateGradient,
+    first_order.BFGS,
+    first_order.StochasticGradient,
+    second_order.GlobalizedNewton,
+    second_order.CubicNewton,
+    second_order.TrustRegion,
+    brackets.Bisection,
+    brackets.Brent,
+    roots.Secant,
+    roots.Steffensen,
+    roots.Halley,
+    roots.Chebyshev,
+    roots.Traub,
+    roots.Ostrowski,
+    roots.King,
+    roots.Jarratt,
+    roots.NewtonMultiple,
+    roots.Broyden,
+    roots.FixedPoint,
+    roots.Aitken,
+    roots.GaussNewton,
+    second_order.LevenbergMarquardt,
+)
+_BY_NAME = {kind.name: kind for kind in BUILT_IN}
+
+
+def get_method(method: str | Method, **options: Any) -> Method:
+    """A method object with values for its options, from a name, from the text of a formula, or from another."""
+    return _look_up(method, None).with_options(**options)
+
+
+def _look_up(method: str | Method, task: Task | None) -> Method:
+    if isinstance(method, Method):
+        return method
+    if not isinstance(method, str):
+        raise SymoptError(f"A method is a name or a method object, not {method!r}. Make one with define_method.")
+    name = method.strip().lower().replace("-", "_").replace(" ", "_")
+    if name in _BY_NAME:
+        return _BY_NAME[name]()
+    if "(" in method:
+        return define_method(method)
+    names = _names_for(task)
+    close = difflib.get_close_matches(name, names, 1)
+    hint = f" Did you mean {close[0]}?" if close else ""
+    raise SymoptError(f"There is no method {method!r}.{hint} The methods are: {', '.join(names)}.")
+
+
+def _names_for(task: Task | None) -> list[str]:
+    return [kind.name for kind in BUILT_IN if task is None or task in kind.tasks]
+
+
+def method_for(problem: Problem, method: str | Method, options: dict[str, Any]) -> Method:
+    """The method with its options, checked against the problem but not yet suited to it."""
+    found = _look_up(method, problem.task).with_options(**options)
+    if problem.task not in found.tasks:
+        raise SymoptError(
+            f"{found.name} is not a method for {problem.task}. Those are: {', '.join(_names_for(problem.task))}."
+        )
+    if found.one_variable and len(problem.variables) > 1:
+        names = ", ".join(map(str, problem.variables[:8]))
+        raise SymoptError(
+            f"{found.name} works in one variable, and this problem has {len(problem.variables)} ({names}). "
+            "For systems there are newton, broyden, traub and jarratt."
+        )
+    require_square(problem)
+    return found

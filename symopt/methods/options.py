@@ -1,0 +1,85 @@
+"""A method's options: declared once, read exactly, and checked."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import sympy as sp
+
+from symopt.errors import SymoptError
+from symopt.reading import read_expression, read_matrix, read_number
+
+Reader: TypeAlias = Callable[[str, Any], Any]
+
+
+@dataclass
+class Option:
+    """A class attribute that reads as the method's value for it.
+
+    Numbers and matrices are held as exact SymPy objects, and may be symbolic until the method is run.
+    """
+
+    read: Reader
+    default: Any = None
+    name: str = ""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, method: Any, owner: type | None = None) -> Any:
+        return self if method is None else method.options[self.name]
+
+
+def _real(wanted: str, holds: Callable[[sp.Expr], Any]) -> Reader:
+    def read(name: str, value: Any) -> sp.Expr:
+        is_formula = isinstance(value, str) or (isinstance(value, sp.Expr) and value.free_symbols)
+        number = read_expression(value) if is_formula else read_number(value, name, warn=False)
+        if not number.free_symbols and not (number.is_real and holds(number)):
+            raise SymoptError(f"{name} must be {wanted}, not {number}.")
+        return number
+
+    return read
+
+
+REAL = _real("a real number", lambda value: True)
+POSITIVE = _real("positive", lambda value: value > 0)
+NOT_NEGATIVE = _real("zero or positive", lambda value: value >= 0)
+BETWEEN_0_AND_1 = _real("strictly between 0 and 1", lambda value: 0 < value < 1)
+FROM_0_BELOW_1 = _real("at least 0 and below 1", lambda value: 0 <= value < 1)
+
+
+def whole(least: int) -> Reader:
+    def read(name: str, value: Any) -> int:
+        if isinstance(value, str | sp.Integer):
+            value = read_number(value, name)
+            value = int(value) if value.is_Integer else value
+        if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+            raise SymoptError(f"{name} must be a whole number of at least {least}, not {value}.")
+        return int(value)
+
+    return read
+
+
+def flag(name: str, value: Any) -> bool:
+    if isinstance(value, str):
+        value = {"true": True, "yes": True, "false": False, "no": False}.get(value.lower(), value)
+    if not isinstance(value, bool | np.bool_):
+        raise SymoptError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def definite_matrix(name: str, value: Any) -> sp.ImmutableMatrix:
+    matrix = read_matrix(value, warn=False)
+    if not matrix.is_square:
+        raise SymoptError(f"{name} must be a square matrix, not {matrix.rows}×{matrix.cols}.")
+    if not matrix.free_symbols:
+        entries = np.array(matrix.tolist(), complex)
+        diagonal = np.sqrt(np.abs(entries.diagonal()))
+        scaled = (entries + entries.T).real / np.outer(diagonal, diagonal) if diagonal.all() else -np.eye(1)
+        if entries.imag.any() or np.linalg.eigvalsh(scaled)[0] <= 0:
+            raise SymoptError(f"{name} must be positive definite, or its steps need not lead downhill.")
+    return matrix

@@ -1,0 +1,28 @@
+"""How a run can end."""
+
+from __future__ import annotations
+
+from enum import StrEnum
+
+
+class Status(StrEnum):
+    CONVERGED = "converged"
+    MAX_STEPS = "max_steps"
+    DIVERGED = "diverged"
+    CYCLE = "cycle"
+    SINGULAR = "singular"
+    STALLED = "stalled"
+    OUTSIDE_DOMAIN = "outside_domain"
+    TOO_LARGE = "too_large"
+    INTERRUPTED = "interrupted"
+
+
+class Breakdown(ArithmeticError):
+    """A method cannot take its next step. The loop decides whether that is because it has arrived.
+
+    `reason` continues "Stopped at step 3: ", and `{x}` in it stands for the iterate.
+    """
+
+    def __init__(self, status: Status, reason: str, remedy: str = "") -> None:
+        super().__init__(status, reason, remedy)
+        self.status, self.reason, self.remedy = status, reason, remedy

@@ -1,0 +1,94 @@
+"""The global minimum of a quadratic model within a radius, or with a cubic penalty."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+
+from symopt.arithmetic import Arithmetic, Matrix, Scalar, Vector
+
+_MAX_ITERATIONS = 200
+
+
+class QuadraticModel:
+    """m(s) = gᵀs + ½sᵀHs.
+
+    Both minimizers solve (H + λI)s = −g with H + λI positive semidefinite, and differ in how long s must be for a
+    given λ. In H's eigenvectors that is one equation in λ.
+    """
+
+    def __init__(self, arithmetic: Arithmetic, gradient: Vector, hessian: Matrix, accuracy: int | None = None) -> None:
+        self._arithmetic = arithmetic
+        self.gradient, self.hessian = gradient, hessian
+        self._accuracy = arithmetic.bits + 8 if accuracy is None else accuracy
+
+    def __call__(self, step: Vector) -> Scalar:
+        return step @ (self.gradient + self.hessian @ step / 2)
+
+    def within(self, radius: Scalar) -> tuple[Vector, bool]:
+        """The minimizer over ‖s‖ ≤ radius, and whether it lies on the boundary."""
+        if self._newton_step is not None and self._arithmetic.norm(self._newton_step) <= radius:
+            return self._newton_step, False
+        return self._minimize(lambda shift: (radius, 0), lambda gap, slope, least: slope / radius - gap)
+
+    def regularized(self, weight: Scalar) -> Vector:
+        """The minimizer of m(s) + (weight/6)‖s‖³."""
+
+        def least_excess(gap: Scalar, slope: Scalar, least: Scalar) -> Scalar:
+            root = self._arithmetic.sqrt((gap - least) * (gap - least) + 2 * weight * slope)
+            return (weight * slope - 2 * gap * least) / (gap + least + root)
+
+        return self._minimize(lambda shift: (2 * shift / weight, 2 / weight), least_excess)[0]
+
+    @functools.cached_property
+    def _newton_step(self) -> Vector | None:
+        step = self._arithmetic.solve_definite(self.hessian, -self.gradient)
+        return None if step is None else self._arithmetic.settle(step)
+
+    @functools.cached_property
+    def _diagonalized(self) -> tuple[Scalar, list[Scalar], list[Scalar], Matrix]:
+        """The least admissible λ, the eigenvalues shifted by it, g in the eigenvectors, and the eigenvectors."""
+        arithmetic = self._arithmetic
+        values, vectors = arithmetic.spectrum(self.hessian, self.gradient)
+        eigenvalues = values.tolist()
+        # An eigenvalue at the level of rounding has no sign, and must not send the step off along a flat direction.
+        noise = max(abs(eigenvalues[0]), abs(eigenvalues[-1])) * arithmetic.power_of_two(2 - arithmetic.bits)
+        if not eigenvalues[0] < -noise:
+            eigenvalues = [value if value > noise else noise for value in eigenvalues]
+        least = -eigenvalues[0] if eigenvalues[0] < 0 else arithmetic.number(0)
+        gaps = [arithmetic.settle(value + least) for value in eigenvalues]
+        return least, gaps, arithmetic.settle(self.gradient @ vectors).tolist(), vectors
+
+    def _minimize(
+        self,
+        length_for: Callable[[Scalar], tuple[Scalar, Scalar]],
+        least_excess: Callable[[Scalar, Scalar, Scalar], Scalar],
+    ) -> tuple[Vector, bool]:
+        """`length_for` gives ‖s‖ and its derivative for a λ; `least_excess` bounds λ − least from one eigenvector."""
+        arithmetic = self._arithmetic
+        settle, zero = arithmetic.settle, arithmetic.number(0)
+        least, gaps, slopes, vectors = self._diagonalized
+        active = [abs(slope) > 0 for slope in slopes]
+        excess = settle(
+            max([zero, *(least_excess(e, abs(g), least) for e, g, a in zip(gaps, slopes, active, strict=True) if a)])
+        )
+        tolerance = arithmetic.power_of_two(-self._accuracy)
+        # 1/‖s‖ − 1/length is concave and rises with λ, so Newton's method climbs to its zero from below.
+        for _ in range(_MAX_ITERATIONS):
+            step = [
+                -g / (e + excess) if a and e + excess > 0 else zero
+                for e, g, a in zip(gaps, slopes, active, strict=True)
+            ]
+            norm = arithmetic.norm(arithmetic.vector(step))
+            length, growth = length_for(least + excess)
+            if not norm > length * (1 + tolerance):
+                break
+            bend = sum((s / norm) * (s / norm) / (e + excess) for s, e in zip(step, gaps, strict=True) if abs(s) > 0)
+            following = settle(excess + (norm / length - 1) / (bend + growth * norm / length / length))
+            if not following > excess:
+                break
+            excess = following
+        if least > 0 and not excess > 0 and norm < length:
+            # The hard case: g has no part along the lowest eigenvector, which makes up the missing length.
+            step[0] = arithmetic.sqrt(length - norm) * arithmetic.sqrt(length + norm)
+        return settle(vectors @ arithmetic.vector(step)), bool(least + excess > 0)

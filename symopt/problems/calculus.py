@@ -1,0 +1,103 @@
+"""Symbolic derivatives for real variables, in the caller's own symbols."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import sympy as sp
+
+from symopt.errors import SymoptError
+from symopt.reading import walk
+
+_NOT_ANALYTIC = (sp.Abs, sp.sign, sp.re, sp.im, sp.arg, sp.conjugate, sp.Max, sp.Min, sp.Heaviside, sp.DiracDelta)
+_STEPWISE = (sp.floor, sp.ceiling, sp.frac, sp.Mod)
+
+
+@contextmanager
+def within_sympy_depth() -> Iterator[None]:
+    try:
+        yield
+    except RecursionError:
+        raise SymoptError(
+            "The expression is nested too deeply for SymPy to give closed forms. Runs and compile() still work."
+        ) from None
+
+
+def is_analytic(expressions: Sequence[sp.Expr]) -> bool:
+    kinds = (*_NOT_ANALYTIC, *_STEPWISE, sp.Piecewise, sp.atan2)
+    return not any(isinstance(part, kinds) for part in walk(expressions))
+
+
+def partials(expression: sp.Expr, variables: Sequence[sp.Expr]) -> list[sp.Expr]:
+    """The derivative in each variable. All symbols count as real, whatever their assumptions."""
+    needs_real = expression.has(*_NOT_ANALYTIC)
+    unknowns = expression.atoms(sp.Indexed, sp.matrices.expressions.matexpr.MatrixElement)
+    if needs_real:
+        unknowns |= {symbol for symbol in expression.free_symbols if symbol.is_Symbol and not symbol.is_real}
+    stand_ins = {unknown: sp.Dummy(real=True) for unknown in sorted(unknowns, key=sp.default_sort_key)}
+    originals = {stand_in: unknown for unknown, stand_in in stand_ins.items()}
+    real = expression.xreplace(stand_ins)
+    terms = [(term, term.free_symbols) for term in sp.Add.make_args(real)]
+    result = []
+    for variable in variables:
+        symbol = stand_ins.get(variable, variable)
+        derivative = sp.Add(*(_differentiate(term, symbol) for term, symbols in terms if symbol in symbols))
+        result.append(derivative.xreplace(originals))
+    return result
+
+
+def _differentiate(term: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    """SymPy's derivative, but with |u| and sign u as for a real u, which SymPy cannot always tell that it is."""
+    kinked = [part for part in term.atoms(sp.Abs, sp.sign, *_STEPWISE) if part.has(symbol)]
+    if not kinked:
+        return _without_idle_deltas(term.diff(symbol))
+    outermost = max(sorted(kinked, key=sp.default_sort_key), key=sp.count_ops)
+    stand_in = sp.Dummy(real=True)
+    outer = term.xreplace({outermost: stand_in})
+    inner = _differentiate(outermost.args[0], symbol)
+    if isinstance(outermost, sp.Abs):
+        inner *= sp.sign(outermost.args[0])
+    elif isinstance(outermost, sp.sign):
+        inner *= 2 * sp.DiracDelta(outermost.args[0])
+    elif isinstance(outermost, sp.Mod):
+        modulus = outermost.args[1]
+        inner -= _differentiate(modulus, symbol) * sp.floor(outermost.args[0] / modulus)
+    elif not isinstance(outermost, sp.frac):
+        inner = sp.S.Zero
+    total = _differentiate(outer, symbol) + _differentiate(outer, stand_in) * inner
+    return _without_idle_deltas(total.xreplace({stand_in: outermost}))
+
+
+def _without_idle_deltas(expression: sp.Expr) -> sp.Expr:
+    """Drop each δ(u) whose factor vanishes where u does."""
+    for delta in expression.atoms(sp.DiracDelta):
+        if len(delta.args) == 1:
+            marker = sp.Dummy()
+            factor = expression.xreplace({delta: marker}).diff(marker)
+            if factor.subs(delta.args[0], 0) == 0:
+                expression = expression.xreplace({delta: sp.S.Zero})
+    return expression
+
+
+def away_from_kinks(expression: sp.Basic) -> sp.Basic:
+    return expression.xreplace(dict.fromkeys(expression.atoms(sp.DiracDelta), sp.S.Zero))
+
+
+def degree(expression: sp.Expr, variables: Sequence[sp.Expr]) -> float:
+    """A bound on the total degree as written, without expanding; infinite for what is no polynomial."""
+    wanted = set(variables)
+    degrees: dict[int, float] = {}
+    for part in walk([expression]):
+        inner = [degrees.get(id(argument), 0) for argument in part.args]
+        if not (part.is_Add or part.is_Mul or part.is_Pow or part.is_Function) and part in wanted:
+            degrees[id(part)] = 1
+        elif part.is_Add or not any(inner):
+            degrees[id(part)] = max(inner, default=0)
+        elif part.is_Mul:
+            degrees[id(part)] = sum(inner)
+        elif part.is_Pow and part.exp.is_Integer and part.exp > 0:
+            degrees[id(part)] = inner[0] * int(part.exp)
+        else:
+            degrees[id(part)] = float("inf")
+    return degrees[id(expression)]

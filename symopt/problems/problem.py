@@ -1,0 +1,290 @@
+"""Objectives, equations, fixed-point maps and least-squares problems."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from enum import StrEnum
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import sympy as sp
+
+from symopt.document import Document, Presentable
+from symopt.errors import SymoptError
+from symopt.problems import calculus
+from symopt.problems.tidy import tidy
+from symopt.reading import Statement, read_problem, unrolled
+
+if TYPE_CHECKING:
+    from symopt.analysis.derivations import Derivation
+    from symopt.compiler.compiled import CompiledEquations, CompiledObjective
+    from symopt.methods import Method
+
+
+class Task(StrEnum):
+    MINIMIZE = "minimize"
+    SOLVE = "solve"
+    FIXED_POINT = "fixed_point"
+    LEAST_SQUARES = "least_squares"
+
+    @property
+    def has_objective(self) -> bool:
+        return self in (Task.MINIMIZE, Task.LEAST_SQUARES)
+
+
+class Problem(Presentable):
+    """What all problems share. Closed forms are derived when first read.
+
+    Every problem has a `residual`, the function whose zero is sought: for an objective that is its gradient.
+    """
+
+    task: ClassVar[Task]
+
+    def __init__(self, source: Any, variables: Any = None, params: Any = None) -> None:
+        if isinstance(source, Problem):
+            source = source.statement if variables is None and params is None else source._reread(variables, params)
+        self.statement: Statement = source if isinstance(source, Statement) else read_problem(source, variables, params)
+        if not self.variables:
+            raise SymoptError("The formula has no variable.")
+        self._check()
+
+    @classmethod
+    def of(cls, source: Any, variables: Any = None, params: Any = None) -> Self:
+        """`source` itself if it is such a problem already, with what it has compiled."""
+        if isinstance(source, cls) and variables is None and params is None:
+            return source
+        return cls(source, variables, params)
+
+    def _reread(self, variables: Any, params: Any) -> Statement:
+        """This problem with other variables, or with values for more parameters."""
+        own = self.statement
+        equations = [
+            e if sides is None else sp.Eq(*sides, evaluate=False)
+            for e, sides in zip(own.expressions, own.sides, strict=True)
+        ]
+        source = equations if own.is_sequence else equations[0]
+        given = read_problem(source, variables, params)
+        if variables is None:
+            kept = [variable for variable in own.variables if variable not in given.params]
+            variables = kept[0] if own.scalar and kept else kept
+        return dataclasses.replace(read_problem(source, variables, {**own.params, **given.params}), notes=own.notes)
+
+    def _check(self) -> None:
+        """Refuse a statement that is not of this kind."""
+
+    @property
+    def variables(self) -> tuple[sp.Expr, ...]:
+        return self.statement.variables
+
+    @property
+    def params(self) -> dict[sp.Expr, sp.Expr]:
+        return dict(self.statement.params)
+
+    @property
+    def is_scalar(self) -> bool:
+        """Whether points and results are scalars rather than vectors."""
+        return self.statement.scalar
+
+    @functools.cached_property
+    def formulas(self) -> tuple[sp.Expr, ...]:
+        """The expressions, with parameter values put in and finite sums written out."""
+        with calculus.within_sympy_depth():
+            values = self.statement.params
+            return tuple(unrolled(e.xreplace(values)).xreplace(values) for e in self.statement.expressions)
+
+    @functools.cached_property
+    def residual(self) -> sp.ImmutableMatrix:
+        return sp.ImmutableMatrix(self.formulas)
+
+    @functools.cached_property
+    def residual_jacobian(self) -> sp.ImmutableMatrix:
+        return self.differentiate(self.residual)
+
+    def differentiate(self, column: sp.MatrixBase) -> sp.ImmutableMatrix:
+        """The tidy Jacobian of a column of expressions."""
+        with calculus.within_sympy_depth():
+            return sp.ImmutableMatrix([list(map(tidy, calculus.partials(entry, self.variables))) for entry in column])
+
+    def shaped(self, matrix: sp.MatrixBase) -> Any:
+        """A matrix as callers get it: its only entry if the problem is scalar."""
+        return matrix[0, 0] if self.is_scalar and matrix.shape == (1, 1) else matrix
+
+    def newton_map(self, step: Any = 1) -> Any:
+        """Newton's next iterate as a formula in the variables, damped by `step`."""
+        return self.update_map("newton", step=step)
+
+    def update_map(self, method: str | Method = "newton", **options: Any) -> Any:
+        """A method's next iterate as a formula in the variables.
+
+        A method with memory gives a `sympy.Tuple` of the next iterate and the next memory. Where an inverse would
+        be unreadable, it is left standing in a matrix expression.
+        """
+        from symopt.methods import symbolic
+
+        return symbolic.update_map(self, method, options)
+
+    def derive(
+        self, method: str | Method = "newton", *, x0: Any = None, steps: int | None = None, **options: Any
+    ) -> Derivation:
+        """The worked derivation of a method on this problem; with `x0`, also its first `steps` iterations."""
+        from symopt.analysis.derivations import derive
+
+        return derive(self, method, x0, steps, options)
+
+    def taylor(self, order: int, at: Any) -> Any:
+        """The Taylor polynomial of this order about a point, which may be symbolic."""
+        from symopt.problems.taylor import taylor
+
+        return taylor(self, order, at)
+
+    def document(self) -> Document:
+        from symopt.problems import writing
+
+        return Document("", writing.statement(self))
+
+    def to_dict(self) -> dict[str, Any]:
+        from symopt.rendering import plain
+
+        return {
+            "format": 1,
+            "task": str(self.task),
+            "expressions": [plain(expression) for expression in self.statement.expressions],
+            "variables": [plain(variable) for variable in self.variables],
+            "params": {plain(name): plain(value) for name, value in self.statement.params.items()},
+            "notes": list(self.statement.notes),
+        }
+
+    def cached(self, key: str, build: Callable[[], Any]) -> Any:
+        """A place for later stages to keep what they derive from this problem. It is not pickled."""
+        if key not in self.__dict__:
+            self.__dict__.setdefault(key, build())
+        return self.__dict__[key]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.statement,)
+
+
+class Objective(Problem):
+    """A function to minimize, from a SymPy expression or from text.
+
+    `params` maps symbols or names to values. Without `variables`, they are the other free symbols in natural order.
+    """
+
+    task = Task.MINIMIZE
+
+    def __init__(self, expr: Any, variables: Any = None, params: Any = None) -> None:
+        super().__init__(expr, variables, params)
+
+    def _check(self) -> None:
+        if len(self.statement.expressions) != 1:
+            raise SymoptError("An objective is one expression. For a list, use solve or least_squares.")
+        if self.statement.sides[0] is not None:
+            raise SymoptError("An equation cannot be minimized. Use solve, or write a definition as f(x) = ….")
+
+    @property
+    def expr(self) -> sp.Expr:
+        """The objective, with parameter values put in."""
+        return self.formulas[0]
+
+    @functools.cached_property
+    def residual(self) -> sp.ImmutableMatrix:
+        return self.differentiate(sp.ImmutableMatrix([self.expr])).T
+
+    @property
+    def gradient(self) -> Any:
+        return self.shaped(self.residual)
+
+    @property
+    def hessian(self) -> Any:
+        return self.shaped(self.residual_jacobian)
+
+    @functools.cached_property
+    def residual_jacobian(self) -> sp.ImmutableMatrix:
+        # Only one triangle is derived, which halves the work and keeps the two alike to the letter.
+        with calculus.within_sympy_depth():
+            lower = [
+                list(map(tidy, calculus.partials(g, self.variables[: i + 1]))) for i, g in enumerate(self.residual)
+            ]
+        return sp.ImmutableMatrix([[lower[max(i, j)][min(i, j)] for j in range(len(lower))] for i in range(len(lower))])
+
+    @functools.cached_property
+    def is_quadratic(self) -> bool:
+        return calculus.degree(self.expr, self.variables) <= 2
+
+    def compile(self, digits: int | None = None) -> CompiledObjective:
+        """Numeric value, gradient and Hessian, in float64 or to `digits` digits."""
+        from symopt.compiler.compiled import CompiledObjective
+
+        return CompiledObjective(self, digits)
+
+
+class LeastSquares(Objective):
+    """The sum of the squares of a list of residuals."""
+
+    task = Task.LEAST_SQUARES
+
+    def _check(self) -> None:
+        """Any list will do, and an equation stands for the difference of its sides."""
+
+    @functools.cached_property
+    def expr(self) -> sp.Expr:
+        return sp.Add(*(residual**2 for residual in self.formulas))
+
+
+class Equations(Problem):
+    """Equations to solve. An expression stands for `expression = 0`, and `lhs = rhs` for `lhs - rhs`."""
+
+    task = Task.SOLVE
+
+    def __init__(self, exprs: Any, variables: Any = None, params: Any = None) -> None:
+        super().__init__(exprs, variables, params)
+
+    @property
+    def exprs(self) -> Any:
+        """What is to be zero, with parameter values put in."""
+        return self.shaped(self.residual)
+
+    @property
+    def jacobian(self) -> Any:
+        return self.shaped(self.residual_jacobian)
+
+    def compile(self, digits: int | None = None) -> CompiledEquations:
+        """Numeric residual and Jacobian, in float64 or to `digits` digits."""
+        from symopt.compiler.compiled import CompiledEquations
+
+        return CompiledEquations(self, digits)
+
+
+class FixedPointMap(Problem):
+    """A map G whose fixed point is sought, given as G(x) or as `x = G(x)`."""
+
+    task = Task.FIXED_POINT
+
+    def _check(self) -> None:
+        given = self.statement
+        require_square(self)
+        if not any(given.sides):
+            return
+        images = dict(sides for sides in given.sides if sides is not None)
+        if set(images) != set(given.variables):
+            raise SymoptError("A fixed-point equation has each variable alone on the left, as in x = cos(x).")
+        expressions = tuple(images[variable] for variable in given.variables)
+        self.statement = dataclasses.replace(given, expressions=expressions, sides=(None,) * len(expressions))
+
+    @functools.cached_property
+    def residual(self) -> sp.ImmutableMatrix:
+        return sp.ImmutableMatrix(self.formulas) - sp.ImmutableMatrix(self.variables)
+
+
+def require_square(problem: Problem) -> None:
+    equations, variables = len(problem.statement.expressions), problem.variables
+    if problem.task.has_objective or equations == len(variables):
+        return
+    names = ", ".join(map(str, variables[:8])) + ", …" * (len(variables) > 8)
+    remedy = (
+        "Use least_squares" if equations > len(variables) else "Give the others values in params, or name the variables"
+    )
+    raise SymoptError(
+        f"There must be as many equations as variables, not {equations} and {len(variables)} ({names}). {remedy}."
+    )

@@ -1,0 +1,103 @@
+"""How a problem and its derivatives are written."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import sympy as sp
+
+from symopt.document import Block, Equation, Inline, Math, Paragraph, Tex
+from symopt.problems.problem import Objective, Problem, Task
+from symopt.problems.tidy import size
+
+_MAX_LISTED = 6
+_MAX_SHOWN_EQUATIONS = 12
+_MAX_BRIEF_SIZE = 150
+
+
+def listed(entries: Sequence[Math], left: str = "", right: str = "") -> Tex:
+    """Entries with commas between them; a long list loses its middle."""
+    if len(entries) > _MAX_LISTED:
+        entries = [*entries[:2], Tex(r"\dots", "…"), entries[-1]]
+    slots = ", ".join(f"#{index + 1}" for index in range(len(entries)))
+    return Tex(left + slots + right, left + slots + right, tuple(entries))
+
+
+def point(entries: Sequence[Math]) -> Math:
+    return entries[0] if len(entries) == 1 else listed(entries, "(", ")")
+
+
+def letter(problem: Problem) -> str:
+    """The name of the problem's function."""
+    if problem.task is Task.FIXED_POINT:
+        return "G"
+    return "f" if problem.task.has_objective or len(problem.statement.expressions) == 1 else "F"
+
+
+def derivative(problem: Problem, order: int, argument: Math | None = None) -> Tex:
+    """f(x), f′(x), ∇f(x), ∇²f(x), J(x), …, at the variables or at `argument`."""
+    name = letter(problem)
+    if order == 0 or len(problem.variables) == 1:
+        latex = text = name + "'" * order
+        if order > 3:
+            latex, text = f"{name}^{{({order})}}", f"{name}^({order})"
+    elif problem.task.has_objective:
+        latex, text = (r"\nabla f", "∇f") if order == 1 else (r"\nabla^2 f", "∇²f")
+    else:
+        latex = text = "G'" if problem.task is Task.FIXED_POINT else "J"
+    return Tex(latex + "(#1)", text + "(#1)", (listed(problem.variables) if argument is None else argument,))
+
+
+def statement(problem: Problem) -> list[Block]:
+    """The problem as it was read."""
+    given = problem.statement
+    sides = [pair or (expression, 0) for expression, pair in zip(given.expressions, given.sides, strict=True)]
+    blocks: list[Block]
+    if len(sides) > _MAX_SHOWN_EQUATIONS:
+        noun = "residuals" if problem.task is Task.LEAST_SQUARES else "equations"
+        blocks = [
+            Paragraph(f"{len(sides):,} {noun} in ", listed(problem.variables), ", the first being"),
+            Equation(given.expressions[0]),
+        ]
+    elif problem.task is Task.SOLVE and len(sides) > 1:
+        blocks = [Equation(*pair) for pair in sides]
+    elif problem.task is Task.SOLVE:
+        blocks = [Equation(derivative(problem, 0), given.expressions[0], 0)]
+    elif problem.task is Task.LEAST_SQUARES:
+        squares = (sp.Pow(expression, 2, evaluate=False) for expression in given.expressions)
+        blocks = [Equation(derivative(problem, 0), sp.Add(*squares, evaluate=False))]
+    else:
+        body = given.expressions[0] if len(sides) == 1 else sp.ImmutableMatrix(given.expressions)
+        blocks = [Equation(derivative(problem, 0), body)]
+    if 0 < len(given.params) <= _MAX_SHOWN_EQUATIONS:
+        values: list[Inline] = [
+            part for pair in given.params.items() for part in (", ", Tex("#1 = #2", "#1 = #2", pair))
+        ]
+        blocks.append(Paragraph("with ", *values[1:], "."))
+    return blocks + [Paragraph(note) for note in given.notes]
+
+
+def derivatives(problem: Problem) -> list[Block]:
+    """Gradient and Hessian, or the Jacobian."""
+    if isinstance(problem, Objective):
+        return [
+            Equation(derivative(problem, 1), bare(problem.residual)),
+            Equation(derivative(problem, 2), bare(problem.residual_jacobian)),
+        ]
+    return [Equation(derivative(problem, 1), bare(problem.differentiate(sp.ImmutableMatrix(problem.formulas))))]
+
+
+def bare(matrix: sp.MatrixBase) -> Math:
+    return matrix[0, 0] if matrix.shape == (1, 1) else matrix
+
+
+def is_brief(problem: Problem) -> bool:
+    """Whether the closed forms are short enough to stand above a run, which should not wait for them."""
+    given = problem.statement
+    if len(given.variables) > 3 or sum(map(size, given.expressions)) > _MAX_BRIEF_SIZE:
+        return False
+    return sum(map(size, problem.formulas)) <= _MAX_BRIEF_SIZE
+
+
+def is_short(formula: sp.Basic) -> bool:
+    return size(sp.Tuple(*formula) if isinstance(formula, sp.MatrixBase) else formula) <= _MAX_BRIEF_SIZE

@@ -1,0 +1,60 @@
+"""Precision doubling: a step that starts with d digits right need not be computed to more than it will end with."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections import Counter
+
+from symopt.arithmetic import Arithmetic, Digits, Vector, balls
+from symopt.compiler.model import Model
+from symopt.methods import Breakdown, Formula, Method, Status
+from symopt.methods.oracle import Oracle
+from symopt.methods.roots import Newton
+from symopt.progress import Progress
+from symopt.solving.loop import Loop, Outcome, Settings
+
+_FIRST_DIGITS = 40
+_WORTHWHILE_DIGITS = 150
+_MARGIN_DIGITS = 8
+
+
+def attempt(
+    model: Model, method: Method, arithmetic: Arithmetic, starts: list[Vector], settings: Settings
+) -> Outcome | None:
+    """The outcome by doubling; `None` where anyone could see the iterates, or the solution is not regular."""
+    digits = arithmetic.digits or 0
+    climber = Newton() if method.is_safeguarded else method
+    if digits < _WORTHWHILE_DIGITS or settings != Settings(history=False):
+        return None
+    if not isinstance(climber, Formula) or climber.memory or climber.is_linear or not climber.order:
+        return None
+    coarse = Digits(_FIRST_DIGITS, arithmetic.is_complex)
+    with coarse.working():
+        rounded = [balls.array(+entry for entry in start) for start in starts]
+    rough = Loop(model, method, coarse, settings).run(rounded)
+    if rough.status is not Status.CONVERGED or not rough.is_regular:
+        return rough if rough.status is Status.INTERRUPTED else None
+    ladder = [digits + _MARGIN_DIGITS]
+    while (lower := int(ladder[0] / climber.order) + _MARGIN_DIGITS) > _FIRST_DIGITS:
+        ladder.insert(0, lower)
+    x, steps, evaluations = balls.to_balls(rough.x), rough.steps, Counter(rough.evaluations)
+    first = arithmetic.export_vector(starts[0])
+    try:
+        with Progress(method.name, digits, "digits") as progress:
+            for rung in ladder:
+                oracle = Oracle(model, Digits(rung, arithmetic.is_complex), climber)
+                (x,) = oracle.step(type(climber).advance, (x,))
+                steps, evaluations, progress.done = steps + 1, evaluations + oracle.evaluations, min(rung, digits)
+    except Breakdown:
+        # A formula divides zero by zero once it is on the root. The loop below sees whether it is.
+        pass
+    except KeyboardInterrupt:
+        reached, explanation = arithmetic.export_vector(x), f"Stopped at step {steps}: the run was interrupted."
+        return Outcome(Status.INTERRUPTED, [first, reached], reached, steps, explanation)
+    final = Loop(model, climber, arithmetic, settings).run([x], may_have_arrived=True)
+    return dataclasses.replace(
+        final,
+        iterates=[first, final.x],
+        steps=steps + final.steps,
+        evaluations=dict(evaluations + Counter(final.evaluations)),
+    )

@@ -1,0 +1,198 @@
+"""The result of a run."""
+
+from __future__ import annotations
+
+import functools
+from typing import TYPE_CHECKING, Any
+
+from symopt.arithmetic import Arithmetic, Vector, balls
+from symopt.arithmetic.decimals import decimal_text
+from symopt.checking import Kind
+from symopt.compiler.model import Model
+from symopt.document import Block, Document, Equation, Paragraph, Presentable
+from symopt.errors import SymoptError
+from symopt.methods import Formula, Method, Status, symbolic
+from symopt.problems import Problem, Task, writing
+from symopt.solving import verdict
+from symopt.solving.accuracy import Accuracy
+from symopt.solving.loop import Outcome
+from symopt.solving.table import DigitTable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Run(Presentable):
+    """What a method did on a problem. A run that fails is a result too: see `status` and `message`.
+
+    Errors, digits and orders are computed when first read, and are `None` for a run that has no limit.
+    """
+
+    def __init__(
+        self, problem: Problem, method: Method, arithmetic: Arithmetic, starts: list[Vector], outcome: Outcome
+    ) -> None:
+        self.problem, self.method, self.arithmetic = problem, method, arithmetic
+        self.starts, self.outcome = starts, outcome
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Run, (self.problem, self.method, self.arithmetic, self.starts, self.outcome)
+
+    def _shaped(self, vector: Vector) -> Any:
+        return vector.item() if self.problem.is_scalar and len(vector) == 1 else vector
+
+    @property
+    def x(self) -> Any:
+        """The last good iterate."""
+        return self._shaped(self.outcome.x)
+
+    @functools.cached_property
+    def iterates(self) -> list[Any]:
+        """Every iterate from the start on; with `history=False`, the start and the last."""
+        return list(map(self._shaped, self.outcome.iterates))
+
+    @functools.cached_property
+    def value(self) -> Any:
+        """The objective at `x` (for least squares, the sum of squares), or else the residual there."""
+        if self.problem.task.has_objective:
+            return self.evaluate("value").item()
+        return self._shaped(self.evaluate("residual"))
+
+    def evaluate(self, part: str) -> Vector:
+        """One of the model's parts at `x`, right to the run's precision however much cancels."""
+        arithmetic, kernel = self.arithmetic, Model.of(self.problem).kernel(part)
+        if arithmetic.is_exact:
+            point = arithmetic.vector(
+                [arithmetic.number(entry.numerator, entry.denominator) for entry in self.outcome.x]
+            )
+            return arithmetic.export_vector(kernel.on_rationals(point))
+        point = balls.to_balls(self.outcome.x)
+        # Near a solution a residual loses as many digits as the point has.
+        start = arithmetic.bits * (1 if part == "value" else 2) + 128
+        (enclosure,) = balls.accurately(
+            lambda: [kernel.on_balls(point, arithmetic.is_complex)], arithmetic.bits + 8, start
+        )
+        return arithmetic.export_vector(
+            arithmetic.vector([arithmetic.from_ball(ball) for ball in balls.midpoints(enclosure)])
+        )
+
+    @property
+    def status(self) -> Status:
+        return self.outcome.status
+
+    @property
+    def kind(self) -> Kind | None:
+        """For an objective, what kind of stationary point the run converged to."""
+        return self.outcome.kind
+
+    @property
+    def success(self) -> bool:
+        """Whether the run converged, and for an objective not to a maximum or a saddle."""
+        return self.outcome.success
+
+    @functools.cached_property
+    def message(self) -> str:
+        return verdict.converged(self) if self.status is Status.CONVERGED else self.outcome.explanation
+
+    @property
+    def steps(self) -> int:
+        return self.outcome.steps
+
+    @property
+    def digits(self) -> int | None:
+        return self.arithmetic.digits
+
+    @property
+    def has_history(self) -> bool:
+        return len(self.outcome.iterates) > self.steps
+
+    @property
+    def evaluations(self) -> int:
+        """How often the method evaluated the function or one of its derivatives. The verdict's checks do not count."""
+        return sum(self.outcome.evaluations.values())
+
+    @functools.cached_property
+    def accuracy(self) -> Accuracy:
+        return Accuracy(Model.of(self.problem), self.method, self.arithmetic, self.starts, self.outcome)
+
+    @functools.cached_property
+    def errors(self) -> list[Any]:
+        """Each iterate's distance from the limit."""
+        return self.accuracy.errors()
+
+    @functools.cached_property
+    def correct_digits(self) -> list[Any]:
+        """max(0, floor(−log₁₀(error/‖limit‖))) for each iterate, with 1 for a zero norm, capped by the precision."""
+        return self.accuracy.correct_digits()
+
+    @property
+    def order(self) -> float | None:
+        """The measured order of convergence."""
+        return self.accuracy.convergence.order
+
+    @property
+    def rate(self) -> float | None:
+        """The measured ratio of successive errors, where the order is 1."""
+        return self.accuracy.convergence.rate
+
+    def table(self, rows: int | None = 30) -> DigitTable:
+        """The iterates with their correct digits marked. A run of more than `rows` loses its middle; `None` keeps all."""
+        return DigitTable(self, rows)
+
+    def plot(self, kind: str | None = None, *, ax: Axes | None = None) -> Axes:
+        """Draw the run: its `path`, its `errors`, its correct `digits`, or the `cobweb` of its map."""
+        from symopt.plotting import plot_run
+
+        return plot_run(self, kind, ax)
+
+    def document(self) -> Document:
+        precision = (
+            f"{self.digits:,} digits" if self.digits else "exact fractions" if self.arithmetic.is_exact else "float64"
+        )
+        blocks = [
+            *writing.statement(self.problem),
+            *self._closed_forms(),
+            Paragraph(f"Method {self.method!r}, {precision}."),
+            *self.table().document().blocks,
+            Paragraph(self.message),
+        ]
+        return Document("", blocks)
+
+    def _closed_forms(self) -> list[Block]:
+        problem = self.problem
+        if not writing.is_brief(problem):
+            return []
+        blocks = [] if problem.task is Task.FIXED_POINT else writing.derivatives(problem)
+        if isinstance(self.method, Formula) and not self.method.memory:
+            try:
+                following = symbolic.closed_form(problem, self.method).following[0]
+            except SymoptError:
+                return blocks
+            if writing.is_short(following):
+                blocks.append(Equation(writing.point(problem.variables), following, relation="←"))
+        return blocks
+
+    def to_dict(self) -> dict[str, Any]:
+        digits = self.digits
+        return {
+            "format": 1,
+            "problem": self.problem.to_dict(),
+            "method": self.method.name,
+            "options": {name: str(value) for name, value in self.method.options.items() if value is not None},
+            "digits": digits,
+            "exact": self.arithmetic.is_exact,
+            "status": str(self.status),
+            "success": self.success,
+            "kind": self.kind and str(self.kind),
+            "message": self.message,
+            "steps": self.steps,
+            "evaluations": self.evaluations,
+            "x": decimal_text(self.x, digits),
+            "value": decimal_text(self.value, digits),
+            "iterates": decimal_text(self.iterates, digits),
+            "errors": decimal_text(self.errors, 15),
+            "correct_digits": [
+                count if count is None or isinstance(count, int) else "inf" for count in self.correct_digits
+            ],
+            "order": decimal_text(self.order, 6),
+            "rate": decimal_text(self.rate, 6),
+        }

@@ -1,0 +1,209 @@
+"""`minimize`, `solve`, `fixed_point` and `least_squares`: from what users pass to a `Run`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, Protocol
+
+import sympy as sp
+
+from symopt.arithmetic import Arithmetic, Digits, Exact, Float64, Vector, balls
+from symopt.compiler import constants
+from symopt.compiler.model import Model
+from symopt.errors import SymoptError
+from symopt.methods import Method, Status, catalog, options
+from symopt.methods.defaults import Auto
+from symopt.problems import Equations, FixedPointMap, LeastSquares, Objective, Problem, Task, calculus
+from symopt.reading import read_digits, read_number, read_numbers, read_point
+from symopt.solving import doubling
+from symopt.solving.loop import Loop, Outcome, Settings
+from symopt.solving.run import Run
+
+_EXACT_DEFAULTS = {Task.MINIMIZE: "globalized_newton", Task.LEAST_SQUARES: "gauss_newton"}
+
+_ARGUMENTS = """
+
+    Args:
+        problem: a problem, or whatever its constructor takes together with `variables` and `params`.
+        x0: the start: a number, text such as "pi/4", a sequence or a mapping by name; `(a, b)` for a bracket.
+        method: a name, a method object, or the text of a formula. A named method has no hidden safeguard.
+        digits: run to this many digits, with `mpmath.mpf` results.
+        exact: run in fractions.
+        tol: stop once a step's 2-norm is at most this. Left out, the run goes to the full precision.
+        max_steps: the step limit. Left out, it follows the precision and the method.
+        history: keep every iterate. Without it memory stays flat, and high precision is reached by doubling.
+        callback: called with each new iterate. Returning `True` ends the run as `interrupted`.
+        **method_options: the method's own, such as `step`.
+    """
+
+
+class Solver(Protocol):
+    def __call__(
+        self,
+        problem: Any,
+        x0: Any,
+        method: str | Method = ...,
+        *,
+        digits: int | None = None,
+        exact: bool = False,
+        tol: Any = None,
+        max_steps: int | None = None,
+        history: bool = True,
+        callback: Callable[[Any], Any] | None = None,
+        variables: Any = None,
+        params: Any = None,
+        **method_options: Any,
+    ) -> Run: ...
+
+
+def _solver(kind: type[Problem], default: str, summary: str) -> Solver:
+    def solver(
+        problem: Any,
+        x0: Any,
+        method: str | Method = default,
+        *,
+        digits: int | None = None,
+        exact: bool = False,
+        tol: Any = None,
+        max_steps: int | None = None,
+        history: bool = True,
+        callback: Callable[[Any], Any] | None = None,
+        variables: Any = None,
+        params: Any = None,
+        **method_options: Any,
+    ) -> Run:
+        posed = pose(kind, problem, variables, params)
+        if callback is not None and not callable(callback):
+            raise SymoptError(f"callback must be a function of the iterate, not {callback!r}.")
+        settings = Settings(
+            None if tol is None else _log2_tolerance(tol),
+            None if max_steps is None else options.whole(0)("max_steps", max_steps),
+            options.flag("history", history),
+            callback and (lambda x: callback(x.item() if posed.is_scalar else x.copy())),
+        )
+        return _run(
+            posed,
+            x0,
+            default if method is None else method,
+            method_options,
+            digits,
+            options.flag("exact", exact),
+            settings,
+        )
+
+    solver.__name__ = solver.__qualname__ = str(kind.task)
+    solver.__doc__ = summary + _ARGUMENTS
+    return solver
+
+
+minimize = _solver(Objective, "auto", "Seek a local minimum of an objective.")
+solve = _solver(Equations, "auto", "Seek a solution of one equation or a square system.")
+fixed_point = _solver(FixedPointMap, "fixed_point", "Seek an x with x = G(x), by default by iterating G.")
+least_squares = _solver(LeastSquares, "auto", "Seek a local minimum of the sum of the squares of a list of residuals.")
+
+SOLVERS = {Task.MINIMIZE: minimize, Task.SOLVE: solve, Task.FIXED_POINT: fixed_point, Task.LEAST_SQUARES: least_squares}
+
+
+def pose(kind: type[Problem], problem: Any, variables: Any = None, params: Any = None) -> Problem:
+    if kind is Equations and isinstance(problem, Objective) and not isinstance(problem, LeastSquares):
+        raise SymoptError("An Objective is for minimize. To solve for its zeros, pass its .expr, or its .gradient.")
+    return kind.of(problem, variables, params)
+
+
+def _log2_tolerance(tol: Any) -> float:
+    number = read_number(tol, "tol", warn=False)
+    if not number.is_nonnegative:
+        raise SymoptError(f"tol must be zero or positive, not {number}.")
+    with balls.precision(64):
+        return balls.log2(constants.enclosure(number)())
+
+
+def _run(
+    problem: Problem, x0: Any, name: str | Method, given: dict[str, Any], digits: Any, exact: bool, settings: Settings
+) -> Run:
+    if exact and digits is not None:
+        raise SymoptError("Choose either exact=True or digits=, not both.")
+    method = catalog.method_for(problem, name, given)
+    is_precise = exact or digits is not None
+    points = _read_starts(x0, problem, method, is_precise)
+    if exact and isinstance(method, Auto):
+        method = catalog.get_method("brent" if len(points) == 2 else _EXACT_DEFAULTS.get(problem.task, "newton"))
+    model = Model.of(problem)
+    method = method.suited_to(problem)
+    if is_precise:
+        # Options were read before it was known that a rounded float among them would matter.
+        for option, value in given.items():
+            if isinstance(value, float):
+                read_number(value, option)
+    is_complex = model.is_complex or any(constants.is_complex(entry) for point in points for entry in point)
+    arithmetic: Arithmetic
+    if exact:
+        _check_exact(problem, method)
+        tolerance = settings.log2_tol
+        arithmetic = Exact(53 if tolerance is None or tolerance == -math.inf else max(53, 16 - int(tolerance)))
+    else:
+        if is_complex:
+            _check_complex(problem, method, len(points))
+        arithmetic = Float64(is_complex) if digits is None else Digits(read_digits(digits), is_complex)
+    starts = [constants.convert_point(point, arithmetic, "start") for point in points]
+    method, outcome = _first_success(model, method, arithmetic, starts, settings)
+    return Run(problem, method, arithmetic, list(map(arithmetic.export_vector, starts)), outcome)
+
+
+def _first_success(
+    model: Model, method: Method, arithmetic: Arithmetic, starts: list[Vector], settings: Settings
+) -> tuple[Method, Outcome]:
+    """The method's outcome or, if that is a failure, the first of its fallbacks' that is not."""
+
+    def attempt(candidate: Method) -> Outcome:
+        return doubling.attempt(model, candidate, arithmetic, starts, settings) or Loop(
+            model, candidate, arithmetic, settings
+        ).run(starts)
+
+    first = attempt(method)
+    was_cut_short = first.status is Status.INTERRUPTED or (
+        first.status is Status.MAX_STEPS and settings.max_steps is not None
+    )
+    if not (first.success or was_cut_short or len(starts) > 1):
+        for fallback in method.fallbacks():
+            outcome = attempt(fallback)
+            if outcome.success or outcome.status is Status.INTERRUPTED:
+                return fallback, outcome
+    return method, first
+
+
+def _read_starts(x0: Any, problem: Problem, method: Method, warn: bool) -> list[tuple[sp.Expr, ...]]:
+    if (
+        len(problem.variables) == 1
+        and 2 in method.starts
+        and not isinstance(x0, Mapping)
+        and not (isinstance(x0, str) and "=" in x0)
+    ):
+        numbers = read_numbers(x0, "start", warn=warn)
+        if len(numbers) == 2 and numbers[0] == numbers[1]:
+            raise SymoptError(f"The two points of x0 must differ, but both are {numbers[0]}.")
+        if len(numbers) in method.starts:
+            return [(number,) for number in numbers]
+    if 1 not in method.starts:
+        raise SymoptError(f"{method.name} needs a bracket x0=(a, b) across which the sign changes.")
+    return [read_point(x0, problem.variables, warn=warn)]
+
+
+def _check_exact(problem: Problem, method: Method) -> None:
+    constants.require_rational(problem.statement.expressions, problem.statement.params)
+    if not method.is_rational:
+        raise SymoptError(
+            f"The steps of {method.name} are not rational on this problem, so it has no exact mode. Use digits= instead."
+        )
+
+
+def _check_complex(problem: Problem, method: Method, starts: int) -> None:
+    if problem.task.has_objective:
+        raise SymoptError(
+            "A minimum needs a real objective and a real start. For complex stationary points, solve the gradient."
+        )
+    if method.is_real_only or (starts == 2 and isinstance(method, Auto)):
+        raise SymoptError("A bracket needs a real equation and real ends.")
+    if not calculus.is_analytic(problem.statement.expressions):
+        raise SymoptError("A complex start needs an analytic formula, with no Abs, Max, Piecewise or the like.")

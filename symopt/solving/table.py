@@ -1,0 +1,164 @@
+"""The digit table: each iterate with its correct digits marked, its error, and the order that it shows."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import os.path
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+from flint import fmpz
+
+from symopt.arithmetic import Float64, balls, decimals
+from symopt.arithmetic.balls import Ball
+from symopt.document import Block, Document, Inline, Numeral, Paragraph, Presentable, Table, Tex
+from symopt.errors import SymoptError
+
+if TYPE_CHECKING:
+    from symopt.solving.run import Run
+
+_MAX_COMPONENTS = 4
+_FRACTION_DIGITS = (16, 5000)
+"""The least and the most decimals that a fraction is shown with."""
+
+
+class DigitTable(Presentable):
+    def __init__(self, run: Run, rows: int | None) -> None:
+        if rows is not None and rows < 2:
+            raise SymoptError(f"A table has at least 2 rows, not {rows}.")
+        self._run, self._rows = run, rows
+
+    def _step(self, index: int) -> int:
+        return index if self._run.has_history or not index else self._run.steps
+
+    def document(self) -> Document:
+        run = self._run
+        variables = run.problem.variables
+        shown = range(len(variables) if len(variables) <= _MAX_COMPONENTS else _MAX_COMPONENTS - 1)
+        has_fractions = run.arithmetic.is_exact
+        has_decimals = not has_fractions or len(variables) == 1
+        has_limit = run.accuracy.limit is not None
+        orders = run.accuracy.local_orders(run.accuracy.log2_errors)
+        more = ["…"] * (len(shown) < len(variables))
+
+        def row(index: int) -> list[Inline]:
+            x = run.outcome.iterates[index]
+            cells: list[Inline] = [self._step(index)]
+            cells += [sp.Rational.from_coprime_ints(x[i].numerator, x[i].denominator) for i in shown if has_fractions]
+            cells += [self._marked(index, i) for i in shown if has_decimals]
+            if not has_limit:
+                return [*cells, *more, _short(run.accuracy.log2_steps[index - 1]) if index and run.has_history else ""]
+            digits, order = run.correct_digits[index], orders[index]
+            accuracy: list[Inline] = [decimals.shown(run.errors[index], 2), digits if digits < math.inf else "all"]
+            return [*cells, *more, *accuracy, "" if order is None else _two_decimals(order)]
+
+        header: list[Inline] = [
+            "step",
+            *(variables[i] for i in shown),
+            *["decimal"] * (has_fractions and has_decimals),
+            *more,
+        ]
+        header += ["error", "digits", "order"] if has_limit else ["step length"]
+        count, most = len(run.outcome.iterates), self._rows
+        indices: Sequence[int | None] = range(count)
+        if most is not None and count > most:
+            indices = [*range(most // 2), None, *range(count - (most - most // 2), count)]
+        return Document(
+            "", [Table(header, [None if index is None else row(index) for index in indices]), *self._notes()]
+        )
+
+    def _notes(self) -> list[Block]:
+        run, errors = self._run, self._run.accuracy.log2_errors
+        if not isinstance(run.arithmetic, Float64) or errors is None or not run.has_history:
+            return []
+        first = next((step for step, error in enumerate(errors) if error <= run.accuracy.floor), None)
+        if first is None or (all(error == -math.inf for error in errors[first:]) and first < 3):
+            return []
+        return [
+            Paragraph(f"From step {first} on, the error is at float64's rounding floor and says nothing of the method.")
+        ]
+
+    def _marked(self, index: int, component: int) -> Any:
+        run, limit = self._run, self._run.accuracy.limit
+        value, digits = run.outcome.iterates[index][component], run.digits
+        if run.arithmetic.is_exact:
+            least, most = _FRACTION_DIGITS
+            digits = int(
+                min(most, max([least, *(d + 4 for d in run.correct_digits if d is not None and d < math.inf)]))
+            )
+        if limit is None or not decimals.is_finite(value):
+            return decimals.shown(value, digits)
+        ball, target = run.accuracy.points[index][component], limit.point[component]
+        if not decimals.is_complex(value):
+            return self._marked_part(decimals.numeral(value, digits), ball, target)
+        real, imaginary = (
+            self._marked_part(
+                decimals.numeral(getattr(value, part), digits), getattr(ball, part), getattr(target, part)
+            )
+            for part in ("real", "imag")
+        )
+        return decimals.complex_term(real, imaginary)
+
+    def _marked_part(self, numeral: Numeral, value: Ball, target: Ball) -> Numeral:
+        """No more digits are marked than the error allows, nor any that differs from the limit's."""
+        accuracy = self._run.accuracy
+        with balls.precision(64):
+            error = balls.log2(value - target)
+        if target == 0:
+            # The digits that are right are the zeros, so they are written out where there is room to.
+            zeros = int(min(accuracy.digits_for(error), len(numeral.digits) if value == 0 else -numeral.exponent))
+            if value == 0 or zeros < 1 or -numeral.exponent > 2 * (self._run.digits or 10):
+                return dataclasses.replace(numeral, correct=int(value == 0))
+            figures = "0" * -numeral.exponent + numeral.digits
+            return Numeral(numeral.negative, figures, 0, min(zeros + 1, -numeral.exponent))
+        allowed = int(min(accuracy.digits_for(error - balls.log2(target)), len(numeral.digits)))
+        return dataclasses.replace(numeral, correct=min(allowed, _agreement(numeral, target, allowed)))
+
+    def to_dict(self) -> dict[str, Any]:
+        run = self._run.to_dict()
+        orders = self._run.accuracy.local_orders(self._run.accuracy.log2_errors)
+        columns = zip(run["iterates"], run["errors"], run["correct_digits"], orders, strict=True)
+        rows = [
+            {
+                "step": self._step(index),
+                "iterate": x,
+                "error": error,
+                "correct_digits": digits,
+                "order": decimals.decimal_text(order, 6),
+            }
+            for index, (x, error, digits, order) in enumerate(columns)
+        ]
+        return {"format": 1, "rows": rows}
+
+
+def _agreement(numeral: Numeral, target: Ball, wanted: int) -> int:
+    """How many leading digits a number shares with the limit. A limit such as 1 may also be read as 0.999…, and the
+    number's last digit may be the limit's rounded."""
+    if not wanted:
+        return 0
+    limit = decimals.numeral(target, wanted + 12)
+    rounded = decimals.numeral(target, len(numeral.digits)) if wanted == len(numeral.digits) else limit
+    readings = [(reading.exponent, reading.digits.ljust(wanted, "0")) for reading in (limit, rounded)]
+    if len(exact := limit.digits.rstrip("0")) <= wanted:
+        below = str(fmpz(exact) - 1).lstrip("0")
+        readings.append((limit.exponent - (exact == "1"), below.ljust(wanted, "9")))
+    return max(
+        (
+            len(os.path.commonprefix([numeral.digits, digits]))
+            for exponent, digits in readings
+            if exponent == numeral.exponent
+        ),
+        default=0,
+    )
+
+
+def _short(log2_size: float) -> Numeral:
+    with balls.precision(64):
+        return decimals.numeral(balls.to_ball(0) if log2_size == -math.inf else 2 ** balls.to_ball(log2_size), 2)
+
+
+def _two_decimals(value: float) -> Tex:
+    text = f"{value:.2f}"
+    return Tex(text, text)
