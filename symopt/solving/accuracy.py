@@ -14,10 +14,9 @@ from symopt.checking import Limit, Locator
 from symopt.checking.system import difference
 from symopt.compiler.model import Model
 from symopt.methods import Method, Status
-from symopt.solving import orders
+from symopt.solving import marking, orders
 from symopt.solving.loop import Loop, Outcome, Settings
 
-FLOAT_DIGITS = 15
 _EXTRA_DIGITS = 25
 _FURTHER_STEPS = 2000
 _UNFINISHED = (Status.MAX_STEPS, Status.TOO_LARGE, Status.INTERRUPTED, Status.STALLED)
@@ -34,7 +33,7 @@ class Accuracy:
             starts,
             outcome,
         )
-        digits = arithmetic.digits or FLOAT_DIGITS
+        digits = arithmetic.digits or marking.FLOAT_DIGITS
         if isinstance(arithmetic, Exact):
             # A fraction can be about twice as many digits from its limit as its denominator has.
             digits += int(2.2 * max(entry.denominator.bit_length() for entry in outcome.x) * math.log10(2))
@@ -111,14 +110,9 @@ class Accuracy:
     def correct_digits(self) -> list[Any]:
         if self.limit is None or self.log2_errors is None:
             return [None] * len(self._outcome.iterates)
-        return [self.digits_for(error - self.limit.scale) for error in self.log2_errors]
-
-    def digits_for(self, log2_relative_error: float) -> Any:
-        """A whole number, or infinity for a fraction that is the limit itself."""
-        most = math.inf if self._arithmetic.is_exact else self._arithmetic.digits or FLOAT_DIGITS
-        # The allowance makes an error of exactly 0.1, which binary cannot hold, count as one digit.
-        digits = -log2_relative_error * math.log10(2) + 1e-12
-        return most if digits >= most else max(0, math.floor(digits))
+        # A fraction that is the limit itself has infinitely many.
+        most = math.inf if self._arithmetic.is_exact else self._arithmetic.digits or marking.FLOAT_DIGITS
+        return [marking.correct_digits(error - self.limit.scale, most) for error in self.log2_errors]
 
     @functools.cached_property
     def floor(self) -> float:

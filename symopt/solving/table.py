@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
-import os.path
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
-from flint import fmpz
 
-from symopt.arithmetic import Float64, balls, decimals
-from symopt.arithmetic.balls import Ball
-from symopt.document import Block, Document, Inline, Numeral, Paragraph, Presentable, Table, Tex
+from symopt.arithmetic import Float64, decimals
+from symopt.document import Block, Document, Inline, Paragraph, Presentable, Table
 from symopt.errors import SymoptError
+from symopt.solving import marking
 
 if TYPE_CHECKING:
     from symopt.solving.run import Run
@@ -49,10 +46,14 @@ class DigitTable(Presentable):
             cells += [sp.Rational.from_coprime_ints(x[i].numerator, x[i].denominator) for i in shown if has_fractions]
             cells += [self._marked(index, i) for i in shown if has_decimals]
             if not has_limit:
-                return [*cells, *more, _short(run.accuracy.log2_steps[index - 1]) if index and run.has_history else ""]
+                return [
+                    *cells,
+                    *more,
+                    marking.size_of(run.accuracy.log2_steps[index - 1]) if index and run.has_history else "",
+                ]
             digits, order = run.correct_digits[index], orders[index]
             accuracy: list[Inline] = [decimals.shown(run.errors[index], 2), digits if digits < math.inf else "all"]
-            return [*cells, *more, *accuracy, "" if order is None else _two_decimals(order)]
+            return [*cells, *more, *accuracy, "" if order is None else marking.fixed(order)]
 
         header: list[Inline] = [
             "step",
@@ -88,33 +89,7 @@ class DigitTable(Presentable):
             digits = int(
                 min(most, max([least, *(d + 4 for d in run.correct_digits if d is not None and d < math.inf)]))
             )
-        if limit is None or not decimals.is_finite(value):
-            return decimals.shown(value, digits)
-        ball, target = run.accuracy.points[index][component], limit.point[component]
-        if not decimals.is_complex(value):
-            return self._marked_part(decimals.numeral(value, digits), ball, target)
-        real, imaginary = (
-            self._marked_part(
-                decimals.numeral(getattr(value, part), digits), getattr(ball, part), getattr(target, part)
-            )
-            for part in ("real", "imag")
-        )
-        return decimals.complex_term(real, imaginary)
-
-    def _marked_part(self, numeral: Numeral, value: Ball, target: Ball) -> Numeral:
-        """No more digits are marked than the error allows, nor any that differs from the limit's."""
-        accuracy = self._run.accuracy
-        with balls.precision(64):
-            error = balls.log2(value - target)
-        if target == 0:
-            # The digits that are right are the zeros, so they are written out where there is room to.
-            zeros = int(min(accuracy.digits_for(error), len(numeral.digits) if value == 0 else -numeral.exponent))
-            if value == 0 or zeros < 1 or -numeral.exponent > 2 * (self._run.digits or 10):
-                return dataclasses.replace(numeral, correct=int(value == 0))
-            figures = "0" * -numeral.exponent + numeral.digits
-            return Numeral(numeral.negative, figures, 0, min(zeros + 1, -numeral.exponent))
-        allowed = int(min(accuracy.digits_for(error - balls.log2(target)), len(numeral.digits)))
-        return dataclasses.replace(numeral, correct=min(allowed, _agreement(numeral, target, allowed)))
+        return marking.marked(value, None if limit is None else limit.point[component], digits)
 
     def to_dict(self) -> dict[str, Any]:
         run = self._run.to_dict()
@@ -131,34 +106,3 @@ class DigitTable(Presentable):
             for index, (x, error, digits, order) in enumerate(columns)
         ]
         return {"format": 1, "rows": rows}
-
-
-def _agreement(numeral: Numeral, target: Ball, wanted: int) -> int:
-    """How many leading digits a number shares with the limit. A limit such as 1 may also be read as 0.999…, and the
-    number's last digit may be the limit's rounded."""
-    if not wanted:
-        return 0
-    limit = decimals.numeral(target, wanted + 12)
-    rounded = decimals.numeral(target, len(numeral.digits)) if wanted == len(numeral.digits) else limit
-    readings = [(reading.exponent, reading.digits.ljust(wanted, "0")) for reading in (limit, rounded)]
-    if len(exact := limit.digits.rstrip("0")) <= wanted:
-        below = str(fmpz(exact) - 1).lstrip("0")
-        readings.append((limit.exponent - (exact == "1"), below.ljust(wanted, "9")))
-    return max(
-        (
-            len(os.path.commonprefix([numeral.digits, digits]))
-            for exponent, digits in readings
-            if exponent == numeral.exponent
-        ),
-        default=0,
-    )
-
-
-def _short(log2_size: float) -> Numeral:
-    with balls.precision(64):
-        return decimals.numeral(balls.to_ball(0) if log2_size == -math.inf else 2 ** balls.to_ball(log2_size), 2)
-
-
-def _two_decimals(value: float) -> Tex:
-    text = f"{value:.2f}"
-    return Tex(text, text)
