@@ -23,7 +23,9 @@ _GAP = "  "
 
 def plain(math: Math) -> str:
     """One line such as `x^2/(2*x - 1)`, which reads back as the same expression."""
-    return Composer(TextNotation(), names_in([math]))(math).source
+    names = names_in([math])
+    # The reader takes i for the imaginary unit in a number, but for a symbol in a formula.
+    return Composer(TextNotation(), names | {"i"} if names else names)(math).source
 
 
 def text(document: Document, *, width: int | None = None, color: bool = False) -> str:

@@ -76,7 +76,8 @@ class Fitter:
     def display(self, sides: Sequence[Formula], relation: str) -> list[Line]:
         """A chain of sides, on one line if it fits and otherwise aligned at the relation."""
         measure, join = self.notation.measure, self.notation.join
-        first, *others = sides
+        # A step that changes nothing in print is left out.
+        first, *others = (s for k, s in enumerate(sides) if k < 2 or relation != "=" or s.source != sides[k - 1].source)
         sign = f" {relation} "
         rest = join(part for side in others for part in (sign, side.source))
         if measure(first.source) + measure(rest) <= self.width and not any(side.has_tall_matrix for side in sides):

@@ -48,6 +48,8 @@ def _by_falling_powers(total: sp.Add) -> list[sp.Expr]:
     if len(terms) < len(total.args):  # an unevaluated sum that repeats a term
         return list(total.args)
     order = sp.Add(*terms, evaluate=False).as_ordered_terms()
+    if total.is_number and not total.has(sp.I):  # 2 + √2
+        order.sort(key=lambda term: not term.is_Rational)
     return [terms[term] for term in order] if set(order) == set(terms) else list(total.args)
 
 

@@ -1,0 +1,193 @@
+"""Checks a matrix derivative against numbers, by a route that shares no rule with its derivation.
+
+A complex step gives the directional derivative of the matrix operations to rounding error, with no cancellation.
+Scalar functions are carried through it by central differences at 60 digits.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+from sympy.matrices.expressions.applyfunc import ElementwiseApplyFunction
+from sympy.matrices.expressions.matexpr import MatrixElement
+
+from symopt.errors import SymoptError
+from symopt.rendering import plain
+
+MATRIX_SCALARS = (sp.Trace, sp.Determinant, MatrixElement)
+_STEP = 1e-40
+_TOLERANCE = 1e-7
+_POINTS_NEEDED = 3
+_ATTEMPTS = 36
+_LARGEST_SIZE = 40
+
+
+class Unsupported(SymoptError):
+    def __init__(self, part: sp.Basic | str, cause: str = "") -> None:
+        super().__init__(f"Cannot differentiate {plain(part)[:200]} in matrix notation: {cause}." if cause else part)
+
+
+class _Undefined(ArithmeticError):
+    """The objective has no real value at this point."""
+
+
+def matrix_scalars(expression: sp.Basic) -> list[sp.Expr]:
+    """The outermost traces, determinants and entries in a scalar."""
+    found: dict[sp.Expr, None] = {}
+    pending = [expression]
+    while pending:
+        part = pending.pop()
+        if isinstance(part, MATRIX_SCALARS) or part.is_Matrix:
+            found[part] = None
+        else:
+            pending += reversed(part.args)
+    return list(found)
+
+
+def check_derivative(
+    function: sp.Expr, derivative: sp.MatrixExpr, variable: sp.MatrixSymbol, symmetric: Collection[sp.MatrixSymbol]
+) -> None:
+    """Raise unless `derivative` is the gradient of a scalar `function`, or the Jacobian of a column."""
+    agreements = disagreements = 0
+    for attempt in range(_ATTEMPTS):
+        point = _Point(sp.Tuple(function, variable), symmetric, attempt)
+        direction = point.random.standard_normal(point.values[variable].shape)
+        try:
+            with np.errstate(all="ignore"):
+                claimed = point.matrix(derivative).real
+                point.values[variable] = point.values[variable] + 1j * _STEP * direction
+                stepped = point.matrix(function) if function.is_Matrix else np.array(point.scalar(function))
+        except (ArithmeticError, np.linalg.LinAlgError):
+            continue
+        expected = claimed @ direction if function.is_Matrix else np.sum(claimed * direction)
+        error = np.linalg.norm(stepped.imag / _STEP - expected)
+        if not np.isfinite(error) or not np.all(np.isfinite(stepped)):
+            continue
+        # Where the terms of a derivative cancel, only rounding is left.
+        size = np.linalg.norm(claimed) * np.linalg.norm(direction) or _TOLERANCE
+        if error <= _TOLERANCE * size + 1e-13 * min(float(np.linalg.norm(stepped.real)), 1):
+            agreements += 1
+        else:
+            disagreements += 1
+        if agreements >= _POINTS_NEEDED or disagreements:
+            break
+    if disagreements:
+        raise SymoptError(
+            "The derivative failed its numerical check, so it is withheld. Objectives that are singular for all "
+            "values, such as the inverse of a matrix of low rank, cause this."
+        )
+    if not agreements:
+        raise SymoptError(
+            "The derivative could not be checked, so it is withheld: no point was found at which the objective is "
+            "real and finite."
+        )
+
+
+class _Point:
+    """Random values for all symbols. Attempts differ in scale and sign, to find the objective's domain."""
+
+    def __init__(self, expression: sp.Basic, symmetric: Collection[sp.MatrixSymbol], attempt: int) -> None:
+        self.random = np.random.default_rng(attempt)
+        matrices = sorted(expression.atoms(sp.MatrixSymbol), key=lambda matrix: matrix.name)
+        shapes = sp.Tuple(*(size for m in expression.atoms(sp.MatrixExpr) for size in m.shape))
+        # A size that is tied to no explicit entries can be made small.
+        is_free = not expression.has(MatrixElement, sp.ImmutableMatrix)
+        large = sorted({size for size in shapes if size.is_Integer and size > _LARGEST_SIZE}) if is_free else []
+        self._sizes = {size: _LARGEST_SIZE + 1 + k for k, size in enumerate(large)}
+        sizes = list(sp.ordered(shapes.free_symbols))
+        self.values: dict[sp.Expr, Any] = {
+            s: 3 + int(k) for s, k in zip(sizes, self.random.permutation(len(sizes)), strict=True)
+        }
+        for symbol in sp.ordered(expression.free_symbols - {*sizes, *matrices}):
+            value = int(self.random.integers(2, 5)) if symbol.is_integer else self.random.uniform(0.3, 1.7)
+            self.values[symbol] = -value if symbol.is_nonpositive else value
+        for matrix in matrices:
+            shape = self._shape(matrix)
+            entries = self.random.standard_normal(shape) / np.sqrt(max(shape))
+            entries = abs(entries) if attempt % 2 else entries
+            entries = entries / 3 + np.eye(*shape) if min(shape) > 1 else entries
+            entries = (entries + entries.T) / 2 if matrix in symmetric else entries
+            self.values[matrix] = entries * (1 if attempt < 6 else self.random.choice([0.02, 0.2, 1, 5, 50, -1]))
+
+    def _shape(self, matrix: sp.MatrixExpr) -> tuple[int, int]:
+        rows, columns = (self._sizes.get(size) or int(self.scalar(sp.S(size)).real) for size in matrix.shape)
+        return rows, columns
+
+    def scalar(self, expression: sp.Expr) -> complex:
+        if expression.is_Matrix:
+            return complex(self.matrix(expression).item())
+        if isinstance(expression, sp.Trace):
+            return complex(np.trace(self.matrix(expression.arg)))
+        if isinstance(expression, sp.Determinant):
+            return complex(np.linalg.det(self.matrix(expression.arg)))
+        if isinstance(expression, MatrixElement):
+            i, j = (int(self.scalar(index).real) for index in expression.args[1:])
+            return complex(self.matrix(expression.parent)[i, j])
+        parts = {part: self.scalar(part) for part in matrix_scalars(expression)}
+        return self._stepped(expression, parts)
+
+    def _stepped(self, expression: sp.Expr, parts: dict[sp.Expr, complex]) -> complex:
+        """The value at the real parts, and as its imaginary part the change that theirs make."""
+        if not all(np.isfinite(value) and abs(value) < 1e100 for value in parts.values()):
+            raise _Undefined
+        symbols = {
+            s: sp.Float(v, 60) if isinstance(v, float) else sp.Integer(v) for s, v in self.values.items() if s.is_Symbol
+        }
+
+        def at(shift: int) -> sp.Expr:
+            numbers = {part: sp.Float(v.real, 60) + shift * sp.Float(v.imag, 60) for part, v in parts.items()}
+            try:
+                value = expression.xreplace(symbols | numbers).evalf(60)
+            except (TypeError, ValueError) as error:  # a comparison of values that are not real
+                raise _Undefined from error
+            if not (value.is_Number and value.is_finite):
+                raise _Undefined
+            return value
+
+        if not any(value.imag for value in parts.values()):
+            return complex(float(at(0)))
+        magnification = 10**22
+        above, below = at(magnification), at(-magnification)
+        return complex(float((above + below) / 2), float((above - below) / (2 * magnification)))
+
+    def matrix(self, matrix: sp.MatrixExpr) -> NDArray[Any]:
+        if isinstance(matrix, sp.MatrixSymbol):
+            return np.asarray(self.values[matrix])
+        if isinstance(matrix, sp.MatrixBase):
+            return np.array([[self.scalar(entry) for entry in row] for row in matrix.tolist()])
+        if isinstance(matrix, sp.Identity):
+            return np.eye(*self._shape(matrix))
+        if isinstance(matrix, sp.ZeroMatrix | sp.OneMatrix):
+            return np.full(self._shape(matrix), float(isinstance(matrix, sp.OneMatrix)))
+        if isinstance(matrix, sp.MatMul):
+            scale = self.scalar(sp.Mul(*(factor for factor in matrix.args if not factor.is_Matrix)))
+            return np.asarray(scale * reduce(np.matmul, (self.matrix(f) for f in matrix.args if f.is_Matrix)))
+        if isinstance(matrix, sp.MatAdd | sp.HadamardProduct):
+            return reduce(np.add if isinstance(matrix, sp.MatAdd) else np.multiply, map(self.matrix, matrix.args))
+        if isinstance(matrix, sp.Transpose | sp.Adjoint):
+            return self.matrix(matrix.arg).T
+        if isinstance(matrix, sp.DiagMatrix):
+            return np.diag(self.matrix(matrix.args[0]).ravel())
+        if isinstance(matrix, sp.MatPow):
+            return self._power(matrix)
+        if isinstance(matrix, ElementwiseApplyFunction | sp.HadamardPower):
+            entry = sp.Dummy()
+            is_power = isinstance(matrix, sp.HadamardPower)
+            operand, value = (matrix.base, entry**matrix.exp) if is_power else (matrix.expr, matrix.function(entry))
+            return np.array([[self._stepped(value, {entry: v}) for v in row] for row in self.matrix(operand)])
+        raise Unsupported(matrix, f"a {type(matrix).__name__} cannot be checked numerically")
+
+    def _power(self, power: sp.MatPow) -> NDArray[Any]:
+        if power.shape == (1, 1):
+            return np.array([[self.scalar(sp.Trace(power.base) ** power.exp)]])
+        base, exponent = self.matrix(power.base), self.scalar(power.exp).real
+        if exponent != int(exponent):
+            raise Unsupported(power, "a fractional power of a matrix cannot be checked numerically")
+        if exponent < 0 and np.linalg.cond(base) > 1e6:
+            raise _Undefined
+        return np.linalg.matrix_power(base, int(exponent))
