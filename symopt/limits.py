@@ -18,7 +18,7 @@ MAX_NUMBER_EXPONENT = 1_000_000
 MAX_ARGUMENT_DIGITS = 1_000
 """Digits in a constant under a root or inside a function, where SymPy may factor it or reduce it modulo π."""
 
-MAX_FUNCTION_ORDER = 500
+MAX_FUNCTION_ORDER = 100
 """Order of a derivative in a method, degree of an orthogonal polynomial, constant argument of zeta or polygamma."""
 
 MAX_DIGITS = 20_000_000

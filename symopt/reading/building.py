@@ -15,6 +15,7 @@ from symopt.reading.decimals import from_decimal_text
 from symopt.reading.functions import FORMS, FUNCTIONS, LIBRARY_CONSTANTS
 from symopt.reading.source import Source
 from symopt.reading.spelling import GREEK, Directory, spelling_key
+from symopt.reading.sums import check_size, inner_series, unrolled
 from symopt.reading.tokens import too_deep
 from symopt.reading.tree import Node, descendants, ungrouped
 
@@ -121,7 +122,7 @@ class Builder:
             raise self._source.error(node.start, node.end, str(error)) from None
         except RecursionError:
             raise too_deep(self._source, node.start) from None
-        except (ValueError, TypeError, ArithmeticError, NotImplementedError, AttributeError, sp.PolynomialError):
+        except Exception:
             # SymPy has no one exception for arguments outside a function's domain.
             raise self._source.error(node.start, node.end, "This is not defined for these arguments.") from None
         if node.children and isinstance(value, sp.Expr) and _is_infinite(value):
@@ -275,7 +276,11 @@ class Builder:
             limits = [tuple(parts[at : at + 3]) for at in range(1, len(parts), 3)]
             if conditions or not limits or any(len(limit) != 3 or not limit[0].is_Symbol for limit in limits):
                 raise SymoptError(f"Write this as {name}(term, (i, first, last)).")
-            return getattr(sp, name)(parts[0], *limits)
+            series = getattr(sp, name)(parts[0], *limits)
+            if not any(bound.free_symbols for limit in limits for bound in limit[1:]) and not inner_series(parts[0]):
+                check_size(series)
+            # SymPy would sum a constant one numerically, slowly, at every question about its sign.
+            return self._counted(unrolled(series)) if not series.free_symbols else series
         pairs = [parts[at : at + 2] for at in range(0, len(parts) - 1, 2)]
         if len(expressions) == len(conditions) + 1 and not _is_condition(parts[-1]):
             conditions.append(sp.true)

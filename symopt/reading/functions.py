@@ -36,6 +36,11 @@ def _extreme(kind: type[sp.Expr]) -> Function:
     return Function(lambda *values: kind(*values, evaluate=len(values) <= 8 and all(map(is_small, values))), 2, 1e9)
 
 
+def _part(kind: type[sp.Expr]) -> Function:
+    # SymPy would expand the powers in a symbolic argument.
+    return Function(lambda z: kind(z, evaluate=z.is_number))
+
+
 def _in_degrees(function: type[sp.Expr]) -> Function:
     return Function(lambda angle: function(angle * sp.pi / 180))
 
@@ -45,8 +50,7 @@ INVERSES = {name + suffix: f"a{name}{suffix}" for name in _CIRCULAR for suffix i
 
 _SYMPY_NAMES = {
     (1, 1): "exp sign floor ceiling frac sinc erf erfc erfi erfinv erfcinv gamma loggamma digamma trigamma factorial "
-    "factorial2 airyai airybi airyaiprime airybiprime Ei Si Ci Shi Chi li fresnels fresnelc elliptic_k re im arg "
-    "conjugate",
+    "factorial2 airyai airybi airyaiprime airybiprime Ei Si Ci Shi Chi li fresnels fresnelc elliptic_k conjugate",
     (1, 2): "log LambertW zeta Heaviside DiracDelta elliptic_e harmonic",
     (2, 2): "atan2 besselj bessely besseli besselk jn yn beta binomial polygamma lowergamma uppergamma expint polylog "
     "Mod legendre chebyshevt chebyshevu hermite laguerre elliptic_f KroneckerDelta",
@@ -54,6 +58,7 @@ _SYMPY_NAMES = {
 FUNCTIONS: dict[str, Function] = {
     **{name: Function(getattr(sp, name)) for name in (*INVERSES, *INVERSES.values())},
     **{name: Function(getattr(sp, name), *arity) for arity, names in _SYMPY_NAMES.items() for name in names.split()},
+    **{name: _part(getattr(sp, name)) for name in ("re", "im", "arg")},
     "Abs": Function(absolute),
     "Min": _extreme(sp.Min),
     "Max": _extreme(sp.Max),

@@ -11,14 +11,15 @@ from symopt.limits import MAX_ARGUMENT_DIGITS, MAX_CONSTANT_DIGITS, MAX_FUNCTION
 _DIGITS_PER_BIT = math.log10(2)
 _FACTORIAL_BOUND = 25_000  # 25,000! is the last round factorial within MAX_CONSTANT_DIGITS.
 _EXPONENTIAL_BOUND = MAX_CONSTANT_DIGITS * math.log(10)
+_SPECIAL_BOUND = 5_000
 _ARGUMENT_BOUNDS = {
     **dict.fromkeys(("factorial", "factorial2", "gamma", "loggamma", "binomial", "beta"), _FACTORIAL_BOUND),
     **dict.fromkeys(("sinh", "cosh", "sech", "csch", "tanh", "coth", "Ei", "Shi", "Chi"), _EXPONENTIAL_BOUND),
-    **dict.fromkeys(("besselj", "bessely", "besseli", "besselk", "jn", "yn"), 10 * MAX_FUNCTION_ORDER),
+    **dict.fromkeys(("besselj", "bessely", "besseli", "besselk", "jn", "yn", "fresnels", "fresnelc"), _SPECIAL_BOUND),
+    **dict.fromkeys(("erfi", "erfc", "airyai", "airybi", "airyaiprime", "airybiprime"), _SPECIAL_BOUND),
     **dict.fromkeys(("zeta", "polygamma", "digamma", "trigamma", "harmonic", "polylog", "expint"), MAX_FUNCTION_ORDER),
     **dict.fromkeys(("legendre", "chebyshevt", "chebyshevu", "hermite", "laguerre"), MAX_FUNCTION_ORDER),
-    **dict.fromkeys(("lowergamma", "uppergamma", "erfi", "erfc", "airyai", "airybi"), MAX_FUNCTION_ORDER),
-    **dict.fromkeys(("airyaiprime", "airybiprime"), MAX_FUNCTION_ORDER),
+    **dict.fromkeys(("lowergamma", "uppergamma"), MAX_FUNCTION_ORDER),
 }
 
 
@@ -93,7 +94,11 @@ def check_arguments(function: str, arguments: Sequence[sp.Expr]) -> None:
         if function in ("exp", "expm1", "sigmoid"):
             _check_exponent(argument)
         elif function in _ARGUMENT_BOUNDS:
-            bound = _ARGUMENT_BOUNDS[function]
+            # SymPy multiplies out a binomial coefficient unless both arguments are rational.
+            expands = function == "binomial" and arguments[0].is_number and not arguments[0].is_Rational
+            bound = MAX_FUNCTION_ORDER if expands else _ARGUMENT_BOUNDS[function]
+            if bound == MAX_FUNCTION_ORDER and coefficient_digits(argument) > MAX_FUNCTION_ORDER:
+                raise SymoptError(f"A constant argument of {function} is too long: the limit is {bound} digits.")
             if argument.is_number and _size(argument) > bound * 1.000001:
                 raise SymoptError(f"A constant argument of {function} is too large: the limit is {int(bound):,}.")
         elif function not in ("Abs", "sign", "Min", "Max", "Rational", "Integer", "pow"):

@@ -118,7 +118,7 @@ class OperandParser(Cursor, ABC):
 
     def named(self) -> Node:
         name = self.single()
-        if self.accept("_"):
+        if self.ahead(1).kind == "group" and self.accept("_"):
             return self.node("index", name.text, self.operand_group().children, name.start)
         if self.sees_group("[") and not self.next.spaced:
             if name.text[0].isupper() and similar_function(name.text):
@@ -144,7 +144,7 @@ class OperandParser(Cursor, ABC):
         if not is_function and text not in "SN" and inside.kind == "number" and inside.text.isdigit():
             self.source.note(f"{self.quote(name, group)} was read as the element {text}[{inside.text}]")
             return self.node("index", text, [self.operand_group()], name.start)
-        if group.text == "{" and inside is group.children[0] and not is_function:
+        if group.text == "{" and group.children and inside is group.children[0] and not is_function:
             return name
         if is_function or len(group.children) != 1 or (not declared and inside.kind in ("name", "number", "group")):
             raise self.error(name, unknown_function(text))

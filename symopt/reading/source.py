@@ -12,7 +12,7 @@ _MOST_NOTES = 20
 _COMMENT = re.compile(
     r"""
       (?<!\\) \# (?! N/A | DIV/0 | VALUE! | REF! | NAME\? | NUM! | NULL! | \#\#+[,;\t] ) .*  # not a spreadsheet's error
-    | ^ [ \t]* (?: % | // ) .*
+    | ^ [ \t]* (?: % | // | ``` ) .*
     | (?: (?<=;) | (?<=\\\\) ) [ \t]* % .*
     | (?<=[ \t]) %+ [ ]? [^\W\d]{2,} [ ] (?!if\b) [^\W\d]+ .*  # prose, where x % n would be a remainder
     """,
@@ -24,7 +24,7 @@ _LINE_END = re.compile("\r\n?|[\x85\u2028\u2029]")
 def without_comments(text: str) -> str:
     """The text with one kind of line end and no comments. Every line keeps its number."""
     text = _LINE_END.sub("\n", text.removeprefix("\ufeff"))
-    if "#" in text or "%" in text or "//" in text:
+    if "#" in text or "%" in text or "//" in text or "```" in text:
         return _COMMENT.sub("", text)
     return text
 

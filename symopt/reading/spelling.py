@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 import sympy as sp
+from sympy.matrices.expressions.matexpr import MatrixElement
 
 from symopt.errors import SymoptError
 from symopt.reading.source import printable
@@ -102,7 +103,7 @@ def natural_order(atoms: Iterable[sp.Expr]) -> list[sp.Expr]:
     """Sorted by name, with x2 before x10, and the same way in every process where two symbols share a name."""
 
     def key(atom: sp.Expr) -> tuple[object, ...]:
-        if not atom.is_Symbol or atom.args:
+        if isinstance(atom, sp.Indexed | MatrixElement):
             return (atom.args[0].name.lower(),), atom.args[0].name, tuple(map(int, atom.args[1:]))
         parts: list[str | int] = list(_DIGIT_RUN.split(atom.name.lower()))
         parts[1::2] = map(int, parts[1::2])

@@ -87,48 +87,56 @@ def _is_prose(cell: str) -> bool:
 
 
 def _without_headings(rows: list[Row]) -> list[Row]:
-    first = len(rows)
-    while first and rows[first - 1].cells[:1] != [""] and not any(map(_is_label, rows[first - 1].cells[1:])):
-        row = rows[first - 1]
-        if first < len(rows) and _is_label(row.cells[0]) and not _is_label(rows[-1].cells[0]):
-            break
-        if len(row.cells) == 1 and _is_label(row.cells[0]):
-            break
-        first -= 1
-    headings, body = rows[:first], rows[first:]
-    if not headings or not body:
+    """The rows without the titles and the header above them, and without labels to their left."""
+    width = len(rows[-1].cells) if rows else 0
+    while len(rows) > 1 and _is_title(rows, width):
+        rows = rows[1:]
+    if len(rows) < 2:
         return rows
-    header, width = headings[-1], len(body[-1].cells)
-    labelled = all(_is_label(row.cells[0]) for row in body)
-    if (header.cells[0] == "" and len(header.cells) == width) or (labelled and all(map(_is_label, header.cells))):
-        has_corner = header.cells[0] == "" or _is_prose(header.cells[0]) or len(header.cells) == width - 1
-        if has_corner and all(_is_heading(row, width) for row in headings[:-1]):
-            return [Row(row.cells[1:], row.line) for row in body]
-    if any(_is_label(row.cells[0]) for row in body) or not all(_is_heading(row, width) for row in headings):
+    header, body = rows[0], rows[1:]
+    if _has_row_labels(header.cells, [row.cells[0] if row.cells else "" for row in body], width):
+        return [Row(row.cells[1:], row.line) for row in body]
+    if len(header.cells) != width or not any(map(_is_label, header.cells)):
         return rows
-    is_symbolic = len(header.cells) == width and not any(map(_is_prose, header.cells))
-    if is_symbolic and not all(_WORD.fullmatch(cell) for cell in header.cells):
+    if all(_is_label(cell) or cell.isalpha() for cell in header.cells) and any(map(_is_prose, header.cells)):
+        return body
+    if not all(map(_WORD.fullmatch, header.cells)) or any(_is_label(cell) for row in body for cell in row.cells):
         return rows
-    if is_symbolic and len(body) != width:
+    if len(body) != width:
         raise SymoptError(
             f"Line {header.line} is ambiguous: it can be a header or a row of symbols. Delete a header; to keep "
             "symbols, put the matrix in brackets."
         )
-    if len(header.cells) == width and not all(map(_is_label, header.cells)) and len(body) != width:
-        return rows
     return body
 
 
-def _is_heading(row: Row, width: int) -> bool:
-    """A title has words and need not fit the columns; a header has a name, and nothing else, for each."""
-    if not any(map(_is_label, row.cells)):
+def _is_title(rows: list[Row], width: int) -> bool:
+    """Whether the first row is words that are not a name for each column."""
+    cells = rows[0].cells
+    if not cells or not cells[0][:1].isalpha():
         return False
-    first = next(cell for cell in row.cells if cell)
-    return (
-        _is_prose(first)
-        or (len(row.cells) == 1 < width)
-        or all(_is_label(cell) or cell.isalpha() for cell in row.cells)
-    )
+    if len(cells) == width:
+        # "Matrix 1" has two cells, and is a title only if it is one row too many.
+        return _is_prose(cells[0]) and len(rows) > width and not all(map(_is_label, cells)) and len(cells) == 2
+    has_row_labels = len(cells) == width - 1 > 1 and all(row.cells and _is_label(row.cells[0]) for row in rows[1:])
+    if has_row_labels or (len(rows) <= width and any(map(DECIMAL.fullmatch, cells[2:]))):
+        return False
+    return _is_prose(cells[0]) or (len(cells) == 1 and len(rows) > width and _is_label(cells[0]))
+
+
+def _has_row_labels(header: list[str], first_column: list[str], width: int) -> bool:
+    corner, names = (header[0], header[1:]) if len(header) == width else ("", header)
+    if len(names) != width - 1 or not names or (corner and not _is_prose(corner)):
+        return False
+
+    def are_labels(cells: list[str]) -> bool:
+        counted = ([str(first + at) for at in range(len(cells))] for first in (0, 1))
+        return all(_is_label(cell) or cell.isalpha() for cell in cells) or (not corner and cells in counted)
+
+    # Counting numbers are labels only as pandas writes them; otherwise the corner may be an entry left out.
+    if names[0].isdigit() and (names[0] != "0" or len(header) != width or len(names) < 2):
+        return False
+    return (len(header) == width or len(names) > 1) and are_labels(names) and are_labels(first_column)
 
 
 def _refuse_lookalikes(rows: list[Row]) -> None:
@@ -155,7 +163,7 @@ def _with_decimal_points(rows: list[Row], delimiter: str) -> list[Row]:
     points = [(cell, line) for cell, line in marked if _POINT_DECIMAL.fullmatch(cell)]
     sure_comma = any(not _ONE_MARK_BEFORE_THREE.fullmatch(cell) for cell, _ in commas)
     if commas and (points or not (sure_comma or delimiter == ";")):
-        unsure = [entry for entry in (*commas, *points) if _ONE_MARK_BEFORE_THREE.fullmatch(entry[0])]
+        unsure = [entry for entry in (points if sure_comma else commas) if _ONE_MARK_BEFORE_THREE.fullmatch(entry[0])]
         cell, line = (unsure or commas)[0]
         raise SymoptError(
             f"Line {line}: {printable(cell)} is ambiguous, since its mark can be a decimal mark or set off thousands. "

@@ -6,6 +6,7 @@ import sympy as sp
 
 from symopt.errors import SymoptError
 from symopt.limits import MAX_SUM_TERMS
+from symopt.reading.guards import check_arguments, power
 from symopt.reading.source import listed
 from symopt.reading.traversal import rewritten, substituted, walk
 
@@ -16,7 +17,7 @@ Counters = dict[sp.Basic, sp.Basic]
 def _values(limit: sp.Tuple, outer: Counters) -> range:
     if len(limit) != 3:
         raise SymoptError("A Sum or Product needs both limits, as in Sum(a[i], (i, 0, 2)).")
-    first, last = (bound if bound.is_Integer else bound.xreplace(outer) for bound in limit[1:])
+    first, last = (bound if bound.is_Integer else unrolled(_term(bound, outer)) for bound in limit[1:])
     if not (first.is_Integer and last.is_Integer):
         if unknown := sorted(map(str, first.free_symbols | last.free_symbols)):
             raise SymoptError(f"The limits of a Sum or Product need values: give {listed(unknown)} in params.")
@@ -72,7 +73,12 @@ def unrolled(expr: sp.Basic) -> sp.Basic:
         if not isinstance(node, SERIES):
             return None
         check_size(node)
-        terms = [_term(node.function, counters) for counters in assignments(node.limits, {})]
+        try:
+            terms = [_term(node.function, counters) for counters in assignments(node.limits, {})]
+        except SymoptError:
+            raise
+        except (ArithmeticError, TypeError, ValueError):
+            raise SymoptError("A term of a Sum or Product is not defined.") from None
         if inner_series(node.function):
             terms = [unrolled(term) for term in terms]
         return sp.Add(*terms) if isinstance(node, sp.Sum) else sp.Mul(*terms)
@@ -81,9 +87,9 @@ def unrolled(expr: sp.Basic) -> sp.Basic:
 
 
 def _term(function: sp.Basic, counters: Counters) -> sp.Basic:
-    def substitute(node: sp.Basic, _: Sequence[sp.Basic]) -> sp.Basic | None:
+    def substitute(node: sp.Basic, args: Sequence[sp.Basic]) -> sp.Basic | None:
         if not isinstance(node, SERIES):
-            return counters.get(node) if isinstance(node, sp.Symbol | sp.Idx) else None
+            return counters.get(node) if isinstance(node, sp.Symbol | sp.Idx) else _guarded(node, args)
         # An inner sum may reuse a counter's name, and then its own counter hides the outer one.
         visible, limits = dict(counters), []
         for counter, *bounds in reversed(node.limits):
@@ -92,6 +98,15 @@ def _term(function: sp.Basic, counters: Counters) -> sp.Basic:
         return node.func(_term(node.function, visible), *reversed(limits))
 
     return rewritten([function], substitute, SERIES)[0]
+
+
+def _guarded(node: sp.Basic, args: Sequence[sp.Basic]) -> sp.Basic | None:
+    """A counter's value can make a constant as large as any typed one, as in i^i^i^i."""
+    if node.is_Pow and args[1].is_number and args != list(node.args):
+        return power(*args)
+    if isinstance(node, sp.Function) and not node.is_Piecewise and args != list(node.args):
+        check_arguments(type(node).__name__, args)
+    return None
 
 
 def with_known_limits(exprs: Sequence[sp.Basic], values: Counters) -> list[sp.Basic]:

@@ -54,7 +54,8 @@ _SUBSCRIPT = re.compile(
     re.VERBOSE,
 )
 _LOGARITHM_BASE = re.compile(r"_(?:[0-9]+(?:\.[0-9]+)?|[A-Za-z\x04])")
-_PATTERN_END = re.compile(r"_(?=[ ]*[\],])")
+_TRAILING_UNDERSCORE = re.compile(r"_(?![\w{(\\])")
+_SNAKE_CASE = re.compile(r"_[A-Za-z]{2}")
 _MISLEADING_NUMBER = re.compile(r"0[xX][0-9A-Fa-f]+\b|[0-9]*\.[0-9]*[dD][-+]?[0-9]|[0-9]+\{,\}[0-9]{3}(?![0-9])")
 
 CLOSERS = {"(": ")", "[": "]", "{": "}", "⌊": "⌋", "⌈": "⌉", "⟨": "⟩", "cases": "cases"}
@@ -121,6 +122,7 @@ class _Scanner:
         self.spaced = False
         self.depth = 0
         self.in_math = False
+        self.has_patterns = "_]" in self.plain  # Mathematica's f[x_]
         self.environments: list[latex.Layout] = []
 
     def tokens_of_text(self) -> list[Token]:
@@ -178,11 +180,14 @@ class _Scanner:
         self.emit("number", text.replace("_", "").replace("{,}", ".").replace("*^", "e"), start)
 
     def word(self, kind: Kind, text: str, start: int) -> None:
-        if text.endswith(("log", "Σ", "Π")) and self.shape.startswith(("_", "\x02"), self.position):
-            if text.endswith("log"):
-                return self.logarithm(text, start)
-            if "=" in self.plain[self.position : self.position + 6]:
-                return self.sign({"Σ": "∑", "Π": "∏"}.get(text, text), start)
+        if self.shape.startswith(("_", "\x02"), self.position):
+            is_name = self.plain[start] != "\\" and _SNAKE_CASE.match(self.plain, self.position)
+            if text in ("log", "xlog", "ylog", "zlog") and not is_name:
+                self.logarithm(text, start)
+                return
+            if text in ("Σ", "Π") and "=" in self.plain[self.position : self.position + 6]:
+                self.sign("∑" if text == "Σ" else "∏", start)
+                return
         while match := _SUBSCRIPT.match(self.shape, self.position):
             form = str(match.lastgroup)
             subscript = self.plain[match.start(form) : match.end(form)]
@@ -193,11 +198,12 @@ class _Scanner:
             if form != "bare":
                 kind = "name" if len(subscript) > 1 and not subscript.isdigit() else kind
                 break
+        if self.skip(_TRAILING_UNDERSCORE) and not self.has_patterns:
+            text += "_"
         self.emit(kind, text if text.isascii() else unicodedata.normalize("NFKC", text), start)
-        if not self.skip(_PATTERN_END) and self.plain.startswith("_{", self.position):
+        if self.plain.startswith("_{", self.position):
             self.position += 1
             self.emit("operator", "_", self.position - 1)
-        return None
 
     def logarithm(self, text: str, start: int) -> None:
         self.emit("word", text, start)

@@ -235,7 +235,7 @@ class Words:
             if not all(piece in GREEK for piece in pieces[:-1]):
                 reading = "".join(piece + (" " if piece in PREFIX_FUNCTIONS else "·") for piece in pieces)
                 self._source.note(f"{word} was read as {reading[:-1]}")
-        elif len(word) > 1 and word.isalpha() and not is_letter(word) and not bracket:
+        elif not bracket and ((word.isalpha() and not is_letter(word)) or re.search(r"\d[^\W\d_]", word)):
             self._source.note(f"{printable(word)} was read as one name; for a product put * between the factors")
         elif len(word) == 2 and word[1] in "23456789" and self._stands(word[0]):
             self._source.note(f"{word} was read as one name; for a power write {word[0]}^{word[1]}")

@@ -105,7 +105,10 @@ def test_meaning(text: str, meaning: sp.Expr) -> None:
     assert unrolled(read_expression(text)) == meaning
 
 
-@pytest.mark.parametrize("name", ["E", "I", "N", "S", "O", "Q", "beta", "gamma", "zeta", "lambda", "i", "θ", "x_local"])
+@pytest.mark.parametrize(
+    "name",
+    ["E", "I", "N", "S", "O", "Q", "beta", "gamma", "zeta", "lambda", "i", "θ", "x_local", "log_sigma", "lambda_"],
+)
 def test_names_that_sympy_reserves_are_plain_symbols(name: str) -> None:
     assert read_expression(f"{name}*x + 1") == sp.Symbol(name) * x + 1
 
@@ -192,6 +195,8 @@ REFUSALS = {
     "x.__class__": "Syntax error",
     "sin": "needs an argument",
     "x +": "missing",
+    "x{}": "not a known function",
+    "Sum(x*i^i^i^i, (i, 1, 1/2))": "whole numbers",
     "x)": "closes nothing",
     "(x]": "does not match",
     "|x": "never closed",
@@ -226,6 +231,7 @@ def test_messages_hold_no_control_characters() -> None:
     [
         ("5x^2 + 8xy + 5y^2", "xy was read as x·y"),
         ("xy + 1", "xy was read as one name"),
+        ("x2y + x", "x2y was read as one name"),
         ("x2 + x", "for a power write x^2"),
         ("1/2 x", "(1/2)*x"),
         ("a(x + 1)", "the product"),

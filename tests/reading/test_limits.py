@@ -31,6 +31,8 @@ CASES = {
     "bars": "read_problem('|' * 50_000 + 'x')",
     "text": "read_problem('x+' * 10_000_000)",
     "sum": "read_problem('Sum(a[i], (i, 1, 10^12))')",
+    "sum under a power": "read_problem('x + Sum(1, (i, 1, 1e900))^2')",
+    "tower in a sum": "unrolled(read_expression('Sum(x*i^i^i^i, (i, 1, 9))'))",
     "nested sums": "read_problem('Sum(x*Sum(a[i, j], (i, 1, 10^5)), (j, 1, 10^5))')",
     "triangular sum": "read_problem('Sum(a[i, j], (i, 1, j), (j, 1, 10^5))')",
     "variables": "read_problem(sp.Trace(sp.MatrixSymbol('X', 10**5, 10**5)))",
