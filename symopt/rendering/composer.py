@@ -221,6 +221,9 @@ class Composer:
         is_function = isinstance(expression, sp.Function)
         if isinstance(expression, AppliedUndef) or (is_function and not expression.__module__.startswith("sympy.")):
             return notation.call(notation.name(name), [self(argument) for argument in expression.args])
+        if isinstance(expression, sp.CRootOf):
+            function = notation.choose(r"\operatorname{CRootOf}", "CRootOf")
+            return notation.call(function, [self(expression.expr), self(int(expression.index))])
         if isinstance(expression, sp.Abs):
             return notation.bracket(self(expression.args[0]), "||")
         if isinstance(expression, sp.exp) and self._is_latex and _suits_an_exponent(self(expression.args[0])):
@@ -242,6 +245,8 @@ class Composer:
             if isinstance(expression.arg, sp.Inverse):
                 return notation.power(self(expression.arg.arg), notation.negative(mark))
             return notation.power(self(expression.arg), mark)
+        if isinstance(expression, sp.Inverse) and isinstance(expression.arg, sp.Transpose):
+            return self(sp.Transpose(sp.Inverse(expression.arg.arg)))
         if isinstance(expression, sp.MatPow):
             return notation.power(self(expression.base), self(expression.exp))
         if isinstance(expression, sp.Identity | sp.ZeroMatrix):

@@ -41,13 +41,16 @@ def ordered_terms(total: sp.Add) -> list[sp.Expr]:
 
 
 def _by_falling_powers(total: sp.Add) -> list[sp.Expr]:
-    if total.is_Matrix or len(total.args) > _LONGEST_SORTED_SUM:
+    if total.is_Matrix:
+        return sorted(total.args, key=_has_minus)
+    if len(total.args) > _LONGEST_SORTED_SUM:
         return list(total.args)
     padding = _padding(total)
     terms = {term.xreplace(padding): term for term in total.args}
     if len(terms) < len(total.args):  # an unevaluated sum that repeats a term
         return list(total.args)
-    order = sp.Add(*terms, evaluate=False).as_ordered_terms()
+    is_expanded = all(f.is_Number or f.as_base_exp()[0].is_Symbol for term in terms for f in _factors(term))
+    order = sp.Add(*terms, evaluate=False).as_ordered_terms("grlex" if is_expanded else None)
     if total.is_number and not total.has(sp.I):  # 2 + √2
         order.sort(key=lambda term: not term.is_Rational)
     return [terms[term] for term in order] if set(order) == set(terms) else list(total.args)

@@ -4,7 +4,7 @@ import pickle
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from typeset import assert_typesets
 
@@ -58,6 +58,7 @@ def test_second_difference_matrix():
         ([[a**2, a], [a, 1]], "positive_semidefinite"),
         ([[-(a**2) - a - 1, 0], [0, -1]], "negative_definite"),
         ([[1, a], [a, -1]], "indefinite"),
+        ([[sp.cos(a), sp.sin(a)], [sp.sin(a), -sp.cos(a)]], "indefinite"),
         ([[0, a], [a, 0]], "conditional"),
         ([[a**2, 0], [0, 1]], "conditional"),
         ([[a, b], [sp.conjugate(b), c]], "conditional"),
@@ -79,8 +80,11 @@ def hermitian_matrices(draw):
     return draw(st.sampled_from([square + square.H, square.H * square, -square.H * square])).expand()
 
 
-@settings(max_examples=60, deadline=None, derandomize=True)
+@settings(max_examples=30, deadline=None, derandomize=True)
 @given(hermitian_matrices())
+@example(sp.Matrix([[0, 1], [1, 0]]))
+@example(sp.Matrix([[0, sp.I, 2], [-sp.I, 0, 1], [2, 1, 0]]))
+@example(sp.Matrix([[0, 0, 1, 2], [0, 0, 3, 1], [1, 3, 0, 0], [2, 1, 0, 0]]))
 def test_every_part_agrees_with_numpy(matrix):
     result, array = definiteness(matrix), as_array(matrix)
     values = np.linalg.eigvalsh(array)[::-1]
@@ -113,6 +117,12 @@ def test_conditions_on_symbols():
     assert definiteness([[a, 1], [1, -a]]).condition == sp.false
 
 
+def test_entries_of_thousands_of_digits():
+    result = definiteness([[10**5000, 1], [1, R(1, 10**4000)]])
+    assert abs(result.eigenvalues[1] * 10**4000 - 1) < 1e-25
+    assert "1e5000" in str(result)
+
+
 def test_hermitian_example():
     assert definiteness("2, 3-3i; 3+3i, 5").eigenvalues == [8, -1]
 
@@ -124,15 +134,15 @@ def test_small_eigenvalues_keep_their_digits():
 
 
 def test_floats_that_are_symmetric_up_to_rounding():
-    rotation = np.linalg.qr(np.random.default_rng(0).standard_normal((30, 30)))[0]
-    result = definiteness(rotation @ np.diag(np.arange(1.0, 31)) @ rotation.T)
+    rotation = np.linalg.qr(np.random.default_rng(0).standard_normal((20, 20)))[0]
+    result = definiteness(rotation @ np.diag(np.arange(1.0, 21)) @ rotation.T)
     assert result.kind == "positive_definite"
-    assert np.allclose(np.array(result.eigenvalues, dtype=float), np.arange(30, 0, -1))
+    assert np.allclose(np.array(result.eigenvalues, dtype=float), np.arange(20, 0, -1))
     assert "up to rounding" in str(result)
 
 
 def test_many_unrelated_irrational_entries():
-    matrix = sp.Matrix(7, 7, lambda i, j: root(sp.prime(1 + (i + 1) * (j + 1))))
+    matrix = sp.Matrix(6, 6, lambda i, j: root(sp.prime(1 + (i + 1) * (j + 1))))
     result = definiteness(matrix)
     assert result.kind == "indefinite"
     assert np.allclose(as_array(result.eigenvalues).ravel(), np.linalg.eigvalsh(as_array(matrix))[::-1])

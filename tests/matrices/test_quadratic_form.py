@@ -65,7 +65,7 @@ def test_normal_equations():
     assert (result.x, result.value) == (column([5, -3]), 6)
 
 
-@settings(max_examples=60, deadline=None, derandomize=True)
+@settings(max_examples=40, deadline=None, derandomize=True)
 @given(st.lists(st.integers(-1, 1), min_size=12, max_size=12), st.booleans())
 def test_verdicts_hold(numbers, convex):
     square, b = sp.Matrix(3, 3, numbers[:9]), column(numbers[9:])

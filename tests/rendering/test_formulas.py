@@ -27,6 +27,12 @@ def tex(math):
         (x**2 / (2 * x - 1), "x^2/(2*x - 1)", r"\frac{x^{2}}{2 x - 1}"),
         (x - x**2, "x - x^2", "x - x^{2}"),
         (1 - 2 * x, "1 - 2*x", "1 - 2 x"),
+        (x**2 - x + y**2, "x^2 + y^2 - x", "x^{2} + y^{2} - x"),
+        (
+            sp.CRootOf(x**5 - x - 1, 0),
+            "CRootOf(x^5 - x - 1, 0)",
+            r"\operatorname{CRootOf}\left(x^{5} - x - 1, 0\right)",
+        ),
         (2 + sp.sqrt(2), "2 + sqrt(2)", r"2 + \sqrt{2}"),
         (sum(sp.symbols("x2 x10 x1")), "x1 + x2 + x10", "x_{1} + x_{2} + x_{10}"),
         (x ** R(-1, 3), "1/x^(1/3)", r"\frac{1}{x^{1/3}}"),

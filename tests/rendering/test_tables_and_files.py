@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from decimal import Decimal
+from pathlib import Path
 
 import pytest
 import sympy as sp
@@ -110,5 +111,11 @@ def test_writing_is_atomic_and_keeps_links_and_permissions(tmp_path, monkeypatch
 
 
 def test_text_loads_nothing_heavy():
-    script = "import sys, symopt.rendering as r; r.plain(1); print({'rich', 'numpy', 'matplotlib'} & set(sys.modules))"
+    # The package's own imports are left out, so that only those of rendering count.
+    script = f"""import sys, types
+sys.modules["symopt"] = package = types.ModuleType("symopt")
+package.__path__ = [{str(Path(rendering.__file__).parents[1])!r}]
+from symopt.rendering import plain
+plain(1)
+print(set(sys.modules).intersection(["rich", "numpy", "matplotlib"]))"""
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "set()\n"

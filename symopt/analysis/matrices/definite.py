@@ -15,6 +15,7 @@ from symopt.analysis.matrices.entries import (
     approximate,
     is_complex,
     signs,
+    square_root,
     tidied,
     whole_multiple,
 )
@@ -48,7 +49,7 @@ class Definiteness(Presentable):
 
     @property
     def rank(self) -> int:
-        return self.matrix.rows - len(self.reduction.null_space)
+        return len(self.reduction.squares) - len(self.reduction.null_space)
 
     @property
     def eigenvalues(self) -> list[sp.Expr] | None:
@@ -95,7 +96,7 @@ class Definiteness(Presentable):
         may_be_positive = self.kind is DefinitenessKind.CONDITIONAL and self.condition != sp.false
         if factors is None or not (self.kind.sign > 0 or may_be_positive):
             return None
-        return factors[0] * factors[1].applyfunc(sp.sqrt)
+        return factors[0] * factors[1].applyfunc(square_root)
 
     @property
     def square_root(self) -> sp.ImmutableMatrix | None:

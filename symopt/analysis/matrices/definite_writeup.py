@@ -14,6 +14,7 @@ from symopt.analysis.matrices.entries import (
     adjoint,
     approximate,
     is_complex,
+    square_root,
     tidied,
     whole_multiple,
 )
@@ -270,7 +271,7 @@ class _Writer:
         where = "Where the pivots are positive, take " if self.kind is Kind.CONDITIONAL else "Take "
         yield Paragraph(*rule, where, self.write("A = √DLᵀ"), ":" if self.shows_matrices else ".")
         if self.shows_matrices:
-            upper = sp.Matrix.vstack(*(sp.sqrt(s.pivot) * s.row.T for s in result.reduction.squares))
+            upper = sp.Matrix.vstack(*(square_root(s.pivot) * s.row.T for s in result.reduction.squares))
             yield self._product(product, result.cholesky, upper)
         if self.kind is Kind.POSITIVE_DEFINITE:
             yield Paragraph(A, " is triangular with no zero on its diagonal, so its columns are independent.")

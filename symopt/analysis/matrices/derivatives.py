@@ -11,6 +11,7 @@ import sympy as sp
 from sympy.matrices.expressions.applyfunc import ElementwiseApplyFunction
 from sympy.matrices.expressions.matexpr import MatrixElement
 
+from symopt.analysis.matrices.index_sums import without_indices
 from symopt.analysis.matrices.products import Algebra, Product
 from symopt.analysis.matrices.verification import MATRIX_SCALARS, Unsupported, check_derivative, matrix_scalars
 from symopt.errors import SymoptError
@@ -18,7 +19,6 @@ from symopt.reading import exact_decimals
 
 _MOST_STEPS = 20_000
 _HIGHEST_POWER = 64
-_MOST_ENTRIES = 400
 
 
 def matrix_gradient(expr: object, X: object, *, symmetric: object = ()) -> sp.MatrixExpr:
@@ -72,7 +72,7 @@ def _read(expr: object, variable: object, symmetric: object) -> tuple[sp.Expr, s
     if not all(isinstance(matrix, sp.MatrixSymbol) and matrix.rows == matrix.cols for matrix in known):
         raise SymoptError("symmetric takes square MatrixSymbols.")
     exact = expr.xreplace({number: exact_decimals(number) for number in expr.atoms(sp.Float)})
-    return _as_scalar(exact), variable, known
+    return sp.Trace(exact) if exact.is_Matrix else exact, variable, known
 
 
 def _as_scalar(expression: sp.Expr) -> sp.Expr:
@@ -82,18 +82,13 @@ def _as_scalar(expression: sp.Expr) -> sp.Expr:
     if expression.is_Matrix:
         if expression.shape != (1, 1):
             raise Unsupported(expression, "it is a matrix where a scalar belongs")
-        return sp.Trace(expression)
+        scale, chain = Product.of(expression)
+        return _as_scalar(scale) * sp.Trace(Product(sp.S.One, chain).matrix())
     if isinstance(expression, MATRIX_SCALARS) or not expression.has(sp.MatrixSymbol):
         return expression
     if isinstance(expression, sp.Sum):
-        return _written_out(expression)
+        return _as_scalar(without_indices(expression))
     return expression.func(*map(_as_scalar, expression.args))
-
-
-def _written_out(total: sp.Sum) -> sp.Expr:
-    if not all((high - low).is_Integer and high - low < _MOST_ENTRIES for _, low, high in total.limits):
-        raise Unsupported(total, "it is a sum over entries; leave a 1×1 product unindexed, as in x.T*A*x")
-    return _as_scalar(total.doit())
 
 
 class _Backward:
@@ -139,6 +134,8 @@ class _Backward:
     def _trace(self, chain: Sequence[sp.MatrixExpr]) -> sp.Expr:
         scale, chain = self._algebra.product(sp.S.One, chain)
         matrix = Product(sp.S.One, chain).matrix()
+        if isinstance(matrix, sp.Identity) and matrix.rows == 1:
+            return scale
         return scale * (matrix.trace() if isinstance(matrix, sp.MatrixBase) else sp.Trace(matrix))
 
     def _scalar(self, expression: sp.Expr, adjoint: sp.Expr) -> Iterator[Product]:

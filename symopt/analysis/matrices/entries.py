@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import sympy as sp
 from sympy.core.evalf import PrecisionExhausted
 
@@ -12,6 +14,7 @@ DIGITS = 30
 """Digits of a value that has no usable closed form."""
 
 POSITIVE, NEGATIVE, ZERO = frozenset({1}), frozenset({-1}), frozenset({0})
+_LONGEST_RADICAND = 80  # digits
 _SMALL = 60  # operations in an expression that SymPy's slower algorithms are trusted with
 _CANCELLATION = 2000  # digits that may cancel before a value is suspected of being zero
 
@@ -26,7 +29,22 @@ def tidied(value: sp.Expr) -> sp.Expr:
         return value
     if value.is_number:
         return sp.expand(value if value.has(sp.Float) else sp.radsimp(value, max_terms=3))
-    return min(sp.factor(value), sp.cancel(value), key=sp.count_ops)
+    forms = [sp.factor(value), sp.cancel(value)]
+    if value.has(sp.sin, sp.cos, sp.sinh, sp.cosh) and sp.count_ops(value) <= _SMALL // 3:
+        forms.append(sp.trigsimp(value))
+    return min(forms, key=sp.count_ops)
+
+
+def square_root(value: sp.Expr) -> sp.Expr:
+    """A decimal for a long fraction that is no square, since SymPy would try to factor it."""
+    if not is_long(value):
+        return sp.sqrt(value)
+    root = sp.Rational(math.isqrt(abs(value.p)), math.isqrt(value.q))
+    return root if root**2 == value else sp.sqrt(approximate(value, DIGITS + 5)).evalf(DIGITS)
+
+
+def is_long(value: sp.Expr) -> bool:
+    return bool(value.is_Rational and max(abs(value.p), value.q) > 10**_LONGEST_RADICAND)
 
 
 def approximate(value: sp.Expr, digits: int = DIGITS) -> sp.Expr:
@@ -68,7 +86,7 @@ def is_zero(value: sp.Expr) -> bool:
     if value.is_Rational:
         return bool(value == 0)
     if value.is_number:
-        return _evaluated(value) == 0
+        return bool(_evaluated(value) == 0)
     # One point at which it is clearly not zero settles it cheaply.
     symbols = sp.ordered(value.free_symbols)
     sample = value.xreplace({symbol: sp.Rational(sp.prime(k + 5), 7 + k) for k, symbol in enumerate(symbols)})

@@ -83,8 +83,8 @@ class Algebra:
         return factor
 
     def _cancel(self, left: sp.MatrixExpr, right: sp.MatrixExpr) -> bool:
-        pairs = ((left, right), (right, left), (self.transpose(left), self.transpose(right)))
-        pairs += (pairs[-1][::-1],)
+        pairs = [(left, right), (self.transpose(left), self.transpose(right))]
+        pairs += [pair[::-1] for pair in pairs]
         return any(isinstance(inverse, sp.Inverse) and inverse.arg == other for inverse, other in pairs)
 
     def collected(self, products: Iterable[Product]) -> list[Product]:

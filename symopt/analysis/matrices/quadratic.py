@@ -17,6 +17,7 @@ from symopt.analysis.matrices.entries import (
     is_complex,
     is_zero,
     signs,
+    square_root,
     tidied,
     whole_multiple,
 )
@@ -135,7 +136,7 @@ class QuadraticForm(Presentable):
 
     def _half_axis(self, eigenvalue: sp.Expr) -> sp.Expr | None:
         square = tidied(2 * self.quadratic.level / eigenvalue)
-        return None if signs(square) <= NEGATIVE | ZERO else sp.sqrt(square)
+        return None if signs(square) <= NEGATIVE | ZERO else square_root(square)
 
     @property
     def normal_equations(self) -> tuple[sp.ImmutableMatrix, sp.ImmutableMatrix] | None:

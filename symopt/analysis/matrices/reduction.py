@@ -136,6 +136,8 @@ class _Elimination:
         self.rows += [[domain.one if i == j else domain.zero for j in range(width)] for i in range(n * vectors)]
         self.has_b, self.vectors = b is not None, vectors
         self.active = list(range(n))
+        # A step along two coordinates uses up one of them but leaves both their rows nonzero.
+        self.paired: list[int] = []
         self.previous = domain.one
         has_irrationals = domain.is_PolynomialRing and all(entry.is_number for entry in entries)
         self.work: float = _WORK_WITH_IRRATIONALS if has_irrationals else _WORK
@@ -187,8 +189,10 @@ class _Elimination:
             self._vector(side[n:], self.previous),
         )
         self.active.remove(k)
-        columns = self.active + [n] * self.has_b
-        for i in (*self.active, *range(n, len(rows))):
+        self.paired += [] if partner is None else [k]
+        live = self.active + self.paired
+        columns = live + [n] * self.has_b
+        for i in (*live, *range(n, len(rows))):
             row, factor = rows[i], side[i]
             changing = [j for j in columns if row[j] or (factor and top[j])]
             self.work -= len(changing) * ring.cost(pivot) * max((ring.cost(row[j]) for j in changing), default=0)
@@ -196,9 +200,10 @@ class _Elimination:
                 raise TooMuchWork
             for j in changing:
                 row[j] = (pivot * row[j] - factor * top[j]) // self.previous
-        for row in rows:
-            row[k] = ring.domain.zero
-        rows[k] = [ring.domain.zero] * len(top)
+        if partner is None:
+            for row in rows:
+                row[k] = ring.domain.zero
+            rows[k] = [ring.domain.zero] * len(top)
         self.previous = pivot
         return square
 

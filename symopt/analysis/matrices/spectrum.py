@@ -17,8 +17,10 @@ from symopt.analysis.matrices.entries import (
     approximate,
     is_complex,
     is_gaussian_rational,
+    is_long,
     is_small,
     rationalized,
+    square_root,
     tidied,
 )
 from symopt.analysis.matrices.reduction import Ring, TooMuchWork, reduce
@@ -102,7 +104,7 @@ class Spectrum:
         vectors = self.vectors
         if vectors is None or self.values is None:
             return None
-        roots = [sp.sqrt(value) for value in self.values]
+        roots = [square_root(value) for value in self.values]
         if not vectors.has(sp.Float):
             return (vectors * sp.diag(*roots) * adjoint(vectors)).applyfunc(sp.expand)
         product = (vectors * sp.diag(*map(approximate, roots)) * adjoint(vectors)).applyfunc(sp.expand)
@@ -151,13 +153,14 @@ def _roots(factor: sp.Poly) -> list[sp.Expr]:
     if len(coefficients) == 1:
         return [-coefficients[0]]
     if len(coefficients) == 2:
-        middle = -coefficients[0] / 2
-        spread = sp.sqrt(tidied(sp.expand(coefficients[0] ** 2 - 4 * coefficients[1]))) / 2
-        return [middle + spread, middle - spread]
+        discriminant = tidied(sp.expand(coefficients[0] ** 2 - 4 * coefficients[1]))
+        if not (is_long(discriminant) and coefficients[0].is_Rational):
+            middle, spread = -coefficients[0] / 2, sp.sqrt(discriminant) / 2
+            return [middle + spread, middle - spread]
     with precision(_ROOT_BITS):
         balls = fmpq_poly([fmpq(c.p, c.q) for c in reversed(factor.all_coeffs())]).complex_roots()
         parts = [ball.real.mid().man_exp() for ball, _ in balls]
-    return [sp.Float(int(mantissa) * sp.Integer(2) ** int(exponent), DIGITS) for mantissa, exponent in parts]
+    return [approximate(int(mantissa) * sp.Integer(2) ** int(exponent)) for mantissa, exponent in parts]
 
 
 def _is_simple(number: sp.Expr) -> bool:

@@ -6,8 +6,11 @@ Scalar functions are carried through it by central differences at 60 digits.
 
 from __future__ import annotations
 
+import math
+import operator
 from collections.abc import Collection
 from functools import reduce
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -25,6 +28,7 @@ _TOLERANCE = 1e-7
 _POINTS_NEEDED = 3
 _ATTEMPTS = 36
 _LARGEST_SIZE = 40
+_MOST_TERMS = 50_000
 
 
 class Unsupported(SymoptError):
@@ -37,12 +41,12 @@ class _Undefined(ArithmeticError):
 
 
 def matrix_scalars(expression: sp.Basic) -> list[sp.Expr]:
-    """The outermost traces, determinants and entries in a scalar."""
+    """The outermost traces, determinants, entries and sums in a scalar."""
     found: dict[sp.Expr, None] = {}
     pending = [expression]
     while pending:
         part = pending.pop()
-        if isinstance(part, MATRIX_SCALARS) or part.is_Matrix:
+        if isinstance(part, (*MATRIX_SCALARS, sp.Sum)) or part.is_Matrix:
             found[part] = None
         else:
             pending += reversed(part.args)
@@ -128,8 +132,25 @@ class _Point:
         if isinstance(expression, MatrixElement):
             i, j = (int(self.scalar(index).real) for index in expression.args[1:])
             return complex(self.matrix(expression.parent)[i, j])
+        if isinstance(expression, sp.Sum):
+            return self._sum(expression)
+        if expression.is_Rational or expression in self.values:
+            return complex(self.values.get(expression, expression))
+        if expression.is_Add or expression.is_Mul:
+            return reduce(operator.add if expression.is_Add else operator.mul, map(self.scalar, expression.args))
         parts = {part: self.scalar(part) for part in matrix_scalars(expression)}
         return self._stepped(expression, parts)
+
+    def _sum(self, total: sp.Sum) -> complex:
+        spans = {i: range(int(self.scalar(low).real), int(self.scalar(high).real) + 1) for i, low, high in total.limits}
+        if math.prod(map(len, spans.values())) > _MOST_TERMS:
+            raise Unsupported(total, "it has too many terms to check; leave a 1×1 product unindexed, as in x.T*A*x")
+        outer, result = self.values, 0j
+        for indices in product(*spans.values()):
+            self.values = outer | dict(zip(spans, indices, strict=True))
+            result += self.scalar(total.function)
+        self.values = outer
+        return result
 
     def _stepped(self, expression: sp.Expr, parts: dict[sp.Expr, complex]) -> complex:
         """The value at the real parts, and as its imaginary part the change that theirs make."""
