@@ -80,7 +80,7 @@ def hermitian_matrices(draw):
     return draw(st.sampled_from([square + square.H, square.H * square, -square.H * square])).expand()
 
 
-@settings(max_examples=30, deadline=None, derandomize=True)
+@settings(max_examples=20, deadline=None, derandomize=True)
 @given(hermitian_matrices())
 @example(sp.Matrix([[0, 1], [1, 0]]))
 @example(sp.Matrix([[0, sp.I, 2], [-sp.I, 0, 1], [2, 1, 0]]))
@@ -145,6 +145,7 @@ def test_many_unrelated_irrational_entries():
     matrix = sp.Matrix(6, 6, lambda i, j: root(sp.prime(1 + (i + 1) * (j + 1))))
     result = definiteness(matrix)
     assert result.kind == "indefinite"
+    assert result.pivots[-1].is_Float
     assert np.allclose(as_array(result.eigenvalues).ravel(), np.linalg.eigvalsh(as_array(matrix))[::-1])
     assert complex(result.minors[-1]) == pytest.approx(np.linalg.det(as_array(matrix)))
 

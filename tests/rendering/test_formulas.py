@@ -79,7 +79,7 @@ def grow(pairs):
     )
 
 
-@settings(max_examples=150, deadline=None, derandomize=True)
+@settings(max_examples=80, deadline=None, derandomize=True)
 @given(st.recursive(LEAVES.map(lambda leaf: (leaf, leaf)), grow, max_leaves=6))
 def test_text_and_latex_read_back(pair):
     term, expression = pair

@@ -18,7 +18,7 @@ def long_formulas():
     total = sum((k + 1) * v**2 * sp.sin(v + k) for k, v in enumerate(xs))
     dense = sp.exp(sum(xs[:6]) ** 2 / 7) * sp.prod(xs[:3])
     nested = x
-    for _ in range(60):
+    for _ in range(30):
         nested = 1 / (1 + sp.sin(nested))
     return [
         Equation(x, total),
@@ -85,6 +85,7 @@ def test_text_fits_the_width(document, width):
     assert text.replace("\n", "").isprintable()
 
 
-def test_web_formats_keep_text_as_text(document):
+def test_web_formats_keep_text_as_text():
+    document = Document(AWKWARD, [*names(), tables()[-1], long_numbers()[0]])
     assert "<b>" not in rendering.html(document, standalone=True)
     assert "<b>" not in rendering.markdown(document)

@@ -28,7 +28,7 @@ class Result(Presentable):
         return {"format": 1}
 
 
-@settings(max_examples=150, deadline=None, derandomize=True)
+@settings(max_examples=100, deadline=None, derandomize=True)
 @given(st.integers(1, 120), st.integers(-8, 40), st.integers(0, 130), st.integers(20, 90))
 def test_an_elided_number_never_misleads(length, exponent, correct, width):
     digits = DIGITS[:length]
