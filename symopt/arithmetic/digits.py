@@ -25,7 +25,7 @@ class Digits(Arithmetic):
         self.carried_bits = self.bits + GUARD_BITS
 
     def from_rational(self, value: fmpq) -> Scalar:
-        # Input keeps its radius, so that a start exactly on a pole is seen to be there, and extra bits for cancellation.
+        # Input keeps its radius, so that a start on a pole is seen to be there, and extra bits for cancellation.
         with balls.precision(2 * self.carried_bits + 128):
             return arb(value)
 

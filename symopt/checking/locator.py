@@ -71,11 +71,10 @@ class Locator:
             return True
         with balls.precision(self._bits + 128):
             further = moved(point, (point - limit.point) * 2**20, self._bits + 128)
-        here, there = (
-            balls.accurately(lambda x=x: [self.system.evaluate(x, "residual")], 8, self._bits + 128)[0]
-            for x in (point, further)
-        )  # type: ignore[misc]
-        return not balls.magnitude(there) < balls.magnitude(here) + 5
+        return not self._log2_residual(further) < self._log2_residual(point) + 5
+
+    def _log2_residual(self, x: Balls) -> float:
+        return balls.magnitude(balls.accurately(lambda: [self.system.evaluate(x, "residual")], 24, self._bits + 512)[0])
 
     def _within_rounding(self, point: Balls) -> Limit | None:
         """All that can be said of a large singular system: F may vanish within a few roundings of the point."""
@@ -106,10 +105,7 @@ class Locator:
             with balls.precision(self._bits + 512):
                 direction = toward - limit.point
                 offset = direction * balls.power_of_two(limit.scale - 40 - balls.magnitude(direction)) * 2**doublings
-            x = moved(limit.point, offset, self._bits + 512)
-            return balls.magnitude(
-                balls.accurately(lambda: [self.system.evaluate(x, "residual")], 24, self._bits + 512)[0]
-            )
+            return self._log2_residual(moved(limit.point, offset, self._bits + 512))
 
         return residual(1) - residual(0)
 

@@ -141,7 +141,7 @@ def _check_lengths(parameters: Any, arguments: Any) -> None:
     for parameter, argument in zip(parameters, arguments, strict=True):
         if isinstance(parameter, (*_SEQUENCES, sp.MatrixBase, sp.MatrixSymbol)):
             length = parameter.rows if isinstance(parameter, sp.MatrixSymbol) else len(parameter)
-            if not np.iterable(argument) or len(argument) != length:
+            if not np.iterable(argument) or sum(1 for _ in argument) != length:
                 raise SymoptError(f"The argument for {parameter} must be a sequence of length {length}.")
 
 

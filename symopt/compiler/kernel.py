@@ -134,7 +134,7 @@ class FloatKernel:
 
     def _out_of_range(self, slots: list[Any], outputs: Vector) -> Vector:
         """The points whose result may be spoilt by overflow or underflow, as opposed to lying outside the domain."""
-        suspect: Vector = ~np.isfinite(outputs).all(axis=0)
+        suspect: Any = ~np.isfinite(outputs).all(axis=0)
         if self._constants_fit and suspect.any():
             extreme = np.zeros_like(suspect)
             for value in slots[self.tape.inputs + len(self.constants) :]:
@@ -146,7 +146,7 @@ class FloatKernel:
         for index in self.watched:
             if np.ndim(slots[index]):
                 suspect |= np.isinf(slots[index])
-        return suspect
+        return np.asarray(suspect)
 
     def _redo(self, point: list[Any], outputs: Vector) -> None:
         if not all(map(cmath.isfinite, point)):

@@ -68,7 +68,7 @@ class Reader:
         self._graph = graph
         self._bindings = bindings
         self._values = values
-        # Keyed by identity, since comparing deep expressions recurses. The expression is kept so that its id stays taken.
+        # Keyed by identity, since comparing deep expressions recurses. Each is kept, so that its id stays taken.
         self._nodes: dict[int, Node] = {}
         self._kept: list[sp.Basic] = []
 

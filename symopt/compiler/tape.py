@@ -65,7 +65,7 @@ class Interpreter:
     def __init__(self, program: Program, library: Library, undefined: Any) -> None:
         functions = {operation: library(operation) for operation in {name for name, _ in program.instructions}}
         self._code: list[tuple[Callable[..., Any], Any, int]] = [
-            (functions[name], *slots) if len(slots) == 2 else (functions[name], slots, -1)  # type: ignore[misc]
+            (functions[name], *slots) if len(slots) == 2 else (functions[name], slots, -1)
             for name, slots in program.instructions
         ]
         self._outputs = program.outputs

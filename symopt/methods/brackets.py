@@ -102,9 +102,10 @@ class Bisection(_Bracketing):
         sign_a = sign(f(a)[0])
         while sign_x := sign(f(x)[0]):
             a, b = (x, b) if sign_x == sign_a else (a, x)
-            if f.is_negligible((b - a) / 2, x):
+            previous, x = x, f.arithmetic.settle(a / 2 + b / 2)
+            if f.is_negligible(x - previous, x):
                 raise NO_ROOT_IN_BRACKET
-            yield (x := f.arithmetic.settle(a / 2 + b / 2))
+            yield x
 
 
 class Brent(_Bracketing):

@@ -17,7 +17,7 @@ from symopt.methods import brackets, finishing
 from symopt.methods.base import Method
 from symopt.methods.second_order import trust_region_steps
 from symopt.methods.status import Breakdown, Status
-from symopt.methods.subproblem import QuadraticModel
+from symopt.methods.subproblem import CautiousModel, QuadraticModel
 from symopt.problems import Problem, Task
 
 if TYPE_CHECKING:
@@ -25,8 +25,6 @@ if TYPE_CHECKING:
 
 Strategy: TypeAlias = Callable[..., Iterator[Vector]]
 
-_SUBPROBLEM_BITS = 4
-"""The radius is a guess, so a step need not meet it closely."""
 _MAX_HALVINGS = 1200
 _SEARCH_EXPONENTS = (*(k / 2 for k in range(-12, 41)), *range(21, 64), *range(64, 1000, 16))
 
@@ -53,7 +51,9 @@ class Auto(Method):
         is_scalar = len(problem.variables) == 1
         strategies: Sequence[Strategy]
         if problem.task is Task.MINIMIZE:
-            strategies = [_newton_plain] if is_scalar else [_newton_plain, _newton_by_curvature, _newton_by_size]
+            strategies = (
+                [_newton_plain] if is_scalar else [_newton_plain, _newton_by_size, _newton_by_curvature, _newton_exact]
+            )
         elif problem.task is Task.LEAST_SQUARES:
             strategies = [_fit_by_curvature, _fit_by_size, _fit_plain, _newton_by_curvature, _newton_plain]
         else:
@@ -97,7 +97,7 @@ def _trust_region(
                 arithmetic.settle(gradient * units),
                 arithmetic.settle(arithmetic.scaled(hessian, units)),
             )
-        return QuadraticModel(arithmetic, gradient, hessian, _SUBPROBLEM_BITS), units
+        return CautiousModel(arithmetic, gradient, hessian), units
 
     return trust_region_steps(f, x, model_at, change or f.change)
 
@@ -147,6 +147,12 @@ def _newton_by_curvature(f: Oracle, x: Vector) -> Iterator[Vector]:
 
 def _newton_by_size(f: Oracle, x: Vector) -> Iterator[Vector]:
     return _trust_region(f, x, _newton(f), _units_by_size(f, x))
+
+
+def _newton_exact(f: Oracle, x: Vector) -> Iterator[Vector]:
+    return trust_region_steps(
+        f, x, lambda y: (QuadraticModel(f.arithmetic, f.gradient(y), f.hessian(y)), None), f.change
+    )
 
 
 def _fit_plain(f: Oracle, x: Vector) -> Iterator[Vector]:

@@ -21,7 +21,7 @@ NO_DESCENT = Breakdown(
 )
 _UNBOUNDED = Breakdown(
     Status.DIVERGED,
-    "the objective falls without end along the direction from x = {x}, so it is unbounded below or has no minimum there",
+    "the objective keeps falling along the line from x = {x}, so it appears to be unbounded below",
 )
 
 

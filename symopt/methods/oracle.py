@@ -291,7 +291,7 @@ class Oracle(Evaluator):
             after = kernel.on_balls(balls.to_balls(y))[0]
             change = after - before
         self._precise = {id(x): (x, before), id(y): (y, after)}
-        # Short inputs can give exact results, which say nothing of the rounding elsewhere; the caller adds f's last place.
+        # This is zero where short inputs give exact results, so the caller adds f's last place.
         self._noise = balls.log2(change.rad()) + working - bits
         if change.rel_accuracy_bits() < 8:
             ((change,),) = balls.accurately(

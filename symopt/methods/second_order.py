@@ -63,7 +63,7 @@ class GlobalizedNewton(_SecondOrder):
 
 
 class CubicNewton(_SecondOrder):
-    """Nesterov and Polyak's cubic regularization, with a fixed `M` or, without one or with `adaptive`, a changing one."""
+    """Nesterov and Polyak's cubic regularization, with `M` fixed; without one, or if `adaptive`, it changes."""
 
     name = "cubic_newton"
     is_rational = False

@@ -17,10 +17,9 @@ class QuadraticModel:
     given λ. In H's eigenvectors that is one equation in λ.
     """
 
-    def __init__(self, arithmetic: Arithmetic, gradient: Vector, hessian: Matrix, accuracy: int | None = None) -> None:
+    def __init__(self, arithmetic: Arithmetic, gradient: Vector, hessian: Matrix) -> None:
         self._arithmetic = arithmetic
         self.gradient, self.hessian = gradient, hessian
-        self._accuracy = arithmetic.bits + 8 if accuracy is None else accuracy
 
     def __call__(self, step: Vector) -> Scalar:
         return step @ (self.gradient + self.hessian @ step / 2)
@@ -40,6 +39,13 @@ class QuadraticModel:
 
         return self._minimize(lambda shift: (2 * shift / weight, 2 / weight), least_excess)[0]
 
+    def _curvatures(self, eigenvalues: list[Scalar]) -> list[Scalar]:
+        return eigenvalues
+
+    def _length_bits(self) -> int:
+        """How closely a step on the boundary has the length that it should."""
+        return self._arithmetic.bits + 8
+
     @functools.cached_property
     def _newton_step(self) -> Vector | None:
         step = self._arithmetic.solve_definite(self.hessian, -self.gradient)
@@ -50,9 +56,9 @@ class QuadraticModel:
         """The least admissible λ, the eigenvalues shifted by it, g in the eigenvectors, and the eigenvectors."""
         arithmetic = self._arithmetic
         values, vectors = arithmetic.spectrum(self.hessian, self.gradient)
-        eigenvalues = values.tolist()
+        eigenvalues = self._curvatures(values.tolist())
         # An eigenvalue at the level of rounding has no sign, and must not send the step off along a flat direction.
-        noise = max(abs(eigenvalues[0]), abs(eigenvalues[-1])) * arithmetic.power_of_two(2 - arithmetic.bits)
+        noise = max(map(abs, eigenvalues)) * arithmetic.power_of_two(2 - arithmetic.bits)
         if not eigenvalues[0] < -noise:
             eigenvalues = [value if value > noise else noise for value in eigenvalues]
         least = -eigenvalues[0] if eigenvalues[0] < 0 else arithmetic.number(0)
@@ -72,7 +78,7 @@ class QuadraticModel:
         excess = settle(
             max([zero, *(least_excess(e, abs(g), least) for e, g, a in zip(gaps, slopes, active, strict=True) if a)])
         )
-        tolerance = arithmetic.power_of_two(-self._accuracy)
+        tolerance = arithmetic.power_of_two(-self._length_bits())
         # 1/‖s‖ − 1/length is concave and rises with λ, so Newton's method climbs to its zero from below.
         for _ in range(_MAX_ITERATIONS):
             step = [
@@ -92,3 +98,18 @@ class QuadraticModel:
             # The hard case: g has no part along the lowest eigenvector, which makes up the missing length.
             step[0] = arithmetic.sqrt(length - norm) * arithmetic.sqrt(length + norm)
         return settle(vectors @ arithmetic.vector(step)), bool(least + excess > 0)
+
+
+class CautiousModel(QuadraticModel):
+    """Steps as if every negative eigenvalue of H were positive.
+
+    Far from a minimum, the exact step runs to the boundary along any negative curvature, however little the gradient
+    points that way, and often ends on a plateau. This one goes there only as far as the gradient leads.
+    """
+
+    def _curvatures(self, eigenvalues: list[Scalar]) -> list[Scalar]:
+        return list(map(abs, eigenvalues))
+
+    def _length_bits(self) -> int:
+        # The radius is a guess, so a step need not meet it closely.
+        return 4

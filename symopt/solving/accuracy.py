@@ -89,7 +89,8 @@ class Accuracy:
         if limit is None:
             return None
         distances = (difference(point, limit.point) for point in self.points)
-        return [distance if distance > limit.error + 4 else -math.inf for distance in distances]
+        resolution = -math.inf if limit.is_origin else max(limit.error + 4, limit.scale - self.finer.bits - 64)
+        return [distance if distance > resolution else -math.inf for distance in distances]
 
     @functools.cached_property
     def log2_steps(self) -> list[float]:

@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 
 from symopt.arithmetic import balls, exact
+from symopt.arithmetic.balls import Balls
 from symopt.arithmetic.decimals import brief_magnitude
+from symopt.checking.system import System
 from symopt.methods import Breakdown, Method, Status
 from symopt.methods.oracle import Oracle
 from symopt.problems import Task
@@ -22,6 +24,10 @@ NO_MOVEMENT = Breakdown(
     Status.STALLED,
     "the iterate no longer moves from x = {x}, but that is not a solution to the precision asked for",
     "Try another start or method, or more digits.",
+)
+_UNBOUNDED = Breakdown(
+    Status.DIVERGED,
+    "the objective appears to be unbounded below: it keeps falling as the iterates diverge, now at x = {x}",
 )
 TOO_LARGE = Breakdown(
     Status.TOO_LARGE,
@@ -94,15 +100,21 @@ def leaving(oracle: Oracle, trail: Trail) -> Breakdown:
         old, new = (balls.magnitude(balls.midpoints(system.evaluate(x, "residual"))) for x in (before, after))
         is_falling = has_objective and system.evaluate(after, "value")[0] < system.evaluate(before, "value")[0]
     if new < old - 1e-6 or new == -math.inf:
+        if is_falling and _falls_without_end(system, before, after):
+            return _UNBOUNDED
         vanishing = "the gradient" if has_objective else "the residual"
-        reason = f"the iterates diverge, drifting off (now at x = {{x}}) while {vanishing} only fades; no solution lies that way"
+        reason = f"the iterates diverge: they drift off, now at x = {{x}}, while {vanishing} only fades"
         return Breakdown(Status.DIVERGED, reason, "Start elsewhere." if oracle.method.is_safeguarded else _USE_DEFAULT)
     if is_falling:
-        return Breakdown(
-            Status.DIVERGED,
-            "the objective appears to be unbounded below: it keeps falling as the iterates diverge, now at x = {x}",
-        )
+        return _UNBOUNDED
     return Breakdown(Status.DIVERGED, "the iterates diverge, and have reached x = {x}", _USE_DEFAULT)
+
+
+def _falls_without_end(system: System, before: Balls, after: Balls) -> bool:
+    """Whether f drops as much far out along the way as nearer in, as −log x does and exp(−x) does not."""
+    with balls.precision(2500):
+        near, middle, far = (system.evaluate(after + (after - before) * 2**k, "value")[0] for k in (0, 100, 200))
+        return bool(middle - far > (near - middle) / 2 > 0)
 
 
 def floor_note(log2_error: float) -> str:

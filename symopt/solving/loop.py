@@ -224,7 +224,7 @@ class Loop:
         arithmetic, locator, last = self._arithmetic, self._locator, self._trail.last
         if arithmetic.is_exact:
             limit = self._arrival(last.x)
-            return limit and self._converged(limit)
+            return None if limit is None else self._converged(limit)
         relative_step = last.length - max(last.size, self._trail.unit)
         if not is_stuck and relative_step > _NOISY_FLOOR:
             return None

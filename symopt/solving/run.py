@@ -135,7 +135,7 @@ class Run(Presentable):
         return self.accuracy.convergence.rate
 
     def table(self, rows: int | None = 30) -> DigitTable:
-        """The iterates with their correct digits marked. A run of more than `rows` loses its middle; `None` keeps all."""
+        """The iterates with their correct digits marked. Past `rows` the middle is left out; `None` keeps all."""
         return DigitTable(self, rows)
 
     def plot(self, kind: str | None = None, *, ax: Axes | None = None) -> Axes:

@@ -194,7 +194,7 @@ def _check_exact(problem: Problem, method: Method) -> None:
     constants.require_rational(problem.statement.expressions, problem.statement.params)
     if not method.is_rational:
         raise SymoptError(
-            f"The steps of {method.name} are not rational on this problem, so it has no exact mode. Use digits= instead."
+            f"The steps of {method.name} are not rational on this problem. Use digits= instead of exact mode."
         )
 
 

@@ -72,7 +72,10 @@ def _why_slow(run: Run) -> str:
     has_objective, count = run.problem.task.has_objective, f"{multiplicity:.3g}"
     if len(run.outcome.x) > 1:
         matrix = "Hessian" if has_objective else "Jacobian"
-        return f"It is slow because the {matrix} is singular there (estimated multiplicity {count}); the default method restores the speed."
+        return (
+            f"It is slow because the {matrix} is singular there (estimated multiplicity {count}); "
+            "the default method restores the speed."
+        )
     cause = (
         f"the Hessian is singular there: f' has a root of multiplicity {count}"
         if has_objective
