@@ -27,7 +27,7 @@ from symopt.analysis.matrices.entries import (
 from symopt.errors import SymoptError
 
 _WORK = 12_000_000  # roughly microseconds
-_WORK_WITH_IRRATIONALS = 600_000
+_WORK_WITH_IRRATIONALS = 100_000
 _ROUNDED_DIGITS = 80
 _HIGHEST_EXPANDED_POWER = 8
 
