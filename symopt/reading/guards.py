@@ -94,8 +94,8 @@ def check_arguments(function: str, arguments: Sequence[sp.Expr]) -> None:
         if function in ("exp", "expm1", "sigmoid"):
             _check_exponent(argument)
         elif function in _ARGUMENT_BOUNDS:
-            # SymPy multiplies out a binomial coefficient unless both arguments are rational.
-            expands = function == "binomial" and arguments[0].is_number and not arguments[0].is_Rational
+            # SymPy multiplies out a binomial coefficient factor by factor, unless it is of whole numbers.
+            expands = function == "binomial" and arguments[0].is_number and not arguments[0].is_Integer
             bound = MAX_FUNCTION_ORDER if expands else _ARGUMENT_BOUNDS[function]
             if bound == MAX_FUNCTION_ORDER and coefficient_digits(argument) > MAX_FUNCTION_ORDER:
                 raise SymoptError(f"A constant argument of {function} is too long: the limit is {bound} digits.")

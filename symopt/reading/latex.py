@@ -68,7 +68,7 @@ SIGNS = {
 _TRIGONOMETRIC = ("sin", "cos", "tan", "cot", "sec", "csc")
 WORDS = frozenset(
     {prefix + name + suffix for name in _TRIGONOMETRIC for prefix in ("", "arc") for suffix in ("", "h")}
-    | {"exp", "ln", "log", "lg", "min", "max", "erf", "erfc", "sgn", "abs", "ell"}
+    | {"exp", "ln", "lg", "min", "max", "erf", "erfc", "sgn", "abs"}
 )
 CASE_WORDS = {"if": "", "for": "", "when": "", "otherwise": "True", "else": "True", "and": "and", "or": "or"}
 

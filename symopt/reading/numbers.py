@@ -216,6 +216,8 @@ def exact_scalar(value: Any, what: str, decimals: Decimals) -> sp.Expr:
         return decimals.from_printed(printed, {2: 4, 4: 7}.get(getattr(value, "itemsize", 8), 15))
     if isinstance(value, numbers.Complex) and not isinstance(value, bool):
         return exact_scalar(value.real, what, decimals) + sp.I * exact_scalar(value.imag, what, decimals)
+    if hasattr(value, "__index__") and not isinstance(value, bool) and not hasattr(value, "dtype"):
+        return sp.Integer(int(value))
     if hasattr(value, "p") and hasattr(value, "q"):
         return sp.Rational(int(value.p), int(value.q))
     if hasattr(value, "dtype") and value.dtype.kind in "iufcO" and getattr(value, "size", 0) == 1:

@@ -69,6 +69,8 @@ class OperandParser(Cursor, ABC):
     def check_exponent(self, base: Node, exponent: Node) -> None:
         """x^2y is x²·y, but who types e^2x more often means e²ˣ."""
         token, last = self.next, self.ahead(-1)
+        if ungrouped(exponent).text == "T" and self.sees_operand() and not self.context.is_declared("T"):
+            raise self.error(exponent, "Vectors cannot be transposed in text. Write the formula in their components.")
         if token.spaced or last.kind == "group" or not (base.kind == "number" or base.text == "e"):
             return
         starts_own_power = token.text == "e" and self.ahead(1).text in ("^", "⁰")
@@ -92,6 +94,9 @@ class OperandParser(Cursor, ABC):
             return self.absolute_value()
         if self.sees(*ROOTS):
             return self.root()
+        if self.sees("⁰") and self.ahead(2).text == "√":
+            start, index = self.take().start, self.operand_group()
+            return self.node("call", "root", [self.radicand(self.take()), index], start)
         if self.sees("frac", "binom"):
             return self.fraction()
         if self.sees("Sum", "Product"):
@@ -266,7 +271,11 @@ class OperandParser(Cursor, ABC):
         halved = self.sees("/") and after.kind in ("number", "constant") and not is_closed
         if (halved or (self.sees("*") and _is_constant(argument) and after.kind != "function")) and not operator.spaced:
             raise self.extent_unclear(function, argument, after, operator.text)
-        if halved or len(factors) > 2 or (len(factors) == 2 and factors[0].kind != "number"):
+        if (
+            halved
+            or len(factors) > 2
+            or (len(factors) == 2 and (factors[0].kind != "number" or factors[0].end < factors[1].start))
+        ):
             name = self.source.quote(function.start, argument.start)
             self.source.note(f"{self.quote(function, argument)} was read as {name}({self.quote(argument)})")
         return argument
@@ -276,6 +285,9 @@ class OperandParser(Cursor, ABC):
         if token.kind in ("function", "number") or self.sees("Sum", "Product") or self.ahead(-1).text == "°":
             return False
         constant = all(map(_is_constant, factors))
+        if constant and token.spaced and function.end == factors[0].start and factors[0].kind == "number":
+            # sin2 x is also how sin²x comes out of a PDF.
+            raise self.extent_unclear(function, factors[0], token, "*")
         if token.kind in ("name", "constant") and not (token.text == "e" and self.ahead(1).text in ("^", "⁰")):
             if constant or not token.spaced or spelling_key(factors[-1].text) in GREEK_NAMES:
                 return True

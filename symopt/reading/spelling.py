@@ -24,7 +24,7 @@ SUPERSCRIPT, SUBSCRIPT, FRACTION, LETTER = "\x01", "\x02", "\x03", "\x04"
 
 _PLAIN = {
     **dict.fromkeys("−–—‐‑‒﹣－˗", "-"),
-    **dict.fromkeys("·×⋅∙∗•⨯✕＊", "*"),
+    **dict.fromkeys("·×⋅∙∗•⨯✕＊ᐧ⸱・", "*"),
     **dict.fromkeys("÷⁄∕", "/"),
     **dict.fromkeys("′’‘´ʹʼ", "'"),
     **dict.fromkeys("\u200b\u200c\u200d\u2060\u2061\u2062\ufeff", " "),

@@ -115,7 +115,7 @@ def _is_title(rows: list[Row], width: int) -> bool:
     cells = rows[0].cells
     if not cells or not cells[0][:1].isalpha():
         return False
-    if len(cells) == width:
+    if len(cells) == width and not all(map(_is_label, rows[1].cells)):
         # "Matrix 1" has two cells, and is a title only if it is one row too many.
         return _is_prose(cells[0]) and len(rows) > width and not all(map(_is_label, cells)) and len(cells) == 2
     has_row_labels = len(cells) == width - 1 > 1 and all(row.cells and _is_label(row.cells[0]) for row in rows[1:])

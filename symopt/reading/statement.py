@@ -28,7 +28,7 @@ from symopt.reading.source import printable
 from symopt.reading.spelling import Directory, name_of, natural_order, spelling_key
 from symopt.reading.sums import SERIES, with_known_limits
 from symopt.reading.survey import Survey, free_atoms, survey
-from symopt.reading.traversal import rewritten, substituted, walk, without_floats
+from symopt.reading.traversal import fill_caches, rewritten, substituted, walk, without_floats
 
 _WHAT_TO_PASS = 'Pass a formula as text, such as "x^2 - 2", or as a SymPy expression.'
 
@@ -110,6 +110,8 @@ def _difference(left: sp.Expr, right: sp.Expr | None) -> sp.Expr:
     try:
         return left - right
     except RecursionError:
+        for node in walk([left, right]):
+            fill_caches(node)
         return sp.Add(left, sp.Mul(-1, right, evaluate=False), evaluate=False)
 
 

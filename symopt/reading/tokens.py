@@ -29,12 +29,12 @@ class Token(NamedTuple):
 _TOKEN = re.compile(
     r"""
       (?P<space> [ \t]+ | \\[ \t]*\n | \.\.\.[ \t]*\n )
-    | (?P<number> (?: [0-9]+(?:_[0-9]+)* (?: \{,\}[0-9]+ | \.(?!\.)[0-9]* )? | \.[0-9]+ )
+    | (?P<number> (?: [0-9]+(?:_[0-9]{3}(?![0-9]))* (?: \{,\}[0-9]+ | \.(?!\.)[0-9]* )? | \.[0-9]+ )
                   (?: (?:[eE]|\*\^) [-+]?[0-9]+ )? )
     | (?P<library> (?: (?:numpy|np|jnp|c?math|Math|sympy|sym|sp|scipy|special|mpmath|mp|torch) \. )+ [A-Za-z]\w* )
     | (?P<word> [A-Za-z\x04] [A-Za-z0-9\x04]* )
     | (?P<command> \\ (?: [A-Za-z]+ | [^\n] ) )
-    | (?P<superscript> \x01+ (?: [.*] \x01+ )* )
+    | (?P<superscript> \x01+ (?: [.*/] \x01+ )* )
     | (?P<subscript> \x02+ )
     | (?P<fraction> \x03 )
     | (?P<degree> \^ [ ]* (?: \\circ | \{ [ ]* \\circ [ ]* \} ) )
@@ -53,6 +53,8 @@ _SUBSCRIPT = re.compile(
     """,
     re.VERBOSE,
 )
+_SHORT_SUBSCRIPT = re.compile(r"_(?P<short>[0-9]+|[A-Za-z](?![A-Za-z]{2}))")
+_EXPONENT_BEFORE_SUBSCRIPT = re.compile(r"\^(?:[0-9]+|\{[-+0-9A-Za-z ]+\})(?=_)|\x01+(?=\x02)")
 _LOGARITHM_BASE = re.compile(r"_(?:[0-9]+(?:\.[0-9]+)?|[A-Za-z\x04])")
 _TRAILING_UNDERSCORE = re.compile(r"_(?![\w{(\\])")
 _SNAKE_CASE = re.compile(r"_[A-Za-z]{2}")
@@ -94,7 +96,7 @@ _ADVICE = {
     "±": "Give one sign at a time.",
     "∓": "Give one sign at a time.",
     ".": "Text is read as mathematics, never run as code. For a product write *.",
-    "_": "Text is read as mathematics, never run as code, and a name starts with a letter.",
+    "_": "Text is read as mathematics, never run as code. A subscript goes directly after a name.",
     "‖": "Write a norm out, as in sqrt(x^2 + y^2).",
     "∫": "Integrals are not supported.",
     "≈": "For an equation write =.",
@@ -126,13 +128,13 @@ class _Scanner:
         self.environments: list[latex.Layout] = []
 
     def tokens_of_text(self) -> list[Token]:
-        self.scan()
+        self.scan(len(self.shape))
         while self.tokens and self.tokens[-1].kind == "separator":
             self.tokens.pop()
         return self.tokens
 
-    def scan(self) -> None:
-        while match := _TOKEN.match(self.shape, self.position):
+    def scan(self, stop: int) -> None:
+        while match := _TOKEN.match(self.shape, self.position, stop):
             start, self.position = match.span()
             text = self.plain[start : self.position]
             match match.lastgroup:
@@ -188,7 +190,22 @@ class _Scanner:
             if text in ("Σ", "Π") and "=" in self.plain[self.position : self.position + 6]:
                 self.sign("∑" if text == "Σ" else "∏", start)
                 return
-        while match := _SUBSCRIPT.match(self.shape, self.position):
+        # In x^2_1 the subscript belongs to x, so it is read first.
+        exponent = _EXPONENT_BEFORE_SUBSCRIPT.match(self.shape, self.position)
+        is_letter = len(text) == 1 or text in GREEK_NAMES
+        if exponent and is_letter and text not in "ΣΠ" and _SUBSCRIPT.match(self.shape, exponent.end()):
+            self.position = exponent.end()
+            self.subscripted_word(kind, text, start, typeset=True)
+            after, self.position = self.position, exponent.start()
+            self.scan(exponent.end())
+            self.position = after
+        else:
+            self.subscripted_word(kind, text, start, typeset=self.plain[start] == "\\")
+
+    def subscripted_word(self, kind: Kind, text: str, start: int, typeset: bool) -> None:
+        while match := (typeset and _SHORT_SUBSCRIPT.match(self.shape, self.position)) or _SUBSCRIPT.match(
+            self.shape, self.position
+        ):
             form = str(match.lastgroup)
             subscript = self.plain[match.start(form) : match.end(form)]
             if not subscript.isalnum():
@@ -221,7 +238,6 @@ class _Scanner:
         stop = self.position
         if re.search(r"[^\W\d][0-9]", self.plain[start:stop]):
             raise self.source.error(start, stop, "This exponent is ambiguous. Write it with ^, as in e^(-x^2).")
-        self.position = start
         self.emit("operator", operator, start)
         self.emit("open", "{", start)
         # Each run is scanned where it stands, so that errors still point at the right place.
@@ -287,8 +303,10 @@ class _Scanner:
             self.emit(*(("open", "⟨") if name == "lvert" else ("close", "⟩")), start)
         elif name.removeprefix("var") in GREEK_NAMES:
             self.word("word" if name in ("pi", "Gamma", "zeta") else "name", name.removeprefix("var"), start)
-        elif name in latex.WORDS:
+        elif name in ("log", "ell"):
             self.word("word", name, start)
+        elif name in latex.WORDS:
+            self.emit("word", name, start)
         elif name in ("\\", "cr", "quad", "qquad"):
             self.gap(name, start)
         else:
@@ -320,15 +338,13 @@ class _Scanner:
 
     def delimiter(self, size: str, start: int) -> None:
         side = "open" if size == "left" or size.endswith("l") else "close" if size[-1] in "tr" else None
-        if side is None:
-            return
-        if self.skip(latex.BAR):
+        if side and self.skip(latex.BAR):
             self.emit(*(("open", "⟨") if side == "open" else ("close", "⟩")), start)
         elif size == "left" and self.skip(latex.BRACE_OF_SYSTEM):
             self.spaced = True
-        elif self.skip(latex.SQUARE_BRACKET):
+        elif bracket := self.skip(latex.SQUARE_BRACKET):
             # Sized square brackets only ever group; as round ones they cannot be taken for an index.
-            self.emit(*(("open", "(") if side == "open" else ("close", ")")), start)
+            self.emit(*(("open", "(") if "[" in bracket.group() else ("close", ")")), start)
         else:
             self.skip(latex.NO_DELIMITER)
 

@@ -55,6 +55,8 @@ def rewritten(exprs: Sequence[sp.Basic], rewrite: Rewrite, leaves: tuple[type, .
         args = [changed.get(id(arg), arg) for arg in old]
         new = rewrite(node, args)
         height = heights[id(node)] = 1 + max([heights.get(id(arg), 0) for arg in old], default=0)
+        if height > _DEEPEST_EVALUATED:
+            fill_caches(node)
         if new is None and any(a is not b for a, b in zip(args, old, strict=True)):
             new = _rebuilt(node, args, height)
         if new is not None:
@@ -68,9 +70,13 @@ def _rebuilt(node: sp.Basic, args: Sequence[sp.Basic], height: int) -> sp.Basic:
         new = node.func(*args, evaluate=False)
     else:
         new = node.func(*args)
-    # Hashes are cached, so taking each in turn spares SymPy a deep recursion later.
-    hash(new)
+    fill_caches(new)
     return new
+
+
+def fill_caches(node: sp.Basic) -> object:
+    """SymPy asks these of every argument, by recursion unless they are cached. Call this from the leaves up."""
+    return hash(node), node.is_commutative
 
 
 def substituted(expr: sp.Basic, values: dict[sp.Basic, sp.Basic]) -> sp.Basic:

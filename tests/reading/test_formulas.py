@@ -21,7 +21,7 @@ MEANINGS = [
         3 * sp.sin(x),
         ["3 sin x", "3sin(x)", "3sinx", r"3\sin x", "3 Sin[x]", "3*math.sin(x)", r"3\sin{\left(x \right)}"],
     ),
-    (x * (x + 4), ["x(x+4)", "x (x + 4)", r"x\left[x+4\right]", "x{(x+4)}", r"x\big(x+4\big)"]),
+    (x * (x + 4), ["x(x+4)", "x (x + 4)", r"x\left[x+4\right]", "x{(x+4)}", r"x\Big[x+4\Big]", r"x\big(x+4\big)"]),
     ((x + 1) * (x - 1), ["(x+1)(x-1)", "(x+1)(x−1)", "(x+1)(x–1)", "{x+1}{x-1}"]),
     (sp.sin(x) ** 2, ["sin^2(x)", "sin²x", "sin^2 x", r"\sin^{2}x", "sin(x)^2", r"\sin^2\left(x\right)", "sin^2x"]),
     (sp.sin(x**2), ["sin x^2", "sin x²", r"\sin x^{2}"]),
@@ -31,7 +31,10 @@ MEANINGS = [
     (sp.Abs(x - 1), ["|x-1|", "abs(x-1)", r"\left|x-1\right|", r"\lvert x-1\rvert", "Abs[x-1]", "np.abs(x-1)"]),
     (sp.Abs(sp.Abs(x) - 1), ["||x|-1|"]),
     (sp.Abs(x) * sp.Abs(y), ["|x||y|", "|x|·|y|"]),
-    (sp.sqrt(x), ["√x", "√(x)", r"\sqrt{x}", r"\sqrt x", "sqrt x", "x^0.5", "x^(1/2)", "Sqrt[x]", r"x^\frac12"]),
+    (
+        sp.sqrt(x),
+        ["√x", "√(x)", r"\sqrt{x}", r"\sqrt x", "sqrt x", "x^0.5", "x¹⁄²", "x^(1/2)", "Sqrt[x]", r"x^\frac12"],
+    ),
     (sp.log(x), ["ln x", "log(x)", r"\ln x", "Log[x]", "lnx", "LN(x)"]),
     (sp.log(x, 2), ["log2(x)", "log_2 x", "log₂x", r"\log_{2}(x)", "log(x, 2)", "Log[2, x]", r"\log_2x"]),
     (x * sp.log(x), ["x ln x", "xlnx", r"x\ln x", "xlog(x)"]),
@@ -57,6 +60,8 @@ MEANINGS = [
     (x + y + x * y**2, ["x + y + xy^2"]),
     (a * x**2 + b * x + c, ["ax^{2} + bx + c", "𝑎𝑥² + 𝑏𝑥 + 𝑐", "a x^2 + b x + c"]),
     (x_1 * x_2, ["x₁x₂", "x_1x_2", "x_{1} x_{2}", "x_1*x_2"]),
+    (x_1**2 + x_2**2, ["x^2_1 + x^2_2", "x^{2}_{1} + x_{2}^{2}", "x²₁ + x₂²"]),
+    (sp.Symbol("theta_1") * x, [r"\theta_1x", r"\theta_{1}x"]),
     (sp.sech(x), [r"\operatorname{sech} x", r"\text{sech}(x)", r"\mathrm{sech}\,x", "sech x"]),
     (sp.gamma(x), ["gamma(x)", "Γ(x)", r"\Gamma(x)", "Gamma[x]", "scipy.special.gamma(x)"]),
     (sp.factorial(x), ["x!", "factorial(x)"]),
@@ -113,7 +118,7 @@ def test_names_that_sympy_reserves_are_plain_symbols(name: str) -> None:
     assert read_expression(f"{name}*x + 1") == sp.Symbol(name) * x + 1
 
 
-@pytest.mark.parametrize("text", [r"\sqrt[3]{x}", "∛x", "cbrt(x)", "nthroot(x, 3)"])
+@pytest.mark.parametrize("text", [r"\sqrt[3]{x}", "∛x", "³√x", "cbrt(x)", "nthroot(x, 3)"])
 def test_cube_root_is_real(text: str) -> None:
     assert [read_expression(text).subs(x, value) for value in (-8, 0, 27)] == [-2, 0, 3]
 
@@ -139,6 +144,10 @@ REFUSALS = {
     "ln x(x+1)": "ambiguous",
     r"\sin{x}^2": "ambiguous",
     "√2x": "ambiguous",
+    r"\log^2_2 x": "Syntax error",
+    "sin2 x": "ambiguous",
+    "x^T x": "transposed",
+    r"\min_x x^2": "Syntax error",
     "log2x": "ambiguous",
     "2½x": "ambiguous",
     r"2\frac{1}{2}x": "ambiguous",

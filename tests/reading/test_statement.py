@@ -201,6 +201,15 @@ def test_deep_expression_needs_no_recursion() -> None:
     assert sp.Rational(1, 2) in nodes[:2]
 
 
+@pytest.mark.parametrize("right", [sp.Integer(1), sp.Float(0.5)])
+def test_deep_side_of_an_equation(right: sp.Expr) -> None:
+    left = sp.Dummy("x")
+    for _ in range(3000):
+        left = sp.sin(left, evaluate=False)
+    statement = read_problem(sp.Eq(left, right, evaluate=False))
+    assert any(term is left for term in statement.expressions[0].args)
+
+
 def test_shared_subexpressions_are_visited_once_and_after_their_arguments() -> None:
     expr = x
     for _ in range(200):
