@@ -1,0 +1,145 @@
+"""The write-up of a method that is a formula."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy as sp
+
+from symopt.analysis.derivations import sizes
+from symopt.analysis.derivations.notation import Notation, joined, related
+from symopt.analysis.derivations.tracing import Line, Recorder, Rule
+from symopt.document import Block, Equation, Inline, Math, Paragraph, Tex
+from symopt.methods import Formula
+from symopt.methods.symbolic import ClosedForm, Symbolic
+from symopt.problems import Problem, Task, calculus, writing
+
+
+def derivatives(notation: Notation, orders: list[int], uses_residuals: bool = False) -> list[Block]:
+    """The derivatives of these orders of the function whose zero is sought."""
+    problem = notation.problem
+    shown: list[tuple[Math, Any]] = []
+    if uses_residuals:
+        column, point = sp.ImmutableMatrix(problem.formulas), writing.listed(problem.variables)
+        if column.rows > sizes.MOST_ROWS:
+            return []
+        shown = [(Tex(r"\mathbf{r}(#1)", "r(#1)", (point,)), column)]
+        shown.append((Tex("J(#1)", "J(#1)", (point,)), problem.differentiate(column)))
+    is_stated = problem.task is Task.SOLVE and notation.is_scalar
+    symbolic = Symbolic(problem)
+    shown += [
+        (notation.residual(order), symbolic.derivative(symbolic.variables, order))
+        for order in range(is_stated, max(orders, default=-1) + 1)
+    ]
+    blocks: list[Block] = [Equation(name, value) for name, value in shown if sizes.extent(value) <= sizes.PRINTABLE]
+    if len(blocks) < len(shown):
+        blocks.append(
+            Paragraph("The other derivatives are too long to print." if blocks else "These are too long to print.")
+        )
+    if not shown:
+        return []
+    if not calculus.is_analytic(problem.statement.expressions):
+        blocks.append(Paragraph("These formulas hold away from any kink or jump."))
+    return [Paragraph("The method needs"), *blocks]
+
+
+def purpose(notation: Notation) -> list[Block]:
+    """How a root-finder comes to serve this problem."""
+    problem = notation.problem
+    if problem.task.has_objective:
+        return [
+            Paragraph("A minimum is stationary, so the method is applied to ", related(notation.residual(0), 0), ".")
+        ]
+    if problem.task is Task.FIXED_POINT:
+        difference = notation("F(@x) = G(@x) − @x")
+        return [
+            Paragraph("A fixed point is a zero of ", difference, ", so the method is applied to ", notation("F"), ".")
+        ]
+    return []
+
+
+def general_rule(rule: Rule) -> list[Block]:
+    blocks: list[Block] = [Equation(line.name, line.term) for line in rule.general()]
+    values = [related(letter, value) for letter, value in rule.options() if letter != value and not value.is_Matrix]
+    values += [related(name, value) for name, value in rule.start()]
+    matrices = [Equation(letter, value) for letter, value in rule.options() if value.is_Matrix]
+    if values:
+        blocks.append(Paragraph("with ", *joined(values), " and" if matrices else "."))
+    elif matrices:
+        blocks.append(Paragraph("with"))
+    return [*blocks, *matrices]
+
+
+def applied_rule(rule: Rule, method: Formula, form: ClosedForm) -> list[Block]:
+    """The rule with the problem's expressions put in, and its result."""
+    notation = rule.notation
+    recorder = Recorder(Symbolic(notation.problem))
+    method.advance(recorder, form.state)
+    names: dict[sp.Expr, sp.Expr] = {}
+    opening: list[Inline] = ["Putting in this problem's expressions and simplifying gives"]
+    if notation.is_scalar:
+        names = {old: notation.symbol(*new) for old, new in zip(form.state, rule.state_names, strict=True)}
+    else:
+        meanings = [
+            related(name, writing.point(list(value)))
+            for name, value in zip(rule.state(notation), form.state, strict=True)
+        ]
+        opening = ["With ", *joined(meanings), ", this problem's expressions give"]
+    state, values, following = (
+        [sp.sympify(value, strict=True).xreplace(names) for value in group]
+        for group in (form.state, recorder.values, form.following)
+    )
+    general = rule.general()
+    blocks: list[Block] = []
+    for line, rule_line in zip(rule.filled(notation, state, values, following), general, strict=True):
+        sides = worked_sides(line, sizes.SHORT)
+        if sizes.extent(line.value) > sizes.READABLE:
+            sides = [line.term if sizes.extent(line.term) <= sizes.READABLE else rule_line.term]
+        blocks.append(Equation(line.name, *sides))
+    if any(sizes.extent(value) > sizes.READABLE for value in following):
+        blocks.append(Paragraph("Multiplied out, this is too long to read, so it is best evaluated as it stands."))
+    return [Paragraph(*opening), *blocks]
+
+
+def worked_sides(line: Line, longest: int) -> list[Math]:
+    """The term and its value, or the value alone where the term is too long or would only repeat it."""
+    value = line.term if line.value is None else line.value
+    is_idle = line.term.operator == "leaf" or sizes.extent(line.term) > longest
+    return [value] if is_idle else [line.term, value]
+
+
+def the_map(notation: Notation, form: ClosedForm) -> list[Block]:
+    """The next iterate as a function of the problem's own variables."""
+    (following, *memory), variables = form.following, notation.problem.variables
+    if memory or not notation.is_scalar or sizes.extent(following) > sizes.READABLE:
+        return []
+    return [
+        Paragraph("So the method iterates ", notation("@xₖ₊₁ = Φ(@xₖ)"), ", with the map"),
+        Equation(notation("Φ(#1)", *variables), following),
+    ]
+
+
+def is_explicit(form: ClosedForm) -> bool:
+    """Whether no inverse was left standing."""
+    return not any(
+        isinstance(entry, sp.MatrixExpr) and not isinstance(entry, sp.MatrixBase) for entry in form.following
+    )
+
+
+def contraction(problem: Problem, notation: Notation) -> list[Block]:
+    """What decides whether x ← G(x) converges."""
+    slope = writing.bare(problem.differentiate(sp.ImmutableMatrix(problem.formulas)))
+    if sizes.extent(slope) > sizes.READABLE or not calculus.is_analytic(problem.formulas):
+        return []
+    name = writing.derivative(problem, 1)
+    measure: list[Inline] = [notation("|G'(@x*)|")]
+    if not notation.is_scalar:
+        measure = ["the spectral radius of ", notation("G'(@x*)")]
+    return [
+        Paragraph("Convergence is decided by the derivative"),
+        Equation(name, slope),
+        Paragraph(
+            "From starts close enough to a fixed point ", notation("@x*"), ", the iteration converges if ", *measure,
+            " is below 1, and the error then shrinks by about that factor a step. If it is above 1, the fixed point is unstable.",
+        ),
+    ]  # fmt: skip

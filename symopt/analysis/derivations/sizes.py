@@ -1,0 +1,48 @@
+"""How much is written out. Every bound is on a size, so a derivation is the same on every machine."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import sympy as sp
+
+from symopt.document import Math, Term, Tex
+from symopt.problems import Problem
+from symopt.problems.tidy import size
+from symopt.reading import walk
+
+MOST_VARIABLES = 10
+MOST_ROWS = 12
+_LARGEST_PROBLEM = 1200
+
+SHORT = 160
+"""What fits a line or two."""
+READABLE = 500
+"""What is still worth printing as a result."""
+PRINTABLE = 4000
+"""What is printed because nothing can stand in for it."""
+
+
+def extent(math: Math | Any) -> int:
+    if isinstance(math, Term):
+        return 1 + sum(map(extent, math.operands))
+    if isinstance(math, Tex):
+        return 1 + sum(map(extent, math.arguments))
+    if isinstance(math, sp.MatrixBase):
+        return sum(map(size, math))
+    return size(math) if isinstance(math, sp.Basic) else 1
+
+
+def is_manageable(problem: Problem) -> bool:
+    """Whether closed forms are to be derived at all. Sums are measured without being written out."""
+    given = problem.statement
+    if len(given.variables) > MOST_VARIABLES or sum(map(size, given.expressions)) > _LARGEST_PROBLEM:
+        return False
+    series = [part for part in walk(given.expressions) if isinstance(part, sp.Sum | sp.Product)]
+    counts = [[(last - first + 1).xreplace(given.params) for _, first, last in part.limits] for part in series]
+    written = (
+        size(part.function) * math.prod(int(count) if count.is_Integer else MOST_VARIABLES for count in lengths)
+        for part, lengths in zip(series, counts, strict=True)
+    )
+    return sum(written) <= _LARGEST_PROBLEM
