@@ -1,5 +1,6 @@
 """Derive, run and study iterative methods, with digits you can trust."""
 
+from symopt.analysis.basin_map import basins
 from symopt.checking import Kind
 from symopt.compiler.functions import lambdify
 from symopt.errors import SymoptError, SymoptWarning
@@ -22,6 +23,7 @@ __all__ = [
     "Status",
     "SymoptError",
     "SymoptWarning",
+    "basins",
     "define_method",
     "fixed_point",
     "get_method",

@@ -11,6 +11,15 @@ import numpy as np
 from symopt.compiler import ball_functions
 from symopt.compiler.scalar_functions import Functions
 
+
+def _where_defined(result: Any, a: Any, b: Any) -> Any:
+    return np.where(np.isnan(a) | np.isnan(b), np.nan, result)
+
+
+def _on_real_axis(function: Callable[[Any, Any], Any], a: Any, b: Any) -> Any:
+    return np.where((np.imag(a) == 0) & (np.imag(b) == 0), function(np.real(a), np.real(b)), np.nan)
+
+
 _SHARED: Functions = {
     **{name: getattr(np, name) for name in ("add", "subtract", "multiply", "divide", "exp", "sin", "cos", "tan")},
     **{name: getattr(np, name) for name in ("sinh", "cosh", "tanh", "conjugate")},
@@ -40,6 +49,7 @@ _COMPLEX: Functions = {
     "sqrt": lambda a: np.sqrt(a + 0j),
     "log": lambda a: np.log(a + 0j),
     "power": lambda a, b: np.power(a + 0j, b),
+    **{name: functools.partial(_on_real_axis, _REAL[name]) for name in ("less", "less_equal")},
 }
 
 _SPECIAL = {name: name for name in ("erf", "erfc", "erfi", "erfinv", "erfcinv", "gamma", "loggamma")} | {
@@ -49,10 +59,6 @@ _SPECIAL = {name: name for name in ("erf", "erfc", "erfi", "erfinv", "erfcinv", 
     "besselk": "kv",
     "Ei": "expi",
 }
-
-
-def _where_defined(result: Any, a: Any, b: Any) -> Any:
-    return np.where(np.isnan(a) | np.isnan(b), np.nan, result)
 
 
 def _lambert(a: Any, branch: Any = 0) -> Any:

@@ -12,6 +12,7 @@ from flint import acb
 from symopt.arithmetic import Digits, Vector, balls
 from symopt.arithmetic.balls import Ball
 from symopt.compiler import constants
+from symopt.compiler.float_kernel import FloatKernel, PointFunction
 from symopt.compiler.kernel import Kernel
 from symopt.errors import SymoptError
 from symopt.reading import read_digits, read_number
@@ -23,6 +24,7 @@ class Caller:
     def __init__(self, digits: int | None, is_complex: bool) -> None:
         self.digits = None if digits is None else read_digits(digits)
         self.is_complex = is_complex
+        self._at_point: dict[FloatKernel, PointFunction] = {}
 
     def array(self, value: Any) -> Vector:
         """An argument as an array of floats or complex numbers, or at N digits of the objects given."""
@@ -48,9 +50,11 @@ class Caller:
                 outputs[:, index] = self._to_digits(kernel, [column[index] for column in columns], self.digits)
             return outputs
         floats = kernel.in_float64(self.is_complex or any(column.dtype.kind == "c" for column in columns))
-        if count == 1:
-            return floats.at_point(np.array([column[0] for column in columns], floats.dtype))[:, None]
-        return floats.on_batch([np.asarray(column, floats.dtype) for column in columns], count)
+        if count != 1:
+            return floats.on_batch(columns, count)
+        if floats not in self._at_point:
+            self._at_point[floats] = PointFunction(floats, eager=True)
+        return self._at_point[floats](np.array([column[0] for column in columns], floats.dtype))[0][:, None]
 
     def _to_digits(self, kernel: Kernel, point: list[Any], digits: int) -> list[Any]:
         inputs = list(map(_enclosure, point))

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from symopt.arithmetic import Vector
 from symopt.compiler.calling import Caller, unwrapped
+from symopt.compiler.float_kernel import PointFunction
 from symopt.compiler.model import Model
 from symopt.errors import SymoptError
 from symopt.problems import Problem
 from symopt.reading import read_point
+
+_FLOAT = np.dtype(float)
 
 
 class _Compiled:
@@ -24,6 +27,9 @@ class _Compiled:
         self._model = Model.of(problem)
         self._caller = Caller(digits, self._model.is_complex)
         self.digits = self._caller.digits
+        self._is_real_float = self.digits is None and not self._model.is_complex
+        self._point_shape = () if problem.is_scalar else (self._model.size,)
+        self._direct: dict[tuple[str, ...], Callable[[Vector], list[Any]]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.problem, self.digits)
@@ -33,10 +39,16 @@ class _Compiled:
 
     def _evaluate(self, point: Any, *parts: str) -> list[Any]:
         model, problem = self._model, self.problem
-        if isinstance(point, Mapping | str):
+        if type(point) is not np.ndarray and isinstance(point, Mapping | str):
             point = read_point(point, problem.variables, "point", warn=self.digits is not None)
             point = point[0] if problem.is_scalar else point
-        points = self._caller.array(point)
+        points = (
+            point
+            if type(point) is np.ndarray and self._is_real_float and point.dtype is _FLOAT
+            else self._caller.array(point)
+        )
+        if self._is_real_float and points.dtype is _FLOAT and points.shape == self._point_shape:
+            return (self._direct.get(parts) or self._direct_call(parts))(points)
         if not problem.is_scalar and points.shape[-1:] != (model.size,):
             raise SymoptError(
                 f"A point needs {model.size} numbers along its last axis, but its shape is {points.shape}."
@@ -51,14 +63,38 @@ class _Compiled:
             start = stop
         return results
 
+    def _shape(self, part: str) -> tuple[int, ...]:
+        """A part's shape at one point."""
+        shape = self._model.pattern(part).shape if part == "jacobian" else (len(self._model.nodes(part)),)
+        return () if part == "value" or (self.problem.is_scalar and shape[0] == 1) else shape
+
     def _shaped(self, part: str, entries: Vector, batch: tuple[int, ...]) -> Vector:
         if part == "jacobian":
             pattern = self._model.pattern(part)
             matrices = np.full((len(entries), *pattern.shape), self._caller.zero(), entries.dtype)
             matrices[:, pattern.rows, pattern.columns] = entries
             entries = matrices
-        is_number = part == "value" or (self.problem.is_scalar and entries.shape[1] == 1)
-        return entries.reshape(batch if is_number else batch + entries.shape[1:])
+        return entries.reshape(batch + self._shape(part))
+
+    def _direct_call(self, parts: tuple[str, ...]) -> Callable[[Vector], list[Any]]:
+        """The short way for one real point: the kernel writes straight into the arrays that are returned."""
+        model, size = self._model, 0
+        places, layout = [], []
+        for part in parts:
+            shape = self._shape(part)
+            if part == "jacobian":
+                places.append(size + model.pattern(part).rows * model.size + model.pattern(part).columns)
+            else:
+                places.append(size + np.arange(math.prod(shape)))
+            layout.append((size, size := size + math.prod(shape), shape))
+        function = PointFunction(model.kernel(*parts).in_float64(False), np.concatenate(places), size, eager=True)
+
+        def call(point: Vector) -> list[Any]:
+            flat = function(point if point.ndim else point.reshape(1))[0]
+            return [flat[start:stop].reshape(shape) if shape else flat.item(start) for start, stop, shape in layout]
+
+        self._direct[parts] = call
+        return call
 
 
 class CompiledObjective(_Compiled):

@@ -158,10 +158,14 @@ class Graph:
                     pending.append(operand)
         return sorted(seen)
 
-    def substitute(self, outputs: Sequence[Node], inputs: Sequence[Node]) -> list[Node]:
-        """The same `outputs` with the first inputs replaced by other nodes."""
+    def copy_from(self, other: Graph, outputs: Sequence[Node], inputs: Sequence[Node]) -> list[Node]:
+        """Another graph's `outputs` as nodes of this one, with `inputs` in place of its own."""
         image = dict(enumerate(inputs))
-        for node in self.needed_for(outputs):
-            if self.operands[node]:
-                image[node] = self.apply(self.operations[node], *(image.get(a, a) for a in self.operands[node]))
-        return [image.get(output, output) for output in outputs]
+        for node in other.needed_for(outputs):
+            if node in other.rationals:
+                image[node] = self.rational(other.rationals[node])
+            elif node in other.numbers:
+                image[node] = self.number(other.numbers[node])
+            elif other.operands[node]:
+                image[node] = self.apply(other.operations[node], *(image[operand] for operand in other.operands[node]))
+        return [image[output] for output in outputs]

@@ -135,8 +135,9 @@ class Formula(Method):
     def update(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
         """The next iterate or, with memory, a tuple of that and the next memory."""
 
-    def initial_memory(self, f: Calculus, x: Any) -> tuple[Any, ...]:
-        return ()
+    def initial_state(self, f: Calculus, x: Any) -> tuple[Any, ...]:
+        """The start, followed by the first memory."""
+        return (x,)
 
     def advance(self, f: Calculus, state: Sequence[Any]) -> tuple[Any, ...]:
         """One step, from and to the iterate followed by the memory."""
@@ -144,12 +145,8 @@ class Formula(Method):
         return tuple(result) if self.memory else (result,)
 
     def iterates(self, f: Oracle, x: Vector, /, *starts: Vector) -> Iterator[Vector]:
-        return self._from_state(
-            f,
-            f.step(lambda method, g, state: (state[0], *method.initial_memory(g, state[0])), (x,))
-            if self.memory
-            else (x,),
-        )
+        first = f.step(lambda method, g, state: method.initial_state(g, *state), (x,)) if self.memory else (x,)
+        return self._from_state(f, first)
 
     def _from_state(self, f: Oracle, state: tuple[Vector, ...]) -> Iterator[Vector]:
         while True:

@@ -69,3 +69,36 @@ class Calculus(ABC):
     def let(self, name: str, value: Any) -> Any:
         """Name an intermediate result, which a derivation then shows as a step of its own."""
         return value
+
+
+class OnArrays(Calculus):
+    """A calculus in which every point is a NumPy vector, even in one variable."""
+
+    @abstractmethod
+    def evaluate(self, part: str, x: Any) -> Any:
+        """One of the model's parts."""
+
+    @abstractmethod
+    def matrix(self, part: str, x: Any) -> Any:
+        """One of the model's Jacobians."""
+
+    def derivative(self, x: Any, order: int = 1) -> Any:
+        return self.evaluate(f"derivative {order}" if order else "residual", x)
+
+    def image(self, x: Any) -> Any:
+        return self.evaluate("formulas", x)
+
+    def jacobian(self, x: Any) -> Any:
+        return self.matrix("jacobian", x)
+
+    def residuals(self, x: Any) -> tuple[Any, Any]:
+        return self.evaluate("formulas", x), self.matrix("formulas_jacobian", x)
+
+    def times(self, matrix: Any, vector: Any) -> Any:
+        return matrix @ vector
+
+    def dot(self, a: Any, b: Any) -> Any:
+        return a @ b
+
+    def projection(self, a: Any, b: Any) -> Any:
+        return a[0] / b[0] if len(a) == 1 else (b @ a) / (b @ b)

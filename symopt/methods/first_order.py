@@ -167,8 +167,8 @@ class HeavyBall(Momentum):
         low, high = sp.sqrt(m), sp.sqrt(M)
         return (2 / (high + low)) ** 2, ((high - low) / (high + low)) ** 2
 
-    def initial_memory(self, f: Calculus, x: Any) -> tuple[Any, ...]:
-        return (0 * x,)
+    def initial_state(self, f: Calculus, x: Any) -> tuple[Any, ...]:
+        return x, 0 * x
 
     def update(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
         z = f.let("z", f.gradient(x) + self.momentum * memory[0])
@@ -186,8 +186,8 @@ class Nesterov(Momentum):
         low, high = sp.sqrt(m), sp.sqrt(M)
         return 1 / M, (high - low) / (high + low)
 
-    def initial_memory(self, f: Calculus, x: Any) -> tuple[Any, ...]:
-        return (x,)
+    def initial_state(self, f: Calculus, x: Any) -> tuple[Any, ...]:
+        return x, x
 
     def update(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
         (y,) = memory
@@ -204,8 +204,8 @@ class ConjugateGradient(_FirstOrder, Formula):
     def suited_to(self, problem: Problem) -> Method:
         return self if quadratics.is_convex_quadratic(problem) else _PolakRibiere()
 
-    def initial_memory(self, f: Calculus, x: Any) -> tuple[Any, ...]:
-        return (-f.gradient(x),)
+    def initial_state(self, f: Calculus, x: Any) -> tuple[Any, ...]:
+        return x, -f.gradient(x)
 
     def update(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
         (d,) = memory

@@ -83,3 +83,8 @@ def definite_matrix(name: str, value: Any) -> sp.ImmutableMatrix:
         if entries.imag.any() or np.linalg.eigvalsh(scaled)[0] <= 0:
             raise SymoptError(f"{name} must be positive definite, or its steps need not lead downhill.")
     return matrix
+
+
+def require_number(method: str, name: str, value: sp.Basic) -> None:
+    if value.free_symbols:
+        raise SymoptError(f"A run needs a number for the option {name} of {method}, not {value}. Pass {name}=….")

@@ -21,7 +21,8 @@ from symopt.compiler.model import Model
 from symopt.compiler.reader import Reader
 from symopt.errors import SymoptError
 from symopt.methods.base import Method
-from symopt.methods.calculus import Calculus
+from symopt.methods.calculus import Calculus, OnArrays
+from symopt.methods.options import require_number
 from symopt.methods.status import Breakdown, Status
 
 State = tuple[Vector, ...]
@@ -35,10 +36,7 @@ def bind(method: Method, arithmetic: Arithmetic) -> Any:
     """The method with its options as numbers of the arithmetic."""
 
     def convert(name: str, value: Any) -> Any:
-        if value.free_symbols:
-            raise SymoptError(
-                f"A run needs a number for the option {name} of {method.name}, not {value}. Pass {name}=…."
-            )
+        require_number(method.name, name, value)
         if isinstance(value, sp.MatrixBase):
             return constants.convert_point(list(value), arithmetic, name).reshape(value.shape)
         return constants.convert(value, arithmetic, name)
@@ -46,7 +44,7 @@ def bind(method: Method, arithmetic: Arithmetic) -> Any:
     return method.mapped(convert)
 
 
-class Evaluator(Calculus):
+class Evaluator(OnArrays):
     """Evaluates at the current precision, and raises `Breakdown` where the problem is undefined."""
 
     def __init__(self, model: Model, arithmetic: Arithmetic) -> None:
@@ -55,8 +53,12 @@ class Evaluator(Calculus):
 
     def evaluate(self, part: str, x: Vector) -> Vector:
         arithmetic = self.arithmetic
-        entries = self.model.kernel(part).evaluate(arithmetic, x)
-        if not arithmetic.is_finite(entries):
+        kernel = self.model.kernel(part)
+        if isinstance(arithmetic, Float64):
+            entries, is_finite = kernel.in_float64(arithmetic.is_complex).at_point(x)
+        else:
+            is_finite = arithmetic.is_finite(entries := kernel.evaluate(arithmetic, x))
+        if not is_finite:
             if not arithmetic.is_finite(x):
                 raise ZeroDivisionError
             raise self._undefined(part, x)
@@ -73,32 +75,14 @@ class Evaluator(Calculus):
         reason = f"the step from x = {{x}} needs {noun} at a point where it is undefined"
         return Breakdown(Status.OUTSIDE_DOMAIN, reason, "Start elsewhere.")
 
-    def derivative(self, x: Vector, order: int = 1) -> Vector:
-        return self.evaluate(f"derivative {order}" if order else "residual", x)
-
-    def image(self, x: Vector) -> Vector:
-        return self.evaluate("formulas", x)
-
-    def jacobian(self, x: Vector) -> Matrix:
-        return self.model.pattern("jacobian").assemble(self.arithmetic, self.evaluate("jacobian", x))
-
-    def residuals(self, x: Vector) -> tuple[Vector, Matrix]:
-        jacobian = self.model.pattern("formulas_jacobian").assemble(
-            self.arithmetic, self.evaluate("formulas_jacobian", x)
-        )
-        return self.evaluate("formulas", x), jacobian
+    def matrix(self, part: str, x: Vector) -> Matrix:
+        return self.model.pattern(part).assemble(self.arithmetic, self.evaluate(part, x))
 
     def solve(self, matrix: Matrix, vector: Vector) -> Vector:
         return self.arithmetic.solve(matrix, vector)
 
     def fit(self, matrix: Matrix, vector: Vector) -> Vector:
         return self.arithmetic.fit(matrix, vector)
-
-    def times(self, matrix: Matrix, vector: Vector) -> Any:
-        return matrix @ vector
-
-    def dot(self, a: Vector, b: Vector) -> Scalar:
-        return a @ b
 
     def constant(self, value: sp.Expr) -> Vector:
         return constants.convert_point([value], self.arithmetic, "constant")
@@ -107,10 +91,6 @@ class Evaluator(Calculus):
         if self.arithmetic.is_exact and name not in ("Abs", "sign"):
             raise SymoptError(f"Exact mode needs a rational method, and this one uses {name}. Use digits= instead.")
         return _function_kernel(name).evaluate(self.arithmetic, self.arithmetic.vector(np.ravel(argument).tolist()))
-
-    def projection(self, a: Vector, b: Vector) -> Scalar:
-        row = self.arithmetic.adjoint(b)
-        return a[0] / b[0] if len(a) == 1 else (row @ a) / (row @ b)
 
 
 @functools.cache

@@ -55,18 +55,16 @@ class Secant(Formula):
     starts = (1, 2)
     memory = ("x_prev",)
 
+    def initial_state(self, f: Calculus, x: Any) -> tuple[Any, ...]:
+        """Given one point, the second lies close beside it."""
+        return x + x / 10_000 + f.constant(sp.Rational(1, 2**30)), x
+
     def update(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
         (previous,) = memory
         return x - f(x) * (x - previous) / (f(x) - f(previous)), x
 
     def iterates(self, f: Oracle, x: Vector, /, *starts: Vector) -> Iterator[Vector]:
-        arithmetic = f.arithmetic
-        if len(starts) == 2:
-            second = starts[1]
-        else:
-            second = arithmetic.settle(
-                x + x / 10_000 if arithmetic.magnitude(x) > -np.inf else x + arithmetic.number(1, 10_000)
-            )
+        second = starts[1] if len(starts) == 2 else f.arithmetic.settle(self.initial_state(f, x)[0])
         yield second
         yield from self._from_state(f, (second, x))
 

@@ -74,7 +74,7 @@ def statement(problem: Problem) -> list[Block]:
             part for pair in given.params.items() for part in (", ", Tex("#1 = #2", "#1 = #2", pair))
         ]
         blocks.append(Paragraph("with ", *values[1:], "."))
-    return blocks + [Paragraph(note) for note in given.notes]
+    return blocks + [Paragraph(f"{note}.") for note in given.notes]
 
 
 def derivatives(problem: Problem) -> list[Block]:

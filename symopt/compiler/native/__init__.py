@@ -1,0 +1,1 @@
+"""Machine code for a tape, through LLVM. Nothing here imports llvmlite until a kernel is compiled."""

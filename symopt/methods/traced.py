@@ -1,0 +1,99 @@
+"""A formula run on graph nodes, which gives one step of it as a kernel."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symopt.arithmetic import Vector, balls
+from symopt.compiler import linear
+from symopt.compiler.graph import Graph, Node
+from symopt.compiler.model import Model
+from symopt.compiler.reader import Reader
+from symopt.methods.base import Formula
+from symopt.methods.calculus import OnArrays
+from symopt.methods.options import require_number
+
+
+def _operator(build: Callable[[Graph, Node, Node], Node], reflected: bool = False) -> Callable[[Traced, Any], Any]:
+    def apply(self: Traced, other: Any) -> Any:
+        if isinstance(other, np.ndarray):
+            return NotImplemented
+        nodes = (self.node, other.node if isinstance(other, Traced) else self.graph.rational(other))
+        return Traced(self.graph, build(self.graph, *(nodes[::-1] if reflected else nodes)))
+
+    return apply
+
+
+class Traced:
+    """A node with arithmetic operators."""
+
+    def __init__(self, graph: Graph, node: Node) -> None:
+        self.graph, self.node = graph, node
+
+    __add__ = __radd__ = _operator(Graph.add)
+    __mul__ = __rmul__ = _operator(Graph.multiply)
+    __sub__, __rsub__ = _operator(Graph.subtract), _operator(Graph.subtract, reflected=True)
+    __truediv__, __rtruediv__ = _operator(Graph.divide), _operator(Graph.divide, reflected=True)
+    __pow__ = _operator(Graph.power)
+
+    def __neg__(self) -> Traced:
+        return Traced(self.graph, self.graph.negate(self.node))
+
+    def apply(self, operation: str, *others: Traced) -> Traced:
+        return Traced(self.graph, self.graph.apply(operation, self.node, *(other.node for other in others)))
+
+    def conjugate(self) -> Traced:
+        return self.apply("conjugate")
+
+
+class Tracer(OnArrays):
+    """The problem on arrays of nodes of a new graph."""
+
+    def __init__(self, model: Model, inputs: int) -> None:
+        self.model = model
+        self.graph = Graph(inputs)
+        self.inputs = self._array(self.graph.inputs)
+
+    def _array(self, nodes: Sequence[Node]) -> Vector:
+        return balls.array(Traced(self.graph, node) for node in nodes)
+
+    def bind(self, method: Formula) -> Formula:
+        def convert(name: str, value: Any) -> Any:
+            require_number(method.name, name, value)
+            if isinstance(value, sp.MatrixBase):
+                return np.concatenate([self.constant(entry) for entry in value]).reshape(value.shape)
+            return self.constant(value)[0]
+
+        return method.mapped(convert)
+
+    def evaluate(self, part: str, x: Vector) -> Vector:
+        return self._array(self.graph.copy_from(self.model.graph, self.model.nodes(part), [entry.node for entry in x]))
+
+    def matrix(self, part: str, x: Vector) -> Vector:
+        pattern = self.model.pattern(part)
+        matrix = np.full(pattern.shape, Traced(self.graph, self.graph.zero), object)
+        matrix[pattern.rows, pattern.columns] = self.evaluate(part, x)
+        return matrix
+
+    def solve(self, matrix: Vector, vector: Vector) -> Vector:
+        rows = [[entry.node for entry in row] for row in matrix]
+        return self._array([node for (node,) in linear.solve(self.graph, rows, [[entry.node] for entry in vector])])
+
+    def fit(self, matrix: Vector, vector: Vector) -> Vector:
+        return self.solve(matrix.T @ matrix, matrix.T @ vector)
+
+    def constant(self, value: sp.Expr) -> Vector:
+        return self._array([Reader(self.graph, {}).read(value)])
+
+    def function(self, name: str, argument: Any) -> Vector:
+        symbol = sp.Dummy()
+        return self._array([Reader(self.graph, {symbol: np.ravel(argument)[0].node}).read(getattr(sp, name)(symbol))])
+
+    def squared_norm(self, vector: Vector, is_complex: bool) -> Traced:
+        parts = [entry.apply(part) for entry in vector for part in ("re", "im")] if is_complex else vector
+        return functools.reduce(Traced.__add__, (part * part for part in parts))
