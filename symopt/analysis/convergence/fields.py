@@ -1,0 +1,129 @@
+"""What a series asks of its coefficients, and the coefficients that are plain numbers."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import sympy as sp
+from flint import acb, fmpq
+
+from symopt.arithmetic import balls, decimals
+from symopt.arithmetic.balls import Ball
+from symopt.compiler.graph import Graph
+from symopt.compiler.kernel import Kernel
+from symopt.compiler.reader import Reader
+from symopt.errors import SymoptError
+
+Coefficient: TypeAlias = Any
+
+
+class NotSmooth(ArithmeticError):
+    """An expression has no power series at the point. The argument names it."""
+
+
+class Field(ABC):
+    zero: Coefficient
+    one: Coefficient
+
+    @abstractmethod
+    def read(self, expression: sp.Expr) -> Coefficient: ...
+
+    @abstractmethod
+    def number(self, ball: Ball) -> Coefficient:
+        """A number that is known only by its digits."""
+
+    @abstractmethod
+    def written(self, value: Coefficient) -> sp.Expr:
+        """The coefficient as users get it."""
+
+    @abstractmethod
+    def dot(self, pairs: Sequence[tuple[Coefficient, Coefficient]]) -> Coefficient:
+        """The sum of the products."""
+
+    @abstractmethod
+    def inverse(self, value: Coefficient) -> Coefficient: ...
+
+    @abstractmethod
+    def apply(self, function: Callable[..., sp.Expr], *arguments: Coefficient) -> Coefficient:
+        """The value of a SymPy function. Raises `NotSmooth` if it has none."""
+
+    @abstractmethod
+    def value(self, value: Coefficient) -> Ball:
+        """The complex ball that a coefficient stands for, with any symbols at their sample values."""
+
+    @abstractmethod
+    def is_plainly_zero(self, value: Coefficient) -> bool:
+        """A test that costs nothing, and may miss a zero."""
+
+    def is_zero(self, value: Coefficient) -> bool:
+        return self.is_plainly_zero(value) or bool(self.value(value).contains(0))
+
+    def sign(self, value: Coefficient) -> int:
+        ball = self.value(value)
+        if not ball.imag.contains(0):
+            raise NotSmooth("the sign of a complex number")
+        return 1 if ball.real > 0 else -1
+
+    def square_root(self, value: Coefficient) -> Coefficient:
+        return self.apply(sp.sqrt, value)
+
+
+class Numbers(Field):
+    """Complex balls at the current precision, which are written with `digits` digits."""
+
+    zero, one = acb(0), acb(1)
+
+    def __init__(self, digits: int) -> None:
+        self._digits = digits
+
+    def read(self, expression: sp.Expr) -> Coefficient:
+        return enclose(expression, {})
+
+    def number(self, ball: Ball) -> Coefficient:
+        return acb(ball)
+
+    def written(self, value: Coefficient) -> sp.Expr:
+        return rounded(value, self._digits)
+
+    def dot(self, pairs: Sequence[tuple[Coefficient, Coefficient]]) -> Coefficient:
+        return sum((a * b for a, b in pairs), self.zero)
+
+    def inverse(self, value: Coefficient) -> Coefficient:
+        return 1 / value
+
+    def apply(self, function: Callable[..., sp.Expr], *arguments: Coefficient) -> Coefficient:
+        values = {sp.Dummy(): argument for argument in arguments}
+        return enclose(function(*values), values)
+
+    def value(self, value: Coefficient) -> Ball:
+        return value
+
+    def is_plainly_zero(self, value: Coefficient) -> bool:
+        return bool(value == 0)
+
+
+def enclose(expression: sp.Expr, values: Mapping[sp.Expr, Ball]) -> Ball:
+    """An expression as a complex ball. Raises `NotSmooth` where it is undefined."""
+    if expression.is_Rational:
+        return acb(fmpq(expression.p, expression.q))
+    graph = Graph(len(values))
+    output = Reader(graph, dict(zip(values, graph.inputs, strict=True))).read(expression)
+    (ball,) = Kernel(graph, [output]).on_balls(list(values.values()), is_complex=True)
+    if not ball.is_finite():
+        raise NotSmooth(type(expression).__name__ if expression.is_Function else "a quotient or a power")
+    return ball
+
+
+def rounded(ball: Ball, digits: int) -> sp.Expr:
+    """A ball as SymPy floats, all of whose digits are right. A part that cannot be told from zero is left out."""
+
+    def part(real: Ball) -> sp.Expr:
+        if real.contains(0):
+            return sp.S.Zero
+        if real.rel_accuracy_bits() < 3.33 * digits:
+            raise SymoptError("Too many digits cancel in this expansion. Raise digits=, or give the root exactly.")
+        return sp.Float(decimals.decimal_text(balls.midpoint(real), digits), digits)
+
+    return part(ball.real) + sp.I * part(ball.imag)
