@@ -9,7 +9,8 @@ import sympy as sp
 
 from symopt.analysis.derivations import formulas, iterations, newton, orbit, procedures, sizes
 from symopt.analysis.derivations.notation import Notation
-from symopt.analysis.derivations.starts import Point, read_starts
+from symopt.analysis.derivations.starts import read_starts
+from symopt.analysis.stationary.values import Point
 from symopt.analysis.derivations.tracing import Rule
 from symopt.analysis.matrices.showing import as_text, rows_as_text
 from symopt.document import Block, Document, Heading, Paragraph, Presentable

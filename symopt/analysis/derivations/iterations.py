@@ -20,7 +20,7 @@ from symopt.analysis.derivations.orbit import (
     is_short,
     needs_two_starts,
 )
-from symopt.analysis.derivations.starts import Point
+from symopt.analysis.stationary.values import Point
 from symopt.analysis.derivations.tracing import Rule
 from symopt.arithmetic import balls, decimals
 from symopt.arithmetic.balls import Ball, Balls

@@ -12,7 +12,7 @@ import sympy as sp
 
 from symopt.analysis.derivations import sizes
 from symopt.analysis.derivations.notation import entries
-from symopt.analysis.derivations.starts import Point
+from symopt.analysis.stationary.values import Point
 from symopt.analysis.derivations.tracing import Recorder
 from symopt.arithmetic import balls
 from symopt.arithmetic.balls import Ball, Balls
