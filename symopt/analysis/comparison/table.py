@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from symopt.analysis.comparison.choosing import label_methods, pose_for
 from symopt.analysis.comparison.jobs import Cell, Failure, Job, Study, raise_if_all_refused
 from symopt.analysis.comparison.side_by_side import SideBySide
+from symopt.analysis.convergence import efficiency_index
 from symopt.arithmetic import balls, decimals
 from symopt.checking import Limit
 from symopt.compiler import constants
@@ -48,7 +50,7 @@ class Comparison(Study):
     @functools.cached_property
     def efficiency_indices(self) -> list[float | None]:
         """p^(1/d) for each method of order p that takes d evaluations a step."""
-        return [None for _ in self.runs]
+        return [efficiency_index(run.method) if isinstance(run, Run) else None for run in self.runs]
 
     def side_by_side(self, rows: int | None = 30) -> SideBySide:
         """The iterates, a column a method, with correct digits marked. Past `rows` the middle is left out."""
@@ -81,9 +83,23 @@ class Comparison(Study):
             for cell, index in zip(self.cells, self.efficiency_indices, strict=True)
         ]
         blocks = [*writing.statement(self.problem), *map(Paragraph, self.notes)]
-        blocks += [Table([*header, "efficiency index", "status"], rows), *self._limits()]
+        blocks += [Table([*header, "efficiency index", "status"], rows), *self._limits(), *self._legend()]
         blocks += [Paragraph(f"{cell.job.label}: {cell.run.message}") for cell in self.cells if not cell.run.success]
         return Document("Methods compared", [*blocks, *self.interruption()])
+
+    def _legend(self) -> list[Block]:
+        """What a reader could mistake in the table."""
+        sentences = []
+        if any(self.efficiency_indices):
+            sentences.append(
+                "The order is measured; the efficiency index is that of the method at a regular solution"
+                + ", with a whole vector or matrix as one evaluation" * (len(self.problem.variables) > 1)
+                + "."
+            )
+        if (floored := [label for label, run in self.made.items() if _ends_at_floor(run)]) and self.cells[0].job.digits:
+            whose = "each method" if len(floored) == len(self.cells) else ", ".join(floored)
+            sentences.append(f"The residual of {whose} is set by the working precision, not by the method.")
+        return [Paragraph(" ".join(sentences))] if sentences else []
 
     def _limits(self) -> list[Block]:
         """Where the runs ended: a method that found another solution is not in the same race."""
@@ -110,6 +126,11 @@ class Comparison(Study):
             row["iterates"] = decimals.decimal_text(getattr(cell.run, "iterates", None), cell.job.digits)
             data |= {"digits": cell.job.digits, "exact": cell.job.settings["exact"]}
         return data
+
+
+def _ends_at_floor(run: Run) -> bool:
+    errors = run.accuracy.log2_errors if run.status is Status.CONVERGED else None
+    return errors is not None and -math.inf < errors[-1] <= run.accuracy.floor
 
 
 def _coincide(first: Limit, second: Limit) -> bool:

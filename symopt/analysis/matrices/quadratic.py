@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import sympy as sp
 
@@ -29,6 +29,9 @@ from symopt.document import Document, Presentable
 from symopt.errors import SymoptError
 from symopt.reading import Statement, read_matrix, read_problem
 from symopt.rendering import plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MATRIX_TEXT = re.compile(r"^\s*[\[{]|;|\n.*\S|\\begin|Matrix|array|^[^A-Za-zα-ω]*$|^[^()]*,")
 
@@ -143,6 +146,12 @@ class QuadraticForm(Presentable):
         """AᵀA and Aᵀf, for ‖Au − f‖²."""
         quadratic = self.quadratic
         return None if quadratic.least_squares is None else (quadratic.A / 2, quadratic.b / 2)
+
+    def plot(self, kind: str | None = None, *, ax: Axes | None = None) -> Axes:
+        """Draw the `contours` with the eigenvectors as axes, or the `surface`."""
+        from symopt.plotting import plot_quadratic_form
+
+        return plot_quadratic_form(self, kind, ax)
 
     def document(self) -> Document:
         from symopt.analysis.matrices.quadratic_writeup import write_up

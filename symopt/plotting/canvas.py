@@ -1,0 +1,137 @@
+"""What all pictures share: the Axes, the colours, and text that stays text."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import patheffects
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import AutoLocator, MaxNLocator, ScalarFormatter
+from matplotlib.transforms import offset_copy
+
+from symopt.arithmetic import Vector
+from symopt.errors import SymoptError
+from symopt.plotting.saving import FIGURE_SIZE
+from symopt.problems import Problem, Task, writing
+from symopt.rendering import plain
+from symopt.rendering.text_notation import printable
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#F0E442")
+BLUE, RED, GREEN, ORANGE = COLOURS[:4]
+INK, GREY = "#222222", "#888888"
+HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
+_LINE_COLOURS = (*COLOURS[:6], INK)  # yellow lines vanish on white
+_MARKERS = "osD^PX*<"
+_LONGEST_TEXT = 52
+_MOST_NUMBERED = 10
+_BARE: dict[str, Any] = {"fontsize": "small", "frameon": False, "borderaxespad": 0}
+
+
+def axes(ax: Axes | None) -> Axes:
+    """The caller's Axes, or those of a new pyplot figure, which Jupyter shows by itself."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        return pyplot.subplots(figsize=FIGURE_SIZE, layout="constrained")[1]
+    if not isinstance(ax, Axes):
+        raise SymoptError(f"ax must be one matplotlib Axes, not a {type(ax).__name__}.")
+    return ax
+
+
+def choose(kind: str | None, kinds: Sequence[str], default: str) -> str:
+    if kind is not None and kind not in kinds:
+        raise SymoptError(f"There is no plot of the kind {kind!r}. The kinds are: {', '.join(kinds)}.")
+    return kind or default
+
+
+def style(index: int) -> dict[str, Any]:
+    """A colour and a marker, so that lines differ in print too."""
+    return {"color": _LINE_COLOURS[index % len(_LINE_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
+
+
+def literal(text: str) -> str:
+    """A user's text, safe from mathtext and from the legend's rule that hides what starts with an underscore."""
+    text = printable(text if len(text) <= _LONGEST_TEXT else text[: _LONGEST_TEXT - 1] + "…")
+    return " " * text.startswith("_") + text.replace("$", r"\$")
+
+
+def name(variable: Any) -> str:
+    return literal(plain(variable))
+
+
+def plane_names(problem: Problem) -> tuple[str, str]:
+    """The axes of two real variables or of a complex one."""
+    names = list(map(name, problem.variables))
+    return (f"Re {names[0]}", f"Im {names[0]}") if len(names) == 1 else (names[0], names[1])
+
+
+def subject(problem: Problem) -> str:
+    """The problem in a few characters; nothing if it is too long for a title."""
+    if not writing.is_brief(problem):
+        return ""
+    formulas = list(map(plain, problem.formulas))
+    if problem.task is Task.SOLVE:
+        formulas = [f"{formula} = 0" for formula in formulas]
+    elif problem.task is Task.FIXED_POINT:
+        formulas = [f"{plain(x)} = {formula}" for x, formula in zip(problem.variables, formulas, strict=True)]
+    text = "residuals " * (problem.task is Task.LEAST_SQUARES) + ",  ".join(formulas)
+    return literal(text) if len(text) <= _LONGEST_TEXT else ""
+
+
+def finish(ax: Axes, names: tuple[str, str], *title: str) -> Axes:
+    """Name the axes, set the title's lines, and add a legend if there is none."""
+    ax.set_xlabel(names[0])
+    ax.set_ylabel(names[1])
+    ax.set_title("\n".join(filter(None, title)), fontsize="medium")
+    for axis in (ax.xaxis, ax.yaxis):
+        _write_ticks_in_full(axis)
+    labels = ax.get_legend_handles_labels()[1]
+    if ax.get_legend() is not None or not labels:
+        return ax
+    if ax.child_axes:
+        # Contours leave no empty corner, and their scale is on the right.
+        below = offset_copy(ax.transAxes, ax.get_figure(), y=-36, units="points")
+        columns = max(1, min(4, 76 // (6 + max(map(len, labels)))))
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, ncols=columns, **_BARE)
+    elif len(labels) > 8 or ax.get_aspect() != "auto":
+        legend_beside(ax)
+    else:
+        ax.legend(loc="best", fontsize="small", framealpha=0.9)
+    return ax
+
+
+def legend_beside(ax: Axes, **options: Any) -> None:
+    ax.legend(loc="upper left", bbox_to_anchor=(1.02, 1), **(_BARE | options))
+
+
+def _write_ticks_in_full(axis: Axis) -> None:
+    """An offset in a corner is easily missed, so it is kept for views that are very narrow."""
+    formatter, (low, high) = axis.get_major_formatter(), axis.get_view_interval()
+    if isinstance(formatter, ScalarFormatter) and abs(high - low) > 1e-5 * abs(high):
+        formatter.set_useOffset(False)
+    if type(axis.get_major_locator()) is AutoLocator:
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
+
+
+def number(ax: Axes, points: Iterable[Vector], colour: str = INK) -> None:
+    """Write their steps beside the first points that are in view and clear of each other. Set the limits first."""
+    low, high = np.array([ax.get_xlim(), ax.get_ylim()]).T
+    taken: list[Vector] = []
+    for step, point in zip(range(_MOST_NUMBERED), points, strict=False):
+        if not ((low <= point) & (point <= high)).all():
+            continue
+        place = (point - low) / (high - low)
+        if all(np.abs(place - other).max() > 0.05 for other in taken):
+            where = (float(point[0]), float(point[1]))
+            ax.annotate(str(step), where, (5, 5), textcoords="offset points", color=colour, path_effects=HALO, zorder=6)
+            taken.append(place)
+
+
+def mark_limit(ax: Axes, point: Sequence[float] | Vector, label: str | None) -> None:
+    ax.plot(
+        *point, "*", markersize=13, color=COLOURS[6], markeredgecolor=INK, markeredgewidth=0.8, zorder=5, label=label
+    )

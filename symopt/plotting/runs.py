@@ -1,0 +1,118 @@
+"""Chooses and titles the picture of a run or of a comparison."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from symopt.errors import SymoptError
+from symopt.methods import Formula, Status
+from symopt.plotting import canvas, graphs, planes
+from symopt.plotting.accuracy import History, draw_digits, draw_errors
+from symopt.plotting.tracks import Track
+from symopt.problems import Task
+from symopt.solving import Run
+
+if TYPE_CHECKING:
+    from symopt.analysis.comparison import Comparison
+
+_BY_STEP = {"errors": draw_errors, "digits": draw_digits}
+
+
+def plot_run(run: Run, kind: str | None = None, ax: Axes | None = None) -> Axes:
+    """A run's `path`, `errors`, `digits` or `cobweb`. By default the path if it lies in a plane, else the errors."""
+    chosen = canvas.choose(kind, ("path", *_BY_STEP, "cobweb"), "path" if _dimension(run) <= 2 else "errors")
+    if not run.has_history:
+        raise SymoptError("A picture of a run needs its iterates. Run again without history=False.")
+    method, subject = canvas.literal(repr(run.method)), canvas.subject(run.problem)
+    if kind is None and chosen == "path":
+        is_plain_map = run.problem.task is Task.FIXED_POINT and run.method.name == "fixed_point"
+        chosen = (
+            "errors" if not Track.of(run).fits_floats else "cobweb" if is_plain_map and _dimension(run) == 1 else "path"
+        )
+    if chosen in _BY_STEP:
+        history = History.of_run(run, method)
+        ax = canvas.axes(ax)
+        return canvas.finish(ax, _BY_STEP[chosen](ax, [history]), subject, _ending(run))
+    formula = _map_of(run) if chosen == "cobweb" else None
+    track = _track(run)
+    ax = canvas.axes(ax)
+    if formula is not None:
+        names = graphs.draw_cobweb(ax, run, formula, track)
+    elif _dimension(run) == 1:
+        names = graphs.draw_on_graph(ax, run, track)
+    else:
+        names = planes.draw_in_plane(ax, run.problem, {"iterates": track})
+    return canvas.finish(ax, names, subject, f"{method}: {_ending(run)}{_out_of_view(ax, [track])}")
+
+
+def plot_comparison(comparison: Comparison, kind: str | None = None, ax: Axes | None = None) -> Axes:
+    """Every run's `errors`, `digits` or, in a plane, `path`."""
+    chosen, runs = canvas.choose(kind, (*_BY_STEP, "path"), "errors"), comparison.made
+    if not runs:
+        raise SymoptError("No method could be run, so there is nothing to draw.")
+    left_out = [label for label in comparison.labels if label not in runs]
+    note = f"not run: {canvas.literal(', '.join(left_out))}" if left_out else ""
+    subject = canvas.subject(comparison.problem)
+    if chosen in _BY_STEP:
+        histories = [History.of_run(run, canvas.literal(label)) for label, run in runs.items()]
+        ax = canvas.axes(ax)
+        return canvas.finish(ax, _BY_STEP[chosen](ax, histories), subject, note)
+    if any(_dimension(run) != 2 for run in runs.values()):
+        raise SymoptError('Paths are compared in two real variables or a complex one. Use "errors" or "digits".')
+    tracks = {canvas.literal(label) + f" ({_ending(run)})": _track(run) for label, run in runs.items()}
+    ax = canvas.axes(ax)
+    names = planes.draw_in_plane(ax, comparison.problem, tracks)
+    return canvas.finish(ax, names, subject, (note + _out_of_view(ax, list(tracks.values()))).removeprefix("; "))
+
+
+def plot_accuracy(
+    result: Any, kind: str | None = None, ax: Axes | None = None, *, label: str = "", rate: float | None = None
+) -> Axes:
+    """The `errors` or `digits` of any result with `.errors` and `.correct_digits`, beside a predicted `rate`."""
+    draw = _BY_STEP[canvas.choose(kind, tuple(_BY_STEP), "errors")]
+    if all(error is None for error in result.errors):
+        raise SymoptError("This result has no limit, so it has no errors to draw.")
+    history = History.of_errors(canvas.literal(label), result.errors, result.correct_digits, rate)
+    ax = canvas.axes(ax)
+    return canvas.finish(ax, draw(ax, [history]))
+
+
+def _dimension(run: Run) -> int:
+    return len(run.problem.variables) * (2 if run.arithmetic.is_complex else 1)
+
+
+def _track(run: Run) -> Track:
+    if _dimension(run) > 2:
+        raise SymoptError('A path is drawn in one or two real variables, or a complex one. Use "errors" or "digits".')
+    track = Track.of(run)
+    if not track.fits_floats:
+        raise SymoptError('These iterates are too large or too small for a picture\'s axes. Use "errors" or "digits".')
+    return track
+
+
+def _map_of(run: Run) -> Formula:
+    method = run.method
+    if _dimension(run) != 1:
+        raise SymoptError('A cobweb is drawn in one real variable. Use "path" or "errors".')
+    if not isinstance(method, Formula) or method.memory:
+        raise SymoptError(
+            f"A cobweb needs the next iterate to be a formula in the last one, and for {method.name} it is not. "
+            'Name a method such as newton, or use "path".'
+        )
+    return method
+
+
+def _ending(run: Run) -> str:
+    steps = f"{run.steps:,} step{'s' * (run.steps != 1)}"
+    if run.status is not Status.CONVERGED:
+        return f"{run.status} after {steps}"
+    return f"converged in {steps}" if run.success else f"converged to a {run.kind} in {steps}"
+
+
+def _out_of_view(ax: Axes, tracks: list[Track]) -> str:
+    low, high = np.array([ax.get_xlim(), ax.get_ylim()][: tracks[0].points.shape[1]]).T
+    count = sum(track.outside(low, high) for track in tracks)
+    return f"; {count:,} iterate{'s' * (count != 1)} out of view" if count else ""
