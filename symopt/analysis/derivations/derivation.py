@@ -7,20 +7,36 @@ from typing import Any
 
 import sympy as sp
 
-from symopt.analysis.derivations import formulas, iterations, newton, orbit, procedures, sizes
+from symopt.analysis.derivations import (
+    formulas,
+    iterations,
+    momentum,
+    newton,
+    newton_points,
+    orbit,
+    procedures,
+    quadratics,
+    sizes,
+)
 from symopt.analysis.derivations.notation import Notation
 from symopt.analysis.derivations.starts import read_starts
-from symopt.analysis.stationary.values import Point
 from symopt.analysis.derivations.tracing import Rule
 from symopt.analysis.matrices.showing import as_text, rows_as_text
+from symopt.analysis.stationary import values
+from symopt.analysis.stationary.values import Point
 from symopt.document import Block, Document, Heading, Paragraph, Presentable
 from symopt.errors import SymoptError
-from symopt.methods import Formula, Method, Status, options, roots, symbolic
+from symopt.methods import Formula, Method, Status, first_order, options, roots, symbolic
 from symopt.problems import Problem, Task, calculus, writing
+from symopt.rendering import plain
 
 _DEFAULT_STEPS = 3
 _MOST_STEPS = 1000
 _ITERATE_DIGITS = 15
+_RESULTS = (
+    *("map", "determinant", "fixed_points", "kth_iterate", "iteration_matrix", "eigenvalues", "rate"),
+    *("best_step", "best_momentum", "iterates"),
+)
 _TITLES = {
     "auto": "The default method",
     "bfgs": "BFGS",
@@ -35,7 +51,20 @@ _TITLES = {
     "sgd": "Stochastic gradient descent",
 } | {
     name: f"{name.capitalize()}'s method"
-    for name in "aitken brent broyden chebyshev halley jarratt king nesterov newton ostrowski steffensen traub".split()
+    for name in [
+        "aitken",
+        "brent",
+        "broyden",
+        "chebyshev",
+        "halley",
+        "jarratt",
+        "king",
+        "nesterov",
+        "newton",
+        "ostrowski",
+        "steffensen",
+        "traub",
+    ]
 }
 
 
@@ -96,6 +125,67 @@ class Derivation(Presentable):
         """How the iterations ended, if they were run on numbers: `max_steps` where all the steps were taken."""
         return None if self._orbit is None or self._orbit.run is None else self._orbit.run.status
 
+    @property
+    def _is_newton(self) -> bool:
+        return type(self.method) is roots.Newton
+
+    @functools.cached_property
+    def determinant(self) -> sp.Expr | None:
+        """For Newton's method, that of the Hessian or Jacobian. The step is undefined where it is zero."""
+        return newton.determinant(self.problem) if self._is_newton and sizes.is_manageable(self.problem) else None
+
+    @functools.cached_property
+    def fixed_points(self) -> list[Any] | None:
+        """For Newton's method, all the real points that it seeks, if they are few and were found exactly."""
+        found = newton_points.fixed_points(self.problem) if self._is_newton else None
+        return None if found is None else [self.problem.shaped(sp.ImmutableMatrix(point)) for point in found]
+
+    @functools.cached_property
+    def _findings(self) -> quadratics.Findings:
+        method, form = self.method, self._form
+        if not isinstance(method, Formula):
+            return quadratics.Findings()
+        rule, bowl = Rule(self.problem, method), quadratics.Bowl.of(self.problem)
+        if isinstance(method, first_order.Momentum):
+            return momentum.analysis(rule, method, bowl)
+        if bowl is None or method.memory or isinstance(form, str) or not formulas.is_explicit(form):
+            return quadratics.Findings()
+        analyse = quadratics.zig_zag if isinstance(method, first_order.SteepestDescent) else quadratics.fixed_step
+        return analyse(rule.notation, method, form, bowl, self.starts[0] if self.starts else None)
+
+    @property
+    def index(self) -> sp.Symbol:
+        """The symbol that counts the steps in `kth_iterate`."""
+        return Notation(self.problem).index_symbol
+
+    @property
+    def kth_iterate(self) -> Any:
+        """On a quadratic, the iterate as a formula in `index`, where there is one."""
+        return self._findings.kth_iterate
+
+    @property
+    def iteration_matrix(self) -> Any:
+        """What multiplies the error on a quadratic. With momentum it is 2×2, in `lambda`, `eta` and `beta`."""
+        return self._findings.iteration_matrix
+
+    @property
+    def eigenvalues(self) -> list[sp.Expr] | None:
+        """Of `iteration_matrix`."""
+        return self._findings.eigenvalues
+
+    @property
+    def rate(self) -> sp.Expr | None:
+        """The factor by which the error shrinks on a quadratic; for momentum left open, with the best parameters."""
+        return self._findings.rate
+
+    @property
+    def best_step(self) -> sp.Expr | None:
+        return self._findings.best_step
+
+    @property
+    def best_momentum(self) -> sp.Expr | None:
+        return self._findings.best_momentum
+
     def document(self) -> Document:
         return self._document
 
@@ -120,29 +210,43 @@ class Derivation(Presentable):
 
     def _formula(self, rule: Rule, method: Formula) -> list[Block]:
         problem, notation, form = self.problem, rule.notation, self._form
-        is_newton, is_manageable = type(method) is roots.Newton, sizes.is_manageable(problem)
-        blocks = formulas.purpose(notation) if Task.SOLVE in method.tasks and rule.orders else []
-        if is_newton and problem.task.has_objective:
-            blocks = []
-        blocks += formulas.derivatives(notation, rule.orders, rule.uses_residuals) if is_manageable else []
-        divisor = newton.determinant(problem) if is_newton and is_manageable else None
-        if is_newton:
+        blocks: list[Block] = []
+        if Task.SOLVE in method.tasks and rule.orders and not (self._is_newton and problem.task.has_objective):
+            blocks += formulas.purpose(notation)
+        if sizes.is_manageable(problem):
+            blocks += formulas.derivatives(notation, rule.orders, rule.uses_residuals)
+        if self._is_newton:
             blocks += [Heading("The step"), *newton.motivation(notation)]
-        blocks += [Paragraph("Solving for the step gives the rule" if is_newton else "The rule is")]
+        elif isinstance(method, first_order.SteepestDescent | first_order.ConjugateGradient):
+            blocks += [Heading("The step"), *quadratics.exact_line_search(method, notation)]
+        blocks.append(Paragraph("Solving for the step gives the rule" if self._is_newton else "The rule is"))
         blocks += formulas.general_rule(rule)
         if isinstance(form, str):
-            return [*blocks, Paragraph(form)]
-        if is_newton:
-            blocks += newton.inverse(notation, divisor)
+            blocks.append(Paragraph(form))
+        else:
+            blocks += self._on_this_problem(rule, method, form)
+        if self._findings.blocks:
+            blocks += [Heading("Convergence"), *self._findings.blocks]
+        return blocks
+
+    def _on_this_problem(self, rule: Rule, method: Formula, form: symbolic.ClosedForm) -> list[Block]:
+        notation, following = rule.notation, form.following[0]
+        blocks = newton.inverse(notation, self.determinant) if self._is_newton else []
         if formulas.is_explicit(form):
             blocks += formulas.applied_rule(rule, method, form)
         if isinstance(method, roots.FixedPoint):
-            return [*blocks, *formulas.contraction(problem, notation)]
-        return [*blocks, *formulas.the_map(notation, form)]
+            return [*blocks, *formulas.contraction(self.problem, notation)]
+        blocks += formulas.the_map(notation, form)
+        if self._is_newton:
+            blocks += [
+                Heading("Where the step is undefined"),
+                *newton_points.undefined(notation, self.determinant, following),
+            ]
+            blocks.append(Heading("Fixed points"))
+            blocks += newton_points.fixed(notation, method.options["step"], self.determinant, following)
+        return blocks
 
     def to_dict(self) -> dict[str, Any]:
-        from symopt.rendering import plain
-
         method = self.method
         lines = Rule(self.problem, method).general() if isinstance(method, Formula) else []
         return {
@@ -152,8 +256,7 @@ class Derivation(Presentable):
             "options": {name: str(value) for name, value in method.options.items() if value is not None},
             "rule": [f"{plain(line.name)} = {plain(line.term)}" for line in lines],
             "intermediates": {name: _text(value) for name, value in self.intermediates.items()},
-            "map": _text(self.map),
-            "iterates": list(map(_text, self.iterates)),
+            **{name: _text(getattr(self, name)) for name in _RESULTS},
             "status": self.status and str(self.status),
         }
 
@@ -165,10 +268,8 @@ def _opening(problem: Problem) -> str:
 
 
 def _text(value: Any) -> Any:
-    from symopt.rendering import plain
-
-    if isinstance(value, sp.Tuple):
+    if isinstance(value, sp.Tuple | list):
         return list(map(_text, value))
     if isinstance(value, sp.MatrixBase):
         return as_text(value) if value.cols == 1 else rows_as_text(value)
-    return None if value is None else plain(value)
+    return None if value is None else values.as_text(value) if value.is_number else plain(value)

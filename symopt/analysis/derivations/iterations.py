@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import sympy as sp
-from flint import acb
+from flint import acb, arb
 
 from symopt.analysis.derivations import formulas, sizes
 from symopt.analysis.derivations.notation import Notation, entries, joined, related
@@ -20,13 +21,13 @@ from symopt.analysis.derivations.orbit import (
     is_short,
     needs_two_starts,
 )
-from symopt.analysis.stationary.values import Point
 from symopt.analysis.derivations.tracing import Rule
+from symopt.analysis.stationary.values import Point
 from symopt.arithmetic import balls, decimals
 from symopt.arithmetic.balls import Ball, Balls
 from symopt.compiler import constants
 from symopt.compiler.model import Model
-from symopt.document import Block, Equation, Inline, Math, Paragraph, Table, Term
+from symopt.document import Block, Equation, Inline, Math, Numeral, Paragraph, Table, Term
 from symopt.methods import Formula, Method, Status
 from symopt.methods.brackets import Bisection
 from symopt.methods.symbolic import Symbolic
@@ -64,10 +65,21 @@ def as_float(ball: Ball, digits: int) -> sp.Expr:
     return real + imaginary * sp.I
 
 
+def _numeral(ball: Ball) -> Math:
+    """Trailing zeros are left out only of a number that is that short."""
+    shown = decimals.shown(_number(ball, _DIGITS), _DIGITS)
+    if not isinstance(shown, Numeral) or ball.contains(0):
+        return shown
+    with balls.precision(2048):
+        short = arb(int(shown.digits)) * arb(10) ** (shown.exponent + 1 - len(shown.digits))
+        is_that_short = abs(ball.real).overlaps(balls.widened(short, short * 2.0**-900))
+    return shown if is_that_short else dataclasses.replace(shown, digits=shown.digits.ljust(_DIGITS, "0"))
+
+
 def _rounded(value: Any) -> Math:
     array = np.asarray(value, object)
     if array.size == 1:
-        return decimals.shown(_number(array.item(), _DIGITS), _DIGITS)
+        return _numeral(array.item())
     rows = array.reshape(len(array), -1)
     return sp.ImmutableMatrix([[as_float(ball, _DIGITS_IN_MATRICES) for ball in row] for row in rows])
 
@@ -192,9 +204,9 @@ def _evaluated(notation: Notation, part: str, point: Balls) -> Balls:
         return Model.of(notation.problem).kernel(part).on_balls(point, any(isinstance(entry, acb) for entry in point))
 
 
-def _cell(ball: Ball, digits: int = _DIGITS) -> Inline:
+def _cell(ball: Ball) -> Inline:
     try:
-        return decimals.shown(_number(ball, digits), digits)
+        return _numeral(ball)
     except _Unresolved:
         return ""
 
@@ -203,7 +215,7 @@ def _table(method: Method, notation: Notation, orbit: Orbit, starts: list[Point]
     problem, points = notation.problem, orbit.enclosures
     shown = range(min(len(problem.variables), _MOST_COLUMNS))
     more: list[Inline] = ["…"] * (len(shown) < len(problem.variables))
-    header: list[Inline] = [sp.Symbol(notation.index)]
+    header: list[Inline] = [notation.index_symbol]
     rows: list[list[Inline]] = [[index] for index in range(len(points))]
     if isinstance(method, Bisection):
         header += [notation("aₖ"), notation("bₖ")]

@@ -16,12 +16,43 @@ _SUBSCRIPTS = str.maketrans("0123456789+-knj", "₀₁₂₃₄₅₆₇₈₉�
 _ITERATE_LETTERS = ("x", "t", "u", "w", "z", "q", "theta")
 """A variable with one of these names lends it to the iterates. Other letters mean something else in the rules."""
 _LATEX = {
-    **{"ᵀ": r"^{\mathsf{T}}", "⁻¹": "^{-1}", "²": "^{2}", "³": "^{3}", "*": "^{*}", "−": "-", "…": r"\dots "},
-    **{"∇": r"\nabla ", "‖": r"\Vert ", "≤": r"\le ", "≥": r"\ge ", "≠": r"\ne ", "∈": r"\in ", "≈": r"\approx "},
-    **{"½": r"\tfrac{1}{2} ", "⅙": r"\tfrac{1}{6} ", "Σ": r"\sum ", "·": r"\cdot ", "→": r"\to ", "∞": r"\infty "},
-    **{"α": r"\alpha ", "β": r"\beta ", "γ": r"\gamma ", "δ": r"\delta ", "η": r"\eta ", "λ": r"\lambda "},
-    **{"ρ": r"\rho ", "τ": r"\tau ", "φ": r"\varphi ", "Φ": r"\Phi ", "Δ": r"\Delta ", "κ": r"\kappa "},
-    **{"₀": "_{0}", "₁": "_{1}", "₂": "_{2}", "ᵢ": "_{i}", "ᵖ": "^{p}"},
+    "ᵀ": r"^{\mathsf{T}}",
+    "⁻¹": "^{-1}",
+    "²": "^{2}",
+    "³": "^{3}",
+    "*": "^{*}",
+    "−": "-",
+    "…": r"\dots ",
+    "∇": r"\nabla ",
+    "‖": r"\Vert ",
+    "≤": r"\le ",
+    "≥": r"\ge ",
+    "≠": r"\ne ",
+    "∈": r"\in ",
+    "≈": r"\approx ",
+    "½": r"\tfrac{1}{2} ",
+    "⅙": r"\tfrac{1}{6} ",
+    "Σ": r"\sum ",
+    "·": r"\cdot ",
+    "→": r"\to ",
+    "∞": r"\infty ",
+    "α": r"\alpha ",
+    "β": r"\beta ",
+    "γ": r"\gamma ",
+    "δ": r"\delta ",
+    "η": r"\eta ",
+    "λ": r"\lambda ",
+    "ρ": r"\rho ",
+    "τ": r"\tau ",
+    "φ": r"\varphi ",
+    "Φ": r"\Phi ",
+    "Δ": r"\Delta ",
+    "κ": r"\kappa ",
+    "₀": "_{0}",
+    "₁": "_{1}",
+    "₂": "_{2}",
+    "ᵢ": "_{i}",
+    "ᵖ": "^{p}",
 }
 _WORDS = re.compile(r"\b(det|min|max|diag)\b")
 _IN_ONE_VARIABLE = {"∇²f": "f''", "∇fᵢ": "fᵢ'", "∇f": "f'", "ᵀ": "", "‖": "|"}
@@ -56,6 +87,16 @@ class Notation:
         numbered = copy.copy(self)
         numbered._step = step
         return numbered
+
+    def at_index(self, index: str) -> Notation:
+        """The same notation with another index, such as 2k."""
+        other = copy.copy(self)
+        other.index = index
+        return other
+
+    @property
+    def index_symbol(self) -> sp.Symbol:
+        return sp.Symbol(self.index)
 
     def _subscript(self, offset: int) -> str:
         if self._step is not None:

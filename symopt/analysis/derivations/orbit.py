@@ -12,8 +12,8 @@ import sympy as sp
 
 from symopt.analysis.derivations import sizes
 from symopt.analysis.derivations.notation import entries
-from symopt.analysis.stationary.values import Point
 from symopt.analysis.derivations.tracing import Recorder
+from symopt.analysis.stationary.values import Point
 from symopt.arithmetic import balls
 from symopt.arithmetic.balls import Ball, Balls
 from symopt.compiler import constants
@@ -168,7 +168,7 @@ def _exact_orbit(problem: Problem, method: Formula, orbit: Orbit, last: int) -> 
         recorder = Recorder(Symbolic(problem))
         try:
             if len(state) <= len(method.memory):
-                state += method.initial_memory(Symbolic(problem), state[0])
+                state = method.initial_state(Symbolic(problem), state[0])
             following = tuple(_tidied(entry) for entry in method.advance(recorder, state))
         except ZeroDivisionError:
             following = (sp.nan,)
@@ -199,7 +199,7 @@ def enclosed_steps(problem: Problem, method: Formula, orbit: Orbit, count: int) 
         for index in range(first, min(first + count, len(points) - 1)):
             recorder = Recorder(evaluator)
             try:
-                memory = memory or bound.initial_memory(evaluator, points[index])
+                memory = memory or bound.initial_state(evaluator, points[index])[1:]
                 following = bound.advance(recorder, (points[index], *memory))
             except ArithmeticError:
                 break

@@ -237,7 +237,7 @@ def _trust_region(method: Method, write: Notation) -> list[Block]:
             *(" is accepted if ", write("ρₖ > #1", Term.of(10) ** -4), "; otherwise the step is tried again."),
         ),
     ]
-    return [*blocks, _settings(write, {"Δ₀": method.options["radius"]})] if "radius" in method.options else blocks
+    return [*blocks, _settings(write, {"Δ₀": method.options["radius"]})]
 
 
 def _levenberg_marquardt(method: Method, write: Notation) -> list[Block]:
@@ -328,18 +328,16 @@ def _default(method: Method, write: Notation) -> list[Block]:
         "If that fails, other safeguarded strategies are tried from the same start. "
         "For a textbook method's derivation, name that method."
     )
+    stepping = Paragraph("The step lowers this model within a radius that follows how well the model predicts.")
     if write.problem.task is Task.MINIMIZE:
-        return [
-            Paragraph("The default method starts as a trust-region method."),
-            *_trust_region(method, write),
-            closing,
-        ]
+        opening = Paragraph("The default method starts as a trust-region method.")
+        return [opening, *models.taylor_model(write), stepping, closing]
     if write.problem.task is Task.LEAST_SQUARES:
         model = Tex(r"\Vert \mathbf{r}(#1) + J(#1)\, #2 \Vert^{2}", "‖r(#1) + J(#1) #2‖²", (write("@xₖ"), write("@d")))
         return [
             Paragraph("The default method starts as a trust-region method, on the linearized residuals:"),
             Equation(write("m(@d)"), model),
-            Paragraph("The step minimizes this model within a radius that follows how well the model predicts."),
+            stepping,
             closing,
         ]
     slope, here = Term.of(write.residual(1, write("@xₖ"))), write.residual(0, write("@xₖ"))

@@ -244,10 +244,13 @@ class Rule:
         return self._lines(self._with_terms(self._letter), notation, self.state(notation), None, None)
 
     def start(self) -> list[tuple[Tex, Math]]:
-        """The memory before the first step."""
+        """The memory before the first step, unless the method starts from two points."""
         notation = self.notation.at_step(0)
         writer = _Writer(notation, lambda position, name, is_vector: notation.indexed(name))
-        values = self._with_terms(self._letter).initial_memory(writer, Term.of(notation.iterate()))
+        first = Term.of(notation.iterate())
+        iterate, *values = self._with_terms(self._letter).initial_state(writer, first)
+        if iterate is not first:
+            return []
         is_zero = [isinstance(value, Term) and value.operator == "*" and value.operands[0] == 0 for value in values]
         pairs = zip(self.state(notation)[1:], values, is_zero, strict=False)
         return [(name, 0 if zero else value) for name, value, zero in pairs]

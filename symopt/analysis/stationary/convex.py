@@ -129,7 +129,9 @@ def _of_quadratic(objective: Objective, box: Box | None) -> Convexity | None:
     centre = [(low + high) / 2 for low, high in box] if box else [0] * hessian.rows
     squares = () if hessian.free_symbols else reduce(hessian).squares
     direction = next((_column(objective, whole_multiple(s.direction)) for s in squares if s.pivot.is_negative), None)
-    along: list[Inline] = [] if direction is None or hessian.rows == 1 else [": it curves down along ", writing.point(list(direction))]
+    along: list[Inline] = (
+        [] if direction is None or hessian.rows == 1 else [": it curves down along ", writing.point(list(direction))]
+    )
     return Convexity(objective, box, Answer.NO, (fact, *along, "."), _column(objective, centre), direction)
 
 

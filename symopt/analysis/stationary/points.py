@@ -53,7 +53,7 @@ class StationaryPoints(Presentable, list[StationaryPoint]):
     def summary(self) -> list[Block]:
         """The points and their kinds, without the working."""
         isolated = [item for item in self if not item.dimension]
-        rows: list[list[Inline]] = [[_cell(item.point), _cell((item.value,)), item.kind.words] for item in isolated]
+        rows: list[list[Inline]] = [[cell(item.point), cell((item.value,)), item.kind.words] for item in isolated]
         header: list[Inline] = [writing.point(self.objective.variables), Tex("f", "f"), "kind"]
         blocks: list[Block] = [Table(header, rows)] if rows else []
         return [*blocks, *roots_without_radicals([item.point for item in isolated], self.objective.variables)]
@@ -89,7 +89,7 @@ class StationaryPoints(Presentable, list[StationaryPoint]):
         }
 
 
-def _cell(entries: Point) -> Inline:
+def cell(entries: Point) -> Inline:
     shown = writing.point(list(map(values.shown, entries)))
     return shown if all(map(values.is_shown_exactly, entries)) else Tex(r"\approx #1", "≈ #1", (shown,))
 
@@ -166,7 +166,10 @@ def exact_stationary_points(objective: Objective, box: Box | None = None) -> Sta
     points = [p for p in solutions.points if is_inside(objective.variables, p, region) and _has_gradient(objective, p)]
     items = [StationaryPoint(objective, p, *verdict(objective, p, is_stationary=True)) for p in ascending(points)]
     for family in solutions.families:
-        sample = next((p for p in family.samples if is_inside(objective.variables, p, region) and _has_gradient(objective, p)), None)
+        sample = next(
+            (p for p in family.samples if is_inside(objective.variables, p, region) and _has_gradient(objective, p)),
+            None,
+        )
         if sample is not None:
             items.append(
                 StationaryPoint(

@@ -98,7 +98,12 @@ def search(objective: Objective, box: Box) -> Found:
         on_curve[is_singular] = _continues(floats, ends[is_singular], along[is_singular], width.min() / 500)
     inside = ((low <= ends) & (ends <= high)).all(axis=1)
     curves = _one_for_each_level(objective, floats, ends[on_curve & inside], flat[on_curve & inside].sum(axis=1))
-    lone = _distinct(ends[is_singular & ~on_curve], width * 1e-3)[:_MOST_SINGULAR_POINTS]
+    # The test for a curve fails close to its end, so a point beside one is taken to be on it.
+    lone = [
+        point
+        for point in _distinct(ends[is_singular & ~on_curve], width * 1e-3)
+        if not (curves and (np.abs(ends[on_curve] - point) <= width / 100).all(axis=1).any())
+    ][:_MOST_SINGULAR_POINTS]
     proof = _Proof(objective, low, high)
     for start in [*ends[~is_singular][:_MOST_POINTS], *lone]:
         proof.add(start)
