@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import AutoLocator, MaxNLocator, ScalarFormatter
-from matplotlib.transforms import offset_copy
+from matplotlib.transforms import ScaledTranslation
 
 from symopt.arithmetic import Vector
 from symopt.errors import SymoptError
@@ -28,6 +28,7 @@ _LINE_COLOURS = (*COLOURS[:6], INK)  # yellow lines vanish on white
 _MARKERS = "osD^PX*<"
 _LONGEST_TEXT = 52
 _MOST_NUMBERED = 10
+_UP_AND_RIGHT = np.array([0.7, 0.7])
 _BARE: dict[str, Any] = {"fontsize": "small", "frameon": False, "borderaxespad": 0}
 
 
@@ -94,14 +95,19 @@ def finish(ax: Axes, names: tuple[str, str], *title: str) -> Axes:
         return ax
     if ax.child_axes:
         # Contours leave no empty corner, and their scale is on the right.
-        below = offset_copy(ax.transAxes, ax.get_figure(), y=-36, units="points")
-        columns = max(1, min(4, 76 // (6 + max(map(len, labels)))))
-        ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, ncols=columns, **_BARE)
-    elif len(labels) > 8 or ax.get_aspect() != "auto":
+        legend_below(ax)
+    elif ax.get_aspect() != "auto":
         legend_beside(ax)
     else:
         ax.legend(loc="best", fontsize="small", framealpha=0.9)
     return ax
+
+
+def legend_below(ax: Axes) -> None:
+    longest = max(map(len, ax.get_legend_handles_labels()[1]))
+    below = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
+    columns = max(1, min(4, 76 // (6 + longest)))
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, ncols=columns, **_BARE)
 
 
 def legend_beside(ax: Axes, **options: Any) -> None:
@@ -117,18 +123,26 @@ def _write_ticks_in_full(axis: Axis) -> None:
         axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
 
 
-def number(ax: Axes, points: Iterable[Vector], colour: str = INK) -> None:
+def number(ax: Axes, points: Vector, is_path: bool = False) -> None:
     """Write their steps beside the first points that are in view and clear of each other. Set the limits first."""
     low, high = np.array([ax.get_xlim(), ax.get_ylim()]).T
+    points = points[: _MOST_NUMBERED + 1]
+    with np.errstate(over="ignore"):
+        places = np.clip((points - low) / (high - low), -1e6, 1e6)
     taken: list[Vector] = []
-    for step, point in zip(range(_MOST_NUMBERED), points, strict=False):
-        if not ((low <= point) & (point <= high)).all():
-            continue
-        place = (point - low) / (high - low)
-        if all(np.abs(place - other).max() > 0.05 for other in taken):
-            where = (float(point[0]), float(point[1]))
-            ax.annotate(str(step), where, (5, 5), textcoords="offset points", color=colour, path_effects=HALO, zorder=6)
+    for step, place in enumerate(places[:_MOST_NUMBERED]):
+        if ((place >= 0) & (place <= 1)).all() and all(np.abs(place - other).max() > 0.05 for other in taken):
+            x, y = 11 * (_outward(places, step) if is_path else _UP_AND_RIGHT)
+            style: dict[str, Any] = {"color": INK, "path_effects": HALO, "zorder": 6, "ha": "center", "va": "center"}
+            ax.annotate(str(step), (points[step, 0], points[step, 1]), (x, y), textcoords="offset points", **style)
             taken.append(place)
+
+
+def _outward(places: Vector, step: int) -> Vector:
+    """The direction away from the lines that meet at a corner of a path."""
+    arms = [places[step] - other for other in places[max(0, step - 1) : step + 2]]
+    way = sum((arm / np.hypot(*arm) for arm in arms if arm.any()), 0.1 * _UP_AND_RIGHT)
+    return way / np.hypot(*way) if np.hypot(*way) > 0.4 else _UP_AND_RIGHT
 
 
 def mark_limit(ax: Axes, point: Sequence[float] | Vector, label: str | None) -> None:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from symopt.arithmetic import Vector
 from symopt.compiler.kernel import Kernel
 from symopt.compiler.model import Model
-from symopt.methods import Formula, roots
+from symopt.methods import Formula, Status, roots
 from symopt.methods.traced import Tracer
 from symopt.plotting import canvas
 from symopt.plotting.canvas import BLUE, GREY, INK, ORANGE, RED
@@ -59,10 +59,9 @@ def draw_on_graph(ax: Axes, run: Run, track: Track) -> tuple[str, str]:
     _draw_pieces(ax, drops, view, color=GREY, linewidth=1, linestyle=":")
     in_view = (span[0] <= x) & (x <= span[1])
     ax.plot(x[in_view], y[in_view], "o", color=RED, markersize=5, zorder=4, label="iterates")
-    if (undefined := in_view & np.isnan(y)).any():
-        level = np.full(undefined.sum(), heights[0] if has_objective else 0.0)
-        ax.plot(x[undefined], level, "X", color=RED, markersize=9, clip_on=False, zorder=4, label="f has no value here")
-        points[undefined, 1] = level
+    if run.status is Status.OUTSIDE_DOMAIN and len(x) > run.steps and in_view[-1] and np.isnan(y[-1]):
+        points[-1, 1] = heights[0] if has_objective else 0.0
+        ax.plot(*points[-1], "X", color=RED, markersize=9, clip_on=False, zorder=4, label="outside the domain")
     if limit is not None:
         canvas.mark_limit(ax, limit, "limit")
     canvas.number(ax, points)

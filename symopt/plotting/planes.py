@@ -27,13 +27,14 @@ def draw_in_plane(ax: Axes, problem: Problem, tracks: Mapping[str, Track]) -> tu
         # A path that has left for good may still sweep across the view, and would paint it over.
         last_seen = np.flatnonzero(((low <= track.points) & (track.points <= high)).all(axis=1)).max(initial=0)
         x, y = drawable(track.points[: last_seen + 2], low, high)
+        width = 1.3 if len(x) < 1000 else 0.4
         style = canvas.style(index) if len(tracks) > 1 else {"color": canvas.RED, "marker": "o"}
-        ax.plot(x, y, linewidth=1.3, markersize=4, markevery=slice(_MOST_MARKERS), label=label, zorder=3, **style)
+        ax.plot(x, y, linewidth=width, markersize=4, markevery=slice(_MOST_MARKERS), label=label, zorder=3, **style)
     limits = [track.limit for track in tracks.values() if track.limit is not None]
     for index, limit in enumerate(limits):
         canvas.mark_limit(ax, limit, None if index else "limit")
     for track in tracks.values():
-        canvas.number(ax, track.points[: None if len(tracks) == 1 else 1])
+        canvas.number(ax, track.points[: None if len(tracks) == 1 else 1], is_path=True)
     return canvas.plane_names(problem)
 
 

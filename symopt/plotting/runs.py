@@ -8,11 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from symopt.errors import SymoptError
-from symopt.methods import Formula, Status
+from symopt.methods import Formula, Status, roots
 from symopt.plotting import canvas, graphs, planes
 from symopt.plotting.accuracy import History, draw_digits, draw_errors
-from symopt.plotting.tracks import Track
-from symopt.problems import Task
+from symopt.plotting.tracks import Track, fits_floats
 from symopt.solving import Run
 
 if TYPE_CHECKING:
@@ -23,15 +22,10 @@ _BY_STEP = {"errors": draw_errors, "digits": draw_digits}
 
 def plot_run(run: Run, kind: str | None = None, ax: Axes | None = None) -> Axes:
     """A run's `path`, `errors`, `digits` or `cobweb`. By default the path if it lies in a plane, else the errors."""
-    chosen = canvas.choose(kind, ("path", *_BY_STEP, "cobweb"), "path" if _dimension(run) <= 2 else "errors")
+    chosen = canvas.choose(kind, ("path", *_BY_STEP, "cobweb"), _default_kind(run))
     if not run.has_history:
         raise SymoptError("A picture of a run needs its iterates. Run again without history=False.")
     method, subject = canvas.literal(repr(run.method)), canvas.subject(run.problem)
-    if kind is None and chosen == "path":
-        is_plain_map = run.problem.task is Task.FIXED_POINT and run.method.name == "fixed_point"
-        chosen = (
-            "errors" if not Track.of(run).fits_floats else "cobweb" if is_plain_map and _dimension(run) == 1 else "path"
-        )
     if chosen in _BY_STEP:
         history = History.of_run(run, method)
         ax = canvas.axes(ax)
@@ -59,7 +53,9 @@ def plot_comparison(comparison: Comparison, kind: str | None = None, ax: Axes | 
     if chosen in _BY_STEP:
         histories = [History.of_run(run, canvas.literal(label)) for label, run in runs.items()]
         ax = canvas.axes(ax)
-        return canvas.finish(ax, _BY_STEP[chosen](ax, histories), subject, note)
+        names = _BY_STEP[chosen](ax, histories)
+        canvas.legend_below(ax)
+        return canvas.finish(ax, names, subject, note)
     if any(_dimension(run) != 2 for run in runs.values()):
         raise SymoptError('Paths are compared in two real variables or a complex one. Use "errors" or "digits".')
     tracks = {canvas.literal(label) + f" ({_ending(run)})": _track(run) for label, run in runs.items()}
@@ -80,6 +76,12 @@ def plot_accuracy(
     return canvas.finish(ax, draw(ax, [history]))
 
 
+def _default_kind(run: Run) -> str:
+    if _dimension(run) > 2 or not fits_floats(run):
+        return "errors"
+    return "cobweb" if _dimension(run) == 1 and isinstance(run.method, roots.FixedPoint) else "path"
+
+
 def _dimension(run: Run) -> int:
     return len(run.problem.variables) * (2 if run.arithmetic.is_complex else 1)
 
@@ -87,10 +89,11 @@ def _dimension(run: Run) -> int:
 def _track(run: Run) -> Track:
     if _dimension(run) > 2:
         raise SymoptError('A path is drawn in one or two real variables, or a complex one. Use "errors" or "digits".')
-    track = Track.of(run)
-    if not track.fits_floats:
-        raise SymoptError('These iterates are too large or too small for a picture\'s axes. Use "errors" or "digits".')
-    return track
+    if not fits_floats(run):
+        raise SymoptError(
+            'This run\'s numbers are too large or too small for a picture\'s axes. Use "errors" or "digits".'
+        )
+    return Track.of(run)
 
 
 def _map_of(run: Run) -> Formula:

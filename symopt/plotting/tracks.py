@@ -9,6 +9,7 @@ import numpy as np
 
 from symopt.arithmetic import Float64, Vector, balls
 from symopt.arithmetic.balls import Balls
+from symopt.compiler.model import Model
 from symopt.methods import Status
 from symopt.solving import Run
 
@@ -40,13 +41,17 @@ class Track:
         kept = points[distances <= _reach(run, points, distances, limit)]
         return Track(points, limit, kept if limit is None else np.vstack([kept, limit]))
 
-    @property
-    def fits_floats(self) -> bool:
-        size = np.abs(self.essential).max()
-        return bool(2.0**-_LARGEST_LOG2 < size < 2.0 ** (_LARGEST_LOG2 - 2) or (size == 0 and len(self.points) == 1))
-
     def outside(self, low: Vector, high: Vector) -> int:
         return int(((self.points < low) | (self.points > high)).any(axis=1).sum())
+
+
+def fits_floats(run: Run) -> bool:
+    """Whether the start, the limit and the function there are of sizes that a picture's axes can hold."""
+    model, start, limit = Model.of(run.problem), run.accuracy.points[0], run.accuracy.limit
+    with balls.precision(run.arithmetic.bits + 64):
+        height = balls.magnitude(balls.midpoints(model.kernel(model.domain).on_balls(start, run.arithmetic.is_complex)))
+    size = max(map(balls.magnitude, [start, *([] if limit is None else [limit.point])]))
+    return not any(_LARGEST_LOG2 - 8 < abs(log2) < math.inf for log2 in (size, height))
 
 
 def _coordinates(point: Balls, is_complex: bool) -> Vector:

@@ -95,9 +95,8 @@ def _measures(run: Run) -> dict[str, Any]:
 
     with balls.precision(96):
         residual = balls.magnitude(balls.to_balls(run.evaluate("residual")))
-    measures = {"last_step": size(run.outcome.last_step) if run.steps else None, "residual": size(residual)}
-    # Measuring the order of an unfinished run would go on with the work that was just interrupted.
-    return measures if run.status is Status.INTERRUPTED else measures | {"order": run.order, "rate": run.rate}
+    last_step = size(run.outcome.last_step) if run.steps else None
+    return {"last_step": last_step, "residual": size(residual), "order": run.order, "rate": run.rate}
 
 
 @dataclass(frozen=True)
@@ -173,7 +172,7 @@ class Study(Presentable):
 
     def csv(self) -> str:
         """The table as comma-separated values."""
-        return rendering.csv(self.document())
+        return rendering.render(self, "csv")
 
     def to_dict(self) -> dict[str, Any]:
         rows = []

@@ -22,6 +22,9 @@ class SideBySide(Presentable):
     runs: dict[str, Run]
     rows: int | None
 
+    def unabridged(self) -> Document:
+        return SideBySide(self.runs, None).document()
+
     def document(self) -> Document:
         count, most = max((len(run.iterates) for run in self.runs.values()), default=0), self.rows
         steps: Sequence[int | None] = range(count)
@@ -31,16 +34,16 @@ class SideBySide(Presentable):
         columns = []
         for label, run in self.runs.items():
             variables = run.problem.variables
-            for component, variable in enumerate(variables[:_MAX_COMPONENTS]):
+            for component, variable in enumerate(variables[: None if most is None else _MAX_COMPONENTS]):
                 header.append(label if len(variables) == 1 else f"{label}: {rendering.plain(variable)}")
                 columns.append((run, component))
         rows = [None if k is None else [k, *(_iterate(run, k, i) for run, i in columns)] for k in steps]
-        is_cut = any(len(run.problem.variables) > _MAX_COMPONENTS for run in self.runs.values())
+        is_cut = len(columns) < sum(len(run.problem.variables) for run in self.runs.values())
         return Document("", [Table(header, rows), *[Paragraph("Further variables are left out.")] * is_cut])
 
     def csv(self) -> str:
-        """The table as comma-separated values, with every digit."""
-        return rendering.csv(self.document())
+        """The table as comma-separated values, with every row and digit."""
+        return rendering.render(self, "csv")
 
     def to_dict(self) -> dict[str, Any]:
         return {"format": 1, "runs": {label: run.table().to_dict()["rows"] for label, run in self.runs.items()}}
