@@ -17,7 +17,7 @@ from symopt.errors import SymoptError
 from symopt.problems.tidy import size, tidy
 
 _GENERATORS = 80
-_MAX_WORK = 40_000_000
+_MAX_WORK = 150_000_000
 """Products of one term with another."""
 _MAX_TERMS = 200_000
 _MAX_FACTORED_TERMS = 3000

@@ -1,0 +1,143 @@
+"""Ball evaluation that a proof can rest on.
+
+A finite result from `Enclosure` says more than that the value lies in it: every operation on the way was defined and
+continuous on its whole argument. So where a derivative's enclosure is finite too, the function is smooth.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import sympy as sp
+from flint import acb, arb, ctx, fmpq
+
+from symopt.arithmetic.balls import Ball
+from symopt.compiler import ball_functions
+from symopt.compiler.graph import Graph, Node
+from symopt.compiler.reader import Reader
+from symopt.compiler.scalar_functions import LOGIC
+from symopt.compiler.tape import Interpreter, Tape
+from symopt.rendering import plain
+
+_ENCLOSED_CONSTANTS = (sp.pi, sp.E, sp.EulerGamma, sp.Catalan, sp.GoldenRatio, sp.I, sp.nan, sp.zoo, sp.oo, -sp.oo)
+_PASSES_NAN_ON = frozenset({"add", "subtract", "multiply", "negate", *LOGIC})
+_SINGLE_VALUED = frozenset(
+    {"divide", "exp", "sin", "cos", "tan", "sinh", "cosh", "tanh", "erf", "erfc", "erfi", "gamma", "Si", "Shi"}
+    | {"airyai", "airybi", "airyaiprime", "airybiprime", "fresnels", "fresnelc", "less", "less_equal", "equal"}
+)
+_CUT_LEFT_OF_ZERO = ("sqrt", "log", "loggamma", "Ei", "Ci", "Chi", "uppergamma", "lowergamma", "expint")
+_BESSEL = ("besselj", "besseli", "bessely", "besselk")
+_INFINITY = float("inf")
+_CLEAR_STRETCH = {
+    **dict.fromkeys((*_CUT_LEFT_OF_ZERO, *_BESSEL), (0.0, _INFINITY)),
+    **dict.fromkeys(("asin", "acos", "atanh"), (-1.0, 1.0)),
+    **dict.fromkeys(("acosh", "li"), (1.0, _INFINITY)),
+    "polylog": (-_INFINITY, 1.0),
+}
+"""For a function of its last argument whose cuts lie on the real axis, a stretch of that axis with no cut."""
+
+
+class NoEnclosure(Exception):
+    """The formula holds something whose value is only estimated. The argument is a sentence that says what."""
+
+
+class Enclosure:
+    """Some nodes of a graph as a function of balls, at the current precision."""
+
+    def __init__(self, graph: Graph, outputs: Sequence[Node], is_complex: bool = False) -> None:
+        self.tape = tape = Tape(graph, outputs)
+        self._kind: Any = acb if is_complex else arb
+        for name, _ in (*tape.setup.instructions, *tape.body.instructions):
+            if not ball_functions.is_rigorous(name):
+                raise NoEnclosure(f"There is no rigorous enclosure of the function {name}.")
+        for value in tape.literals:
+            if not isinstance(value, fmpq) and value not in _ENCLOSED_CONSTANTS:
+                raise NoEnclosure(f"There is no rigorous enclosure of the constant {plain(value)}.")
+        # A constant may lie on a cut, since it does not move across it.
+        self._setup = Interpreter(tape.setup, _defined, arb.nan())
+        self._body = Interpreter(tape.body, continuous, arb.nan())
+        self._constants: dict[int, list[Any]] = {}
+
+    def constants(self) -> list[Any]:
+        if ctx.prec not in self._constants:
+            literals = map(ball_functions.literal, self.tape.literals)
+            kept = [arb.nan() if isinstance(ball, acb) and self._kind is arb else ball for ball in literals]
+            self._constants[ctx.prec] = self._setup(list(map(self._kind, kept)))
+        return self._constants[ctx.prec]
+
+    def __call__(self, *point: Ball) -> list[Ball]:
+        return list(map(self._kind, self._body([*map(self._kind, point), *self.constants()])))
+
+
+def constant(value: sp.Expr, is_complex: bool = False) -> Ball:
+    """The ball of an exact number."""
+    graph = Graph(0)
+    return Enclosure(graph, [Reader(graph, {}).read(value)], is_complex)()[0]
+
+
+def are_finite(values: Sequence[Ball]) -> bool:
+    return all(value.is_finite() for value in values)
+
+
+@functools.cache
+def _defined(name: str) -> Callable[..., Any]:
+    """An operation that cannot make a number out of what is none, as 1/∞ and im(NaN) would."""
+    function = ball_functions.library(name)
+    if name in _PASSES_NAN_ON:
+        return function
+
+    def checked(*arguments: Any) -> Any:
+        if not all(map(_is_number, arguments)):
+            raise ArithmeticError
+        return function(*arguments)
+
+    return checked
+
+
+def _is_number(value: Any) -> bool:
+    return value == value if isinstance(value, float) else bool(value.is_finite())
+
+
+@functools.cache
+def continuous(name: str) -> Callable[..., Any]:
+    """An operation that also fails on a ball that touches a branch cut, where Arb encloses the values on both sides."""
+    function = _defined(name)
+    if name in _PASSES_NAN_ON or name in _SINGLE_VALUED:
+        return function
+
+    def checked(*arguments: Any) -> Any:
+        is_complex = any(isinstance(argument, acb) for argument in arguments)
+        if not (_is_off_the_cuts(name, *arguments) if is_complex else _is_off_the_jump(name, *arguments)):
+            raise ArithmeticError
+        return function(*arguments)
+
+    return checked
+
+
+def _is_off_the_jump(name: str, *arguments: Ball) -> bool:
+    if name == "atan2":
+        return not arguments[0].contains(0) or arguments[1] > 0
+    return name != "arg" or not arguments[0].contains(0)
+
+
+def _is_off_the_cuts(name: str, *arguments: Ball) -> bool:
+    first, last = acb(arguments[0]), acb(arguments[-1])
+    if name == "power":
+        return _is_whole(last) or first.is_exact() or _avoids(first, 0.0, _INFINITY)
+    if name in ("besselj", "besseli", "polygamma") and _is_whole(first):
+        return name != "polygamma" or first.real >= 0
+    if name in ("atan", "asinh"):
+        return _avoids(first * acb(0, 1), -1.0, 1.0)
+    if name == "LambertW":
+        return _avoids(first, -0.3678 if len(arguments) == 1 else 0.0, _INFINITY)
+    return name in _CLEAR_STRETCH and _avoids(last, *_CLEAR_STRETCH[name])
+
+
+def _is_whole(ball: Ball) -> bool:
+    return bool(ball.imag.is_zero() and ball.real.is_integer())
+
+
+def _avoids(ball: Ball, low: float, high: float) -> bool:
+    return not ball.imag.contains(0) or bool(ball.real > low and ball.real < high)
