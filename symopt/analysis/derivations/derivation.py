@@ -48,6 +48,9 @@ _TITLES = {
     "levenberg_marquardt": "The Levenberg–Marquardt method",
     "newton_multiple": "Newton's method for a multiple root",
     "secant": "The secant method",
+    "heavy_ball": "The heavy-ball method",
+    "trust_region": "The trust-region method",
+    "conjugate_gradient": "The conjugate gradient method",
     "sgd": "Stochastic gradient descent",
 } | {
     name: f"{name.capitalize()}'s method"
@@ -96,6 +99,9 @@ class Derivation(Presentable):
         """The closed form, or why there is none."""
         if not isinstance(self.method, Formula) or not sizes.is_manageable(self.problem):
             return "This problem is too large for its derivatives to be written out. A run evaluates them numerically."
+        nests = Task.SOLVE in self.method.tasks and Rule(self.problem, self.method).is_nested
+        if nests and not sizes.can_nest_linear_systems(self.problem):
+            return "Written out for this problem, the map would be too long to read. A run takes its lines in turn."
         try:
             return symbolic.closed_form(self.problem, self.method)
         except SymoptError as error:
@@ -194,7 +200,13 @@ class Derivation(Presentable):
         problem, method = self.problem, self.method
         rule = Rule(problem, method) if isinstance(method, Formula) else None
         notation = Notation(problem) if rule is None else rule.notation
-        blocks: list[Block] = [Paragraph(_opening(problem)), *writing.statement(problem)]
+        blocks: list[Block] = [
+            Paragraph(
+                _opening(problem), " a formula in ", writing.listed(problem.variables), " that is too long to print."
+            )
+        ]
+        if sizes.is_printable(problem):
+            blocks = [Paragraph(_opening(problem)), *writing.statement(problem)]
         with calculus.within_sympy_depth():
             if rule is not None and isinstance(method, Formula):
                 blocks += self._formula(rule, method)

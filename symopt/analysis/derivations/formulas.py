@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-from symopt.analysis.derivations import sizes
+from symopt.analysis.derivations import forms, sizes
 from symopt.analysis.derivations.notation import Notation, joined, related
 from symopt.analysis.derivations.tracing import Line, Recorder, Rule
 from symopt.document import Block, Equation, Inline, Math, Paragraph, Tex
@@ -93,6 +93,8 @@ def applied_rule(rule: Rule, method: Formula, form: ClosedForm) -> list[Block]:
     blocks: list[Block] = []
     for line, rule_line in zip(rule.filled(notation, state, values, following), general, strict=True):
         sides = worked_sides(line, sizes.SHORT)
+        if len(sides) == 2 and forms.storeys(line.term) > 2:
+            sides[0] = rule_line.term
         if sizes.extent(line.value) > sizes.READABLE:
             sides = [line.term if sizes.extent(line.term) <= sizes.READABLE else rule_line.term]
         blocks.append(Equation(line.name, *sides))
@@ -105,7 +107,7 @@ def worked_sides(line: Line, longest: int) -> list[Math]:
     """The term and its value, or the value alone where the term is too long or would only repeat it."""
     value = line.term if line.value is None else line.value
     is_idle = line.term.operator == "leaf" or sizes.extent(line.term) > longest
-    return [value] if is_idle else [line.term, value]
+    return [value] if is_idle else [forms.with_slashes(line.term), value]
 
 
 def the_map(notation: Notation, form: ClosedForm) -> list[Block]:
@@ -140,6 +142,7 @@ def contraction(problem: Problem, notation: Notation) -> list[Block]:
         Equation(name, slope),
         Paragraph(
             "From starts close enough to a fixed point ", notation("@x*"), ", the iteration converges if ", *measure,
-            " is below 1, and the error then shrinks by about that factor a step. If it is above 1, the fixed point is unstable.",
+            " is below 1, and the error then shrinks by about that factor a step. ",
+            "If it is above 1, the fixed point is unstable.",
         ),
     ]  # fmt: skip

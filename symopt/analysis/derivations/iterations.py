@@ -25,9 +25,10 @@ from symopt.analysis.derivations.tracing import Rule
 from symopt.analysis.stationary.values import Point
 from symopt.arithmetic import balls, decimals
 from symopt.arithmetic.balls import Ball, Balls
+from symopt.checking.system import difference
 from symopt.compiler import constants
 from symopt.compiler.model import Model
-from symopt.document import Block, Equation, Inline, Math, Numeral, Paragraph, Table, Term
+from symopt.document import Block, Equation, Inline, Math, Numeral, Paragraph, Table, Term, Tex
 from symopt.methods import Formula, Method, Status
 from symopt.methods.brackets import Bisection
 from symopt.methods.symbolic import Symbolic
@@ -141,7 +142,7 @@ def _formula_step(rule: Rule, step: Step, *, is_exact: bool) -> list[Block]:
         new = {name: value for name, value in line.evaluations if name not in seen}
         seen |= new.keys()
         if new and notation.is_scalar and line.term.operator != "leaf" and not rule.uses_residuals:
-            stated = [related(name, value, is_exact=is_exact) for name, value in new.items()]
+            stated = [related(name, value, is_exact=is_exact) for name, value in sorted(new.items(), key=_order)]
             opening += [" With " if opening else "and with ", *joined(stated), ","]
         blocks += [Paragraph(*opening)] if opening else []
         blocks.append(
@@ -149,6 +150,11 @@ def _formula_step(rule: Rule, step: Step, *, is_exact: bool) -> list[Block]:
         )
         opening = []
     return blocks
+
+
+def _order(evaluation: tuple[Math, Math]) -> int:
+    """Which derivative an evaluation is of."""
+    return evaluation[0].text.count("'") if isinstance(evaluation[0], Tex) else 0
 
 
 def _option(value: Any) -> Math:
@@ -161,7 +167,8 @@ def _option(value: Any) -> Math:
 
 def _procedure_steps(method: Method, notation: Notation, orbit: Orbit, count: int) -> list[Block]:
     """What the method saw at each point and the step that it chose."""
-    problem, blocks = notation.problem, []
+    problem = notation.problem
+    blocks: list[Block] = []
     follows_gradient = method.options.get("preconditioner", ...) is None
     for index in range(min(count, len(orbit) - 1)):
         write = notation.at_step(index)
@@ -206,7 +213,8 @@ def _evaluated(notation: Notation, part: str, point: Balls) -> Balls:
 
 def _cell(ball: Ball) -> Inline:
     try:
-        return _numeral(ball)
+        is_noise = _number(ball, _DIGITS) == 0 and not ball.is_exact()
+        return Tex(r"\approx 0", "≈ 0") if is_noise else _numeral(ball)
     except _Unresolved:
         return ""
 
@@ -267,10 +275,12 @@ def _ending(notation: Notation, orbit: Orbit, last: int) -> list[Block]:
             Paragraph("The point ", final, f" is exactly {noun}{kind.get(str(run.kind), '')}, so the iteration ends.")
         ]
     if run.status not in (Status.CONVERGED, Status.MAX_STEPS):
-        return [Paragraph(run.message)]
+        # The advice that follows the first sentence is for someone who runs the solver.
+        return [Paragraph(run.message.partition(". ")[0].rstrip(".") + ".")]
     if len(orbit) > last:
         return []
-    if run.status is Status.CONVERGED:
+    following = run.outcome.iterates[min(len(orbit), run.steps)]
+    if run.status is Status.CONVERGED and difference(*map(balls.to_balls, (following, run.outcome.x))) < -100:
         return [Paragraph("The iteration has converged: the next iterate is the limit to at least 30 decimal places.")]
     return [Paragraph("The iterates after ", final, " are too sensitive to rounding errors to be given.")]
 

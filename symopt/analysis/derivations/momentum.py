@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import sympy as sp
 
+from symopt.analysis.derivations.forms import neat
 from symopt.analysis.derivations.notation import Notation, related
-from symopt.analysis.derivations.quadratics import Bowl, Findings, equals, neat
+from symopt.analysis.derivations.quadratics import Bowl, Findings, equals
 from symopt.analysis.derivations.tracing import Rule
 from symopt.analysis.stationary import values
 from symopt.document import Block, Equation, Inline, Math, Paragraph, Term, Tex
@@ -39,7 +40,7 @@ def _radius(trace: sp.Expr, determinant: sp.Expr) -> sp.Expr:
 def analysis(rule: Rule, method: first_order.Momentum, bowl: Bowl | None) -> Findings:
     """Without a quadratic, this is the behaviour close to a minimum."""
     write, matrix = rule.notation, iteration_matrix(method)
-    trace, determinant = tidy(matrix.trace()), tidy(sp.expand(matrix.det()))
+    trace, determinant = tidy(matrix.trace()), neat(sp.factor(matrix.det()))
     root = sp.sqrt(trace**2 - 4 * determinant)
     findings = Findings(iteration_matrix=matrix, eigenvalues=[(trace + root) / 2, (trace - root) / 2])
     memory = write.indexed(method.memory[0])
@@ -91,7 +92,7 @@ def analysis(rule: Rule, method: first_order.Momentum, bowl: Bowl | None) -> Fin
         Paragraph("Its eigenvalues solve ", related(Term.of(mu) ** 2 - Term.of(trace) * mu + determinant, 0), ":"),
         Equation(mu, Term.of(plus_minus) / 2),
     ]
-    _best_parameters(write, method, trace, bowl and bowl.bounds, findings)
+    _best_parameters(write, method, trace, None if bowl is None else bowl.bounds, findings)
     if bowl is not None and bowl.bounds is not None:
         _own_rate(write, method, (trace, determinant), bowl.bounds, findings)
     return findings
@@ -110,7 +111,11 @@ def _best_parameters(
 ) -> None:
     step, momentum = method.best(_LEAST, _GREATEST)
     # At λ = m the two eigenvalues coincide, so each is half the trace.
-    rate = tidy(trace.xreplace({CURVATURE: _LEAST, STEP: step, MOMENTUM: momentum}) / 2)
+    rate = trace.xreplace({CURVATURE: _LEAST, STEP: step, MOMENTUM: momentum}) / 2
+    roots = {bound: sp.Dummy(positive=True) for bound in (_LEAST, _GREATEST)}
+    rate = sp.factor(rate.xreplace({bound: root**2 for bound, root in roots.items()}))
+    rate = rate.xreplace({root: sp.sqrt(bound) for bound, root in roots.items()})
+    rate = sp.expand(sp.numer(rate)) / sp.denom(rate)
     if bounds is None and method.m is not None and method.M is not None:
         bounds = method.m, method.M
     known = dict(zip((_LEAST, _GREATEST), bounds or (), strict=False))

@@ -69,7 +69,7 @@ def undefined(write: Notation, divisor: sp.Expr | None, following: sp.Basic) -> 
     cancelled: list[Inline]
     if zeros is not None:
         blocks.append(Paragraph("that is, at ", *_at(problem, zeros), "."))
-        hidden = [point for point in zeros if Place(problem.variables, point).sign(following) is not None]
+        hidden = [point for point in zeros if _has_a_value(following, problem, point)]
         cancelled = ["at ", *_at(problem, hidden)] if hidden else []
     else:
         factors = [related(factor, 0) for factor in _cancelled_factors(divisor, following)]
@@ -78,6 +78,12 @@ def undefined(write: Notation, divisor: sp.Expr | None, following: sp.Basic) -> 
         warning = ", only because a factor was cancelled. Newton's step does not exist there."
         blocks.append(Paragraph("The simplified map has a value ", *cancelled, warning))
     return blocks
+
+
+def _has_a_value(following: sp.Basic, problem: Problem, point: Point) -> bool:
+    """The step length may be a symbol, and any value for it will do."""
+    lengths = following.free_symbols - problem.residual.free_symbols - set(problem.variables)
+    return Place(problem.variables, point).sign(following.xreplace(dict.fromkeys(lengths, 1 / sp.pi))) is not None
 
 
 def _cancelled_factors(divisor: sp.Expr, following: sp.Basic) -> list[sp.Expr]:
@@ -101,7 +107,7 @@ def fixed_points(problem: Problem) -> list[Point] | None:
 def fixed(write: Notation, step: sp.Expr, divisor: sp.Expr | None, following: sp.Basic) -> list[Block]:
     problem, noun, found = write.problem, matrix_noun(write.problem), fixed_points(write.problem)
     regular = "not zero" if write.is_scalar else "invertible"
-    opening = ["Where the step is defined, it is zero exactly if ", related(write.residual(0), 0), "."]
+    opening = ["Where the step is defined, a point is fixed exactly if ", related(write.residual(0), 0), "."]
     blocks: list[Block]
     if found is None:
         blocks = [Paragraph(*opening)]
@@ -120,9 +126,8 @@ def fixed(write: Notation, step: sp.Expr, divisor: sp.Expr | None, following: sp
         speed: list[Inline] = [where, "zero, so from close enough the convergence is at least quadratic."]
     else:
         factor = Equation(write("Φ'(@x*)"), write("1 − #1" if write.is_scalar else "(1 − #1) I", step))
-        closing = ["so a damped step converges only linearly, and only for lengths between 0 and 2."]
         blocks += [Paragraph(where.rstrip()), factor]
-        speed = list(closing)
+        speed = ["so a step of any length but 1 converges only linearly, and only if that length is below 2."]
     if problem.task.has_objective:
         speed.append(" That holds at a maximum or a saddle point just as at a minimum.")
     return [*blocks, Paragraph(*speed)]
@@ -146,7 +151,8 @@ def _table(write: Notation, found: list[Point], divisor: sp.Expr | None, followi
 
 
 def _singular_remark(write: Notation, place: Place, following: sp.Basic) -> str:
-    if write.is_scalar and place.has_closed_form and place.sign(following - place.variables[0]) == 0:
+    is_numeric = write.is_scalar and following.free_symbols <= set(place.variables)
+    if is_numeric and place.has_closed_form and place.sign(following - place.variables[0]) == 0:
         (slope,) = calculus.partials(following, place.variables)
         if place.sign(slope) and (rate := abs(place.value(slope))).is_Rational and rate < 1:
             return f"no step there; approached linearly, with rate {rate}"

@@ -11,6 +11,7 @@ import numpy as np
 import sympy as sp
 
 from symopt.analysis.derivations import sizes
+from symopt.analysis.derivations.forms import neat
 from symopt.analysis.derivations.notation import entries
 from symopt.analysis.derivations.tracing import Recorder
 from symopt.analysis.stationary.values import Point
@@ -23,14 +24,14 @@ from symopt.methods import Formula, Method
 from symopt.methods.oracle import Evaluator, bind
 from symopt.methods.symbolic import Symbolic
 from symopt.problems import Problem
-from symopt.problems.tidy import tidy
 from symopt.solving import Run
 from symopt.solving.solvers import SOLVERS
 
 MOST_WORKED_VARIABLES = 6
 _MOST_RUN_VARIABLES = 200
 _CERTAIN_BITS = 72
-_LONGEST_FRACTION = 26
+_LONGEST_FRACTION = (26, 16)
+"""Digits above and below the bar together: on its own, and in a vector or a matrix."""
 _LONGEST_CONSTANT = 12
 _LARGEST_EXPONENT = 1000
 
@@ -124,7 +125,7 @@ def _agrees(point: Point, enclosure: Balls) -> bool:
 def is_short(value: Any) -> bool:
     def holds(entry: sp.Expr) -> bool:
         if entry.is_Rational:
-            return bool(abs(entry.p) * entry.q < 10**_LONGEST_FRACTION)
+            return bool(abs(entry.p) * entry.q < 10 ** _LONGEST_FRACTION[len(entries(value)) > 1])
         return sizes.extent(entry) <= (sizes.SHORT if entry.free_symbols else _LONGEST_CONSTANT)
 
     return all(map(holds, entries(value)))
@@ -135,7 +136,7 @@ def _fractions(problem: Problem, method: Method, x0: Any, steps: int) -> list[Po
         return tuple(sp.Rational(entry.numerator, entry.denominator) for entry in np.ravel(x))
 
     def is_long(x: Any) -> bool:
-        return not all(map(is_short, exactly(x)))
+        return not is_short(sp.Matrix(exactly(x)))
 
     try:
         run = SOLVERS[problem.task](problem, x0, method, exact=True, max_steps=steps, callback=is_long)
@@ -178,14 +179,14 @@ def _exact_orbit(problem: Problem, method: Formula, orbit: Orbit, last: int) -> 
         orbit.is_undefined = any(value.has(sp.nan, sp.zoo, sp.oo, -sp.oo) for value in values)
         if orbit.is_undefined or not all(map(is_short, values)):
             break
-        orbit.exact_steps.append(Step(index, state, recorder.values, following))
+        orbit.exact_steps.append(Step(index, state, list(map(_tidied, recorder.values)), following))
         orbit.exact.append(tuple(entries(following[0])))
         state = following
     return orbit
 
 
 def _tidied(value: Any) -> Any:
-    return sp.ImmutableMatrix(value.applyfunc(tidy)) if isinstance(value, sp.MatrixBase) else tidy(value)
+    return sp.ImmutableMatrix(value.applyfunc(neat)) if isinstance(value, sp.MatrixBase) else neat(value)
 
 
 def enclosed_steps(problem: Problem, method: Formula, orbit: Orbit, count: int) -> list[Step]:

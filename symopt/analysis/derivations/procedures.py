@@ -158,7 +158,8 @@ def _stochastic(method: Method, write: Notation) -> list[Block]:
         ),
         Equation(write("@xₖ₊₁"), write("@xₖ") - Term.of(length) * (Term.of(write("N")) / write("|Bₖ|")) * total),
         Paragraph(
-            f"In each epoch the terms are shuffled (seed {options['seed']}) and dealt into batches of {options['batch_size']}."
+            f"In each epoch the terms are shuffled (seed {options['seed']}) and dealt into batches of "
+            f"{options['batch_size']}."
         ),
     ]
     terms = None if problem.statement.symbols else Model.of(problem).terms
@@ -207,8 +208,8 @@ def _cubic_newton(method: Method, write: Notation) -> list[Block]:
     if weight is not None:
         blocks.append(_settings(write, {"M": weight}))
     if weight is None or method.options["adaptive"]:
-        rule = " is doubled until the penalized model is at least the objective at the new point, and halved after each step."
-        blocks.append(Paragraph("The weight ", write("M"), rule))
+        rule = " is doubled until the penalized model is at least the objective at the new point"
+        blocks.append(Paragraph("The weight ", write("M"), rule, ", and halved after each step."))
     return blocks
 
 
@@ -271,9 +272,14 @@ def _bracket(write: Notation) -> list[Block]:
     at_a, at_b = write.residual(0, write("aₖ")), write.residual(0, write("bₖ"))
     return [
         *formulas.purpose(write),
-        Paragraph("The method keeps two points at which ", at_a, " and ", at_b, " have opposite signs. "
-                  "A continuous function has a zero between them."),
-    ]  # fmt: skip
+        Paragraph(
+            "The method keeps two points at which ",
+            at_a,
+            " and ",
+            at_b,
+            " have opposite signs. A continuous function has a zero between them.",
+        ),
+    ]
 
 
 def _bisection(method: Method, write: Notation) -> list[Block]:
@@ -281,10 +287,15 @@ def _bisection(method: Method, write: Notation) -> list[Block]:
         *_bracket(write),
         Paragraph("The iterate is their midpoint,"),
         Equation(write("@xₖ"), Term.of(write("aₖ + bₖ")) / 2),
-        Paragraph("which replaces the end whose value has the same sign as ", write.residual(0, write("@xₖ")), ". "
-                  "The bracket halves at each step, so"),
-        Equation(write("|@xₖ − @x*|"), Term.of(write("|b₀ − a₀|")) / Term.of(2) ** write(f"{write.index} + 1"), relation="≤"),
-    ]  # fmt: skip
+        Paragraph(
+            "which replaces the end whose value has the same sign as ",
+            write.residual(0, write("@xₖ")),
+            ". The bracket halves at each step, so",
+        ),
+        Equation(
+            write("|@xₖ − @x*|"), Term.of(write("|b₀ − a₀|")) / Term.of(2) ** write(f"{write.index} + 1"), relation="≤"
+        ),
+    ]
 
 
 def _brent(method: Method, write: Notation) -> list[Block]:
@@ -293,14 +304,26 @@ def _brent(method: Method, write: Notation) -> list[Block]:
     lagrange = a * fb * fc / ((fa - fb) * (fa - fc)) + b * fa * fc / ((fb - fa) * (fb - fc))
     return [
         *_bracket(write),
-        Paragraph("Let ", b, " be the best point so far, ", a, " the one before it, and ", c, " the other end of the bracket. "
-                  "Inverse quadratic interpolation through them proposes"),
+        Paragraph(
+            "Let ",
+            b,
+            " be the best point so far, ",
+            a,
+            " the one before it, and ",
+            c,
+            " the other end of the bracket. Inverse quadratic interpolation through them proposes",
+        ),
         Equation(write("@xₖ₊₁"), lagrange + c * fa * fb / ((fc - fa) * (fc - fb))),
         Paragraph("If only two of the values differ, the secant takes its place:"),
         Equation(write("@xₖ₊₁"), b - fb * (b - a) / (fb - fa)),
-        Paragraph("The proposal is taken if it lies within three quarters of the way from ", b, " to ", c,
-                  " and the step is less than half the one before last. Otherwise the bracket is halved."),
-    ]  # fmt: skip
+        Paragraph(
+            "The proposal is taken if it lies within three quarters of the way from ",
+            b,
+            " to ",
+            c,
+            " and the step is less than half the one before last. Otherwise the bracket is halved.",
+        ),
+    ]
 
 
 def _broyden(method: Method, write: Notation) -> list[Block]:

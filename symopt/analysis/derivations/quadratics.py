@@ -8,18 +8,22 @@ from typing import Any
 import sympy as sp
 
 from symopt.analysis.derivations import sizes
+from symopt.analysis.derivations.forms import neat
 from symopt.analysis.derivations.notation import Notation, entries, related
 from symopt.analysis.matrices import DefinitenessKind, definiteness_kind
-from symopt.analysis.matrices.entries import is_zero, tidied, whole_multiple
+from symopt.analysis.matrices.entries import is_zero, whole_multiple
 from symopt.analysis.stationary import values
 from symopt.analysis.stationary.values import Point
-from symopt.document import Block, Equation, Inline, Paragraph, Term
+from symopt.document import Block, Equation, Inline, Math, Paragraph, Term
 from symopt.methods import Formula, first_order, quadratics
 from symopt.methods.symbolic import ClosedForm, solution
 from symopt.problems import Objective, Problem, calculus, writing
-from symopt.problems.tidy import tidy
 
 _LARGEST_SYMBOLIC_HESSIAN = 40
+_LONGEST_CONSTANT = 10
+
+Modes = dict[sp.Expr, sp.ImmutableMatrix]
+"""For each eigenvalue of the iteration matrix, the part of the first error along its eigenvectors."""
 
 
 @dataclass
@@ -91,17 +95,13 @@ class Bowl:
         ]
 
 
-def neat(value: sp.Expr) -> sp.Expr:
-    if value.has(sp.Float):
-        return value.evalf(values.DIGITS) if value.is_number else value
-    return min(value, tidied(value), key=sizes.extent) if value.is_number else tidy(value)
-
-
 def equals(name: Any, formula: Any, value: sp.Expr | None) -> Equation:
     """A formula in m and M, followed by its value where that is a number."""
     if value is None or not value.is_number:
         return Equation(name, formula)
-    return Equation(name, formula, values.shown(value), relation="=" if values.is_shown_exactly(value) else "≈")
+    if not value.has(sp.Float) and sizes.extent(value) <= _LONGEST_CONSTANT:
+        return Equation(name, formula, value)
+    return Equation(related(name, formula), values.shown(value.evalf(values.DIGITS)), relation="≈")
 
 
 def exact_line_search(method: Formula, write: Notation) -> list[Block]:
@@ -129,13 +129,13 @@ def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     return sp.S.One if base == 1 else sp.Pow(base, exponent, evaluate=False)
 
 
-def _affine_orbit(matrix: sp.MatrixBase, error: sp.MatrixBase, index: sp.Symbol) -> tuple[list[sp.Expr], Any] | None:
-    """The distinct eigenvalues of a diagonalizable matrix B, and Bᵏ times the error."""
+def _modes(matrix: sp.MatrixBase, error: sp.MatrixBase) -> Modes | None:
+    """`None` unless the matrix has short real eigenvalues, and the error is a sum of eigenvectors."""
     is_small = all(entry.is_Rational for entry in matrix) or sizes.extent(matrix) <= sizes.SHORT
     eigenvalues = quadratics.short_eigenvalues(matrix) if is_small else None
-    if not eigenvalues or any(value.has(sp.I) for value in eigenvalues):
+    if not eigenvalues or any(value.has(sp.I) or not value.is_rational_function() for value in eigenvalues):
         return None
-    eigenvalues, total = list(dict.fromkeys(map(neat, eigenvalues))), sp.zeros(matrix.rows, 1)
+    eigenvalues, modes = list(dict.fromkeys(map(neat, eigenvalues))), {}
     for value in eigenvalues:
         part = sp.Matrix([e if neat(b) == value else 0 for b, e in zip(matrix.diagonal(), error, strict=True)])
         if not matrix.is_diagonal():
@@ -144,15 +144,27 @@ def _affine_orbit(matrix: sp.MatrixBase, error: sp.MatrixBase, index: sp.Symbol)
                 part = ((matrix * part - other * part) / (value - other)).applyfunc(neat)
             if sizes.extent(part) > sizes.SHORT or not all(map(is_zero, matrix * part - value * part)):
                 return None
-        total += part * _power(value, index)
-    return eigenvalues, total
+        modes[value] = sp.ImmutableMatrix(part)
+    return modes
 
 
-def _kth_iterate(write: Notation, bowl: Bowl, error: Any, findings: Findings, opening: list[Inline]) -> None:
-    iterate = sp.ImmutableMatrix(bowl.minimum + error)
-    if sizes.extent(iterate) <= sizes.READABLE:
-        findings.kth_iterate = bowl.problem.shaped(iterate)
-        findings.blocks += [Paragraph(*opening), Equation(write.iterate(), writing.bare(iterate))]
+def _kth_iterate(write: Notation, bowl: Bowl, modes: Modes, findings: Findings, opening: list[Inline]) -> None:
+    index, minimum = write.index_symbol, bowl.minimum
+    modes = {value: part for value, part in modes.items() if not part.is_zero_matrix}
+    iterate = sum((part * value**index for value, part in modes.items()), minimum)
+    if sizes.extent(iterate) > sizes.READABLE:
+        return
+    findings.kth_iterate = bowl.problem.shaped(sp.ImmutableMatrix(iterate))
+    terms = [Term.of(writing.bare(minimum))] * (not minimum.is_zero_matrix or not modes)
+    for value, part in modes.items():
+        power = Term.of(value) ** index
+        terms.append(power * part if not write.is_scalar else power if part[0] == 1 else Term.of(part[0]) * power)
+    shown: Math = sum(terms[1:], terms[0])
+    rows = [[(part[row], value) for value, part in modes.items() if part[row]] for row in range(minimum.rows)]
+    if minimum.is_zero_matrix and not write.is_scalar and all(len(row) == 1 for row in rows):
+        factors = ([weight] * (weight != 1) + [_power(value, index)] for ((weight, value),) in rows)
+        shown = sp.ImmutableMatrix([sp.Mul(*pair, evaluate=False) for pair in factors])
+    findings.blocks += [Paragraph(*opening), Equation(write.iterate(), shown)]
 
 
 def _start(write: Notation, start: Point) -> Inline:
@@ -178,12 +190,12 @@ def fixed_step(write: Notation, method: Formula, form: ClosedForm, bowl: Bowl, s
         Equation(write("B"), writing.bare(matrix)),
     ]
     start = start or problem.variables
-    found = _affine_orbit(matrix, sp.ImmutableMatrix(start) - bowl.minimum, write.index_symbol)
+    found = _modes(matrix, sp.ImmutableMatrix(start) - bowl.minimum)
     if found is not None:
-        findings.eigenvalues, error = found
+        findings.eigenvalues = list(found)
         how = "" if write.is_scalar else " splitting the error along the eigenvectors gives"
         opening: list[Inline] = ["From ", _start(write, start), "," + how]
-        _kth_iterate(write, bowl, error, findings, opening)
+        _kth_iterate(write, bowl, found, findings, opening)
         findings.rate = neat(sp.Max(*map(abs, findings.eigenvalues)))
     is_descent = isinstance(method, first_order.GradientDescent) and method.preconditioner is None
     if is_descent and bowl.bounds and findings.rate is None and not matrix.free_symbols:
@@ -227,9 +239,9 @@ def _best_fixed_step(write: Notation, bowl: Bowl, findings: Findings) -> None:
 
 def zig_zag(write: Notation, method: Formula, form: ClosedForm, bowl: Bowl, start: Point | None) -> Findings:
     """Steepest descent. In two variables every second error points the same way."""
-    findings = Findings(bowl.introduction(write))
     if write.is_scalar:
         return Findings()
+    findings = Findings(bowl.introduction(write))
     if method.options["preconditioner"] is None:
         if bowl.bounds is not None:
             findings.rate = neat((bowl.bounds[1] - bowl.bounds[0]) / (bowl.bounds[1] + bowl.bounds[0]))
@@ -245,7 +257,7 @@ def zig_zag(write: Notation, method: Formula, form: ClosedForm, bowl: Bowl, star
         ]
     opening: list[Inline] = ["From "]
     if start is None and method.options["preconditioner"] is None:
-        start, opening = _worst_start(bowl), ["The bound is reached from "]
+        start, opening = _worst_start(bowl), ["Some starts reach this bound. From "]
     if start is None or len(start) != 2 or "s" not in form.steps or sizes.extent(sp.Tuple(*start)) > 30:
         return findings
     variables = bowl.problem.variables
@@ -255,7 +267,7 @@ def zig_zag(write: Notation, method: Formula, form: ClosedForm, bowl: Bowl, star
 
     second = at(form.following[0], start)
     lengths = [at(form.steps["s"], point)[0] for point in (start, second)]
-    if any(length.has(sp.nan, sp.zoo) for length in lengths) or sizes.extent(second) > sizes.SHORT:
+    if lengths[0].has(sp.nan, sp.zoo) or sizes.extent(second) > sizes.SHORT:
         return findings
     errors = [(sp.ImmutableMatrix(point) - bowl.minimum).applyfunc(neat) for point in (start, second)]
     before, after = ((error.T * bowl.hessian * error)[0] for error in errors)
@@ -265,8 +277,11 @@ def zig_zag(write: Notation, method: Formula, form: ClosedForm, bowl: Bowl, star
         if method.options["preconditioner"] is None
         else solution(method.options["preconditioner"], bowl.hessian)
     )
+    if factor == 0:
+        findings.blocks.append(Paragraph("From ", _start(write, start), ", the first step reaches the minimum."))
+        return findings
     found = (
-        _affine_orbit((sp.eye(2) - lengths[0] * direction).applyfunc(neat), errors[0], index)
+        _modes((sp.eye(2) - lengths[0] * direction).applyfunc(neat), errors[0])
         if is_zero(lengths[0] - lengths[1])
         else None
     )
@@ -277,7 +292,7 @@ def zig_zag(write: Notation, method: Formula, form: ClosedForm, bowl: Bowl, star
             related(write("sₖ"), lengths[0]),
             ", and the iterates zig-zag:",
         ]
-        _kth_iterate(write, bowl, found[1], findings, opening)
+        _kth_iterate(write, bowl, found, findings, opening)
     else:
         pairs = _power(factor, sp.floor(index / 2))
         parity = sp.Mod(index, 2)

@@ -15,6 +15,7 @@ from symopt.reading import walk
 MOST_VARIABLES = 10
 MOST_ROWS = 12
 _LARGEST_PROBLEM = 1200
+_LARGEST_NESTED = 40
 
 SHORT = 160
 """What fits a line or two."""
@@ -32,6 +33,18 @@ def extent(math: Math | Any) -> int:
     if isinstance(math, sp.MatrixBase):
         return sum(map(size, math))
     return size(math) if isinstance(math, sp.Basic) else 1
+
+
+def can_nest_linear_systems(problem: Problem) -> bool:
+    """Whether the solution of one symbolic linear system may be put into another."""
+    if len(problem.variables) == 1 or all(entry.is_Rational for entry in problem.residual_jacobian):
+        return True
+    is_rational = all(formula.is_rational_function() for formula in problem.formulas)
+    return len(problem.variables) == 2 and is_rational and sum(map(size, problem.formulas)) <= _LARGEST_NESTED
+
+
+def is_printable(problem: Problem) -> bool:
+    return sum(map(size, problem.statement.expressions)) <= 2 * _LARGEST_PROBLEM
 
 
 def is_manageable(problem: Problem) -> bool:

@@ -95,7 +95,7 @@ class _Writer(Calculus):
         self._evaluations: list[tuple[Math, Math]] = []
         self.lets: list[_Let] = []
         self.orders: set[int] = set()
-        self.uses_residuals = False
+        self.uses_residuals = self.is_nested = False
 
     def marked(self, term: Term, is_vector: bool = True) -> Term:
         self._is_vector[id(term)] = term, is_vector
@@ -120,6 +120,7 @@ class _Writer(Calculus):
 
     def derivative(self, x: Any, order: int = 1) -> Any:
         self.orders.add(order)
+        self.is_nested |= x.operator != "leaf" or any(x is let.leaf for let in self.lets)
         return self._evaluated(self._notation.residual(order, _without_unit_factors(x)))
 
     def image(self, x: Any) -> Any:
@@ -198,6 +199,8 @@ class Rule:
         state = [trial.marked(Term.of(position)) for position in range(1 + len(method.memory))]
         following = method.mapped(lambda name, value: Term.of(value)).advance(trial, state)
         self.orders, self.uses_residuals = sorted(trial.orders), trial.uses_residuals
+        self.is_nested = trial.is_nested
+        """Whether the problem is evaluated at a point that the step itself works out."""
         self.notation = Notation(problem, [*(let.name for let in trial.lets), *method.memory])
         self._targets = {
             position: entry

@@ -65,7 +65,7 @@ class Setting:
     def generic_vector(self) -> Vector:
         """The same in every run. A plainer start, such as all ones, is often orthogonal to an eigenvector."""
         thousandths = (int(2000 * self._generator.random()) - 700 for _ in range(self.size))
-        return self.arithmetic.settle(self.arithmetic.vector([self.arithmetic.number(k, 1000) for k in thousandths]))  # type: ignore[no-any-return]
+        return self.arithmetic.vector([self.arithmetic.settle(self.arithmetic.number(k, 1000)) for k in thousandths])
 
     def solver(self, shift: Scalar) -> Callable[[Vector], Vector]:
         """Solves (A − shift·I)w = v. Only w's direction matters, so a singular system is moved a little."""
@@ -94,7 +94,8 @@ class Setting:
 
 def _one_by_one(setting: Setting, advance: Callable[[Vector, Vector, Scalar], Vector]) -> Iterator[Step]:
     """A vector iteration with deflation. `advance` gets v, Av and the Rayleigh quotient."""
-    arithmetic, values = setting.arithmetic, []
+    arithmetic = setting.arithmetic
+    values: list[Scalar] = []
     found = first_axes(arithmetic, setting.size, 0)
     for stage in range(setting.count):
         vector = setting.generic_vector() if stage or setting.start is None else setting.start[:, 0]

@@ -114,9 +114,8 @@ def _read_start(x0: Any, matrix: Symmetric, method: str) -> Any:
         is_real = all(entry.is_number and entry.is_real for entry in start)
         is_usable = is_real and not any(start.col(k).is_zero_matrix for k in range(start.cols))
     if start.shape[0] != matrix.size or start.shape[1] > (matrix.size if method == "orthogonal" else 1):
-        raise SymoptError(
-            f"The start needs {matrix.size} entries, one for each row of the matrix, not {'×'.join(str(k) for k in start.shape if k > 1) or 1}."
-        )
+        shape = "×".join(str(length) for length in start.shape if length > 1) or "1"
+        raise SymoptError(f"The start needs {matrix.size} entries, one for each row of the matrix, not {shape}.")
     if not is_usable:
         raise SymoptError("The start must be a vector of real numbers that are not all zero.")
     return start

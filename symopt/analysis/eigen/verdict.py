@@ -81,7 +81,8 @@ def stopped(outcome: Outcome, reference: Reference | None, accuracy: Accuracy) -
     plan = outcome.plan
     residual = decimals.brief_magnitude(outcome.residual + outcome.exponent)
     events = {Status.CYCLE: "the iterates cycle", Status.STALLED: "the iterates make no progress"}
-    opening = f"Stopped at step {outcome.steps:,}: {events.get(outcome.status, 'the step limit was reached')}, with the residual at {residual}."
+    event = events.get(outcome.status, "the step limit was reached")
+    opening = f"Stopped at step {outcome.steps:,}: {event}, with the residual at {residual}."
     if plan.method == "rayleigh" and outcome.status is not Status.MAX_STEPS:
         estimate = _number(outcome, outcome.estimates[-1][0])
         return f"{opening} The Rayleigh quotient {estimate} lies midway between two eigenvalues. Start elsewhere."

@@ -32,8 +32,17 @@ _TITLES = {
     "shifted_qr": "The shifted QR algorithm",
 }
 _SPELLINGS = {
-    **{"ₖ₊₁": "_{k+1}", "ₖ": "_{k}", "₀": "_{0}", "ᵀ": r"^{\mathsf{T}}", "⁻¹": "^{-1}", "−": "-"},
-    **{"v": r"\mathbf{v}", "w": r"\mathbf{w}", "‖": r"\Vert ", "λ": r"\lambda ", "σ": r"\sigma "},
+    "ₖ₊₁": "_{k+1}",
+    "ₖ": "_{k}",
+    "₀": "_{0}",
+    "ᵀ": r"^{\mathsf{T}}",
+    "⁻¹": "^{-1}",
+    "−": "-",
+    "v": r"\mathbf{v}",
+    "w": r"\mathbf{w}",
+    "‖": r"\Vert ",
+    "λ": r"\lambda ",
+    "σ": r"\sigma ",
 }
 
 
@@ -88,7 +97,8 @@ def _rule(plan: Plan) -> list[Block]:
                     _written("σₖ"),
                     " is the eigenvalue of the last 2×2 block that is closer to the last entry. ",
                 ),
-                "That entry is the estimate, and the error is that of the last row. Once the row holds nothing else, it is set aside.",
+                "That entry is the estimate, and the error is that of the last row. Once the row "
+                "holds nothing else, it is set aside.",
             ),
         ]
     shifted = "(A − σ I)" if plan.shift else "A"

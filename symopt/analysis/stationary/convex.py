@@ -252,13 +252,12 @@ def _proof(objective: Objective, box: Box | None) -> tuple[Inline, ...]:
             minors = "No principal minor of its Hessian is ever negative, so the Hessian is positive semidefinite."
             return (*where, "Its second derivative is never negative." if len(objective.variables) == 1 else minors)
         if convex_proofs.is_composed_convexly(objective.expr, region):
-            rules = (
-                "sums, maxima, norms, and convex functions of linear ones or increasing convex functions of convex ones"
-            )
+            rules = "sums, maxima, norms, and compositions"
             return (*where, f"It is built from convex parts by steps that keep convexity: {rules}.")
     if box is not None and not objective.statement.symbols and convex_proofs.is_enclosed_as_definite(objective, box):
         return (
-            f"Ball arithmetic proves that its {curvature} is positive{' definite' * (curvature == 'Hessian')} throughout.",
+            f"Ball arithmetic proves that its {curvature} is "
+            f"positive{' definite' * (curvature == 'Hessian')} throughout.",
         )
     return ()
 

@@ -38,7 +38,7 @@ class Region:
             ratio = sp.Dummy(positive=True)
             self._coordinates[x] = (low + high * ratio) / (1 + ratio)
 
-    def signs(self, expression: sp.Expr) -> signs.Signs:
+    def signs_of(self, expression: sp.Expr) -> signs.Signs:
         found = signs.signs(expression) & signs.signs(expression.xreplace(self._positive))
         if self._box is None or len(found) == 1:
             return found
@@ -67,7 +67,7 @@ class Region:
 def convex_domain(objective: Objective, box: Box | None) -> tuple[domain.Condition, ...] | None:
     """The linear conditions that make up the domain, or `None` unless that is shown to be convex."""
     found, region = domain.domain_of([objective.expr], objective.variables), Region(objective.variables, box, ())
-    conditions = tuple(c for c in found.conditions if not region.signs(c.expression) <= c.allowed)
+    conditions = tuple(c for c in found.conditions if not region.signs_of(c.expression) <= c.allowed)
     is_convex = all(
         c.allowed != domain.NOT_ZERO and calculus.degree(c.expression, objective.variables) == 1 for c in conditions
     )
@@ -81,7 +81,7 @@ def has_semidefinite_hessian(expression: sp.Expr, region: Region) -> bool:
     if not is_quadratic and (len(variables) > _MOST_ROWS_BY_MINORS or size(expression) > _LARGEST_BY_MINORS):
         return False
     switches = (switch for switch in domain.switches(expression) if switch.has(*variables))
-    if not variables or any(0 in region.signs(switch) for switch in switches):
+    if not variables or any(0 in region.signs_of(switch) for switch in switches):
         return not variables
     gradient = list(map(tidy, calculus.partials(expression, variables)))
     hessian = sp.Matrix(
@@ -98,7 +98,9 @@ def has_semidefinite_hessian(expression: sp.Expr, region: Region) -> bool:
         for count in range(len(variables))
         for rows in itertools.combinations(range(len(variables)), count + 1)
     )
-    return all(region.signs(tidy(_determinant(hessian.extract(rows, rows)))) <= signs.NOT_NEGATIVE for rows in subsets)
+    return all(
+        region.signs_of(tidy(_determinant(hessian.extract(rows, rows)))) <= signs.NOT_NEGATIVE for rows in subsets
+    )
 
 
 def _determinant(matrix: sp.Matrix) -> sp.Expr:
@@ -119,7 +121,7 @@ def is_composed_convexly(expression: sp.Expr, region: Region) -> bool:
 
     def is_magnitude(part: sp.Expr) -> bool:
         """Whether its absolute value is convex."""
-        return is_linear(part) or (region.signs(part) <= signs.NOT_NEGATIVE and is_convex(part))
+        return is_linear(part) or (region.signs_of(part) <= signs.NOT_NEGATIVE and is_convex(part))
 
     def is_square(term: sp.Expr) -> bool:
         weight, rest = term.as_independent(*variables, as_Add=False)
@@ -156,8 +158,8 @@ def is_composed_convexly(expression: sp.Expr, region: Region) -> bool:
         if part.exp >= sp.S.Half and all(map(is_square, sp.Add.make_args(inner))):
             return True
         if part.exp < 0:
-            return region.signs(inner) == signs.POSITIVE and is_convex(-inner)
-        return bool(part.exp >= 1) and region.signs(inner) <= signs.NOT_NEGATIVE and is_convex(inner)
+            return region.signs_of(inner) == signs.POSITIVE and is_convex(-inner)
+        return bool(part.exp >= 1) and region.signs_of(inner) <= signs.NOT_NEGATIVE and is_convex(inner)
 
     return by_rule(expression)
 

@@ -198,7 +198,8 @@ def _with_symbols(objective: Objective, solutions: Solutions) -> StationaryPoint
     points = [point for point in solutions.points if is_defined(objective, point)]
     items = [StationaryPoint(objective, point, *verdict(objective, point, is_stationary=True)) for point in points]
     note = (
-        "These are the exact solutions for general values of the symbols, wherever their formulas are defined and real. "
+        "These are the exact solutions for general values of the symbols, wherever their formulas "
+        "are defined and real. "
         if items
         else "There is no solution for general values of the symbols. "
     )

@@ -1,4 +1,4 @@
-"""Stationary points in a box: Newton's method from many starts, then a proof in ball arithmetic that none is missing."""
+"""Stationary points in a box: Newton's method from many starts, then a proof with balls that none is missing."""
 
 from __future__ import annotations
 

@@ -1,0 +1,99 @@
+"""The first iterations, against fractions and decimals worked out independently."""
+
+import mpmath
+import pytest
+import sympy as sp
+
+import symopt as so
+
+
+def fractions(text):
+    return [sp.Rational(entry) for entry in text.split()]
+
+
+def words(result):
+    return " ".join(str(result).split())
+
+
+def test_fractions_while_they_are_short():
+    derivation = so.Equations("u^2 - 2").derive(x0=1, steps=6)
+    assert derivation.iterates[:5] == fractions("1 3/2 17/12 577/408 665857/470832")
+    assert derivation.iterates[6].is_Float
+    assert "u₂ = 3/2 - (1/4)/3 = 17/12" in words(derivation)
+    assert "u₆ ≈" in words(derivation)
+
+
+def test_decimals_are_right_where_float64_gives_noise():
+    iterates = so.Objective("log(e^(2x) + e^(-2x))").derive(x0=0.5, steps=6).iterates
+    context = mpmath.MPContext()
+    context.dps, expected = 120, context.mpf(1) / 2
+    for iterate in iterates[1:]:
+        expected -= context.sinh(4 * expected) / 4
+        assert float(iterate) == pytest.approx(float(expected), rel=1e-14, abs=0)
+    assert len(iterates) == 7
+
+
+def test_a_long_decimal_keeps_its_zeros():
+    text = words(so.Objective("x^2/2 - x^3/3").derive(x0=2, steps=7))
+    assert "7 1.000000000 " in text
+
+
+def test_only_digits_that_survive_chaos_are_given():
+    derivation = so.FixedPointMap("4x(1 - x)").derive("fixed_point", x0=0.3, steps=600)
+    context = mpmath.MPContext()
+    context.dps = 400
+    last = len(derivation.iterates) - 1
+    expected = context.sin(2**last * context.asin(context.sqrt(context.mpf(3) / 10))) ** 2
+    assert 300 < last < 600
+    assert float(derivation.iterates[last]) == pytest.approx(float(expected), rel=1e-13)
+    assert "too sensitive" in words(derivation)
+
+
+def test_symbolic_iterations():
+    a = sp.Symbol("a")
+    second = so.Equations("u^2 - a", variables="u").derive(x0=1, steps=2).iterates[2]
+    assert sp.simplify(second - (a**2 + 6 * a + 1) / (4 * a + 4)) == 0
+
+
+def test_two_starts_and_brackets():
+    assert so.Equations("x^2 - 2").derive("secant", x0=(1, 2), steps=2).iterates == fractions("1 2 4/3 7/5")
+    bisection = so.Equations("x^3 - 11").derive("bisection", x0=(2, 3), steps=3)
+    assert bisection.iterates == fractions("5/2 9/4 17/8 35/16")
+    assert "3 2.125 2.25 2.1875" in words(bisection)
+
+
+def test_a_line_search_shows_its_length():
+    # From (1, 1) along (-4, -2), Armijo's rule with γ = 1/4 rejects 1 and 1/2.
+    derivation = so.Objective("x^4 + y^2").derive("gradient_descent", backtracking=True, step=1, x0=(1, 1), steps=1)
+    assert list(derivation.iterates[1]) == fractions("0 1/2")
+    assert "τ₀ = 1/4" in words(derivation)
+
+
+@pytest.mark.parametrize(
+    ("objective", "start", "status", "remark"),
+    [
+        ("x^2/2 - x^3/3", 0.5, "singular", "singular"),
+        ("x - log(x)", 3, "outside_domain", "outside the domain"),
+        ("sqrt(1 + x^2)", 1, "cycle", "cycle"),
+        ("3 - (x - 1)^2", 5, "converged", "exactly stationary, a local maximum"),
+    ],
+)
+def test_an_early_end_is_explained(objective, start, status, remark):
+    derivation = so.Objective(objective).derive(x0=start, steps=5)
+    assert derivation.status == status
+    assert remark in words(derivation).partition("The first iterations")[2]
+
+
+@pytest.mark.parametrize(
+    ("keywords", "cause"),
+    [
+        ({"steps": 2}, "x0"),
+        ({"x0": 1, "steps": -1}, "whole number"),
+        ({"x0": 1, "steps": 10**6}, "up to 1,000"),
+        ({"x0": (1, 2)}, "2 values"),
+        ({"method": "bfgs", "x0": "c"}, "need numbers"),
+    ],
+)
+def test_bad_input(keywords, cause):
+    with pytest.raises(so.SymoptError, match=cause):
+        so.Objective("x^4").derive(**keywords)
