@@ -154,7 +154,9 @@ class Finder:
             yield _nearest(number, self._places + extra), self._places + extra
 
     def _undecided(self, low: Ball, high: Ball, reason: str, exact: sp.Expr | None = None) -> Root:
+        first, last = (fmpq(edge.p, edge.q) if edge.is_Rational else None for edge in self._ends)
         start, end = rounding.exactly(low), rounding.exactly(high)
+        start, end = start if first is None else max(start, first), end if last is None else min(end, last)
         middle, width = (start + end) / 2, end - start
         # The digits that the two ends share, and three more.
         shared = balls.log2(arb(middle)) - balls.log2(arb(width)) if middle and width else 0
@@ -173,7 +175,9 @@ class Finder:
             curve(constant(point)).is_finite() and vanishes_at(self._formula, self._variable, point)
         ):
             point = None
-        if not slope.is_finite():
+        if not curve.has_slope:
+            reason = "The function's derivative has no rigorous enclosure."
+        elif not slope.is_finite():
             reason = "The function is not smooth here: there is a kink, a jump, a pole or an edge of the domain."
         else:
             reason = "The function and its derivative are both all but zero, as at a multiple root or a cluster."

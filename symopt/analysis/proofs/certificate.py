@@ -49,6 +49,9 @@ def certify(run: Run) -> Certificate:
             reason = str(failure)
         if len(run.outcome.x) > _MAX_LISTED:
             break
+    sizes = [size for size in map(balls.log2, run.accuracy.locator.exactly(run.outcome.x)) if size > -math.inf]
+    if sizes and max(sizes) - min(sizes) > run.arithmetic.bits / 2:
+        reason += " One radius must serve variables of very different sizes: rescale them, or use more digits."
     if run.status is not Status.CONVERGED:
         reason = f"The run ended as {run.status}. {reason}"
     return Certificate(run, reason=reason)

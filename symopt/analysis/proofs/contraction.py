@@ -11,7 +11,7 @@ from flint import arb, fmpq
 
 from symopt.analysis.proofs import rounding
 from symopt.analysis.proofs.all_roots import Finder
-from symopt.analysis.proofs.curve import Curve, only_variable, read_interval
+from symopt.analysis.proofs.curve import Curve, only_variable, read_interval, vanishes_at
 from symopt.analysis.proofs.enclosing import NoEnclosure, constant
 from symopt.analysis.proofs.ranges import Span
 from symopt.analysis.proofs.suprema import supremum
@@ -93,6 +93,8 @@ def _contraction(curve: Curve, span: Span) -> tuple[fmpq | None, Hypothesis]:
         ball = low.union(high)
         value, first, second = curve.jet(ball, 2)
         if second.is_finite() and low < high:
+            if not second.contains(0):
+                return max(curve.jet(end, 1)[1].abs_upper() for end in (low, high))
             centered = curve.jet(ball.mid(), 1)[1] + second * (ball - ball.mid())
             return min(first.abs_upper(), centered.abs_upper())
         if first.is_finite() or not value.is_finite():
@@ -101,7 +103,7 @@ def _contraction(curve: Curve, span: Span) -> tuple[fmpq | None, Hypothesis]:
         slopes = curve.slopes_on(low, high)
         return max(abs(end).upper() for part in slopes for end in part) if slopes and low < high else arb.nan()
 
-    found = supremum(slope, [span], _MAX_SPLITS)
+    found = supremum(slope, [span], _MAX_SPLITS, enough=1)
     factor = None
     if found.upper is not None:
         factor = rounding.rounded_up(found.upper)
@@ -117,27 +119,29 @@ def _contraction(curve: Curve, span: Span) -> tuple[fmpq | None, Hypothesis]:
 
 
 def _self_map(curve: Curve, ends: tuple[sp.Expr, sp.Expr], span: Span) -> Hypothesis:
-    """A continuous G stays above a, say, if it is above a at one point between any two zeros of G − a."""
+    """A continuous G stays above a, say, if it does at the ends and at one point between any two zeros of G − a."""
+
+    def zero_if_continuous(box: Sequence[Span]) -> Ball:
+        return 0 * curve(box[0][0].union(box[0][1]))
+
     interval = _interval(ends)
-    is_continuous = (
-        supremum(lambda box: abs(curve(box[0][0].union(box[0][1]))) * 0, [span], _MAX_SPLITS).upper is not None
-    )
-    is_decided = is_continuous
-    for end, side in zip(ends, (1, -1), strict=True):
-        level = curve.formula - end
-        zeros = Finder(level, curve.variable, ends).roots(_MAX_BOXES) if level != 0 else []
-        is_decided &= all(zero.proved for zero in zeros)
-        marks = [constant(ends[0]), *(arb(edge) for zero in zeros for edge in zero.ends), constant(ends[1])]
-        for left, right in zip(marks[::2], marks[1::2], strict=True):
-            if level == 0 or not left < right:
-                continue
-            for point in (left, right, (left + right) / 2):
-                margin = (curve(point) - constant(end)) * side
-                if margin < 0:
-                    image = Tex(r"G(#1) \approx #2", "G(#1) ≈ #2", (_shown(point), _shown(curve(point))))
-                    return Hypothesis("self_map", False, ("G does not map ", interval, " into itself: ", image, "."))
-            is_decided &= bool(margin > 0)
-    if is_decided:
+    is_proved = supremum(zero_if_continuous, [span], _MAX_SPLITS).upper is not None
+    for bound, side in zip(ends, (1, -1), strict=True):
+        level = curve.formula - bound
+        zeros = Finder(level, curve.variable, ends).roots(_MAX_BOXES)
+        gaps = [(before.ends[1], after.ends[0]) for before, after in itertools.pairwise(zeros)]
+        is_proved &= all(zero.proved for zero in zeros) and all(left < right for left, right in gaps)
+        points = [constant(end) for end in ends if not vanishes_at(level, curve.variable, end)]
+        for point in (*points, *(arb((left + right) / 2) for left, right in gaps)):
+            if not curve.values_on(point.lower(), point.upper()):
+                return Hypothesis("self_map", False, ("G is not defined at ", _shown(point), "."))
+            margin = (curve(point) - constant(bound)) * side
+            if margin < 0:
+                beyond = "G(#1) < #2" if side > 0 else "G(#1) > #2"
+                witness = Tex(beyond, beyond, (_shown(point), _decimal(bound)))
+                return Hypothesis("self_map", False, ("G does not map ", interval, " into itself: ", witness, "."))
+            is_proved &= bool(margin > 0)
+    if is_proved:
         return Hypothesis("self_map", True, ("G maps ", interval, " into itself."))
     return Hypothesis("self_map", None, ("G was not shown to map ", interval, " into itself."))
 

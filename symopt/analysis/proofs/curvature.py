@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import sympy as sp
 from flint import arb, ctx, fmpq, fmpq_mat
 
 from symopt.analysis.proofs import rounding
@@ -26,8 +27,8 @@ _BISECTIONS = 12
 _LARGEST_RADIUS = 2**40
 
 
-def least_eigenvalue(hessian: Any) -> fmpq | None:
-    """A positive decimal μ with H ⪰ μI for every H in a matrix of balls."""
+def least_eigenvalue(hessian: Any, exact: sp.MatrixBase | None) -> fmpq | None:
+    """A positive decimal μ with H ≽ μI, for a Hessian in a matrix of balls. `exact` is its closed form, if known."""
     entries = np.array(hessian.tolist(), object)
     size = len(entries)
     estimate = np.linalg.eigvalsh(entries.astype(float))
@@ -37,8 +38,8 @@ def least_eigenvalue(hessian: Any) -> fmpq | None:
     if not least > 0:
         return None
     nearest = rounding.rounded_down(least * (1 + 2.0**-30))
-    if all(entry.is_exact() for entry in entries.flat):
-        shifted = fmpq_mat(size, size, [rounding.exactly(entry) for entry in entries.flat])
+    if exact is not None and all(entry.is_Rational for entry in exact):
+        shifted = fmpq_mat(size, size, [fmpq(entry.p, entry.q) for entry in exact])
         for index in range(size):
             shifted[index, index] -= nearest
         # Real roots are all at least zero exactly when the coefficients alternate.
@@ -61,7 +62,7 @@ class ThirdDerivatives:
         self._center = center
         self._fibers: list[list[int]] = []
         """For each entry of the Hessian, the variables that it depends on."""
-        nodes = []
+        nodes: list[int] = []
         for node in pattern.nodes:
             partials = derivatives.gradient(graph, node)
             self._fibers.append(list(partials))

@@ -65,6 +65,11 @@ class Curve:
             values[first:] = [arb.nan()] * (len(values) - first)
         return values[1:]
 
+    @property
+    def has_slope(self) -> bool:
+        """Whether the derivative is known and can be enclosed."""
+        return self._enclosure(1) is not None
+
     def values_on(self, low: Ball, high: Ball) -> Range:
         domain, values = self._value_ranges(low, high)
         return values if domain else []

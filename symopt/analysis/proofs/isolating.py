@@ -202,6 +202,6 @@ def simple_point(low: Ball, high: Ball) -> sp.Expr | None:
         return None
     for unit, ball in ((sp.S.One, arb(1)), (sp.pi, arb.pi())):
         fraction: Fraction = rounding.as_fraction(rounding.exactly((low + high) / 2 / ball)).limit_denominator(largest)
-        if low <= ball * fraction.numerator / fraction.denominator <= high:
+        if low.union(high).overlaps(ball * fraction.numerator / fraction.denominator):
             return sp.Rational(fraction.numerator, fraction.denominator) * unit
     return None

@@ -14,7 +14,7 @@ from flint import acb_mat, arb, arb_mat, ctx
 
 from symopt.analysis.proofs.enclosing import Enclosure, NoEnclosure, are_finite
 from symopt.arithmetic import balls, elimination
-from symopt.arithmetic.balls import Ball
+from symopt.arithmetic.balls import Ball, Balls
 from symopt.checking import Kind
 from symopt.checking.system import DENSE_LIMIT
 from symopt.compiler.model import Model
@@ -49,10 +49,10 @@ class Equations:
         except (NoEnclosure, SymoptError) as reason:
             raise NoProof(str(reason)) from None
 
-    def residual(self, x: Sequence[Ball]) -> list[Ball]:
+    def residual(self, x: Sequence[Ball] | Balls) -> list[Ball]:
         return self._finite(self._residual(*x))[: self._size]
 
-    def jacobian(self, box: Sequence[Ball]) -> Any:
+    def jacobian(self, box: Sequence[Ball] | Balls) -> Any:
         matrix, pattern = self._kind(self._size, self._size), self._pattern
         for row, column, entry in zip(pattern.rows, pattern.columns, self._finite(self._jacobian(*box)), strict=False):
             matrix[int(row), int(column)] = entry
@@ -100,7 +100,7 @@ class Krawczyk:
         size, jacobian = len(box), self._equations.jacobian(box)
         with balls.precision(ctx.prec if size <= _INVERTED_IN_BALLS else _ROUGH_BITS):
             rest = _identity(type(jacobian), size) - self._inverse * jacobian
-            sums = [sum(entry.abs_upper() for entry in row) for row in rest.tolist()]
+            sums = [sum((entry.abs_upper() for entry in row), arb(0)) for row in rest.tolist()]
         if not all(total < 1 - 1 / _SLACK for total in sums):
             raise self._singular()
         return max(total.upper() for total in sums)

@@ -75,16 +75,16 @@ def linear_guarantee(run: Run, mu: Any = None, L: Any = None) -> LinearGuarantee
     if method.options.get("preconditioner") is not None:
         raise SymoptError("These bounds are for gradient descent without a preconditioner.")
     least, greatest = _curvatures(problem, mu, L)
-    step = method.options["step"]
+    step, is_newton = method.options["step"], isinstance(method, Newton)
     if not least.is_positive:
         finding = ("The Hessian is not positive definite, so there is no μ > 0.",)
-        return LinearGuarantee(run, [Hypothesis("curvature", False, finding)], _rule(False, step, least, sp.S.One))
-    rule = _rule(isinstance(method, Newton), step, least, greatest)
+        return LinearGuarantee(run, [Hypothesis("curvature", False, finding)], _rule(is_newton, step, least, sp.S.One))
+    rule = _rule(is_newton, step, least, greatest)
     system, limit = run.accuracy.locator.system, run.accuracy.limit
     with balls.precision(2 * run.accuracy.finer.bits + _SPARE_BITS):
         verb = " satisfies " if rule.is_short_enough else " does not satisfy "
         hypotheses = [
-            _curvature(system, run.accuracy.points, least, greatest),
+            _curvature(system, run.accuracy.points, least, greatest, problem.is_quadratic),
             Hypothesis(
                 "step", rule.is_short_enough, ("The step ", _named(r"\eta", "η", step), verb, rule.condition, ".")
             ),
@@ -110,11 +110,11 @@ def _named(latex: str, text: str, value: sp.Expr) -> Tex:
     return Tex(f"{latex} = #1", f"{text} = #1", (value,))
 
 
-def _curvature(system: System, points: Sequence[Balls], mu: sp.Expr, L: sp.Expr) -> Hypothesis:
+def _curvature(system: System, points: Sequence[Balls], mu: sp.Expr, L: sp.Expr, is_constant: bool) -> Hypothesis:
     given: tuple[Inline, ...] = (_named(r"\mu", "μ", mu), " and ", _named("L", "L", L))
     if len(points[0]) > DENSE_LIMIT:
         return Hypothesis("curvature", True, ("The bounds ", *given, " are taken as given."))
-    count = max(2, _MAX_CHECKED // (1 + len(points[0]) // 10))
+    count = 1 if is_constant else max(2, _MAX_CHECKED // (1 + len(points[0]) // 10))
     slack = _TOLERANCE * float(L)
     for step in sorted({*range(min(len(points), count)), len(points) - 1}):
         try:
@@ -125,6 +125,8 @@ def _curvature(system: System, points: Sequence[Balls], mu: sp.Expr, L: sp.Expr)
         if outside := [float(value) for value in values if not float(mu) - slack <= value <= float(L) + slack]:
             finding = (f"At step {step} the Hessian has the eigenvalue ", decimals.shown(outside[0], 6))
             return Hypothesis("curvature", False, (*finding, ", which is not between ", *given, "."))
+    if is_constant:
+        return Hypothesis("curvature", True, ("The Hessian is constant, and the bounds ", *given, " hold."))
     checked = "the iterates" if len(points) <= count else f"the first {count} iterates and the last"
     return Hypothesis("curvature", True, ("The bounds ", *given, f" hold at {checked}, and are assumed elsewhere."))
 
@@ -162,8 +164,10 @@ class LinearGuarantee(Theorem):
         super().__init__(run.problem, hypotheses, columns)
         self._rule = rule
         self._is_about_eigenvalues = isinstance(run.method, Newton) and len(run.problem.variables) > 1
-        self.mu, self.L = (None, None) if curvatures is None else map(float, curvatures)
-        self.rate, self.gap_rate = (float(rule.rate), float(rule.gap_rate)) if self.holds else (None, None)
+        self.mu = None if curvatures is None else float(curvatures[0])
+        self.L = None if curvatures is None else float(curvatures[1])
+        self.rate = float(rule.rate) if self.holds else None
+        self.gap_rate = float(rule.gap_rate) if self.holds else None
 
     def statement(self) -> list[Block]:
         rule = self._rule

@@ -12,6 +12,7 @@ from flint import arb, fmpq
 from symopt.analysis.proofs import rounding
 from symopt.analysis.proofs.curvature import ThirdDerivatives, least_eigenvalue
 from symopt.analysis.proofs.enclosing import NoEnclosure, constant
+from symopt.analysis.proofs.isolating import simple_point
 from symopt.analysis.proofs.krawczyk import Equations, Krawczyk, NoProof, kind_of
 from symopt.analysis.proofs.newton_factor import factor_norm
 from symopt.analysis.proofs.theorem import ERROR, Column, Hypothesis, Theorem, clear_iterates, require_history
@@ -24,17 +25,20 @@ from symopt.document import Block, Equation, Math, Paragraph, Term, Tex
 from symopt.errors import SymoptError
 from symopt.methods.roots import Newton
 from symopt.problems import Objective, Problem, writing
+from symopt.problems.tidy import size
 from symopt.reading import read_point
 from symopt.solving import Run
 
 _MAX_VARIABLES = 100
+_MAX_EXACT_VARIABLES = 10
+_MAX_EXACT_SIZE = 300
 _DIGITS = 60
 _SPARE_BITS = 256
 _SHORT_DIGITS = 12
 _NEAR = math.log2(0.1)
 """A point given as the minimum may be this far from it, relative to its size or to 1."""
 _MINIMUM = Tex("x^{*}", "x*")
-_MU, _M = sp.symbols("mu M")
+_MU, _M = Tex(r"\mu", "μ"), sp.Symbol("M")
 _SQUARED_ERROR = Tex("e_{k}^{2}", "eₖ²")
 _NO_RADIUS = fmpq(0)
 
@@ -58,7 +62,9 @@ def guarantee(
         raise SymoptError(f"guarantee bounds every third derivative, and is limited to {_MAX_VARIABLES} variables.")
     if run is not None:
         _check_run(require_history(run, "guarantee"), problem)
-    arithmetic = Digits(max(_DIGITS, run.accuracy.finer.digits or 0) if run else _DIGITS)
+    given: tuple[sp.Expr, ...] = ()
+    # ‖I − H‖ is as small as the error, and so needs the minimum to twice the run's digits.
+    arithmetic = Digits(max(_DIGITS, 2 * (run.accuracy.finer.digits or 0)) if run else _DIGITS)
     if minimum is not None:
         given = read_point(minimum, problem.variables, "minimum", warn=False)
         if any(map(constants.is_complex, given)):
@@ -69,7 +75,7 @@ def guarantee(
     else:
         raise SymoptError("Pass the minimum, exactly or roughly, or a run that converges to it.")
     with balls.precision(arithmetic.bits + _SPARE_BITS):
-        return _applied(problem, start, arithmetic, run)
+        return _applied(problem, given, start, arithmetic, run)
 
 
 def _check_run(run: Run, problem: Objective) -> None:
@@ -82,7 +88,9 @@ def _check_run(run: Run, problem: Objective) -> None:
         raise SymoptError("The run is one of another problem.")
 
 
-def _applied(problem: Objective, start: Balls, arithmetic: Digits, run: Run | None) -> Guarantee:
+def _applied(
+    problem: Objective, given: tuple[sp.Expr, ...], start: Balls, arithmetic: Digits, run: Run | None
+) -> Guarantee:
     model = Model.of(problem)
     limit = Locator(model, arithmetic).limit_near(start, precise=True)
     if limit is None or balls.magnitude(limit.point - start) > max(0.0, limit.scale) + _NEAR:
@@ -100,13 +108,22 @@ def _applied(problem: Objective, start: Balls, arithmetic: Digits, run: Run | No
     except NoProof:
         finding = (f"The {name} at ", _shown(point), " is singular, or too nearly so for any μ > 0 to be proved.")
         return Guarantee(problem, [Hypothesis("positive_definite", False, finding)], point)
-    hypotheses = [Hypothesis("stationary", True, ("The gradient vanishes at ", _located(box), "."))]
+    exact = _exact_point(problem, box, given)
+    where = _related("≈", _shown(box)) if exact is None else _related("=", writing.point(exact))
+    hypotheses = [Hypothesis("stationary", True, ("The gradient vanishes at ", where, "."))]
     hessian = equations.jacobian(box)
     kind = kind_of(hessian)
-    mu = least_eigenvalue(hessian) if kind is Kind.MINIMUM else None
+    closed_form = (
+        None if exact is None else problem.residual_jacobian.xreplace(dict(zip(problem.variables, exact, strict=True)))
+    )
+    mu = least_eigenvalue(hessian, closed_form) if kind is Kind.MINIMUM else None
     if mu is None:
         is_refuted = kind in (Kind.MAXIMUM, Kind.SADDLE)
-        outcome = f"is not positive definite: the point is a {kind}." if is_refuted else "is too nearly singular."
+        outcome = (
+            f"is not positive{' definite' * (len(point) > 1)}: the point is a {kind}."
+            if is_refuted
+            else "is too nearly singular."
+        )
         failure = Hypothesis("positive_definite", False if is_refuted else None, (f"The {name} there {outcome}",))
         return Guarantee(problem, [*hypotheses, failure], point)
     least = "is at least" if len(point) == 1 else "has no eigenvalue below"
@@ -125,6 +142,18 @@ def _enclosed(equations: Equations, point: Balls) -> list[Ball]:
     box = [balls.widened(entry, test.reach) for entry in center]
     test.contraction(box)
     return box
+
+
+def _exact_point(problem: Objective, box: list[Ball], given: tuple[sp.Expr, ...]) -> Sequence[sp.Expr] | None:
+    """The stationary point in the box in closed form, if it is the one given or a simple one."""
+    if len(box) > _MAX_EXACT_VARIABLES or size(problem.expr) > _MAX_EXACT_SIZE:
+        return None
+    for point in (given, [simple_point(entry.lower(), entry.upper()) for entry in box]):
+        if point and None not in point and all(map(arb.contains, box, map(constant, point))):
+            values = dict(zip(problem.variables, point, strict=True))
+            if all(entry == 0 for entry in problem.residual.xreplace(values)):
+                return point
+    return None
 
 
 def _lipschitz(problem: Objective, box: list[Ball], mu: fmpq) -> tuple[fmpq | None, fmpq | None, Hypothesis]:
@@ -169,13 +198,11 @@ def _shown(point: Sequence[Ball] | Balls) -> Math:
     return writing.point([decimals.shown(entry.mid(), _SHORT_DIGITS) for entry in point])
 
 
-def _located(box: list[Ball]) -> Tex:
-    if all(entry.is_exact() for entry in box):
-        return Tex("#1 = #2", "#1 = #2", (_MINIMUM, _shown(box)))
-    return Tex(r"#1 \approx #2", "#1 ≈ #2", (_MINIMUM, _shown(box)))
+def _related(sign: str, point: Math) -> Tex:
+    return Tex("#1 = #2" if sign == "=" else r"#1 \approx #2", f"#1 {sign} #2", (_MINIMUM, point))
 
 
-def _named(symbol: sp.Symbol, value: fmpq) -> Tex:
+def _named(symbol: Math, value: fmpq) -> Tex:
     return Tex("#1 = #2", "#1 = #2", (symbol, rounding.spelled(value)))
 
 
@@ -203,9 +230,7 @@ class Guarantee(Theorem):
         self.mu = None if mu is None else rounding.float_below(mu)
         self.M = None if lipschitz is None else rounding.float_above(lipschitz)
         self.radius = math.inf if radius is None else rounding.float_below(radius)
-        self.minimum: Any = None if point is None else point.astype(float)
-        if point is not None and problem.is_scalar:
-            self.minimum = self.minimum.item()
+        self.minimum: Any = None if point is None else float(point[0]) if problem.is_scalar else point.astype(float)
 
     def statement(self) -> list[Block]:
         curvature = Tex(r"\nabla^2 f(x^{*}) \succeq \mu I", "∇²f(x*) ≽ μI")
@@ -247,7 +272,7 @@ class Guarantee(Theorem):
             factor, bound = Tex("I - H_{k}", "I - Hₖ"), Tex(r"(M/\mu) e_{k}", "(M/μ)eₖ")
         damping = [" with ", Tex(r"\eta = #1", "η = #1", (self._step,))] * (self._step != 1)
         inside = next((row["step"] for row in self.rows if row["contraction_bound"] is not None), None)
-        entry = "The run does not enter the ball." if inside is None else f"The run is in the ball at step {inside}."
+        entry = "No iterate listed is in the ball." if inside is None else f"The run is in the ball at step {inside}."
         return [
             Paragraph("A step", *damping, " multiplies the error vector by ", factor, ", where"),
             Equation(Tex("H_{k}", "Hₖ"), mean),

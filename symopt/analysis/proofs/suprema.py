@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -14,6 +15,7 @@ from symopt.arithmetic import balls
 from symopt.arithmetic.balls import Ball
 
 _CLOSE_ENOUGH = 2.0**-24
+_FIRST_SPLITS = 6
 _LARGEST_BITS = 1000
 
 
@@ -26,8 +28,13 @@ class Supremum:
     where: tuple[Ball, ...]
 
 
-def supremum(bound: Callable[[Sequence[Span]], Ball], box: Sequence[Span], splits: int) -> Supremum:
-    """`bound` gives a ball whose upper end bounds the function on a box, and which encloses it at a point."""
+def supremum(
+    bound: Callable[[Sequence[Span]], Ball], box: Sequence[Span], splits: int, enough: float = math.inf
+) -> Supremum:
+    """`bound` gives a ball whose upper end bounds the function on a box, and which encloses it at a point.
+
+    The search ends early once a value is found that is at least `enough`.
+    """
     ties = itertools.count()
     attained, where = None, tuple(low for low, _ in box)
 
@@ -45,9 +52,11 @@ def supremum(bound: Callable[[Sequence[Span]], Ball], box: Sequence[Span], split
     for side in (0, 1):
         sample(tuple(span[side] for span in box))
     heap = [entry(box)]
-    for _ in range(splits):
+    for split in range(splits):
         upper = -heap[0][0]
-        if attained is not None and upper.is_finite() and upper <= attained.upper() * (1 + _CLOSE_ENOUGH):
+        # The first few splits may well make the bound exact, so nothing less will do before them.
+        slack = _CLOSE_ENOUGH if split >= _FIRST_SPLITS else 0
+        if attained is not None and (attained >= enough or upper <= attained.upper() * (1 + slack)):
             break
         part = heapq.heappop(heap)[2]
         middle = tuple(((low + high) / 2).mid() for low, high in part)
