@@ -17,16 +17,15 @@ from symopt.analysis.convergence.equation import ErrorEquation, Improvement, dom
 from symopt.analysis.convergence.fields import NotSmooth, enclose, rounded
 from symopt.analysis.convergence.locating import located
 from symopt.analysis.convergence.quotients import Quotients, TooMuchWork
-from symopt.analysis.convergence.sites import AnyRoot, GivenRoot, Names, Site
+from symopt.analysis.convergence.sites import KINDS, AnyRoot, GivenRoot, Names, Site, ordinary_problem
 from symopt.analysis.convergence.stepping import Expansion, Monomial, Step
 from symopt.arithmetic import balls
 from symopt.arithmetic.balls import Ball
 from symopt.errors import SymoptError
 from symopt.methods import Formula, Method, catalog, first_order, options, roots, symbolic
-from symopt.problems import Equations, FixedPointMap, LeastSquares, Objective, Problem, Task, calculus
+from symopt.problems import Problem, Task, calculus
 from symopt.reading import read_digits, read_expression, read_number
 
-_KINDS = {kind.task: kind for kind in (Objective, Equations, FixedPointMap, LeastSquares)}
 _DEFAULT_DIGITS = 15
 WORKING_BITS = 1024
 """A number that cannot be told from zero with this many bits counts as zero."""
@@ -70,7 +69,7 @@ def error_equation(
             return _in_general(found, chosen, multiplicity, count, shown)
         if multiplicity is not None and "multiplicity" not in found.options:
             raise SymoptError("The multiplicity follows from the problem and its root. Leave it out.")
-        posed = _KINDS[chosen].of(problem, variables, params)
+        posed = KINDS[chosen].of(problem, variables, params)
         if len(posed.variables) != 1:
             raise SymoptError(f"An error equation is for one variable, and this problem has {len(posed.variables)}.")
         if root is None:
@@ -101,8 +100,8 @@ def _with_symbols(method: str | Method, multiplicity: Any, given: dict[str, Any]
 def _task(task: str | None, method: Method, problem: Any) -> Task:
     if task is not None:
         name = str(task).replace("-", "_")
-        if name not in _KINDS:
-            raise SymoptError(f"There is no task {task!r}. The tasks are: {', '.join(_KINDS)}.")
+        if name not in KINDS:
+            raise SymoptError(f"There is no task {task!r}. The tasks are: {', '.join(KINDS)}.")
         return Task(name)
     if isinstance(problem, Problem):
         return problem.task
@@ -119,9 +118,7 @@ def _as_formula(method: Method) -> Formula:
 
 
 def _in_general(method: Method, task: Task, multiplicity: Any, count: int, digits: int) -> ErrorEquation:
-    # A problem that is nothing special makes the method choose the variant that it has in general.
-    x = sp.Symbol("x")
-    formula = _as_formula(symbolic.formula_for(_KINDS[task](sp.exp(x) - 2 * x), method, {}))
+    formula = _as_formula(symbolic.formula_for(ordinary_problem(task), method, {}))
     own = formula.options.get("multiplicity")
     if "multiplicity" in formula.options:
         multiplicity = own if own is not None and own.is_Integer else None

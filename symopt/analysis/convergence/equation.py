@@ -11,6 +11,7 @@ import sympy as sp
 
 from symopt.analysis.convergence.sites import Names
 from symopt.analysis.convergence.stepping import Expansion, Monomial
+from symopt.analysis.convergence.writeup import write_up
 from symopt.document import Document, Presentable
 from symopt.methods import Formula
 from symopt.problems import Problem
@@ -142,8 +143,6 @@ class ErrorEquation(Presentable):
         return float(self.order ** (1 / self.evaluations)) if self.evaluations and 0 < self.order < math.inf else None
 
     def document(self) -> Document:
-        from symopt.analysis.convergence.writeup import write_up
-
         return write_up(self)
 
     def to_dict(self) -> dict[str, Any]:

@@ -103,6 +103,12 @@ class MeasuredOrder(Presentable):
         return Tex(f"e_{{k}}/e_{{k-1}}^{{{power}}}", "eₖ/eₖ₋₁" + f"^{power}" * bool(power))
 
     def document(self) -> Document:
+        return self._document(_MAX_ROWS)
+
+    def unabridged(self) -> Document:
+        return self._document(len(self.acoc))
+
+    def _document(self, most: int) -> Document:
         run, count = self.run, len(self.acoc)
         error, length = Tex("e_{k}", "eₖ"), Tex("d_{k}", "dₖ")
         header: list[Inline] = (
@@ -110,13 +116,13 @@ class MeasuredOrder(Presentable):
         )
         header += [] if self._power is None else [self._ratio()]
         shown: Sequence[int | None] = range(count)
-        if count > _MAX_ROWS:
-            shown = [*range(_MAX_ROWS // 3), None, *range(count - 2 * _MAX_ROWS // 3, count)]
+        if count > most:
+            shown = [*range(most // 3), None, *range(count - 2 * most // 3, count)]
         blocks: list[Block] = [*writing.statement(run.problem)]
         if count:
             blocks += [
                 Paragraph(
-                    "With the error ", error, " and the length ", length, " of step k, the computational order is"
+                    "With the error ", error, " and the length ", length, " of each step, the computational order is"
                 ),
                 Equation(Tex(r"\mathrm{COC}", "COC"), _COC),
                 Paragraph("and its approximation, which needs no limit, is"),

@@ -15,7 +15,15 @@ from symopt.analysis.convergence.quotients import Quotients
 from symopt.analysis.convergence.series import Series
 from symopt.arithmetic.balls import Ball
 from symopt.errors import SymoptError
-from symopt.problems import Objective, Problem, Task
+from symopt.problems import Equations, FixedPointMap, LeastSquares, Objective, Problem, Task
+
+KINDS = {kind.task: kind for kind in (Objective, Equations, FixedPointMap, LeastSquares)}
+
+
+def ordinary_problem(task: Task) -> Problem:
+    """One that is nothing special, so that a method takes the form on it that it has in general."""
+    x = sp.Symbol("x")
+    return KINDS[task](sp.exp(x) - 2 * x)
 
 
 @dataclass

@@ -5,20 +5,18 @@ from __future__ import annotations
 import functools
 import math
 import operator
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from symopt.analysis.convergence.counting import parameters
 from symopt.analysis.convergence.series import MAX_POWER
+from symopt.analysis.convergence.sites import ordinary_problem
 from symopt.analysis.convergence.stepping import Expansion, Monomial
 from symopt.analysis.derivations.notation import joined, related
+from symopt.analysis.derivations.tracing import Rule
 from symopt.document import Block, Document, Equation, Heading, Inline, Math, Paragraph, Term, Tex
-from symopt.methods import options
-from symopt.methods.defined import Defined
 from symopt.problems import Task, writing
-from symopt.reading import FunctionAt
 from symopt.solving import marking
 
 if TYPE_CHECKING:
@@ -34,6 +32,8 @@ def write_up(equation: ErrorEquation) -> Document:
     blocks = [*writer.method(), *writer.setting()]
     if equation.steps:
         blocks += [Heading("The steps"), *map(writer.step, equation.steps), Heading("The next error")]
+    else:
+        blocks.append(Paragraph("Then the next error is"))
     blocks += [writer.next_error(), Paragraph(*writer.verdict()), *writer.remarks()]
     return Document(f"Error equation: {equation.method.name}", blocks)
 
@@ -49,26 +49,47 @@ class _Writer:
     def __init__(self, equation: ErrorEquation) -> None:
         self._equation, self._names = equation, equation.names
         self._root = equation.names.root
+        self._rule = Rule(ordinary_problem(equation.names.task), equation.method)
 
     def _shown(self, expression: sp.Expr) -> sp.Expr:
         return expression.xreplace(self._names.values)
 
-    def _coefficient(self, coefficient: sp.Expr) -> Term:
-        """A sum has the parameters in front of the Taylor coefficients, as in (2β + 1)c₂³."""
-        is_taylor = self._names.is_coefficient
-        if not coefficient.is_Add or all(map(is_taylor, coefficient.free_symbols)) or self._equation.problem:
-            return Term.of(self._shown(coefficient))
-        unknowns = [symbol for symbol in coefficient.free_symbols if is_taylor(symbol)]
-        if not unknowns:
-            return Term.of(self._shown(coefficient))
+    def _parts(self, coefficient: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
+        """A sum's terms as parameters times Taylor coefficients, by falling powers of c₂; nothing for any other."""
+        unknowns = sorted(
+            filter(self._names.is_coefficient, coefficient.free_symbols), key=lambda c: (len(str(c)), str(c))
+        )
+        if not coefficient.is_Add or not unknowns or not coefficient.is_polynomial(*unknowns):
+            return []
         parts = [term.as_independent(*unknowns, as_Add=False) for term in coefficient.args]
-        parts.sort(key=lambda part: [-sp.degree(part[1], c) for c in sorted(unknowns, key=lambda c: int(str(c)[1:]))])
-        return _signed_sum([(self._shown(factor), [self._shown(rest)] * (rest != 1)) for factor, rest in parts])
+        return sorted(parts, key=lambda part: [-part[1].as_powers_dict().get(c, 0) for c in unknowns])
+
+    def _signed(self, coefficient: sp.Expr) -> tuple[bool, Term | None]:
+        """Whether a coefficient is written with a minus sign, and what follows that unless it is 1."""
+        parts = self._parts(coefficient)
+        is_negative = _is_negative(parts[0][0] if parts else coefficient)
+        sign = -1 if is_negative else 1
+        if not parts:
+            return is_negative, None if sign * coefficient == 1 else Term.of(self._shown(sign * coefficient))
+        return is_negative, self._sum([(sign * factor, [self._shown(rest)] * (rest != 1)) for factor, rest in parts])
+
+    def _sum(self, terms: list[tuple[sp.Expr, list[Math]]]) -> Term:
+        """Coefficients times factors, in the order given, with each minus sign between the terms."""
+        total: Term | None = None
+        for coefficient, factors in terms:
+            is_negative, size = self._signed(coefficient)
+            leaves = [*([] if size is None else [size]), *map(Term.of, factors)] or [Term.of(1)]
+            product = functools.reduce(operator.mul, leaves)
+            if total is None:
+                total = -product if is_negative else product
+            else:
+                total = total - product if is_negative else total + product
+        return total or Term.of(0)
 
     def _series(self, expansion: Expansion) -> Math:
         if not expansion.terms:
             return Tex("O(#1)", "O(#1)", (_power(MAX_POWER + 1),))
-        total = _signed_sum([(term.coefficient, _powers(term)) for term in expansion.terms], self._coefficient)
+        total = self._sum([(term.coefficient, _powers(term)) for term in expansion.terms])
         if expansion.remainder is None:
             return total
         if any(term.previous for term in expansion.terms):
@@ -76,49 +97,40 @@ class _Writer:
         return total + Tex("O(#1)", "O(#1)", (_power(expansion.remainder) if expansion.remainder else 1,))
 
     def method(self) -> list[Block]:
-        method = self._equation.method
-        blocks: list[Block] = []
-        if isinstance(method, Defined):
-            definition, shift = method.definition, self._names.task.has_objective
-            letter = "F" if self._names.task is Task.FIXED_POINT else "f"
-
-            def rule(formula: sp.Expr) -> sp.Expr:
-                return formula.replace(FunctionAt, lambda k, at: sp.Function(letter + "'" * int(k + shift))(at))
-
-            blocks += [Equation(name, rule(formula)) for name, formula in definition.steps]
-            blocks.append(Equation(sp.Symbol("x"), rule(definition.result), relation="←"))
-        given: list[Inline] = []
-        for name, option in method.declared_options().items():
-            value, is_parameter = method.options[name], option.read is options.REAL
-            if isinstance(value, sp.Expr) and str(value) != name and (is_parameter or value != option.default):
-                given += [", ", related(sp.Symbol(name), value)] if is_parameter else [", ", f"{name} ", value]
-        return blocks + [Paragraph("With ", *given[1:], ".")] * bool(given)
+        blocks: list[Block] = [Equation(line.name, line.term) for line in self._rule.general()]
+        given = [related(letter, value) for letter, value in self._rule.options() if letter != value]
+        return blocks + [Paragraph("with ", *joined(given), ".")] * bool(given)
 
     def setting(self) -> list[Block]:
         equation, names, root = self._equation, self._names, self._root
         task, times = names.task, equation.multiplicity
         error = related(_power(1), Term.of(_ITERATE) - root)
-        kind = "a simple root" if times == 1 else f"a root of multiplicity {times}"
-        kind += " of f′" if task.has_objective else " of G(x) − x" if task is Task.FIXED_POINT else ""
+        kind: list[Inline] = ["a simple root" if times == 1 else f"a root of multiplicity {times}"]
+        if task.has_objective:
+            kind += [" of ", Tex("f'", "f'")]
+        elif task is Task.FIXED_POINT:
+            kind += [" of ", Tex("F(x) = G(x) - x", "F(x) = G(x) - x")]
+            if times == 1 and not equation.method.tasks - {task}:
+                kind = ["a fixed point of ", Tex("G", "G")]
         if equation.problem is not None and equation.root is not None:
             where = related(root, equation.root, is_exact=not equation.root.has(sp.Float))
-            noun = "a fixed point" if task is Task.FIXED_POINT and times == 1 else kind
-            return [*writing.statement(equation.problem), Paragraph(where, f" is {noun}. Let ", error, ".")]
+            stated = [Paragraph("The problem is"), *writing.statement(equation.problem)]
+            return [*stated, Paragraph("Here ", where, " is ", *kind, ". Let ", error, ".")]
         terms = [term for expansion in (equation.error, *equation.steps) for term in expansion.terms]
         if not any(names.is_coefficient(symbol) for term in terms for symbol in term.coefficient.free_symbols):
-            return [Paragraph("Let ", root, f" be {kind}, and ", error, ".")]
+            return [Paragraph("Let ", root, " be ", *kind, ", and ", error, ".")]
         index = Tex("#1_{j}", "#1ⱼ", (sp.Symbol(names.letter),))
         if task is Task.FIXED_POINT:
             definition = Tex(r"\frac{G^{(j)}(#1)}{j!}", "G⁽ʲ⁾(#1)/j!", (root,))
-            return [Paragraph("Let ", root, " be a fixed point of G, ", error, " and"), Equation(index, definition)]
+            return [Paragraph("Let ", root, " be ", *kind, ", ", error, " and"), Equation(index, definition)]
         shift = int(task.has_objective)
         above = Tex(*(("f^{(j+1)}(#1)", "f⁽ʲ⁺¹⁾(#1)") if shift else ("f^{(j)}(#1)", "f⁽ʲ⁾(#1)")), (root,))
         below = Term.of(Tex("j!", "j!")) * names.values[names.value(times, root)]
         quotient = (Term.of(math.factorial(times)) * above if times > 1 else Term.of(above)) / below
-        return [Paragraph("Let ", root, f" be {kind}, ", error, " and"), Equation(index, quotient)]
+        return [Paragraph("Let ", root, " be ", *kind, ", ", error, " and"), Equation(index, quotient)]
 
     def step(self, expansion: Expansion) -> Equation:
-        name = sp.Symbol(expansion.name)
+        name = self._rule.notation.indexed(expansion.name)
         return Equation(Term.of(name) - self._root if expansion.is_point else name, self._series(expansion))
 
     def next_error(self) -> Equation:
@@ -140,7 +152,7 @@ class _Writer:
         if equation.error.is_recurrence:
             ratio = sp.Symbol("lambda")
             parts = [(-term.coefficient, [ratio] * term.power) for term in equation.terms]
-            polynomial = _signed_sum([(sp.S.One, [ratio**2]), *parts], self._coefficient)
+            polynomial = self._sum([(sp.S.One, [ratio**2]), *parts])
             return [
                 "Convergence is linear if both roots of ",
                 polynomial,
@@ -152,7 +164,7 @@ class _Writer:
     def _superlinear(self) -> list[Inline]:
         equation = self._equation
         order, constant = equation.exact_order, equation.constant
-        if constant is None or (order.is_Integer and equation.problem is None):
+        if constant is None or (order.is_Integer and (equation.problem is None or constant.free_symbols)):
             return ["The order is ", order, "."]
         name = order if order.is_Integer else sp.Symbol("p")
         value = related(name, related(sp.together(order), marking.fixed(float(order), 3), is_exact=False))
@@ -164,7 +176,7 @@ class _Writer:
         equation = self._equation
         first = equation.terms[0]
         if first.power + first.previous < 1:
-            return ["The method does not converge: however close x is to the root, the next iterate is not."]
+            return ["The method does not converge: however close an iterate is to the root, the next one is not."]
         if equation.converges is None:
             return [
                 "The method does not converge at any linear rate: near the root a step leaves the size of the error "
@@ -198,7 +210,12 @@ class _Writer:
             conditions = [Tex("#1 > 0", "#1 > 0", (self._shown(positive),)) for positive in equation.assumptions]
             blocks.append(Paragraph("This assumes ", *joined(conditions), ", which settles a sign."))
         for better in equation.improvements:
-            values = joined([related(name, self._shown(value)) for name, value in better.values.items()])
+            values = joined(
+                [
+                    related(name, self._shown(value), is_exact=not value.has(sp.Float))
+                    for name, value in better.values.items()
+                ]
+            )
             used = {symbol for value in better.values.values() for symbol in value.free_symbols}
             if equation.problem is None and used - set(parameters(equation.method)):
                 values.append(", which takes knowledge of the function at the root,")
@@ -213,19 +230,8 @@ def _powers(term: Monomial) -> list[Math]:
     return [_power(n, is_previous) for n, is_previous in ((term.power, False), (term.previous, True)) if n]
 
 
-def _signed_sum(terms: list[tuple[sp.Expr, list[Math]]], write: Callable[[sp.Expr], Term] = Term.of) -> Term:
-    """The sum of coefficients times factors, in the order given, with each minus sign between the terms."""
-    total: Term | None = None
-    for coefficient, factors in terms:
-        is_negative = all(part.as_coeff_Mul()[0] < 0 for part in sp.Add.make_args(coefficient))
-        size = -coefficient if is_negative else coefficient
-        leaves = [write(size)] * (size != 1 or not factors) + list(map(Term.of, factors))
-        product = functools.reduce(operator.mul, leaves)
-        if total is None:
-            total = -product if is_negative else product
-        else:
-            total = total - product if is_negative else total + product
-    return total or Term.of(0)
+def _is_negative(coefficient: sp.Expr) -> bool:
+    return all(part.as_coeff_Mul()[0] < 0 for part in sp.Add.make_args(coefficient))
 
 
 def _with_decimals(value: sp.Expr) -> Math:

@@ -186,9 +186,12 @@ class Certificate(Presentable):
         bound = Tex(
             r"\Vert I - Y J(x)\Vert_\infty \le #1", "‖I - Y J(x)‖∞ ≤ #1", (rounding.spelled(self._contraction),)
         )
-        matrix = "Hessian" if task.has_objective else "Jacobian of G(x) − x" if task is Task.FIXED_POINT else "Jacobian"
-        method = f" throughout, where J is the {matrix} and Y an approximate inverse of it."
-        return [*blocks, Paragraph("The proof is Krawczyk's test in ball arithmetic, with ", bound, method)]
+        matrix = "Hessian" if task.has_objective else "Jacobian of the residual"
+        letters = (" throughout, where ", sp.Symbol("J"), f" is the {matrix} and ", sp.Symbol("Y"))
+        proof = Paragraph(
+            "The proof is Krawczyk's test in ball arithmetic, with ", bound, *letters, " an approximate inverse."
+        )
+        return [*blocks, proof]
 
     def to_dict(self) -> dict[str, Any]:
         return {

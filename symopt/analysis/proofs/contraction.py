@@ -26,6 +26,7 @@ from symopt.reading import read_number
 from symopt.rendering import plain
 from symopt.solving import Run
 
+_G = sp.Symbol("G")
 _BITS = 256
 _MAX_SPLITS = 1500
 _MAX_BOXES = 2000
@@ -33,20 +34,20 @@ _DEFAULT_TOLERANCE = sp.Rational(1, 10**10)
 
 
 def banach(
-    map: Any, interval: Any, x0: Any = None, *, tol: Any = None, variables: Any = None, params: Any = None
+    source: Any, interval: Any, x0: Any = None, *, tol: Any = None, variables: Any = None, params: Any = None
 ) -> Contraction:
     """Prove that G maps an interval into itself and contracts it, and bound the steps of x ← G(x).
 
     Args:
-        map: G, as `fixed_point` takes it; or a run of `fixed_point`, whose errors are then set beside their bounds.
+        source: G, as `fixed_point` takes it; or a run of `fixed_point`, whose errors are then set beside their bounds.
         interval: `(a, b)`.
         x0: the start. Without one, the steps are enough from anywhere in the interval.
         tol: the error that the steps are counted for; 1e-10 if left out.
     """
-    run = require_history(map, "banach") if isinstance(map, Run) else None
+    run = require_history(source, "banach") if isinstance(source, Run) else None
     if run is not None and (not isinstance(run.method, FixedPoint) or run.arithmetic.is_complex or x0 is not None):
         raise SymoptError("banach takes a real run of the plain iteration x ← G(x), which has its own start.")
-    problem = FixedPointMap.of(run.problem if run else map, variables, params)
+    problem = FixedPointMap.of(run.problem if run else source, variables, params)
     variable, ends = only_variable(problem, "banach"), read_interval(interval)
     if any(end.is_infinite for end in ends):
         raise SymoptError("The interval must be finite.")
@@ -110,12 +111,12 @@ def _contraction(curve: Curve, span: Span) -> tuple[fmpq | None, Hypothesis]:
         factor = rounding.rounded_up(found.upper, 20) if factor == 1 else factor
     if factor is not None and factor < 1:
         bound = Tex(r"|G'(x)| \le c = #1", "|G'(x)| ≤ c = #1", (rounding.spelled(factor, 20),))
-        return factor, Hypothesis("contraction", True, ("G is a contraction: ", bound, " on the interval."))
+        return factor, Hypothesis("contraction", True, (_G, " is a contraction: ", bound, " on the interval."))
     if found.attained is not None and found.attained >= 1:
         steep = Tex(r"|G'(#1)| \ge #2", "|G'(#1)| ≥ #2", (_shown(found.where[0]), _below(found.attained)))
-        return factor, Hypothesis("contraction", False, ("G is not a contraction: ", steep, "."))
-    cause = "G is not smooth throughout the interval." if factor is None else "Its slope comes too close to 1."
-    return factor, Hypothesis("contraction", None, ("G was not shown to be a contraction. ", cause))
+        return factor, Hypothesis("contraction", False, (_G, " is not a contraction: ", steep, "."))
+    cause = "It is not smooth throughout the interval." if factor is None else "Its slope comes too close to 1."
+    return factor, Hypothesis("contraction", None, (_G, " was not shown to be a contraction. ", cause))
 
 
 def _self_map(curve: Curve, ends: tuple[sp.Expr, sp.Expr], span: Span) -> Hypothesis:
@@ -134,16 +135,16 @@ def _self_map(curve: Curve, ends: tuple[sp.Expr, sp.Expr], span: Span) -> Hypoth
         points = [constant(end) for end in ends if not vanishes_at(level, curve.variable, end)]
         for point in (*points, *(arb((left + right) / 2) for left, right in gaps)):
             if not curve.values_on(point.lower(), point.upper()):
-                return Hypothesis("self_map", False, ("G is not defined at ", _shown(point), "."))
+                return Hypothesis("self_map", False, (_G, " is not defined at ", _shown(point), "."))
             margin = (curve(point) - constant(bound)) * side
             if margin < 0:
                 beyond = "G(#1) < #2" if side > 0 else "G(#1) > #2"
                 witness = Tex(beyond, beyond, (_shown(point), _decimal(bound)))
-                return Hypothesis("self_map", False, ("G does not map ", interval, " into itself: ", witness, "."))
+                return Hypothesis("self_map", False, (_G, " does not map ", interval, " into itself: ", witness, "."))
             is_proved &= bool(margin > 0)
     if is_proved:
-        return Hypothesis("self_map", True, ("G maps ", interval, " into itself."))
-    return Hypothesis("self_map", None, ("G was not shown to map ", interval, " into itself."))
+        return Hypothesis("self_map", True, (_G, " maps ", interval, " into itself."))
+    return Hypothesis("self_map", None, (_G, " was not shown to map ", interval, " into itself."))
 
 
 def _steps(factor: fmpq, reach: Ball, tolerance: Ball) -> int:
@@ -221,12 +222,16 @@ class Contraction(Theorem):
         return [
             Paragraph(
                 *(
-                    "Theorem. If G maps an interval into itself and ",
+                    "Theorem. If ",
+                    _G,
+                    " maps an interval into itself and ",
                     Tex(r"|G'| \le c < 1", "|G'| ≤ c < 1"),
                     " on it, ",
                 ),
                 *(
-                    "then G has exactly one fixed point there, and the iterates ",
+                    "then ",
+                    _G,
+                    " has exactly one fixed point there, and the iterates ",
                     Tex("x_{k+1} = G(x_{k})", "xₖ₊₁ = G(xₖ)"),
                 ),
                 " converge to it from any start in the interval. Their errors obey, a posteriori and a priori,",

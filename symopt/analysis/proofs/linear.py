@@ -77,7 +77,7 @@ def linear_guarantee(run: Run, mu: Any = None, L: Any = None) -> LinearGuarantee
     least, greatest = _curvatures(problem, mu, L)
     step, is_newton = method.options["step"], isinstance(method, Newton)
     if not least.is_positive:
-        finding = ("The Hessian is not positive definite, so there is no μ > 0.",)
+        finding = ("The Hessian is not positive definite.",)
         return LinearGuarantee(run, [Hypothesis("curvature", False, finding)], _rule(is_newton, step, least, sp.S.One))
     rule = _rule(is_newton, step, least, greatest)
     system, limit = run.accuracy.locator.system, run.accuracy.limit
@@ -176,7 +176,9 @@ class LinearGuarantee(Theorem):
             Paragraph(
                 "Theorem. If ",
                 bounds,
-                " everywhere with μ > 0, then ",
+                " everywhere with ",
+                Tex(r"\mu > 0", "μ > 0"),
+                ", then ",
                 rule.name,
                 " with a step ",
                 rule.condition,

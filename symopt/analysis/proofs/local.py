@@ -40,6 +40,7 @@ _NEAR = math.log2(0.1)
 _MINIMUM = Tex("x^{*}", "x*")
 _MU, _M = Tex(r"\mu", "μ"), sp.Symbol("M")
 _SQUARED_ERROR = Tex("e_{k}^{2}", "eₖ²")
+_POSITIVE = Tex(r"\mu > 0", "μ > 0")
 _NO_RADIUS = fmpq(0)
 
 
@@ -106,7 +107,7 @@ def _applied(
     try:
         box = _enclosed(equations, point)
     except NoProof:
-        finding = (f"The {name} at ", _shown(point), " is singular, or too nearly so for any μ > 0 to be proved.")
+        finding = (f"The {name} at ", _shown(point), " is singular, or too nearly so to tell.")
         return Guarantee(problem, [Hypothesis("positive_definite", False, finding)], point)
     exact = _exact_point(problem, box, given)
     where = _related("≈", _shown(box)) if exact is None else _related("=", writing.point(exact))
@@ -240,7 +241,7 @@ class Guarantee(Theorem):
         error = Tex(r"e_{k} = \Vert x_{k} - x^{*}\Vert", "eₖ = ‖xₖ - x*‖")
         return [
             Paragraph(
-                *("Theorem. Let ", _MINIMUM, " be a stationary point with ", curvature, " for some μ > 0, "),
+                *("Theorem. Let ", _MINIMUM, " be a stationary point with ", curvature, " for some ", _POSITIVE, ", "),
                 *("and let the Hessian have the Lipschitz constant ", _M, " within a distance ", reach, " of it. "),
                 *("Then Newton's iterates stay in that ball once they are in it, and their errors ", error, " obey"),
             ),

@@ -17,6 +17,8 @@ from symopt.rendering import plain
 
 _MAX_ROWS = 60
 _MAX_REASONS = 8
+_NARROW = 10**10
+"""An undecided interval this much smaller than its place is printed as a point and a radius."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -62,6 +64,9 @@ class Root:
         """The root and its radius, or the undecided interval."""
         if self.proved:
             return [rounding.spelled(self.center, self.places), rounding.spelled(self.ends[1] - self.center)]
+        reach = max(self.center - self.ends[0], self.ends[1] - self.center)
+        if reach * _NARROW <= max(1, abs(self.center)) and self.ends[0] <= self.center <= self.ends[1]:
+            return [rounding.spelled(self.center, self.places), rounding.spelled(rounding.rounded_up(reach, 2))]
         return [Tex("[#1, #2]", "[#1, #2]", tuple(rounding.spelled(end, self.places) for end in self.ends)), ""]
 
     def to_dict(self) -> dict[str, Any]:
