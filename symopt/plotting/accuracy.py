@@ -44,11 +44,12 @@ class History:
         return History(label, errors, digits, predicted(run), floor, scale)
 
     @staticmethod
-    def of_errors(label: str, errors: Sequence[Any], digits: Sequence[Any], rate: float | None) -> History:
+    def of_result(result: Any, label: str, rate: float | None, log2_floor: float) -> History:
         with balls.precision(64):
-            logarithms = np.array([math.nan if e is None else balls.log2(balls.to_ball(e)) for e in errors])
+            logarithms = np.array([math.nan if e is None else balls.log2(balls.to_ball(e)) for e in result.errors])
         prediction = Prediction(1, rate) if rate is not None and 0 < rate < 1 else None
-        return History(label, _LOG10_OF_2 * logarithms, np.array(digits, float), prediction)
+        digits = np.array(result.correct_digits, float)
+        return History(label, _LOG10_OF_2 * logarithms, digits, prediction, _LOG10_OF_2 * log2_floor)
 
     def expected(self) -> Vector:
         """The predicted law, followed back from the last error that is clear of rounding. NaN where it says nothing."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -65,15 +66,25 @@ def plot_comparison(comparison: Comparison, kind: str | None = None, ax: Axes | 
 
 
 def plot_accuracy(
-    result: Any, kind: str | None = None, ax: Axes | None = None, *, label: str = "", rate: float | None = None
+    result: Any,
+    kind: str | None = None,
+    ax: Axes | None = None,
+    *,
+    label: str = "",
+    rate: float | None = None,
+    log2_floor: float = -math.inf,
 ) -> Axes:
-    """The `errors` or `digits` of any result with `.errors` and `.correct_digits`, beside a predicted `rate`."""
-    draw = _BY_STEP[canvas.choose(kind, tuple(_BY_STEP), "errors")]
-    if all(error is None for error in result.errors):
-        raise SymoptError("This result has no limit, so it has no errors to draw.")
-    history = History.of_errors(canvas.literal(label), result.errors, result.correct_digits, rate)
+    """The `errors` or `digits` of any result with `.errors` and `.correct_digits`, beside a predicted `rate`.
+
+    Errors below 2^`log2_floor` are rounding noise.
+    """
+    chosen = canvas.choose(kind, tuple(_BY_STEP), "errors")
+    history = History.of_result(result, canvas.literal(label), rate, log2_floor)
     ax = canvas.axes(ax)
-    return canvas.finish(ax, draw(ax, [history]))
+    if np.isnan(history.logarithms).all():
+        ax.set(xlim=(0, max(1, len(history.logarithms) - 1)), yticks=[])
+        return canvas.finish(ax, ("step", chosen), history.label, "no limit was found to measure errors from")
+    return canvas.finish(ax, _BY_STEP[chosen](ax, [history]))
 
 
 def _default_kind(run: Run) -> str:

@@ -117,6 +117,13 @@ def test_any_result_with_errors():
     assert line(ax, "mine")[:, 1] == pytest.approx([-1, -500, math.nan], nan_ok=True)
 
 
+def test_the_power_method_beside_its_rate():
+    ax = drawn(so.eigen("2 1; 1 2", method="power"))
+    assert np.diff(line(ax, "predicted rate 0.333")[:5, 1]) == pytest.approx(math.log10(1 / 3))
+    assert line(ax, "predicted")[10, 1] == pytest.approx(line(ax, "power")[10, 1], abs=0.1)
+    assert "no limit" in drawn(so.eigen("0 1; 1 0", method="qr")).get_title()
+
+
 @pytest.mark.parametrize("kind", [None, "digits", "path"])
 def test_a_comparison_keeps_labels_as_text(kind):
     methods = {r"_a$\nope{$": "newton", "slow": ("gradient_descent", {"step": 1}), "unfit": "halley"}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from symopt.arithmetic.decimals import decimal_text
 from symopt.document import Document, Presentable
 from symopt.methods import Status
 from symopt.solving import marking
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MOST_ENTRIES_IN_JSON = 200_000
 
@@ -162,6 +165,15 @@ class EigenRun(Presentable):
     def table(self, rows: int | None = 30) -> writeup.EigenTable:
         """The estimates with their correct digits marked. A run of more than `rows` loses its middle."""
         return writeup.EigenTable(self, rows)
+
+    def plot(self, kind: str | None = None, *, ax: Axes | None = None) -> Axes:
+        """Draw the `errors` or the correct `digits` by step."""
+        from symopt.plotting import plot_accuracy
+
+        # After a deflation the errors start afresh, at a rate of their own.
+        rate = self.predicted_rate if len(self.accuracy.stages) == 1 else None
+        floor = self.accuracy.floor + (self.outcome.exponent if self.method.endswith("qr") else 0)
+        return plot_accuracy(self, kind, ax, label=self.method, rate=rate, log2_floor=floor)
 
     def document(self) -> Document:
         return writeup.document(self)
