@@ -1,16 +1,54 @@
 """Derive, run and study iterative methods, with digits you can trust."""
 
-from symopt.analysis.basin_map import basins
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING
+
 from symopt.checking import Kind
 from symopt.compiler.functions import lambdify
 from symopt.errors import SymoptError, SymoptWarning
 from symopt.methods import Method, Status
 from symopt.methods.catalog import get_method
 from symopt.methods.defined import define_method
+from symopt.methods.listing import list_methods
 from symopt.problems import Equations, FixedPointMap, LeastSquares, Objective
 from symopt.solving import Run, fixed_point, least_squares, minimize, solve
 
 __version__ = "0.1.0"
+
+# The analyses are loaded on first use, so that a plain run does not wait for them.
+_ANALYSES = {
+    "basin_map": ("basins",),
+    "comparison": ("compare",),
+    "sweeps": ("sweep",),
+    "convergence": ("error_equation", "measured_order"),
+    "proofs": ("certify", "roots", "guarantee", "linear_guarantee", "banach"),
+    "stationary": ("classify", "stationary_points", "convexity"),
+    "eigen": ("eigen",),
+    "matrices": ("definiteness", "matrix_gradient", "matrix_hessian", "quadratic_form"),
+}
+
+if TYPE_CHECKING:
+    from symopt.analysis.basin_map import basins
+    from symopt.analysis.comparison import compare
+    from symopt.analysis.convergence import error_equation, measured_order
+    from symopt.analysis.eigen import eigen
+    from symopt.analysis.matrices import definiteness, matrix_gradient, matrix_hessian, quadratic_form
+    from symopt.analysis.proofs import banach, certify, guarantee, linear_guarantee, roots
+    from symopt.analysis.stationary import classify, convexity, stationary_points
+    from symopt.analysis.sweeps import sweep
+else:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _ANALYSES.items():
+            if name in names:
+                return getattr(importlib.import_module(f"symopt.analysis.{module}"), name)
+        raise AttributeError(f"module 'symopt' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]
+
 
 __all__ = [
     "Equations",
@@ -23,12 +61,30 @@ __all__ = [
     "Status",
     "SymoptError",
     "SymoptWarning",
+    "banach",
     "basins",
+    "certify",
+    "classify",
+    "compare",
+    "convexity",
     "define_method",
+    "definiteness",
+    "eigen",
+    "error_equation",
     "fixed_point",
     "get_method",
+    "guarantee",
     "lambdify",
     "least_squares",
+    "linear_guarantee",
+    "list_methods",
+    "matrix_gradient",
+    "matrix_hessian",
+    "measured_order",
     "minimize",
+    "quadratic_form",
+    "roots",
     "solve",
+    "stationary_points",
+    "sweep",
 ]

@@ -132,6 +132,10 @@ class Presentable(ABC):
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON-ready data, with numbers as decimal strings."""
 
+    def unabridged(self) -> Document:
+        """The write-up with no table row left out, which CSV prints."""
+        return self.document()
+
     def latex(self, standalone: bool = False) -> str:
         """A LaTeX fragment, or with `standalone` a whole document."""
         from symopt import rendering

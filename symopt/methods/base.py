@@ -14,6 +14,7 @@ from symopt.errors import SymoptError
 from symopt.methods.calculus import Calculus
 from symopt.methods.options import Option
 from symopt.problems import Problem, Task
+from symopt.reading import spelling_key
 
 if TYPE_CHECKING:
     from symopt.methods.oracle import Oracle
@@ -44,17 +45,29 @@ class Method(ABC):
     is_safeguarded: ClassVar[bool] = False
     """Whether the method goes on from a small step that is not at a solution, or is at a saddle."""
 
+    _options_of_class: ClassVar[dict[str, Option]] = {}
+
+    def __init_subclass__(cls) -> None:
+        attributes = {name: value for kind in reversed(cls.__mro__) for name, value in vars(kind).items()}
+        cls._options_of_class = {name: value for name, value in attributes.items() if isinstance(value, Option)}
+
     def __init__(self, **options: Any) -> None:
         declared = self.declared_options()
         self.options: dict[str, Any] = {name: option.default for name, option in declared.items()}
-        self.options |= self._read(options)
+        if options:
+            self.options |= self._read(options)
 
     def declared_options(self) -> dict[str, Option]:
-        attributes = {name: value for kind in reversed(type(self).__mro__) for name, value in vars(kind).items()}
-        return {name: value for name, value in attributes.items() if isinstance(value, Option)}
+        return self._options_of_class
 
     def _read(self, options: dict[str, Any]) -> dict[str, Any]:
         declared = self.declared_options()
+        # A formula's parameter β may be passed as beta.
+        spellings = {spelling_key(name): name for name in declared}
+        options = {
+            name if name in declared else spellings.get(spelling_key(name), name): value
+            for name, value in options.items()
+        }
         for name in options:
             if name not in declared:
                 valid = f"Its options are: {', '.join(declared)}." if declared else "It takes no options."
@@ -63,7 +76,7 @@ class Method(ABC):
 
     def with_options(self, **options: Any) -> Self:
         """A copy with other values for some options."""
-        return self._holding(self.options | self._read(options))
+        return self._holding(self.options | self._read(options)) if options else self
 
     def mapped(self, convert: Callable[[str, Any], Any]) -> Self:
         """A copy whose exact options have gone through `convert`, to run on another kind of number."""

@@ -38,7 +38,7 @@ _NO_ROOT = Breakdown(
 class Auto(Method):
     """Trust regions or damped Newton steps, finished in ball arithmetic. The default."""
 
-    name, order, cost = "auto", 2, "f and two derivatives; one for equations"
+    name, order, cost = "auto", 2, "f, ∇f, ∇²f; or f, f'"
     starts = (1, 2)
     is_safeguarded = True
     is_rational = False

@@ -73,7 +73,7 @@ class GradientDescent(_Preconditioned, Formula):
 class _Backtracking(_Preconditioned):
     """Gradient descent with the step chosen by backtracking."""
 
-    name, cost = "gradient_descent", "∇f, f at each trial"
+    name, cost = "gradient_descent", "∇f, f a trial"
     step, backtracking = GradientDescent.step, GradientDescent.backtracking
     shrink, sufficient_decrease = GradientDescent.shrink, GradientDescent.sufficient_decrease
 
@@ -111,7 +111,7 @@ class SteepestDescent(_Preconditioned, Formula):
 class _SearchingDescent(_Preconditioned):
     """Gradient descent with a numerical search for the minimum along each line."""
 
-    name, cost = "steepest_descent", "f and ∇f at each trial"
+    name, cost = "steepest_descent", "f, ∇f a trial"
     is_rational = False
 
     def iterates(self, f: Oracle, x: Vector, /, *starts: Vector) -> Iterator[Vector]:
@@ -218,7 +218,7 @@ class ConjugateGradient(_FirstOrder, Formula):
 class _PolakRibiere(_FirstOrder):
     """Nonlinear conjugate gradients, restarted wherever the Polak–Ribière weight is negative."""
 
-    name, cost = "conjugate_gradient", "f and ∇f at each trial"
+    name, cost = "conjugate_gradient", "f, ∇f a trial"
     is_rational = False
 
     def iterates(self, f: Oracle, x: Vector, /, *starts: Vector) -> Iterator[Vector]:
@@ -238,7 +238,7 @@ class _PolakRibiere(_FirstOrder):
 class BFGS(_FirstOrder):
     """Quasi-Newton updates of the inverse Hessian, with a strong Wolfe line search."""
 
-    name, order, cost = "bfgs", None, "f and ∇f at each trial"
+    name, order, cost = "bfgs", None, "f, ∇f a trial"
     sufficient_decrease = Option(BETWEEN_0_AND_1, _ARMIJO)
     curvature = Option(BETWEEN_0_AND_1, sp.Rational(9, 10))
 
@@ -269,7 +269,7 @@ class BFGS(_FirstOrder):
 class StochasticGradient(_FirstOrder):
     """Steps against the gradient of a seeded mini-batch of the terms of a sum, scaled up to the whole sum."""
 
-    name, cost = "sgd", "∇f of `batch_size` terms"
+    name, cost = "sgd", "∇f of a batch"
     may_pause = True
     step = Option(POSITIVE)
     batch_size = Option(whole(1), 1)

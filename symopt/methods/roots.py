@@ -36,7 +36,7 @@ class Newton(Formula):
 class NewtonMultiple(Formula):
     """Newton's method for a multiple root: the step times `multiplicity`, or without it Schröder's, on f/f'."""
 
-    name, order, cost = "newton_multiple", 2, "f, f' (and f'' if the multiplicity is unknown)"
+    name, order, cost = "newton_multiple", 2, "f, f', perhaps f''"
     one_variable = True
     multiplicity = Option(POSITIVE)
 

@@ -26,7 +26,7 @@ _SMALL_CURVATURE = -20
 class _SecondOrder(Method):
     tasks = MINIMIZING
     order: float | None = 2
-    cost = "∇f, ∇²f, f at each trial"
+    cost = "∇f, ∇²f; f a trial"
 
 
 class GlobalizedNewton(_SecondOrder):
@@ -149,7 +149,7 @@ def _first_radius(f: Oracle, x: Vector, units: Vector | None) -> Scalar:
 class LevenbergMarquardt(Method):
     """Gauss–Newton with JᵀJ + λ·diag(JᵀJ), where λ starts at `damping` and follows how well the model predicts."""
 
-    name, order, cost = "levenberg_marquardt", 1, "J, r at each trial"
+    name, order, cost = "levenberg_marquardt", 1, "J; r a trial"
     tasks = frozenset({Task.LEAST_SQUARES})
     damping = Option(POSITIVE, sp.Rational(1, 1000))
 

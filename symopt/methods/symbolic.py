@@ -113,17 +113,21 @@ def solution(matrix: Any, right: Any) -> Any:
         except quotients.TooBig:
             explicit = None
         if explicit is None and matrix.rows <= _MAX_BY_CRAMER:
-            explicit = matrix.adjugate("berkowitz") * right / _determinant(matrix)
+            explicit = _adjugate(matrix) * right / _determinant(matrix)
         if explicit is not None and (matrix.rows <= _MAX_BY_CRAMER or size(sp.Tuple(*explicit)) <= _MAX_EXPLICIT_SIZE):
             return sp.ImmutableMatrix(explicit)
     return _Standing(sp.MatMul(sp.Inverse(sp.ImmutableMatrix(matrix)), right))
 
 
+def _adjugate(matrix: Any) -> sp.Matrix:
+    """By cofactors, with none of the simplifying that SymPy's own would attempt."""
+    return sp.Matrix(*matrix.shape, lambda i, j: (-1) ** (i + j) * _determinant(matrix.minor_submatrix(j, i)))
+
+
 def _determinant(matrix: Any) -> sp.Expr:
-    """By cofactors, with no attempt to simplify."""
-    if matrix.rows == 1:
-        return matrix[0, 0]
-    return sp.Add(*((-1) ** j * matrix[0, j] * _determinant(matrix.minor_submatrix(0, j)) for j in range(matrix.cols)))
+    if matrix.rows <= 1:
+        return matrix[0, 0] if matrix.rows else sp.S.One
+    return (matrix.row(0) * _adjugate(matrix).col(0))[0, 0]
 
 
 class _Standing:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -13,13 +13,17 @@ import sympy as sp
 from symopt.document import Document, Presentable
 from symopt.errors import SymoptError
 from symopt.problems import calculus
-from symopt.problems.tidy import tidy
-from symopt.reading import Statement, read_problem, unrolled
+from symopt.problems.tidy import size, tidy
+from symopt.reading import Statement, read_problem, unrolled, with_values
 
 if TYPE_CHECKING:
     from symopt.analysis.derivations import Derivation
     from symopt.compiler.compiled import CompiledEquations, CompiledObjective
     from symopt.methods import Method
+
+
+_MAX_STORED_SIZE = 200_000
+"""Shared subexpressions can make a formula astronomically longer as text than it is in memory."""
 
 
 class Task(StrEnum):
@@ -45,8 +49,6 @@ class Problem(Presentable):
         if isinstance(source, Problem):
             source = source.statement if variables is None and params is None else source._reread(variables, params)
         self.statement: Statement = source if isinstance(source, Statement) else read_problem(source, variables, params)
-        if not self.variables:
-            raise SymoptError("The formula has no variable.")
         self._check()
 
     @classmethod
@@ -91,7 +93,9 @@ class Problem(Presentable):
         """The expressions, with parameter values put in and finite sums written out."""
         with calculus.within_sympy_depth():
             values = self.statement.params
-            return tuple(unrolled(e.xreplace(values)).xreplace(values) for e in self.statement.expressions)
+            # Elements of an array can be looked up only once the sums over them are written out.
+            written_out = (unrolled(with_values(e, values) if values else e) for e in self.statement.expressions)
+            return tuple(expression.xreplace(values) for expression in written_out)
 
     @functools.cached_property
     def residual(self) -> sp.ImmutableMatrix:
@@ -149,7 +153,7 @@ class Problem(Presentable):
         return {
             "format": 1,
             "task": str(self.task),
-            "expressions": [plain(expression) for expression in self.statement.expressions],
+            "expressions": [plain(e) if size(e) <= _MAX_STORED_SIZE else None for e in self.statement.expressions],
             "variables": [plain(variable) for variable in self.variables],
             "params": {plain(name): plain(value) for name, value in self.statement.params.items()},
             "notes": list(self.statement.notes),
@@ -179,8 +183,22 @@ class Objective(Problem):
     def _check(self) -> None:
         if len(self.statement.expressions) != 1:
             raise SymoptError("An objective is one expression. For a list, use solve or least_squares.")
-        if self.statement.sides[0] is not None:
+        given = self.statement
+        if given.sides[0] is None:
+            return
+        if not _is_definition(given):
             raise SymoptError("An equation cannot be minimized. Use solve, or write a definition as f(x) = ….")
+        name, expression = given.sides[0]
+        variables = tuple(variable for variable in given.variables if variable != name)
+        self.statement = dataclasses.replace(
+            given,
+            expressions=(expression,),
+            sides=(None,),
+            variables=variables,
+            symbols=tuple(symbol for symbol in given.symbols if symbol != name),
+            scalar=given.scalar or len(variables) == 1 < len(given.variables),
+            notes=(*given.notes, f"{name} was read as the name of the objective"),
+        )
 
     @property
     def expr(self) -> sp.Expr:
@@ -275,6 +293,33 @@ class FixedPointMap(Problem):
     @functools.cached_property
     def residual(self) -> sp.ImmutableMatrix:
         return sp.ImmutableMatrix(self.formulas) - sp.ImmutableMatrix(self.variables)
+
+
+KINDS: dict[Task, type[Problem]] = {kind.task: kind for kind in (Objective, Equations, FixedPointMap, LeastSquares)}
+
+
+def _is_definition(statement: Statement) -> bool:
+    """Whether the statement is like y = x², which names a function rather than asks for a solution."""
+    if len(statement.sides) != 1 or statement.sides[0] is None:
+        return False
+    name, expression = statement.sides[0]
+    return name.is_Symbol and not expression.has(name) and any(variable != name for variable in statement.variables)
+
+
+def posed_as(
+    source: Any, task: Task | None, possible: Collection[Task], usual: Task, variables: Any = None, params: Any = None
+) -> Problem:
+    """A problem for the task given, or else for the one that its form and the `possible` tasks of a method suggest."""
+    if task is None and isinstance(source, Problem):
+        task = source.task
+    if task is not None:
+        return KINDS[task].of(source, variables, params)
+    statement = read_problem(source, variables, params)
+    is_system = len(statement.expressions) > 1
+    likely = Task.SOLVE if is_system or (statement.sides[0] and not _is_definition(statement)) else usual
+    if likely not in possible:
+        likely = next(task for task in Task if task in possible and not (is_system and task is Task.MINIMIZE))
+    return KINDS[likely](statement)
 
 
 def require_square(problem: Problem) -> None:

@@ -141,7 +141,7 @@ class Field:
         return self.factored(quotient, split=False)
 
     def factored(
-        self, quotient: Quotient, write: Callable[[Any], sp.Expr] | None = None, split: bool = True
+        self, quotient: Quotient, write: Callable[[Field, Any], sp.Expr] = polynomial, split: bool = True
     ) -> sp.Expr:
         """A product of factors with whole coefficients, each of them written by `write`."""
         if quotient.numerator.is_zero():
@@ -155,7 +155,7 @@ class Field:
             )
             content *= sp.Rational(int(constant.p), int(constant.q)) ** sign
             for part, power in parts:
-                scale, primitive = (write or self.polynomial)(part).primitive()
+                scale, primitive = write(self, part).primitive()
                 content *= scale ** (sign * int(power))
                 factors.append((primitive, sign * int(power)))
         return _product(content, factors)

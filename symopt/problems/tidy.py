@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,13 +10,19 @@ import sympy as sp
 from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
-from symopt.problems.quotients import Field, TooBig
+from symopt.problems.quotients import Field, Quotient, TooBig
 from symopt.reading import walk
 
 _MAX_SIZE = 4000
-_MAX_TRIGONOMETRIC_SIZE = 45
-_MAX_TRIGONOMETRIC_INTEGER = 12
+_MOST_TERMS = 200
+_MOST_TERMS_FOR_IDENTITIES = 24
 _PASSES = 2
+_IN_SINES = {
+    sp.tan: operator.truediv,
+    sp.cot: lambda s, c: c / s,
+    sp.sec: lambda s, c: 1 / c,
+    sp.csc: lambda s, c: 1 / s,
+}
 
 
 def size(expression: sp.Basic) -> int:
@@ -57,7 +64,7 @@ def tidy(expression: sp.Expr) -> sp.Expr:
         forms.extend(found)
         current = found[0]
     best = min(forms, key=size)
-    return min(best, _trigonometric_form(best), key=size)
+    return min([best, *_trigonometric_forms(best)], key=size)
 
 
 def tidy_update(start: sp.Expr, result: sp.Expr) -> sp.Expr:
@@ -68,14 +75,23 @@ def tidy_update(start: sp.Expr, result: sp.Expr) -> sp.Expr:
     return fraction if start not in sp.Add.make_args(shortest) and size(fraction) <= size(shortest) + 2 else shortest
 
 
-def _rational_forms(expression: sp.Expr) -> Iterator[sp.Expr]:
+def _as_quotient(expression: sp.Expr, most_terms: int) -> tuple[Field, Quotient] | None:
+    """`None` where the polynomials have more terms than could come out shorter."""
     try:
         field = Field([expression])
         quotient = field.quotient(expression)
     except (TooBig, ZeroDivisionError):
-        return
-    yield field.factored(quotient)
-    yield field.expanded(quotient)
+        return None
+    return (field, quotient) if max(len(quotient.numerator), len(quotient.denominator)) <= most_terms else None
+
+
+def _rational_forms(expression: sp.Expr) -> Iterator[sp.Expr]:
+    length = size(expression)
+    if found := _as_quotient(expression, max(length, _MOST_TERMS)):
+        field, quotient = found
+        yield field.factored(quotient)
+        if len(quotient.numerator) <= length:
+            yield field.expanded(quotient)
 
 
 def _hyperbolic_forms(expression: sp.Expr) -> Iterator[sp.Expr]:
@@ -85,18 +101,16 @@ def _hyperbolic_forms(expression: sp.Expr) -> Iterator[sp.Expr]:
     exponential = expression.xreplace(
         {part: part.rewrite(sp.exp, deep=False) for part in expression.atoms(HyperbolicFunction)}
     )
-    try:
-        field = Field([exponential])
-        quotient = field.quotient(exponential)
-    except (TooBig, ZeroDivisionError):
+    if not (found := _as_quotient(exponential, _MOST_TERMS_FOR_IDENTITIES)):
         return
+    field, quotient = found
     positions = [index for index, generator in enumerate(field.generators) if isinstance(generator, sp.exp)]
     if len(positions) != 1:
         return
     (position,) = positions
     argument = field.generators[position].args[0]
 
-    def paired(polynomial: Any) -> sp.Expr:
+    def paired(field: Field, polynomial: Any) -> sp.Expr:
         degrees = [int(powers[position]) for powers in polynomial.monoms()]
         middle = sp.Rational(min(degrees) + max(degrees), 2)
         total = sp.S.Zero
@@ -109,21 +123,62 @@ def _hyperbolic_forms(expression: sp.Expr) -> Iterator[sp.Expr]:
 
     yield field.factored(quotient)
     for split in (True, False):
-        yield _with_tanh(field.factored(quotient, paired, split))
+        yield _with_tangent(field.factored(quotient, paired, split))
 
 
-def _with_tanh(product: sp.Expr) -> sp.Expr:
+def _with_tangent(product: sp.Expr) -> sp.Expr:
     powers = product.as_powers_dict()
-    for base, power in powers.items():
-        if isinstance(base, sp.sinh) and powers.get(cosine := sp.cosh(base.args[0]), 0) * power < 0:
-            product *= (sp.tanh(base.args[0]) * cosine / base) ** power
+    for sine, cosine, tangent in ((sp.sinh, sp.cosh, sp.tanh), (sp.sin, sp.cos, sp.tan)):
+        for base, power in powers.items():
+            if (
+                isinstance(base, sine)
+                and power.is_Integer
+                and (other := powers.get(cosine(*base.args), sp.S.Zero)).is_Integer
+                and other * power < 0
+            ):
+                product *= (tangent(*base.args) * cosine(*base.args) / base) ** power
     return product
 
 
-def _trigonometric_form(expression: sp.Expr) -> sp.Expr:
-    if len(expression.atoms(TrigonometricFunction)) < 2 or size(expression) > _MAX_TRIGONOMETRIC_SIZE:
-        return expression
-    # SymPy expands multiple angles and powers, at a cost that grows with their value.
-    if any(max(abs(number.p), number.q) > _MAX_TRIGONOMETRIC_INTEGER for number in expression.atoms(sp.Rational)):
-        return expression
-    return sp.trigsimp(expression)
+def _trigonometric_forms(expression: sp.Expr) -> Iterator[sp.Expr]:
+    """Forms found by sin² + cos² = 1 and the double angles. SymPy's `trigsimp` has no bound on its work."""
+    functions = expression.atoms(TrigonometricFunction)
+    if len(functions) < 2:
+        return
+    quotients = {f: _IN_SINES[type(f)](sp.sin(*f.args), sp.cos(*f.args)) for f in functions if type(f) in _IN_SINES}
+    if not (found := _as_quotient(expression.xreplace(quotients), _MOST_TERMS_FOR_IDENTITIES)):
+        return
+    sides = [found[0].polynomial(side) for side in (found[1].numerator, found[1].denominator)]
+    for replaced, kept in ((sp.cos, sp.sin), (sp.sin, sp.cos)):
+        numerator, denominator = (_without_squares(side, replaced, kept) for side in sides)
+        if found := _as_quotient(numerator / denominator, _MOST_TERMS_FOR_IDENTITIES):
+            field, quotient = found
+            for write, split in ((Field.polynomial, True), (_doubled, True), (_doubled, False)):
+                yield _with_tangent(field.factored(quotient, write, split))
+
+
+def _without_squares(polynomial: sp.Expr, replaced: type, kept: type) -> sp.Expr:
+    powers = (p for p in polynomial.atoms(sp.Pow) if isinstance(p.base, replaced) and p.exp.is_Integer and p.exp > 1)
+    return polynomial.xreplace(
+        {p: (1 - kept(*p.base.args) ** 2) ** (p.exp // 2) * p.base ** (p.exp % 2) for p in powers}
+    )
+
+
+def _doubled(field: Field, polynomial: Any) -> sp.Expr:
+    """With sin² u, cos² u and sin u cos u written in 2u."""
+    total = sp.S.Zero
+    for term in sp.Add.make_args(field.polynomial(polynomial)):
+        powers = term.as_powers_dict()
+        for angle in sorted(
+            {base.args[0] for base in powers if isinstance(base, sp.sin | sp.cos)}, key=sp.default_sort_key
+        ):
+            sine, cosine = sp.sin(angle), sp.cos(angle)
+            degrees = (powers.get(sine, 0), powers.get(cosine, 0))
+            if degrees == (1, 1):
+                term *= sp.sin(2 * angle) / (2 * sine * cosine)
+            elif degrees in ((2, 0), (0, 2)):
+                rest = term / (sine if degrees[0] else cosine) ** 2 / 2
+                term = rest + (-rest if degrees[0] else rest) * sp.cos(2 * angle)
+                break
+        total += term
+    return total

@@ -13,6 +13,7 @@ from symopt.problems.tidy import size
 _MAX_LISTED = 6
 _MAX_SHOWN_EQUATIONS = 12
 _MAX_BRIEF_SIZE = 150
+_MAX_PRINTED_SIZE = 2400
 
 
 def listed(entries: Sequence[Math], left: str = "", right: str = "") -> Tex:
@@ -53,7 +54,9 @@ def statement(problem: Problem) -> list[Block]:
     given = problem.statement
     sides = [pair or (expression, 0) for expression, pair in zip(given.expressions, given.sides, strict=True)]
     blocks: list[Block]
-    if len(sides) > _MAX_SHOWN_EQUATIONS:
+    if not is_printable(given.expressions[:_MAX_SHOWN_EQUATIONS]):
+        blocks = [Paragraph("A formula in ", listed(problem.variables), " that is too long to print.")]
+    elif len(sides) > _MAX_SHOWN_EQUATIONS:
         noun = "residuals" if problem.task is Task.LEAST_SQUARES else "equations"
         blocks = [
             Paragraph(f"{len(sides):,} {noun} in ", listed(problem.variables), ", the first being"),
@@ -94,9 +97,13 @@ def bare(matrix: sp.MatrixBase) -> Math:
 def is_brief(problem: Problem) -> bool:
     """Whether the closed forms are short enough to stand above a run, which should not wait for them."""
     given = problem.statement
-    if len(given.variables) > 3 or sum(map(size, given.expressions)) > _MAX_BRIEF_SIZE:
+    if max(len(given.variables), len(given.expressions)) > 3 or sum(map(size, given.expressions)) > _MAX_BRIEF_SIZE:
         return False
     return sum(map(size, problem.formulas)) <= _MAX_BRIEF_SIZE
+
+
+def is_printable(expressions: Sequence[sp.Expr]) -> bool:
+    return sum(map(size, expressions)) <= _MAX_PRINTED_SIZE
 
 
 def is_short(formula: sp.Basic) -> bool:

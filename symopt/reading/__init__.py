@@ -7,7 +7,7 @@ from symopt.reading.method_text import MethodText, read_method
 from symopt.reading.numbers import read_digits, read_number, read_numbers, read_point
 from symopt.reading.spelling import spelling_key
 from symopt.reading.statement import Statement, read_expression, read_problem
-from symopt.reading.sums import unrolled
+from symopt.reading.sums import unrolled, with_values
 from symopt.reading.traversal import exact_decimals, walk
 
 __all__ = [
@@ -27,4 +27,5 @@ __all__ = [
     "spelling_key",
     "unrolled",
     "walk",
+    "with_values",
 ]

@@ -17,7 +17,7 @@ Counters = dict[sp.Basic, sp.Basic]
 def _values(limit: sp.Tuple, outer: Counters) -> range:
     if len(limit) != 3:
         raise SymoptError("A Sum or Product needs both limits, as in Sum(a[i], (i, 0, 2)).")
-    first, last = (bound if bound.is_Integer else unrolled(_term(bound, outer)) for bound in limit[1:])
+    first, last = (bound if bound.is_Integer else unrolled(with_values(bound, outer)) for bound in limit[1:])
     if not (first.is_Integer and last.is_Integer):
         if unknown := sorted(map(str, first.free_symbols | last.free_symbols)):
             raise SymoptError(f"The limits of a Sum or Product need values: give {listed(unknown)} in params.")
@@ -74,7 +74,7 @@ def unrolled(expr: sp.Basic) -> sp.Basic:
             return None
         check_size(node)
         try:
-            terms = [_term(node.function, counters) for counters in assignments(node.limits, {})]
+            terms = [with_values(node.function, counters) for counters in assignments(node.limits, {})]
         except SymoptError:
             raise
         except (ArithmeticError, TypeError, ValueError):
@@ -86,7 +86,9 @@ def unrolled(expr: sp.Basic) -> sp.Basic:
     return rewritten([expr], write_out, SERIES)[0]
 
 
-def _term(function: sp.Basic, counters: Counters) -> sp.Basic:
+def with_values(function: sp.Basic, counters: Counters) -> sp.Basic:
+    """The expression with values for some symbols, unless that makes a constant past the limit."""
+
     def substitute(node: sp.Basic, args: Sequence[sp.Basic]) -> sp.Basic | None:
         if not isinstance(node, SERIES):
             return counters.get(node) if isinstance(node, sp.Symbol | sp.Idx) else _guarded(node, args)
@@ -95,7 +97,7 @@ def _term(function: sp.Basic, counters: Counters) -> sp.Basic:
         for counter, *bounds in reversed(node.limits):
             limits.append((counter, *(substituted(bound, visible) for bound in bounds)))
             visible.pop(counter, None)
-        return node.func(_term(node.function, visible), *reversed(limits))
+        return node.func(with_values(node.function, visible), *reversed(limits))
 
     return rewritten([function], substitute, SERIES)[0]
 

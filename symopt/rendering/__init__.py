@@ -73,7 +73,7 @@ def render(
         case "html":
             return html(result.document(), standalone=standalone)
         case "csv":
-            return csv(result.document())
+            return csv(result.unabridged())
         case "json":
             import json
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 
 import sympy as sp
 
+_LONGEST_SORTED_TERM = 300
 _LONGEST_SORTED_SUM = 1500  # SymPy's ordering is quadratic in the number of terms
 
 
@@ -14,6 +16,8 @@ def ordered_factors(term: sp.Expr) -> list[sp.Expr]:
     factors = _factors(term)
     if len(factors) == 1 or any(factor.is_Matrix or not factor.is_commutative for factor in factors):
         return factors
+    if _is_long(term):
+        return sorted(factors, key=lambda factor: not factor.is_Number)
     try:
         padding = _padding(term)
         return sorted(
@@ -25,6 +29,8 @@ def ordered_factors(term: sp.Expr) -> list[sp.Expr]:
 
 def ordered_terms(total: sp.Add) -> list[sp.Expr]:
     """Falling powers, unless that opens with a minus sign that another order avoids."""
+    if any(map(_is_long, total.args)):
+        return sorted(total.args, key=_has_minus)
     try:
         terms = _by_falling_powers(total)
         order_is_conventional = total.has(sp.Order) or (total.has(sp.I) and total.is_number)
@@ -38,6 +44,14 @@ def ordered_terms(total: sp.Add) -> list[sp.Expr]:
         return terms[::-1]
     first = terms.pop(positive[0])
     return [first, *terms]
+
+
+def _is_long(term: sp.Basic) -> bool:
+    """Ordering takes time in proportion to the terms, which for a deep expression adds up at every level."""
+    parts = [term]
+    for part in itertools.islice(parts, _LONGEST_SORTED_TERM):
+        parts += part.args
+    return len(parts) > _LONGEST_SORTED_TERM
 
 
 def _by_falling_powers(total: sp.Add) -> list[sp.Expr]:

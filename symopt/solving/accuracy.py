@@ -19,7 +19,7 @@ from symopt.solving.loop import Loop, Outcome, Settings
 
 _EXTRA_DIGITS = 25
 _FURTHER_STEPS = 2000
-_UNFINISHED = (Status.MAX_STEPS, Status.TOO_LARGE, Status.INTERRUPTED, Status.STALLED)
+_UNFINISHED = (Status.MAX_STEPS, Status.TOO_LARGE, Status.STALLED)
 
 
 class Accuracy:

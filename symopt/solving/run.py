@@ -144,7 +144,10 @@ class Run(Presentable):
 
         return plot_run(self, kind, ax)
 
-    def document(self) -> Document:
+    def unabridged(self) -> Document:
+        return self.table(None).document()
+
+    def document(self, rows: int | None = 30) -> Document:
         precision = (
             f"{self.digits:,} digits" if self.digits else "exact fractions" if self.arithmetic.is_exact else "float64"
         )
@@ -152,7 +155,7 @@ class Run(Presentable):
             *writing.statement(self.problem),
             *self._closed_forms(),
             Paragraph(f"Method {self.method!r}, {precision}."),
-            *self.table().document().blocks,
+            *self.table(rows).document().blocks,
             Paragraph(self.message),
         ]
         return Document("", blocks)

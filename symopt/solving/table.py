@@ -30,10 +30,15 @@ class DigitTable(Presentable):
     def _step(self, index: int) -> int:
         return index if self._run.has_history or not index else self._run.steps
 
+    def unabridged(self) -> Document:
+        return DigitTable(self._run, None).document()
+
     def document(self) -> Document:
         run = self._run
         variables = run.problem.variables
-        shown = range(len(variables) if len(variables) <= _MAX_COMPONENTS else _MAX_COMPONENTS - 1)
+        shown = range(
+            len(variables) if len(variables) <= _MAX_COMPONENTS or self._rows is None else _MAX_COMPONENTS - 1
+        )
         has_fractions = run.arithmetic.is_exact
         has_decimals = not has_fractions or len(variables) == 1
         has_limit = run.accuracy.limit is not None

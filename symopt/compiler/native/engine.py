@@ -78,7 +78,7 @@ def compile_function(source: str, signature: Any, instructions: int) -> Any:
             opt=1 if instructions <= _OPTIMIZE_UP_TO else 0,
             jit=True,
         )
-        module = binding.parse_assembly(source, binding.create_context())
+        module = binding.parse_assembly(source)
         module.verify()
         engine = binding.create_mcjit_compiler(module, machine)
         engine.finalize_object()

@@ -1,0 +1,231 @@
+"""The arguments that commands share. Each group reaches a command as one value."""
+
+from __future__ import annotations
+
+import functools
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import click
+
+from symopt.cli.output import FORMATS, Output
+from symopt.errors import SymoptError
+from symopt.methods import options
+from symopt.methods.catalog import BUILT_IN
+from symopt.problems import Task
+from symopt.reading import read_digits, read_file
+
+Function: TypeAlias = Callable[..., Any]
+Decorator: TypeAlias = Callable[[Function], Function]
+
+_OPTION_LIKE = re.compile(r"--[A-Za-z][\w-]*(=.*)?", re.DOTALL)
+_RESERVED = {
+    *[
+        "method",
+        "methods",
+        "problem",
+        "x0",
+        "root",
+        "terms",
+        "task",
+        "digits",
+        "exact",
+        "tol",
+        "max_steps",
+        "variables",
+        "params",
+        "self",
+    ]
+}
+_SPELLED_OUT = {"step": "The step size or damping factor; a name keeps it symbolic in a derivation."}
+
+
+class _Command(click.Command):
+    """A command whose formula may begin with a minus sign."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        takes_value = {
+            name: not p.is_flag
+            for p in self.get_params(ctx)
+            if isinstance(p, click.Option)
+            for name in p.opts + p.secondary_opts
+        }
+        flags, formulas, pending = [], [], iter(args)
+        for argument in pending:
+            if argument == "--":
+                formulas.extend(pending)
+            elif argument in takes_value or _OPTION_LIKE.fullmatch(argument):
+                flags.append(argument)
+                if takes_value.get(argument):
+                    if (value := next(pending, None)) is None:
+                        raise click.UsageError(f"{argument} needs a value.", ctx)
+                    flags.append(value)
+            else:
+                formulas.append(argument)
+        return super().parse_args(ctx, [*flags, "--", *formulas])
+
+
+def command(name: str | None = None, **settings: Any) -> Callable[[Function], click.Command]:
+    return click.command(name, cls=_Command, **settings)
+
+
+def _group(keyword: str, build: Function, *parameters: Decorator) -> Decorator:
+    """Add the parameters, and pass the command what `build` makes of their values."""
+
+    def decorate(function: Function) -> Function:
+        earlier = len(getattr(function, "__click_params__", []))
+
+        @functools.wraps(function)
+        def wrapped(**values: Any) -> Any:
+            built = build(**{name: values.pop(name) for name in names})
+            return function(**values, **{keyword: built})
+
+        for parameter in reversed(parameters):
+            parameter(wrapped)
+        names = [parameter.name for parameter in vars(wrapped)["__click_params__"][earlier:]]
+        return wrapped
+
+    return decorate
+
+
+@dataclass(frozen=True)
+class Given:
+    """A formula or a matrix as it was typed."""
+
+    source: str | list[str] | None
+    variables: str | None = None
+    params: str | None = None
+
+    @property
+    def naming(self) -> dict[str, Any]:
+        return {"variables": self.variables, "params": self.params}
+
+
+def _given(
+    what: str,
+    is_optional: bool,
+    texts: tuple[str, ...],
+    file: str | None,
+    variables: str | None = None,
+    params: tuple[str, ...] = (),
+) -> Given:
+    if texts and file is not None:
+        raise SymoptError(f"Give the {what} either as an argument or with --file, not both.")
+    if not texts and file is None and not is_optional:
+        raise SymoptError(f"Give a {what} in quotes, or a file that holds it with --file.")
+    source = (
+        read_file(file) if file is not None else None if not texts else texts[0] if len(texts) == 1 else list(texts)
+    )
+    return Given(source, variables, ", ".join(params) or None)
+
+
+def given(what: str = "formula", *, is_optional: bool = False, has_variables: bool = True) -> Decorator:
+    naming = [
+        click.option("--vars", "variables", metavar="X,Y", help="The variables in order; by default all other names."),
+        click.option(
+            "--param", "params", metavar="A=2", multiple=True, help="A value for a parameter. May be repeated."
+        ),
+    ]
+    return _group(
+        "given",
+        functools.partial(_given, what, is_optional),
+        click.argument("texts", nargs=-1, metavar=f"[{what.upper()}]" if is_optional else what.upper()),
+        click.option("--file", metavar="FILE", help=f"Read the {what} from a file, or from standard input with -."),
+        *naming * has_variables,
+    )
+
+
+def _output(**values: Any) -> Output:
+    destination = Output(**values)
+    destination.check()
+    return destination
+
+
+def output(*, can_plot: bool = False) -> Decorator:
+    return _group(
+        "output",
+        _output,
+        click.option("--format", type=click.Choice(FORMATS), help="How to print the result; by default as text."),
+        click.option(
+            "-o",
+            "--output",
+            "path",
+            metavar="FILE",
+            help="Write to a file: .txt, .tex, .pdf, .md, .json, .html or .csv.",
+        ),
+        click.option("--standalone", is_flag=True, help="Print LaTeX or HTML as a whole document."),
+        *[click.option("--plot", "plot_path", metavar="FILE", help="Draw a picture: .png, .svg or .pdf.")] * can_plot,
+    )
+
+
+def _method_options(settings: tuple[str, ...], **by_flag: Any) -> dict[str, Any]:
+    chosen = {_FLAGGED[int(key.removeprefix("option_"))][0]: value for key, value in by_flag.items() if value}
+    for setting in settings:
+        name, equals, value = setting.partition("=")
+        if not equals:
+            raise SymoptError(f"--option takes NAME=VALUE, not {setting!r}.")
+        if name.strip() in _RESERVED:
+            raise SymoptError(f"{name.strip()} is not an option of a method. Give a formula's parameter another name.")
+        chosen[name.strip()] = value.strip()
+    return chosen
+
+
+_FLAGGED = list({name: option for kind in BUILT_IN for name, option in kind().declared_options().items()}.items())
+
+method_options = _group(
+    "options",
+    _method_options,
+    *(
+        click.option(
+            f"--{name.replace('_', '-')}",
+            f"option_{index}",
+            is_flag=option.read is options.flag,
+            metavar="VALUE",
+            hidden=name not in _SPELLED_OUT,
+            help=_SPELLED_OUT.get(name),
+        )
+        for index, (name, option) in enumerate(_FLAGGED)
+    ),
+    click.option(
+        "--option",
+        "settings",
+        metavar="NAME=VALUE",
+        multiple=True,
+        help="Any option of the method. Those that 'symopt methods' lists are also flags, such as --momentum.",
+    ),
+)
+
+digits = click.option(
+    "--digits",
+    metavar="N",
+    callback=lambda ctx, parameter, text: text and read_digits(text),
+    help="Work to N digits rather than in float64.",
+)
+exact = click.option("--exact", is_flag=True, help="Work in exact fractions.")
+tol = click.option("--tol", metavar="T", help="Stop once a step is this short; by default go to full precision.")
+max_steps = click.option("--max-steps", type=int, metavar="N", help="The step limit.")
+start = click.option(
+    "--x0", required=True, metavar="START", help="The start, such as 1,2 or pi/4 or 1+i; a,b for a bracket."
+)
+task = click.option(
+    "--task",
+    type=click.Choice([task.replace("_", "-") for task in Task]),
+    callback=lambda ctx, parameter, name: name and Task(name.replace("-", "_")),
+    help="What is to be done with the formula.",
+)
+
+
+def method(default: str) -> Decorator:
+    return click.option(
+        "--method",
+        default=default,
+        show_default=True,
+        metavar="NAME",
+        help="A name from 'symopt methods', or a formula in x and f.",
+    )
+
+
+def plot_kind(*kinds: str) -> Decorator:
+    return click.option("--plot-kind", type=click.Choice(kinds), help="What --plot draws.")

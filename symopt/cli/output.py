@@ -1,0 +1,70 @@
+"""Where a command's result goes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from symopt import rendering
+from symopt.cli import terminal
+from symopt.document import Document, Heading, Presentable
+
+INTERRUPTED = 130
+FORMATS = ("text", "latex", "markdown", "json", "html", "csv")
+
+
+@dataclass(frozen=True)
+class Output:
+    format: str | None
+    path: str | None
+    standalone: bool
+    plot_path: str | None = None
+
+    def check(self) -> None:
+        """Report now what would otherwise go wrong after the work is done."""
+        if self.path is not None:
+            rendering.check_writable(self.path, needs_latex=(self.format or rendering.format_of(self.path)) == "pdf")
+        if self.plot_path is not None:
+            from symopt.plotting import check_plot_path
+
+            check_plot_path(self.plot_path)
+
+    def write(self, result: Presentable, draw: Callable[..., Any] | None = None) -> None:
+        if self.path is None:
+            terminal.show(
+                rendering.render(result, self.format or "text", color=terminal.has_colour(), standalone=self.standalone)
+            )
+        else:
+            rendering.save(result, self.path, self.format)
+        if self.plot_path is not None and draw is not None:
+            from symopt.plotting import save_plot
+
+            save_plot(draw, self.plot_path)
+
+
+def exit_status(success: bool | None, is_interrupted: bool = False) -> int:
+    return INTERRUPTED if is_interrupted else 0 if success else 1
+
+
+class Report(Presentable):
+    """A result followed by others, each under its own key in JSON."""
+
+    def __init__(self, main: Presentable, extras: Mapping[str, Presentable]) -> None:
+        self._main, self._extras = main, extras
+
+    def _joined(self, part: Callable[[Presentable], Document]) -> Document:
+        first = part(self._main)
+        blocks = list(first.blocks)
+        for document in map(part, self._extras.values()):
+            blocks += [*[Heading(document.title)] * bool(document.title), *document.blocks]
+        return Document(first.title, blocks)
+
+    def document(self) -> Document:
+        return self._joined(lambda result: result.document())
+
+    def unabridged(self) -> Document:
+        return self._joined(lambda result: result.unabridged())
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._main.to_dict() | {key: extra.to_dict() for key, extra in self._extras.items()}

@@ -1,0 +1,113 @@
+"""The commands that run a solver."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import click
+
+import symopt
+from symopt.cli import flags
+from symopt.cli.output import Output, Report, exit_status
+from symopt.document import Document, Presentable
+from symopt.methods import Status
+from symopt.problems import Task
+from symopt.solving import Run
+from symopt.solving.solvers import SOLVERS
+
+_HELP = {
+    Task.MINIMIZE: """Seek a local minimum.
+
+    \b
+    Examples:
+      symopt minimize "x^2/2 - x^3/3" --x0 -20 --method newton --digits 60
+      symopt minimize "100(y - x^2)^2 + (1 - x)^2" --x0 -1.2,1
+      symopt minimize "(x^2 + b*y^2)/2" --param b=0.1 --x0 0.1,1 --method steepest_descent --plot zigzag.png
+    """,
+    Task.SOLVE: """Seek a solution of an equation or a system.
+
+    \b
+    Examples:
+      symopt solve "cos x = x" --x0 1 --digits 50 --certify
+      symopt solve "x^2 = 2" --x0 1 --method newton --exact --tol 1e-10
+      symopt solve "x^3 - 11" --x0 2,3 --method bisection
+      symopt solve "x^2 + y^2 = 4" "x*y = 1" --x0 2,0.5
+    """,
+    Task.FIXED_POINT: """Iterate x = G(x).
+
+    \b
+    Examples:
+      symopt fixed-point "cos x" --x0 1
+      symopt fixed-point "x = exp(-x)" --x0 0.5 --aitken --digits 40
+    """,
+    Task.LEAST_SQUARES: """Minimize a sum of squares of residuals.
+
+    \b
+    Example:
+      symopt least-squares "a - 2" "a*exp(b) - 3" "a*exp(2b) - 5" --x0 1,1
+    """,
+}
+
+
+class _WithRows(Presentable):
+    def __init__(self, run: Run, rows: int | None) -> None:
+        self._run, self._rows = run, rows
+
+    def document(self) -> Document:
+        return self._run.document(self._rows)
+
+    def unabridged(self) -> Document:
+        return self._run.unabridged()
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._run.to_dict()
+
+
+def _command(task: Task) -> click.Command:
+    @flags.command(task.replace("_", "-"), help=_HELP[task])
+    @flags.given()
+    @flags.start
+    @flags.method("fixed_point" if task is Task.FIXED_POINT else "auto")
+    @flags.method_options
+    @flags.digits
+    @flags.exact
+    @flags.tol
+    @flags.max_steps
+    @click.option(
+        "--history/--no-history", default=True, help="Without history, high precision is reached much faster."
+    )
+    @click.option(
+        "--rows", type=click.IntRange(0), default=30, show_default=True, help="The most rows in the table; 0 for all."
+    )
+    @click.option("--certify", is_flag=True, help="Prove that exactly one solution lies close by.")
+    @click.option(
+        "--orders", is_flag=True, help="Add the measured orders and error constant beside the predicted ones."
+    )
+    @flags.output(can_plot=True)
+    @flags.plot_kind("path", "errors", "digits", "cobweb")
+    def run_solver(
+        given: flags.Given,
+        options: dict[str, Any],
+        output: Output,
+        rows: int,
+        certify: bool,
+        orders: bool,
+        plot_kind: str | None,
+        **keywords: Any,
+    ) -> int:
+        run = SOLVERS[task](
+            given.source, method=symopt.get_method(keywords.pop("method"), **options), **given.naming, **keywords
+        )
+        extras: dict[str, Presentable] = {}
+        if orders and run.status is not Status.INTERRUPTED:
+            extras["orders"] = symopt.measured_order(run)
+        if certify and run.status is not Status.INTERRUPTED:
+            extras["certificate"] = symopt.certify(run)
+        output.write(Report(_WithRows(run, rows or None), extras), functools.partial(run.plot, plot_kind))
+        return exit_status(run.success, run.status is Status.INTERRUPTED)
+
+    return run_solver
+
+
+COMMANDS = tuple(map(_command, Task))

@@ -1,0 +1,191 @@
+"""The commands that study methods."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import click
+
+import symopt
+from symopt.cli import flags
+from symopt.cli.output import Output, Report, exit_status
+from symopt.document import Presentable
+from symopt.errors import SymoptError
+from symopt.problems import Task
+from symopt.problems.problem import posed_as
+
+
+@flags.command()
+@flags.given("method")
+@flags.method_options
+@click.option("--terms", type=int, default=1, show_default=True, help="How many terms of the error equation to give.")
+@click.option("--problem", metavar="FORMULA", help="With --root, give the order on this one problem.")
+@click.option("--root", metavar="X", help="The root, exact or approximate.")
+@flags.task
+@flags.digits
+@flags.output()
+def order(given: flags.Given, options: dict[str, Any], output: Output, **keywords: Any) -> int:
+    """Derive a method's error equation, order and efficiency index.
+
+    \b
+    Examples:
+      symopt order king
+      symopt order "y = x - f(x)/f'(x); y - f(y)/f'(x)" --terms 2
+      symopt order newton --problem "-sech(x)" --task minimize --root 0
+    """
+    text = "; ".join(given.source) if isinstance(given.source, list) else str(given.source)
+    equation = symopt.error_equation(text, **given.naming, **keywords, **options)
+    output.write(equation)
+    return exit_status(equation.converges is not False)
+
+
+@flags.command()
+@flags.given()
+@click.option("--interval", required=True, metavar="A,B", help="Where to look.")
+@flags.digits
+@click.option("--max-boxes", type=int, default=10_000, show_default=True, help="The most sub-intervals to examine.")
+@flags.output()
+def roots(given: flags.Given, output: Output, **keywords: Any) -> int:
+    """Find every root in an interval, with proof.
+
+    The exit status is 1 if a sub-interval is left undecided.
+
+    \b
+    Example:
+      symopt roots "tan x = x" --interval -5,5 --digits 30
+    """
+    found = symopt.roots(given.source, **given.naming, **keywords)
+    output.write(found)
+    return exit_status(found.complete)
+
+
+@flags.command()
+@flags.given()
+@click.option("--minimum", metavar="POINT", help="Prove Newton's quadratic convergence near this minimum.")
+@click.option("--interval", metavar="A,B", help="Apply Banach's theorem to x = G(x) on this interval.")
+@click.option("--mu", metavar="μ", help="For a linear bound: the least eigenvalue of the Hessian anywhere.")
+@click.option("--L", "upper", metavar="L", help="For a linear bound: the greatest.")
+@click.option("--x0", metavar="START", help="Set a run from here beside the bounds.")
+@flags.method("newton")
+@flags.method_options
+@flags.digits
+@flags.tol
+@flags.max_steps
+@flags.output()
+def guarantee(
+    given: flags.Given,
+    minimum: str | None,
+    interval: str | None,
+    mu: str | None,
+    upper: str | None,
+    x0: str | None,
+    options: dict[str, Any],
+    output: Output,
+    **keywords: Any,
+) -> int:
+    """Check a convergence theorem, and set a run beside its bounds.
+
+    The exit status is 1 if a hypothesis does not hold.
+
+    \b
+    Examples:
+      symopt guarantee "x^2/2 - x^3/3" --minimum 0 --x0 0.2 --digits 50
+      symopt guarantee "x^2 + cos x" --x0 3 --method gradient_descent --step 1/3 --mu 1 --L 3
+      symopt guarantee "cos x" --interval 0,1 --x0 1 --tol 1e-6
+    """
+    method = symopt.get_method(keywords.pop("method"), **options)
+    theorem: Any
+    if interval is not None:
+        iteration = symopt.FixedPointMap(given.source, **given.naming)
+        source = iteration if x0 is None else symopt.fixed_point(iteration, x0, **keywords)
+        theorem = symopt.banach(source, interval, tol=keywords["tol"])
+    else:
+        objective = symopt.Objective(given.source, **given.naming)
+        run = None if x0 is None else symopt.minimize(objective, x0, method, **keywords)
+        if minimum is not None:
+            theorem = symopt.guarantee(objective, minimum, run=run)
+        elif run is None:
+            raise SymoptError("Give --minimum, --interval or --x0.")
+        else:
+            theorem = (
+                symopt.linear_guarantee(run, mu, upper) if mu or upper or method.is_linear else symopt.guarantee(run)
+            )
+    output.write(theorem)
+    return exit_status(theorem.holds)
+
+
+@flags.command()
+@flags.given()
+@flags.start
+@click.option(
+    "--methods",
+    "--method",
+    required=True,
+    multiple=True,
+    metavar="NAMES",
+    help="Names with commas between them, or one formula. May be repeated.",
+)
+@flags.task
+@flags.method_options
+@flags.digits
+@flags.exact
+@flags.tol
+@flags.max_steps
+@click.option("--side-by-side", is_flag=True, help="Add the iterates of all the methods in one table.")
+@flags.output(can_plot=True)
+@flags.plot_kind("errors", "digits", "path")
+def compare(
+    given: flags.Given,
+    methods: tuple[str, ...],
+    options: dict[str, Any],
+    side_by_side: bool,
+    output: Output,
+    plot_kind: str | None,
+    **keywords: Any,
+) -> int:
+    """Run several methods from one start, and tabulate them.
+
+    \b
+    Example:
+      symopt compare "sin x = exp(-x)" --x0 0.1 --methods newton,halley,ostrowski --digits 400 --tol 1e-100
+    """
+    listed = [name.strip() for text in methods for name in ([text] if "(" in text else text.split(","))]
+    study = symopt.compare(given.source, methods=listed, **given.naming, **keywords, **options)
+    extras: dict[str, Presentable] = {"side_by_side": study.side_by_side()} if side_by_side else {}
+    output.write(Report(study, extras), functools.partial(study.plot, plot_kind))
+    return exit_status(study.success, study.interrupted)
+
+
+@flags.command()
+@flags.given()
+@click.option("--region", required=True, metavar="CORNERS", help="a,b or -2-2i,2+2i or, in two variables, x0,y0,x1,y1.")
+@click.option("--size", type=int, default=500, show_default=True, help="Starts along each side.")
+@flags.task
+@flags.method("newton")
+@flags.method_options
+@flags.max_steps
+@flags.output(can_plot=True)
+def basins(given: flags.Given, task: Task | None, options: dict[str, Any], output: Output, **keywords: Any) -> None:
+    """Map which solution each start leads to.
+
+    \b
+    Examples:
+      symopt basins "z^3 - 1" --region -2-2i,2+2i --plot basins.png
+      symopt basins "-sech(x)" --task minimize --region -1,1
+    """
+    method = symopt.get_method(keywords.pop("method"), **options)
+    result = symopt.basins(
+        posed_as(given.source, task, method.tasks, Task.SOLVE, **given.naming), method=method, **keywords
+    )
+    output.write(result, result.plot)
+
+
+@flags.command()
+@flags.output()
+def methods(output: Output) -> None:
+    """List the methods, with order, cost and options."""
+    output.write(symopt.list_methods())
+
+
+COMMANDS = (order, roots, guarantee, compare, basins, methods)

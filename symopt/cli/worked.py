@@ -1,0 +1,121 @@
+"""The commands that print a worked solution."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import click
+
+import symopt
+from symopt.cli import flags
+from symopt.cli.output import Output, Report, exit_status
+from symopt.methods import Status
+from symopt.problems import Task
+from symopt.problems.problem import posed_as
+from symopt.reading import read_numbers
+
+
+@flags.command()
+@flags.given()
+@flags.task
+@flags.method("newton")
+@flags.method_options
+@click.option("--x0", metavar="START", help="Go on with the first iterations from here.")
+@click.option("--steps", type=int, metavar="N", help="How many iterations to work out.")
+@flags.output()
+def derive(given: flags.Given, task: Task | None, options: dict[str, Any], output: Output, **keywords: Any) -> None:
+    """Derive a method's update formula, step by step.
+
+    A lone expression is an objective to minimize, and anything with = is to be solved, unless --task says otherwise.
+
+    \b
+    Examples:
+      symopt derive "x^2/2 - x^3/3"
+      symopt derive "u^2 = a" --vars u --format latex
+      symopt derive "(x^2 + b*y^2)/2" --vars x,y --method gradient_descent --step eta
+      symopt derive "x - ln x" --x0 1/2 --steps 3 -o solution.tex
+    """
+    method = symopt.get_method(keywords.pop("method"), **options)
+    problem = posed_as(given.source, task, method.tasks, Task.MINIMIZE, **given.naming)
+    output.write(problem.derive(method, **keywords))
+
+
+@flags.command()
+@flags.given()
+@click.option("--at", "--x0", "point", metavar="POINT", help="Classify this one point.")
+@click.option("--box", metavar="A,B", multiple=True, help="Where to look: once for all variables, or once for each.")
+@click.option("--convexity", is_flag=True, help="Also check whether the objective is convex.")
+@flags.output()
+def classify(given: flags.Given, point: str | None, box: tuple[str, ...], convexity: bool, output: Output) -> None:
+    """Find the stationary points and tell their kinds.
+
+    \b
+    Examples:
+      symopt classify "x^4 + y^4 - 4xy" --convexity
+      symopt classify "x sin x" --box 1,20
+      symopt classify "x^3" --at 0
+    """
+    objective = symopt.Objective(given.source, **given.naming)
+    ranges = [read_numbers(side, "box") for side in box]
+    region = ranges[0] if len(ranges) == 1 else ranges or None
+    result = symopt.stationary_points(objective, region) if point is None else symopt.classify(objective, point)
+    output.write(Report(result, {"convexity": symopt.convexity(objective, region)} if convexity else {}))
+
+
+@flags.command()
+@flags.given("matrix")
+@click.option("--quadratic", is_flag=True, help="Study the quadratic form ½xᵀAx − bᵀx, or one given as a formula.")
+@click.option("--b", metavar="VECTOR", help="The vector b of the quadratic form.")
+@click.option("--f", metavar="VECTOR", help="Minimize ‖Au − f‖² by the normal equations.")
+@flags.output(can_plot=True)
+@flags.plot_kind("contours", "surface")
+def matrix(
+    given: flags.Given, quadratic: bool, b: str | None, f: str | None, output: Output, plot_kind: str | None
+) -> None:
+    """Work out the tests for definiteness, or a quadratic form.
+
+    \b
+    Examples:
+      symopt matrix "2 -1 0; -1 2 -1; 0 -1 2"
+      symopt matrix "a b; b c" -o definite.tex
+      symopt matrix "2 -1; -1 2" --b 1,0
+      symopt matrix "5x^2 + 8xy + 5y^2" --quadratic --plot ellipse.png
+    """
+    if not (quadratic or b or f or output.plot_path or given.variables or given.params):
+        output.write(symopt.definiteness(given.source))
+        return
+    form = symopt.quadratic_form(given.source, b, f=f, **given.naming)
+    output.write(form, functools.partial(form.plot, plot_kind))
+
+
+@flags.command()
+@flags.given("matrix", has_variables=False)
+@click.option(
+    "--method",
+    default="shifted_qr",
+    show_default=True,
+    help="Or power, inverse, rayleigh, deflation, orthogonal or qr.",
+)
+@click.option("--x0", metavar="VECTOR", help="The start.")
+@click.option("--shift", metavar="S", help="The shift, for power and inverse iteration.")
+@click.option("--count", type=int, metavar="K", help="How many eigenpairs to find.")
+@click.option("--qr", type=click.Choice(["householder", "gram_schmidt"]), help="How to factorize.")
+@flags.digits
+@click.option("--tol", metavar="T", help="Stop once the residual is this small; by default go to full precision.")
+@flags.max_steps
+@flags.output(can_plot=True)
+def eigen(given: flags.Given, output: Output, **keywords: Any) -> int:
+    """Run an eigenvalue iteration on a symmetric matrix.
+
+    \b
+    Examples:
+      symopt eigen "2 -1 0; -1 2 -1; 0 -1 2" --digits 40
+      symopt eigen "2 1; 1 3" --method power --x0 1,0
+    """
+    run = symopt.eigen(given.source, **{name: value for name, value in keywords.items() if value is not None})
+    output.write(run, run.plot)
+    return exit_status(run.success, run.status is Status.INTERRUPTED)
+
+
+COMMANDS = (classify, matrix, eigen)
