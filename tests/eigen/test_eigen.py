@@ -137,6 +137,11 @@ def test_small_eigenvalues_have_all_their_digits():
     assert list(so.eigen(np.ones((3, 3), int), digits=30).eigenvalues) == [3, 0, 0]
 
 
+def test_rayleigh_with_deflation_keeps_tiny_entries():
+    matrix = "2 2 0 -2 4 -2; 2 0 -4 0 0 0; 0 -4 -4 0 0 2; -2 0 0 0 3 -1; 4 0 0 3 0 -3; -2 0 2 -1 -3 0"
+    assert so.eigen(matrix, "rayleigh", count=4, digits=20, x0=(1, 0, 1, 1, 0, 0)).success
+
+
 def test_a_larger_matrix_against_lapack():
     matrix = np.random.default_rng(0).standard_normal((60, 60))
     run = so.eigen(matrix + matrix.T)

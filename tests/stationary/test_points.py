@@ -97,6 +97,10 @@ def test_periodic_solutions_are_complete_only_in_a_box():
     assert not so.stationary_points("sin(x)").complete
 
 
+def test_a_zero_of_the_gradient_at_a_pole_of_the_tangent():
+    assert listed(so.stationary_points("log(sin(x))", (0, 3))) == [(sp.pi / 2, "maximum")]
+
+
 def test_a_numeric_list_is_proved_complete():
     points = so.stationary_points("x sin(x)", (1, 20))
     expected = [brentq(lambda t: math.sin(t) + t * math.cos(t), (k - 0.5) * math.pi, k * math.pi) for k in range(1, 7)]

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from symopt.analysis.eigen.factorizations import Factorization, first_axes, normalized, projected, tridiagonal
-from symopt.arithmetic import Arithmetic, Matrix, Scalar, Vector, sparse
+from symopt.arithmetic import Arithmetic, Digits, Matrix, Scalar, Vector, sparse
 
 _GUARD_BITS = 24
 
@@ -70,6 +70,8 @@ class Setting:
     def solver(self, shift: Scalar) -> Callable[[Vector], Vector]:
         """Solves (A − shift·I)w = v. Only w's direction matters, so a singular system is moved a little."""
         arithmetic = self.arithmetic
+        # These systems are nearly singular by design, and their solutions are needed beyond the residual's guard bits.
+        precise = arithmetic if arithmetic.digits is None else Digits(arithmetic.digits + _GUARD_BITS // 2)
 
         @functools.cache
         def moved_by(attempt: int) -> Callable[[Vector], Vector]:
@@ -81,7 +83,7 @@ class Setting:
 
         def solve(vector: Vector, attempt: int = 0) -> Vector:
             try:
-                solution: Vector = arithmetic.settle(moved_by(attempt)(vector))
+                (solution,) = precise.accurately(lambda: (moved_by(attempt)(vector),))
                 if math.isfinite(arithmetic.magnitude(solution)):
                     return solution
             except ZeroDivisionError:

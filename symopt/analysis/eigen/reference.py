@@ -48,6 +48,13 @@ class Reference:
         with self.arithmetic.working():
             return self.arithmetic.magnitude(self.arithmetic.vector([a - b]))
 
+    def cleared(self, index: int) -> Scalar:
+        """An eigenvalue, or zero if it is only rounding noise."""
+        value = self.values[index]
+        return (
+            0 * value if self.distance(value, 0) <= self.resolution and isinstance(self.arithmetic, Float64) else value
+        )
+
     def nearest(self, estimate: Scalar) -> int:
         return min(range(len(self.values)), key=lambda index: self.distance(self.values[index], estimate))
 

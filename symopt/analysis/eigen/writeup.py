@@ -172,9 +172,7 @@ class EigenTable(Presentable):
         blocks: list[Block] = [Table(header, [None if index is None else row(index) for index in indices])]
         if has_limit and not outcome.plan.matrix.is_exact:
             blocks.append(
-                Paragraph(
-                    "For a matrix this large the limit is known only in float64, so errors near 1e-15 say little."
-                )
+                Paragraph("For a matrix this large the limit is known only in float64, whose error hides smaller ones.")
             )
         return Document("", blocks)
 
@@ -213,12 +211,15 @@ def _rates(run: EigenRun) -> list[Block]:
         rival = None if reference is None or place is None else reference.rival(place)
         if reference is None or place is None or rival is None or predicted is None or len(stage.steps) < 2:
             continue
-        values = [decimals.shown(scaled(reference.values[k], run.outcome.exponent), 6) for k in (rival, place)]
+        values = [decimals.shown(scaled(reference.cleared(k), run.outcome.exponent), 6) for k in (rival, place)]
         sizes = [
             Tex(r"\left|#1\right|", "|#1|", (Term.of(value) - plan.shift if plan.shift else value,)) for value in values
         ]
         above, below = reversed(sizes) if reference.is_inverse else sizes
         formula = Tex(r"#1 / #2 \approx #3", "#1/#2 ≈ #3", (above, below, decimals.shown(predicted, 6)))
+        if not plan.shift and not reference.is_inverse:
+            names = tuple(sp.Symbol(f"lambda_{k + 1}") for k in (rival, place))
+            formula = Tex(r"\left|#1/#2\right| \approx #3", "|#1/#2| ≈ #3", (*names, formula))
         opening = f"For pair {run.outcome.stages[stage.steps.start] + 1}, the" if len(accuracy.stages) > 1 else "The"
         closing: list[Inline] = ["."] if rate is None else [", and the measured rate is ", decimals.shown(rate, 6), "."]
         if rate is not None and rate < 0.9 * predicted:

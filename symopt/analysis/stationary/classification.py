@@ -232,7 +232,7 @@ def refined(objective: Objective, start: Balls) -> Point | None:
         enclosure = [balls.widened(entry, balls.power_of_two(limit.error + 2)) for entry in limit.point]
         rounded = tuple(map(values.as_float, enclosure))
         simple = tuple(map(_recognized, enclosure))
-    if None not in simple and is_defined(objective, simple) and _is_stationary(objective, simple):
+    if None not in simple and is_defined(objective, simple) and is_gradient_zero(objective, simple):
         return simple
     return rounded
 
@@ -248,7 +248,7 @@ def _recognized(ball: Any) -> sp.Expr | None:
     return None
 
 
-def _is_stationary(objective: Objective, point: Point) -> bool:
+def is_gradient_zero(objective: Objective, point: Point) -> bool:
     place = Place(objective.variables, point)
     if _has_symbols(objective, point):
         return all(is_zero(entry.xreplace(place.values)) for entry in calculus.away_from_kinks(objective.residual))
@@ -256,7 +256,8 @@ def _is_stationary(objective: Objective, point: Point) -> bool:
         gradient = Model.of(objective).kernel("residual").on_balls(place.enclosure())
     if not all(entry.is_finite() and entry.contains(0) for entry in gradient):
         return False
-    return all(entry == 0 for entry in gradient) or all(place.sign(entry) == 0 for entry in objective.residual)
+    # The tidied gradient settles fractions exactly, but may have a removable singularity at the point.
+    return all(entry == 0 for entry in gradient) or not any(place.sign(entry) for entry in objective.residual)
 
 
 def verdict(objective: Objective, point: Point, *, is_stationary: bool = False) -> Verdict:
@@ -265,7 +266,7 @@ def verdict(objective: Objective, point: Point, *, is_stationary: bool = False) 
         kink = "The objective is not known to be twice differentiable here, so the derivative tests do not apply."
         kind, reason = _by_global_sign(objective, place) or (PointKind.INCONCLUSIVE, ())
         return kind, (kink, " " * bool(reason), *reason)
-    if not is_stationary and not _is_stationary(objective, point):
+    if not is_stationary and not is_gradient_zero(objective, point):
         slope = "derivative" if is_scalar else "gradient"
         general = " for general values of the symbols" * _has_symbols(objective, point)
         return PointKind.NOT_STATIONARY, (f"The {slope} is not zero{general}, so the point is not stationary.",)

@@ -35,6 +35,16 @@ _INVERSES: dict[type, Callable[[sp.Expr], list[sp.Expr]]] = {
 }
 
 
+_QUOTIENTS: dict[type, Callable[[sp.Expr], sp.Expr]] = {
+    sp.tan: lambda u: sp.sin(u) / sp.cos(u),
+    sp.cot: lambda u: sp.cos(u) / sp.sin(u),
+    sp.sec: lambda u: 1 / sp.cos(u),
+    sp.csc: lambda u: 1 / sp.sin(u),
+    sp.coth: lambda u: sp.cosh(u) / sp.sinh(u),
+    sp.csch: lambda u: 1 / sp.sinh(u),
+}
+
+
 class _NoClosedForm(Exception):
     pass
 
@@ -127,6 +137,10 @@ class _Solver:
         """Simpler expressions, one of which vanishes wherever this one does."""
         if size(expression) > _LARGEST_EQUATION or tidy(expression) == 0:
             raise _NoClosedForm
+        if any(power.exp.is_negative and power.base.has(*_QUOTIENTS) for power in expression.atoms(sp.Pow)):
+            # 1/tan x vanishes at the poles of its denominator, which the factors of its numerator would miss.
+            for function, quotient in _QUOTIENTS.items():
+                expression = expression.replace(function, quotient)
         found: list[sp.Expr] = []
         for factor in (factor for factor in factors_of(expression) if factor.has(*unknowns)):
             inverted = self._inverted(factor, unknowns)

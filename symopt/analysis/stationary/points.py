@@ -8,12 +8,12 @@ from typing import Any
 import sympy as sp
 from flint import arb
 
-from symopt.analysis.stationary import classification, given, search, values
+from symopt.analysis.stationary import classification, domain, given, search, signs, values
 from symopt.analysis.stationary.classification import PointKind, StationaryPoint, is_defined, verdict
 from symopt.analysis.stationary.equations import real_solutions
 from symopt.analysis.stationary.families import family_verdict
 from symopt.analysis.stationary.given import Box, is_inside
-from symopt.analysis.stationary.values import Place, Point
+from symopt.analysis.stationary.values import Point
 from symopt.analysis.stationary.varieties import Family, Solutions
 from symopt.arithmetic import balls
 from symopt.document import Block, Document, Equation, Inline, Paragraph, Presentable, Table, Tex
@@ -21,7 +21,7 @@ from symopt.errors import SymoptError
 from symopt.problems import Objective, calculus, writing
 from symopt.problems.tidy import size
 
-_MOST_EXACT_VARIABLES = 30
+_MOST_EXACT_VARIABLES = 50
 _LARGEST_EXACT_OBJECTIVE = 4000
 _MOST_WORKED_POINTS = 9
 _LONGEST_POLYNOMIAL = 80
@@ -50,7 +50,7 @@ class StationaryPoints(Presentable, list[StationaryPoint]):
         """How the points were found, and how far the list is known to be complete."""
         return classification.sentence(self._note)
 
-    def summary(self) -> list[Block]:
+    def _summary(self) -> list[Block]:
         """The points and their kinds, without the working."""
         isolated = [item for item in self if not item.dimension]
         rows: list[list[Inline]] = [[cell(item.point), cell((item.value,)), item.kind.words] for item in isolated]
@@ -69,7 +69,7 @@ class StationaryPoints(Presentable, list[StationaryPoint]):
                 *self._note,
             )
         ]
-        blocks += self.summary()
+        blocks += self._summary()
         isolated = [item for item in self if not item.dimension]
         for item in isolated if len(isolated) <= _MOST_WORKED_POINTS else []:
             working = item.working(2)
@@ -189,7 +189,14 @@ def exact_stationary_points(objective: Objective, box: Box | None = None) -> Sta
     outcome = (
         "Solved exactly, these are all the real solutions" if items else "Solved exactly, there is no real solution"
     )
-    return StationaryPoints(objective, items, True, True, [outcome, *where, "."])
+    return StationaryPoints(objective, items, True, True, [outcome, *where, ".", *_on_kinks(objective)])
+
+
+def _on_kinks(objective: Objective) -> list[Inline]:
+    switches = (switch for switch in domain.switches(objective.expr) if switch.has(*objective.variables))
+    if all(0 not in signs.signs(switch) for switch in switches):
+        return []
+    return [" Points without a gradient are not listed, though an extremum may lie at one."]
 
 
 def _with_symbols(objective: Objective, solutions: Solutions) -> StationaryPoints | None:
@@ -207,8 +214,7 @@ def _with_symbols(objective: Objective, solutions: Solutions) -> StationaryPoint
 
 
 def _has_gradient(objective: Objective, point: Point) -> bool:
-    place = Place(objective.variables, point)
-    return is_defined(objective, point) and all(place.sign(entry) == 0 for entry in objective.residual)
+    return is_defined(objective, point) and classification.is_gradient_zero(objective, point)
 
 
 def _misses(family: Family, variables: tuple[sp.Expr, ...], box: Box | None) -> bool:
@@ -251,6 +257,5 @@ def _numeric(objective: Objective, box: Box | None) -> StationaryPoints:
         )
     if box is None:
         note.append(" Nothing is known outside it: give another box to look there.")
-    if not calculus.is_analytic([objective.expr]):
-        note.append(" Kinks and jumps are not listed, though an extremum may lie at one.")
+    note += _on_kinks(objective)
     return StationaryPoints(objective, items, False, found.is_complete and box is not None, note)
