@@ -5,8 +5,7 @@ from __future__ import annotations
 import sympy as sp
 
 from symopt.analysis.derivations import sizes
-from symopt.analysis.matrices.entries import tidied
-from symopt.analysis.stationary.values import DIGITS
+from symopt.analysis.stationary.values import DIGITS, tidy_number
 from symopt.document import Math, Term, Tex
 from symopt.problems.quotients import Field, TooBig
 from symopt.problems.tidy import tidy
@@ -20,7 +19,7 @@ def neat(value: sp.Expr) -> sp.Expr:
         return value.evalf(DIGITS) if value.is_number else value
     shortest = tidy(value)
     if shortest.is_number:
-        return min(shortest, tidied(shortest), key=sizes.extent) if shortest.is_algebraic else shortest
+        return tidy_number(shortest)
     try:
         field = Field([shortest])
         fraction = field.factored(field.quotient(shortest))

@@ -101,7 +101,7 @@ def _cancelled_factors(divisor: sp.Expr, following: sp.Basic) -> list[sp.Expr]:
 
 def fixed_points(problem: Problem) -> list[Point] | None:
     """The zeros of the residual, which include any at which the step is undefined."""
-    return _zeros(problem, list(problem.residual))
+    return _zeros(problem, list(problem.residual)) if sizes.is_manageable(problem) else None
 
 
 def fixed(write: Notation, step: sp.Expr, divisor: sp.Expr | None, following: sp.Basic) -> list[Block]:

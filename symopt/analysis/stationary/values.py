@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import sympy as sp
 from flint import arb, ctx, fmpq_poly, fmpz_poly
 
-from symopt.analysis.matrices.entries import tidied
+from symopt.analysis.matrices.entries import is_small, tidied
 from symopt.arithmetic import balls, decimals
 from symopt.arithmetic.balls import Ball, Balls
 from symopt.compiler import constants
@@ -127,7 +127,17 @@ class Place:
         exact = expression.xreplace(self.values)
         if exact.is_Rational or self.sign(expression) == 0:
             return exact if exact.is_Rational else sp.S.Zero
-        return min(exact, tidied(exact), key=size) if exact.is_algebraic else tidy(exact)
+        return tidy_number(exact)
+
+
+def tidy_number(number: sp.Expr) -> sp.Expr:
+    """With roots multiplied out. Only square roots of fractions leave a denominator: others can take very long."""
+    roots = [power for power in number.atoms(sp.Pow) if not power.exp.is_Integer]
+    if number.has(sp.Function) or not all(root.base.is_Rational and root.exp.is_Rational for root in roots):
+        return tidy(number)
+    if all(root.exp.q == 2 for root in roots):
+        return min(number, tidied(number), key=size)
+    return min(tidy(number), number.expand() if is_small(number) else number, key=size)
 
 
 def is_shown_exactly(value: sp.Expr) -> bool:
