@@ -50,7 +50,9 @@ def numeral(value: Any, digits: int | None = None) -> Numeral:
             if rounded < fmpz(10) ** digits:
                 break
         text = str(rounded)
-        is_short = abs(scaled - rounded) < 2.0**-8 and text.endswith("000")
+        is_short = abs(scaled - rounded) < min(2.0**-8, 10.0 ** min(0, digits - 14)) and text.endswith(
+            "0" * min(3, digits - 1)
+        )
     return Numeral(bool(ball < 0), text.rstrip("0") if is_short else text, exponent + shift)
 
 

@@ -14,6 +14,8 @@ from symopt.arithmetic import balls
 from symopt.arithmetic.balls import Balls
 
 _MAX_SWEEPS = 60
+_WELL_KNOWN = 8
+"""Among entries known to this many bits, the largest makes the best pivot."""
 
 
 def solve(matrix: Balls, vector: Balls) -> Balls:
@@ -28,6 +30,28 @@ def solve(matrix: Balls, vector: Balls) -> Balls:
     return balls.array(solution.entries())
 
 
+def eliminate(work: Balls, size: int) -> list[tuple[int, int]]:
+    """Eliminate in place within the first `size` columns, for as long as some entry is certainly not zero.
+
+    Returns the row and column of each pivot.
+    """
+    rows, columns, pivots = list(range(size)), list(range(size)), []
+    while candidates := [
+        (min(entry.rel_accuracy_bits(), _WELL_KNOWN), balls.log2(entry), i, j)
+        for i in rows
+        for j in columns
+        if not (entry := work[i, j]).contains(0)
+    ]:
+        *_, row, column = max(candidates)
+        rows.remove(row)
+        columns.remove(column)
+        pivots.append((row, column))
+        for other in rows:
+            if work[other, column] != 0 or not work[other, column].is_exact():
+                work[other] = work[other] - work[row] * (work[other, column] / work[row, column])
+    return pivots
+
+
 def solve_deficient(matrix: Balls, vector: Balls) -> Balls:
     """A solution of a system of any positive rank, with the free unknowns at zero.
 
@@ -35,15 +59,9 @@ def solve_deficient(matrix: Balls, vector: Balls) -> Balls:
     """
     size = len(vector)
     work = np.column_stack([matrix, vector])
-    rows, columns, pivots = list(range(size)), list(range(size)), []
-    while candidates := [(balls.log2(work[i, j]), i, j) for i in rows for j in columns if not work[i, j].contains(0)]:
-        _, row, column = max(candidates)
-        rows.remove(row)
-        columns.remove(column)
-        pivots.append((row, column))
-        for other in rows:
-            work[other] = work[other] - work[row] * (work[other, column] / work[row, column])
-    if not pivots or balls.magnitude(balls.midpoints(work[rows, size])) > balls.magnitude(vector) - 1:
+    pivots = eliminate(work, size)
+    left_over = np.delete(work[:, size], [row for row, _ in pivots])
+    if not pivots or balls.magnitude(balls.midpoints(left_over)) > balls.magnitude(vector) - 1:
         raise ZeroDivisionError
     solution = balls.array([arb(0)] * size)
     for row, column in reversed(pivots):

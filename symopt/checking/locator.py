@@ -48,7 +48,8 @@ class Locator:
     @property
     def _singular_bits(self) -> int:
         """A near miss such as (x − 1)² + 10⁻⁶⁰ looks like a double root until well past the run's precision."""
-        return self._bits + 400
+        # Directions of different multiplicities can also hide each other's errors, by up to half the digits.
+        return self._bits + 400 + self._bits * (self.system.model.size > 1)
 
     def _is_precise(self, limit: Limit) -> bool:
         return limit.error <= balls.magnitude(limit.point) - self._bits - 4
@@ -71,10 +72,7 @@ class Locator:
             return True
         with balls.precision(self._bits + 128):
             further = moved(point, (point - limit.point) * 2**20, self._bits + 128)
-        return not self._log2_residual(further) < self._log2_residual(point) + 5
-
-    def _log2_residual(self, x: Balls) -> float:
-        return balls.magnitude(balls.accurately(lambda: [self.system.evaluate(x, "residual")], 24, self._bits + 512)[0])
+        return not self.system.log2_residual(further, self._bits) < self.system.log2_residual(point, self._bits) + 5
 
     def _within_rounding(self, point: Balls) -> Limit | None:
         """All that can be said of a large singular system: F may vanish within a few roundings of the point."""
@@ -105,7 +103,7 @@ class Locator:
             with balls.precision(self._bits + 512):
                 direction = toward - limit.point
                 offset = direction * balls.power_of_two(limit.scale - 40 - balls.magnitude(direction)) * 2**doublings
-            return self._log2_residual(moved(limit.point, offset, self._bits + 512))
+            return self.system.log2_residual(moved(limit.point, offset, self._bits + 512), self._bits)
 
         return residual(1) - residual(0)
 

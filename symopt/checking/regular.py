@@ -38,10 +38,12 @@ def linearization(system: System, x: Balls, log2_radius: float) -> Linearization
     """`None` unless J is regular and nearly constant on the box around `x`."""
     floats, pattern = Float64(system.is_complex), system.model.pattern("jacobian")
     try:
-        with balls.precision(160):
+        with balls.precision(160), np.errstate(all="ignore"):
             _, entries = system.linearize(system.box(x, log2_radius))
             middle = floats.vector([floats.dtype(entry) for entry in entries])
             radii = np.array([float(entry.rad()) for entry in entries]) + np.abs(middle) * 2.0**-52
+        if not floats.is_finite(radii):
+            return None
         matrix = pattern.assemble(floats, middle)
         spread = np.bincount(pattern.rows, radii, len(x))
         if sparse.is_sparse(matrix):

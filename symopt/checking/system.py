@@ -67,6 +67,9 @@ class System:
         """Whether F(x) is zero with no rounding at all, which proves `x` a solution."""
         return all(entry == 0 for entry in self.evaluate(x, "residual")) and self.is_defined(x)
 
+    def log2_residual(self, x: Balls, bits: int) -> float:
+        return balls.magnitude(balls.accurately(lambda: [self.evaluate(x, "residual")], 24, bits + 512)[0])
+
     def is_defined(self, x: Balls) -> bool:
         return all(entry.is_finite() for entry in self.evaluate(x, self.model.domain))
 

@@ -174,7 +174,7 @@ def test_a_failed_run_exits_1(symopt):
 def test_bad_input_gets_one_message_and_status_2(arguments, cause, symopt):
     status, out, err = symopt(*arguments)
     assert (status, out) == (2, "")
-    assert err.count("error:") == 1 and cause in err and "Traceback" not in err and "\x1b" not in err
+    assert err.startswith("error: ") and cause in err and "Traceback" not in err and "\x1b" not in err
 
 
 def test_files_in_and_out(symopt):

@@ -50,7 +50,8 @@ def test_a_long_run_loses_its_middle():
 @pytest.mark.parametrize(
     ("value", "digits", "text"),
     [
-        ("0.99996", 4, "1"),
+        ("0.99996", 4, "1.000"),
+        ("0.5", 4, "0.5"),
         ("0.99994", 4, "0.9999"),
         ("-12345.678", 6, "-12345.7"),
         ("1.2004", 3, "1.20"),
@@ -60,8 +61,7 @@ def test_a_long_run_loses_its_middle():
 )
 def test_decimals_are_correctly_rounded(value, digits, text):
     with mpmath.workdps(30):
-        assert float(decimal_text(mpmath.mpf(value), digits)) == float(text)
-        assert decimal_text(mpmath.mpf(value), digits).startswith(text)
+        assert decimal_text(mpmath.mpf(value), digits) == text
 
 
 @pytest.mark.parametrize(
