@@ -1,5 +1,6 @@
 """Deriving, compiling and evaluating in float64."""
 
+import functools
 import gc
 from collections.abc import Iterator
 from typing import Any
@@ -9,7 +10,7 @@ import numba
 import numpy as np
 import symengine
 import sympy as sp
-from timing import Ratio, agree, best
+from timing import Ratio, agree, best, race
 
 import symopt as so
 
@@ -66,14 +67,15 @@ def later_call() -> Iterator[Ratio]:
     x, point = sp.symbols("x:100"), np.linspace(-1, 1, 100)
     f = rosenbrock(x)
     compiled, derivatives = so.Objective(f, x).compile(), _derivatives(f, x)
-    seconds, ours = best(lambda: compiled.evaluate(point), 9, 2000)
     by_sympy = sp.lambdify([x], derivatives, cse=True)
     by_symengine = symengine.Lambdify(x, *derivatives, backend="llvm", cse=True)
     for name, function, calls, target in (
         ("lambdify", by_sympy, 100, 50),
         ("SymEngine LLVM", by_symengine, 2000, 1 / 1.5),
     ):
-        peer, theirs = best(lambda function=function: function(point), 9, calls)
+        (seconds, ours), (peer, theirs) = race(
+            [functools.partial(f, point) for f in (compiled.evaluate, function)], 9, calls
+        )
         agree(_flat(ours), _flat(theirs))
         yield Ratio("One later evaluate, n = 100", seconds, name, peer, target)
 
@@ -91,21 +93,21 @@ def batch() -> Iterator[Ratio]:
             out[0, i], out[1, i] = at_point(a[i], b[i])
         return out
 
-    seconds, ours = best(lambda: function(a, b), 15, 10)
     peers = (
         ("lambdify(cse)", by_sympy, 10),
         ("numba", numba.njit(loop, error_model="numpy"), 1),
         ("numba, parallel", numba.njit(loop, error_model="numpy", parallel=True), 1),
     )
     for name, peer_function, target in peers:
-        peer, theirs = best(lambda peer_function=peer_function: peer_function(a, b), 15, 10)
+        (seconds, ours), (peer, theirs) = race([functools.partial(f, a, b) for f in (function, peer_function)], 12, 5)
         agree(ours, theirs)
         yield Ratio("A rational Newton map on 10⁶ points", seconds, name, peer, target)
 
 
 def many_starts() -> Iterator[Ratio]:
     problem = so.Equations("z^3 - 1")
-    seconds, ours = best(lambda: so.basins(problem, (-2 - 2j, 2 + 2j), size=1000), 7)
+    by_symopt = functools.partial(so.basins, problem, (-2 - 2j, 2 + 2j), size=1000)
+    ours = by_symopt()
 
     def by_numpy() -> Any:
         """The usual loop, which drops each start once it has converged."""
@@ -120,7 +122,7 @@ def many_starts() -> Iterator[Ratio]:
                 break
         return np.abs(z[:, None] - np.array(ours.roots)).argmin(axis=1)
 
-    peer, theirs = best(by_numpy, 3)
+    (seconds, _), (peer, theirs) = race([by_symopt, by_numpy], 9)
     # Rounding decides a few starts on the boundary between basins.
     agree(np.mean(ours.labels.ravel() == theirs), 1, 1e-4)
     yield Ratio("Newton from 10⁶ complex starts on z³ − 1", seconds, "vectorized NumPy loop", peer, 10)

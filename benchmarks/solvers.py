@@ -1,5 +1,6 @@
 """Whole runs: at high precision, on small and on sparse problems, and as a process."""
 
+import functools
 import resource
 import subprocess
 import sys
@@ -9,7 +10,7 @@ from typing import Any
 import mpmath
 import scipy.optimize
 import sympy as sp
-from timing import Ratio, agree, best
+from timing import Ratio, agree, best, race
 
 import symopt as so
 
@@ -80,10 +81,11 @@ def small_minimization() -> Iterator[Ratio]:
     f = 100 * (v[1] - v[0] ** 2) ** 2 + (1 - v[0]) ** 2
     problem = so.Objective(f)
     value, gradient, hessian = (sp.lambdify([v], e) for e in (f, [f.diff(u) for u in v], sp.hessian(f, v)))
-    seconds, ours = best(lambda: so.minimize(problem, [-1.2, 1]), 15, 30)
-    peer, theirs = best(
-        lambda: scipy.optimize.minimize(value, [-1.2, 1], jac=gradient, hess=hessian, method="trust-exact"), 15, 30
-    )
+    jobs = [
+        lambda: so.minimize(problem, [-1.2, 1]),
+        lambda: scipy.optimize.minimize(value, [-1.2, 1], jac=gradient, hess=hessian, method="trust-exact"),
+    ]
+    (seconds, ours), (peer, theirs) = race(jobs, 25, 10)
     agree(ours.x, theirs.x, 1e-4)
     yield Ratio("Default minimize, 2-D Rosenbrock", seconds, "SciPy trust-exact", peer, 2)
 
@@ -121,10 +123,6 @@ def many_steps() -> Iterator[Ratio]:
 
 def start_up() -> Iterator[Ratio]:
     job = ["-m", "symopt", "minimize", "x^2/2 - x^3/3", "--x0", "-20", "--method", "newton", "--digits", "60"]
-    seconds, peer = (
-        best(
-            lambda arguments=arguments: subprocess.run([sys.executable, *arguments], capture_output=True, check=True), 9
-        )[0]
-        for arguments in (job, ["-c", "import sympy"])
-    )
+    commands = ([sys.executable, *arguments] for arguments in (job, ["-c", "import sympy"]))
+    (seconds, _), (peer, _) = race([functools.partial(subprocess.check_output, command) for command in commands], 9)
     yield Ratio("The README's command, whole process", seconds, 'python -c "import sympy"', peer, 1 / 2)

@@ -2,7 +2,7 @@
 
 import gc
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -57,6 +57,12 @@ def best(
             result = job()
         times.append((time.perf_counter() - start) / calls)
     return min(times), result
+
+
+def race(jobs: Sequence[Callable[[], Any]], repeats: int, calls: int = 1) -> list[tuple[float, Any]]:
+    """`best` for jobs that take turns, so that a slow spell of the machine falls on all alike."""
+    rounds = [[best(job, 1, calls) for job in jobs] for _ in range(repeats)]
+    return [min(results, key=lambda result: result[0]) for results in zip(*rounds, strict=True)]
 
 
 def agree(ours: Any, theirs: Any, tolerance: float = 1e-9) -> None:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
+import threading
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +17,7 @@ from symopt.compiler import constants
 from symopt.compiler.iteration import Iteration
 from symopt.compiler.kernel import Kernel
 from symopt.compiler.model import Model
+from symopt.compiler.native import engine
 from symopt.compiler.native.functions import FAILED, SETTLED
 from symopt.document import Document, Inline, Paragraph, Presentable, Table
 from symopt.errors import SymoptError
@@ -31,9 +34,9 @@ MAX_STARTS = 100_000_000
 MAX_SEARCHES = 5000
 """End points checked for being at a solution. One check serves all the starts that end beside it."""
 _SETTLED = sp.Rational(1, 10**10)
-_NOISY = sp.Rational(1, 10**4)
-"""A step this small that is no shorter than the last is rounding noise at a multiple root."""
-_CHUNK = 1 << 18
+_NOISY = 1e-4
+"""At a multiple root, a fast method's steps stay about this long through rounding, or end in 0/0."""
+_CHUNK = 1 << 15
 _MAX_LISTED = 20
 
 
@@ -178,33 +181,30 @@ class _Stepper:
 
     def __init__(self, model: Model, method: Formula, is_complex: bool, max_steps: int) -> None:
         size, groups = model.size, 1 + len(method.memory)
-        self.is_complex = is_complex
+        self.is_complex, self._is_linear = is_complex, method.is_linear
         f = Tracer(model, size)
         first = np.concatenate(f.bind(method).initial_state(f, f.inputs))
         self._first = Kernel(f.graph, [entry.node for entry in first]).in_float64(is_complex) if method.memory else None
         f = Tracer(model, size * groups + 1)
-        state, last_length = f.inputs[:-1], f.inputs[-1].apply("re") if is_complex else f.inputs[-1]
+        state = f.inputs[:-1]
         following = np.concatenate(f.bind(method).advance(f, np.split(state, groups)))
-        length = f.squared_norm(following - state, is_complex) / (f.squared_norm(following[:size], is_complex) + 1)
-        settled = length.apply("less", f.constant(_SETTLED**2)[0])
-        if not method.is_linear:
-            is_noise = length.apply("less", f.constant(_NOISY**2)[0]).apply(
-                "both", last_length.apply("less_equal", length)
-            )
-            settled = settled.apply("either", is_noise)
+        length = f.squared_norm(following - state, is_complex)
+        settled = length.apply("less", (f.squared_norm(state[:size], is_complex) + 1) * f.constant(_SETTLED**2)[0])
         outputs = [entry.node for entry in (*following, length, settled)]
         self.iteration = Iteration(Kernel(f.graph, outputs).in_float64(is_complex), max_steps)
 
     def __call__(self, coordinates: list[Vector]) -> tuple[list[Vector], Vector, Vector]:
         """The coordinates of the last iterates, which of them came to rest, and their steps."""
         count = len(coordinates[0])
-        starts = [coordinates[0] + 1j * coordinates[1]] if self.is_complex else coordinates
+        starts: Sequence[Vector] = coordinates
         if self._first is not None:
-            starts = list(self._first.on_batch(starts, count))
-        ends = self.iteration([*starts, np.ones(count)])
-        # A step of 0/0 is what landing exactly on a root looks like.
-        was_short = ends.states[-1 - self.is_complex] < float(_NOISY) ** 2
-        at_rest = (ends.endings == SETTLED) | ((ends.endings == FAILED) & was_short)
+            points = [coordinates[0] + 1j * coordinates[1]] if self.is_complex else coordinates
+            starts = self._first.real_parts(list(self._first.on_batch(points, count)))
+        ends = self.iteration([*starts, *[np.full(count, np.inf)] * (1 + self.is_complex)])
+        at_rest = ends.endings == SETTLED
+        doubtful = np.flatnonzero(ends.endings == FAILED if self._is_linear else ~at_rest)
+        scale = np.max([np.abs(part[doubtful]) for part in ends.states[: len(coordinates)]], axis=0) + 1
+        at_rest[doubtful] = np.sqrt(ends.states[-1 - self.is_complex][doubtful]) < _NOISY * scale
         return list(ends.states[: len(coordinates)]), at_rest, ends.steps
 
 
@@ -216,6 +216,7 @@ class _Labeller:
         self.roots: list[Any] = []
         self.kinds: list[Kind | None] = []
         self.unchecked = 0
+        self._lock = threading.Lock()
         self._groups: list[tuple[Vector, float, int]] = []
 
     def __call__(self, ends: list[Vector], at_rest: Vector) -> Vector:
@@ -229,16 +230,20 @@ class _Labeller:
                     kept if positions is None else positions[kept],
                     pending[kept],
                 )
-            if group == len(self._groups):
+            with self._lock:
                 if group == MAX_SEARCHES:
-                    self.unchecked += remaining
+                    self.unchecked += int(remaining)
                     break
-                self._groups.append(self._search(np.array([end[pending.argmax()] for end in ends])))
+                if group == len(self._groups):
+                    self._groups.append(self._search(np.array([end[pending.argmax()] for end in ends])))
             centre, radius, label = self._groups[group]
             inside = pending.copy()
             for end, middle in zip(ends, centre, strict=True):
                 inside &= (end >= middle - radius) & (end <= middle + radius)
-            labels[inside if positions is None else positions[inside]] = label
+            if positions is None:
+                labels += inside * np.int32(label + 1)
+            else:
+                labels[positions[inside]] = label
             pending, group = pending ^ inside, group + 1
         return labels
 
@@ -263,14 +268,17 @@ def _sweep(axes: tuple[Vector, ...], stepper: _Stepper, labeller: _Labeller) -> 
     shape = tuple(len(axis) for axis in reversed(axes))
     labels, steps = np.empty(shape, np.int32), np.empty(shape, np.int32)
     rows = max(1, _CHUNK // labels[0].size)
+    stepper.iteration.expect(labels.size)
+
+    def fill(first: int, last: int) -> int:
+        part = slice(first, last)
+        ends, at_rest, counts = stepper([grid.ravel() for grid in np.meshgrid(*axes[:-1], axes[-1][part], copy=False)])
+        labels[part], steps[part] = (array.reshape(labels[part].shape) for array in (labeller(ends, at_rest), counts))
+        progress.done += len(counts)
+        return len(counts)
+
     with Progress("basins", labels.size, "starts") as progress:
-        for first in range(0, shape[0], rows):
-            part = slice(first, first + rows)
-            ends, at_rest, counts = stepper([grid.ravel() for grid in np.meshgrid(*axes[:-1], axes[-1][part])])
-            labels[part], steps[part] = (
-                array.reshape(labels[part].shape) for array in (labeller(ends, at_rest), counts)
-            )
-            progress.done += len(counts)
+        engine.in_parallel(fill, shape[0], rows, rows)
     return labels, steps
 
 
@@ -278,7 +286,8 @@ def _in_order(result: Basins) -> Basins:
     """With the roots sorted, so that labels do not depend on the order in which they were met."""
     order = sorted(range(len(result.roots)), key=lambda k: result.roots[k].view(float).tolist())
     renamed = np.append(np.argsort(order), -1).astype(np.int32)
+    labels = result.labels.reshape(-1)
+    for first in range(0, len(labels), _CHUNK):
+        labels[first : first + _CHUNK] = renamed.take(labels[first : first + _CHUNK])
     roots = [result.roots[k].item() if result.problem.is_scalar else result.roots[k] for k in order]
-    return dataclasses.replace(
-        result, roots=roots, kinds=[result.kinds[k] for k in order], labels=renamed[result.labels]
-    )
+    return dataclasses.replace(result, roots=roots, kinds=[result.kinds[k] for k in order])

@@ -51,6 +51,10 @@ class Arithmetic(ABC):
     @abstractmethod
     def solve(self, matrix: Matrix, vector: Vector) -> Vector: ...
 
+    def log2(self, value: Scalar) -> float:
+        """log₂ of the absolute value."""
+        return self.magnitude(self.vector([value]))
+
     def export_vector(self, vector: Vector) -> Vector:
         return self.vector([self.export(entry) for entry in vector])
 

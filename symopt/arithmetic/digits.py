@@ -23,6 +23,8 @@ class Digits(Arithmetic):
         self.is_complex = is_complex
         self.bits = math.ceil(digits * math.log2(10)) + 4
         self.carried_bits = self.bits + GUARD_BITS
+        self.first_bits = self.carried_bits + GUARD_BITS
+        """The precision at which a result is first tried."""
 
     def from_rational(self, value: fmpq) -> Scalar:
         # Input keeps its radius, so that a start on a pole is seen to be there, and extra bits for cancellation.
@@ -41,7 +43,7 @@ class Digits(Arithmetic):
         return super().vector(entries)
 
     def working(self) -> AbstractContextManager[Any]:
-        return balls.precision(self.carried_bits + GUARD_BITS)
+        return balls.precision(self.first_bits)
 
     def settle(self, value: Any) -> Any:
         if not isinstance(value, np.ndarray):
@@ -49,7 +51,7 @@ class Digits(Arithmetic):
         return value if all(entry.is_exact() for entry in value.flat) else balls.midpoints(value)
 
     def accurately(self, compute: Callable[[], tuple[Vector, ...]]) -> tuple[Vector, ...]:
-        return tuple(map(self.settle, balls.accurately(compute, self.bits + GUARD_BITS // 2)))
+        return tuple(map(self.settle, balls.accurately(compute, self.bits + GUARD_BITS // 2, self.first_bits)))
 
     def magnitude(self, vector: Vector) -> float:
         return balls.magnitude(vector)

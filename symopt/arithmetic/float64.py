@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from contextlib import AbstractContextManager
 from typing import Any
@@ -14,6 +15,14 @@ from symopt.arithmetic.base import Arithmetic, Indices, Matrix, Scalar, Vector
 
 _SHORT = 32
 """Up to this length, a list of floats is measured faster than an array."""
+
+
+@functools.cache
+def _lapack() -> Any:
+    """LAPACK directly, since NumPy's checks cost ten times the work on a small matrix."""
+    from scipy.linalg import lapack
+
+    return lapack
 
 
 class Float64(Arithmetic):
@@ -55,8 +64,14 @@ class Float64(Arithmetic):
         return largest * np.linalg.norm(entries / largest) if 0 < largest < math.inf else largest
 
     def magnitude(self, vector: Vector) -> float:
-        norm = self.norm(vector)
+        norm = math.hypot(*vector.tolist()) if len(vector) <= _SHORT and not self.is_complex else self.norm(vector)
         return -math.inf if norm == 0 else math.log2(norm) if norm < math.inf else math.nan
+
+    def log2(self, value: Scalar) -> float:
+        return math.log2(abs(value)) if value else -math.inf
+
+    def power_of_two(self, exponent: float) -> Scalar:
+        return math.ldexp(1.0, round(exponent)) if exponent < 1023 else math.inf
 
     def is_finite(self, array: Matrix) -> bool:
         return bool(np.isfinite(array.data if sparse.is_sparse(array) else array).all())
@@ -100,10 +115,7 @@ class Float64(Arithmetic):
         if sparse.is_sparse(matrix):
             solver = sparse.factorize_definite(matrix)
             return None if solver is None else solver(vector)
-        # LAPACK directly: NumPy's checks cost ten times the work on a small matrix.
-        from scipy.linalg.lapack import dposv
-
-        _, solution, failure = dposv(matrix, vector)
+        _, solution, failure = _lapack().dposv(matrix, vector)
         return None if failure else solution
 
     def is_positive_definite(self, matrix: Matrix) -> bool:
@@ -118,7 +130,5 @@ class Float64(Arithmetic):
     def spectrum(self, matrix: Matrix, hint: Vector | None = None) -> tuple[Vector, Matrix]:
         if sparse.is_sparse(matrix):
             return sparse.partial_spectrum(matrix, hint)
-        from scipy.linalg.lapack import dsyevd
-
-        values, vectors, _ = dsyevd(matrix)
+        values, vectors, _ = _lapack().dsyevd(matrix)
         return values, vectors

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import operator
 from collections.abc import Sequence
 
 from flint import acb, arb, ctx
@@ -19,12 +20,18 @@ class BallKernel:
     def __init__(self, tape: Tape) -> None:
         self.tape = tape
         self._constants: dict[tuple[int, bool, bool], list[Ball]] = {}
+        self._last: tuple[object, list[Ball], Balls] = (None, [], balls.array([]))
 
     def __call__(self, point: Sequence[Ball] | Balls, is_complex: bool = False) -> Balls:
         """Enclosures of the outputs over the given balls, at the current precision."""
+        # A run asks whether an iterate is in the domain, and then for the same values in its next step.
+        key = (ctx.prec, is_complex, balls.overlap_is_tie())
+        if key == self._last[0] and len(point) == len(self._last[1]) and all(map(operator.is_, point, self._last[1])):
+            return self._last[2].copy()
         inputs = [acb(entry) for entry in point] if is_complex else list(point)
         outputs = self._body(inputs + self.constants(is_complex))
-        return balls.array(map(acb if is_complex else arb, outputs))
+        self._last = (key, list(point), balls.array(map(acb if is_complex else arb, outputs)))
+        return self._last[2].copy()
 
     def constants(self, is_complex: bool) -> list[Ball]:
         key = (ctx.prec, is_complex, balls.overlap_is_tie())

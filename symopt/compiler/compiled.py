@@ -10,7 +10,6 @@ import numpy as np
 
 from symopt.arithmetic import Vector
 from symopt.compiler.calling import Caller, unwrapped
-from symopt.compiler.float_kernel import PointFunction
 from symopt.compiler.model import Model
 from symopt.errors import SymoptError
 from symopt.problems import Problem
@@ -65,7 +64,7 @@ class _Compiled:
 
     def _shape(self, part: str) -> tuple[int, ...]:
         """A part's shape at one point."""
-        shape = self._model.pattern(part).shape if part == "jacobian" else (len(self._model.nodes(part)),)
+        shape = self._model.shape(part)
         return () if part == "value" or (self.problem.is_scalar and shape[0] == 1) else shape
 
     def _shaped(self, part: str, entries: Vector, batch: tuple[int, ...]) -> Vector:
@@ -78,16 +77,9 @@ class _Compiled:
 
     def _direct_call(self, parts: tuple[str, ...]) -> Callable[[Vector], list[Any]]:
         """The short way for one real point: the kernel writes straight into the arrays that are returned."""
-        model, size = self._model, 0
-        places, layout = [], []
-        for part in parts:
-            shape = self._shape(part)
-            if part == "jacobian":
-                places.append(size + model.pattern(part).rows * model.size + model.pattern(part).columns)
-            else:
-                places.append(size + np.arange(math.prod(shape)))
+        function, size, layout = self._model.dense(*parts, eager=True), 0, []
+        for shape in map(self._shape, parts):
             layout.append((size, size := size + math.prod(shape), shape))
-        function = PointFunction(model.kernel(*parts).in_float64(False), np.concatenate(places), size, eager=True)
 
         def call(point: Vector) -> list[Any]:
             flat = function(point if point.ndim else point.reshape(1))[0]

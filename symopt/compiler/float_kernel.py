@@ -65,10 +65,8 @@ class FloatKernel:
     def interpret(self, point: Vector) -> tuple[Any, bool]:
         """The outputs, and whether all are finite."""
         slots = self._on_scalars.fill(point.tolist() + self._constants)
-        outputs = [slots[index] for index in self.tape.body.outputs]
-        if cmath.isfinite(sum(outputs)) and not (
-            self._watched and any(cmath.isinf(slots[index]) for index in self._watched)
-        ):
+        outputs = list(map(slots.__getitem__, self.tape.body.outputs))
+        if cmath.isfinite(sum(outputs)) and not any(map(cmath.isinf, map(slots.__getitem__, self._watched))):
             return outputs, True
         careful = self._portable_batch(list(point[:, None]), 1)[:, 0]
         return careful, bool(np.isfinite(careful).all())

@@ -33,20 +33,23 @@ class Iteration:
         self._budget = tiers.Budget(4 * kernel.instructions, eager=True)
         self._native: Callable[..., tuple[Vector, Vector]] | None = None
 
-    def __call__(self, starts: Sequence[Vector]) -> Ends:
-        kernel, count = self._kernel, len(starts[0])
+    def expect(self, count: int) -> None:
+        """Compile, if that pays for this many starts. After this, threads may call the iteration side by side."""
+        kernel = self._kernel
         seconds = _TYPICAL_STEPS * tiers.batch_seconds(kernel.instructions * (1 + 3 * kernel.is_complex), count)
-        if count < functions.LANES or not self._budget.pays_to_compile(seconds) or (code := kernel.native_code) is None:
+        if self._native is None and self._budget.pays_to_compile(seconds) and kernel.native_code is not None:
+            self._native = functions.iterated(kernel.native_code, self._max_steps)
+
+    def __call__(self, starts: Sequence[Vector]) -> Ends:
+        """`starts` has one array for each real number in the state."""
+        if self._native is None or len(starts[0]) < functions.LANES:
             return self._portable(starts)
-        if self._native is None:
-            self._native = functions.iterated(code, self._max_steps)
-        sources = kernel.real_parts([np.asarray(start, kernel.dtype) for start in starts])
-        states = list(np.empty((len(sources), count)))
-        return Ends(states, *self._native(sources, states))
+        states = list(np.empty((len(starts), len(starts[0]))))
+        return Ends(states, *self._native(starts, states))
 
     def _portable(self, starts: Sequence[Vector]) -> Ends:
         kernel = self._kernel
-        states = np.array(starts, kernel.dtype)
+        states = np.stack(starts, axis=1).view(kernel.dtype).T.copy()
         count = states.shape[1]
         endings, steps, active = np.full(count, UNFINISHED, np.uint8), np.zeros(count, np.int32), np.arange(count)
         for _ in range(self._max_steps):

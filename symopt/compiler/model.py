@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
+import gc
+import math
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -13,6 +16,7 @@ import sympy as sp
 from symopt.arithmetic import Arithmetic, Matrix, Vector
 from symopt.arithmetic.base import Indices
 from symopt.compiler import derivatives
+from symopt.compiler.float_kernel import PointFunction
 from symopt.compiler.graph import Graph, Node
 from symopt.compiler.kernel import Kernel
 from symopt.compiler.reader import Reader
@@ -34,6 +38,18 @@ class Pattern:
 
     def assemble(self, arithmetic: Arithmetic, entries: Vector) -> Matrix:
         return arithmetic.matrix(self.shape, self.rows, self.columns, entries)
+
+
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A graph is millions of tuples with no cycles, and scanning them as they pile up takes a third of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class Model:
@@ -59,7 +75,8 @@ class Model:
         )
         self._params = statement.params
         self._lock = threading.RLock()
-        self._built: dict[Any, Any] = {("nodes", "formulas"): [self._reader.read(e) for e in statement.expressions]}
+        self._built: dict[Any, Any] = {}
+        self._once(("nodes", "formulas"), lambda: list(map(self._reader.read, statement.expressions)))
         self.is_complex = sp.I in self.graph.numbers.values()
 
     @staticmethod
@@ -69,7 +86,7 @@ class Model:
 
     def _once(self, key: Any, build: Callable[[], Built]) -> Built:
         if key not in self._built:
-            with self._lock:
+            with self._lock, _collector_paused():
                 if key not in self._built:
                     self._built[key] = build()
         built: Built = self._built[key]
@@ -78,6 +95,24 @@ class Model:
     def kernel(self, *parts: str) -> Kernel:
         """One kernel for the named parts, whose outputs follow each other."""
         return self._once(parts, lambda: Kernel(self.graph, [node for part in parts for node in self.nodes(part)]))
+
+    def shape(self, part: str) -> tuple[int, ...]:
+        return self.pattern(part).shape if part.endswith("jacobian") else (len(self.nodes(part)),)
+
+    def dense(self, *parts: str, eager: bool = False) -> PointFunction:
+        """The parts at one real point in float64, as one flat array in which matrices are written out."""
+
+        def build() -> PointFunction:
+            places, size = [], 0
+            for part in parts:
+                if part.endswith("jacobian"):
+                    places.append(size + self.pattern(part).rows * self.size + self.pattern(part).columns)
+                else:
+                    places.append(size + np.arange(len(self.nodes(part))))
+                size += math.prod(self.shape(part))
+            return PointFunction(self.kernel(*parts).in_float64(False), np.concatenate(places), size, eager)
+
+        return self._once(("dense", eager, parts), build)
 
     def nodes(self, part: str) -> list[Node]:
         return self._once(("nodes", part), lambda: self._derive(part))

@@ -65,7 +65,7 @@ class Interpreter:
     def __init__(self, program: Program, library: Library, undefined: Any) -> None:
         functions = {operation: library(operation) for operation in {name for name, _ in program.instructions}}
         self._code: list[tuple[Callable[..., Any], Any, int]] = [
-            (functions[name], *slots) if len(slots) == 2 else (functions[name], slots, -1)
+            (functions[name], *slots) if len(slots) == 2 else (functions[name], slots, -len(slots))
             for name, slots in program.instructions
         ]
         self._outputs = program.outputs
@@ -78,6 +78,8 @@ class Interpreter:
             try:
                 if second >= 0:
                     push(function(slots[first], slots[second]))
+                elif second == -1:
+                    push(function(slots[first[0]]))
                 else:
                     push(function(*[slots[index] for index in first]))
             except (ArithmeticError, ValueError, TypeError):

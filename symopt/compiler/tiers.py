@@ -9,7 +9,7 @@ _LEAST_SECONDS = 0.001
 
 
 def point_seconds(instructions: int) -> float:
-    return 2e-6 + 1e-7 * instructions
+    return 4e-6 + 1e-7 * instructions
 
 
 def batch_seconds(instructions: int, points: int) -> float:

@@ -120,10 +120,6 @@ def _units_by_size(f: Oracle, start: Vector) -> Callable[[Vector, Matrix], Vecto
     return lambda x, hessian: f.arithmetic.settle(f.arithmetic.vector(list(map(max, floor, map(abs, x.tolist())))))
 
 
-def _newton(f: Oracle) -> Callable[[Vector], tuple[Vector, Matrix]]:
-    return lambda x: (f.gradient(x), f.hessian(x))
-
-
 def _gauss_newton(
     f: Oracle, linearized: Callable[[Vector], tuple[Vector, Matrix]]
 ) -> Callable[[Vector], tuple[Vector, Matrix]]:
@@ -138,21 +134,19 @@ def _gauss_newton(
 
 
 def _newton_plain(f: Oracle, x: Vector) -> Iterator[Vector]:
-    return _trust_region(f, x, _newton(f), None)
+    return _trust_region(f, x, f.linearized, None)
 
 
 def _newton_by_curvature(f: Oracle, x: Vector) -> Iterator[Vector]:
-    return _trust_region(f, x, _newton(f), _units_by_curvature(f))
+    return _trust_region(f, x, f.linearized, _units_by_curvature(f))
 
 
 def _newton_by_size(f: Oracle, x: Vector) -> Iterator[Vector]:
-    return _trust_region(f, x, _newton(f), _units_by_size(f, x))
+    return _trust_region(f, x, f.linearized, _units_by_size(f, x))
 
 
 def _newton_exact(f: Oracle, x: Vector) -> Iterator[Vector]:
-    return trust_region_steps(
-        f, x, lambda y: (QuadraticModel(f.arithmetic, f.gradient(y), f.hessian(y)), None), f.change
-    )
+    return trust_region_steps(f, x, lambda y: (QuadraticModel(f.arithmetic, *f.linearized(y)), None), f.change)
 
 
 def _fit_plain(f: Oracle, x: Vector) -> Iterator[Vector]:

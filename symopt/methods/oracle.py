@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import math
-from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -50,14 +49,17 @@ class Evaluator(OnArrays):
     def __init__(self, model: Model, arithmetic: Arithmetic) -> None:
         self.model = model
         self.arithmetic = arithmetic
+        self._in_float64: dict[str, Callable[[Vector], tuple[Vector, bool]]] = {}
 
     def evaluate(self, part: str, x: Vector) -> Vector:
         arithmetic = self.arithmetic
-        kernel = self.model.kernel(part)
-        if isinstance(arithmetic, Float64):
-            entries, is_finite = kernel.in_float64(arithmetic.is_complex).at_point(x)
+        function = self._in_float64.get(part)
+        if function is None and isinstance(arithmetic, Float64):
+            function = self._in_float64[part] = self.model.kernel(part).in_float64(arithmetic.is_complex).at_point
+        if function is not None:
+            entries, is_finite = function(x)
         else:
-            is_finite = arithmetic.is_finite(entries := kernel.evaluate(arithmetic, x))
+            is_finite = arithmetic.is_finite(entries := self.model.kernel(part).evaluate(arithmetic, x))
         if not is_finite:
             if not arithmetic.is_finite(x):
                 raise ZeroDivisionError
@@ -118,53 +120,70 @@ class Oracle(Evaluator):
         super().__init__(model, arithmetic)
         self.method = bind(method, arithmetic)
         self.locator = Locator(model, arithmetic)
-        self.evaluations: Counter[str] = Counter()
+        self.evaluations: dict[str, int] = {}
+        self._domain = model.domain
         self._exact_method = method
         self._recent: dict[tuple[str, int], tuple[Vector, Any]] = {}
         self._noise: Scalar | None = None
         self._precise: dict[int, tuple[Vector, Any]] = {}
 
     def evaluate(self, part: str, x: Vector) -> Vector:
-        entries = self._recall(part, x)
-        if entries is None:
-            evaluate = super().evaluate
-            (entries,) = self.arithmetic.accurately(lambda: (evaluate(part, x),))
-            if isinstance(self.arithmetic, Digits) and not self.arithmetic.is_finite(entries):
-                raise self._undefined(part, x)
-            self.note(part, x, entries)
+        known = self._recent.get((part, id(x)))
+        if known is not None and known[1] is not None:
+            return known[1]
+        entries = self._accurate(part, x) if self.arithmetic.digits else Evaluator.evaluate(self, part, x)
+        self._note(part, x, entries)
         return entries
 
-    def _recall(self, part: str, x: Vector) -> Vector | None:
-        known = self._recent.get((part, id(x)))
-        return None if known is None else known[1]
+    def _accurate(self, part: str, x: Vector) -> Vector:
+        (entries,) = self.arithmetic.accurately(lambda: (Evaluator.evaluate(self, part, x),))
+        if not self.arithmetic.is_finite(entries):
+            raise self._undefined(part, x)
+        return entries
 
-    def note(self, part: str, x: Vector, entries: Vector | None = None) -> None:
+    def _note(self, part: str, x: Vector, entries: Vector | None = None) -> None:
         """Count an evaluation unless it is a repeat. The point is kept so that its id stays its own."""
-        if (part, id(x)) not in self._recent:
-            self.evaluations[part] += 1
-            if len(self._recent) >= _REMEMBERED:
-                del self._recent[next(iter(self._recent))]
-        self._recent[part, id(x)] = (x, entries)
+        recent, key = self._recent, (part, id(x))
+        if key not in recent:
+            self.evaluations[part] = self.evaluations.get(part, 0) + 1
+            if len(recent) >= _REMEMBERED:
+                del recent[next(iter(recent))]
+        recent[key] = (x, entries)
+
+    def linearized(self, x: Vector) -> tuple[Vector, Matrix]:
+        """The residual and its Jacobian: for an objective, gradient and Hessian."""
+        size = len(x)
+        if self._linearize is not None:
+            flat, is_finite = self._linearize(x)
+            if is_finite:
+                self._note("residual", x, residual := flat[:size])
+                self._note("jacobian", x)
+                return residual, flat[size:].reshape(size, size)
+        return self(x), self.jacobian(x)
+
+    @functools.cached_property
+    def _linearize(self) -> Callable[[Vector], tuple[Vector, bool]] | None:
+        is_small_and_real = self.arithmetic.dtype is float and self.model.size <= DENSE_LIMIT
+        return self.model.dense("residual", "jacobian") if is_small_and_real else None
 
     def is_defined(self, x: Vector) -> bool:
         """Whether `x` lies in the problem's domain. Asking is not counted as an evaluation."""
-        arithmetic, kernel = self.arithmetic, self.model.kernel(self.model.domain)
-        if self._recall(self.model.domain, x) is not None:
+        arithmetic, domain = self.arithmetic, self._domain
+        if (domain, id(x)) in self._recent:
             return True
-        if not isinstance(arithmetic, Digits):
-            if arithmetic.is_finite(kernel.evaluate(arithmetic, x)):
-                return True
-            if arithmetic.is_exact:
-                return False
-        # A low precision is enough, unless the point is very close to the edge.
+        kernel = self.model.kernel(domain)
+        if isinstance(arithmetic, Float64) and kernel.in_float64(arithmetic.is_complex).at_point(x)[1]:
+            return True
+        if arithmetic.is_exact:
+            return arithmetic.is_finite(kernel.on_rationals(x))
+        # A residual is needed next in any case. For an objective a low precision is enough, except at the very edge.
         point = balls.to_balls(x)
-        for bits, ties in ((64, False), (4 * arithmetic.bits + 4096, True)):
+        first = arithmetic.first_bits if isinstance(arithmetic, Digits) and domain == "residual" else 64
+        for bits, ties in ((first, False), (4 * arithmetic.bits + 4096, True)):
             with balls.precision(bits, ties=ties):
-                if all(
-                    b.is_finite() or (ties and balls.is_unresolved(b))
-                    for b in kernel.on_balls(point, arithmetic.is_complex)
-                ):
-                    return True
+                enclosures = kernel.on_balls(point, arithmetic.is_complex)
+            if all(ball.is_finite() or (ties and balls.is_unresolved(ball)) for ball in enclosures):
+                return True
         return False
 
     def step(self, advance: Callable[[Any, Calculus, State], State], state: State) -> State:
@@ -213,7 +232,7 @@ class Oracle(Evaluator):
         finally:
             if arithmetic is self.arithmetic:
                 for (part, _), (x, _) in attempts[-1].seen.items():
-                    self.note(part, x)
+                    self._note(part, x)
         if not arithmetic.is_finite(result[0]):
             if not arithmetic.is_exact and any(map(balls.is_unresolved, result[0])):
                 raise Breakdown(Status.DIVERGED, "the numbers in the step from x = {x} are too large to evaluate")
@@ -236,7 +255,7 @@ class Oracle(Evaluator):
         )
 
     def value(self, x: Vector) -> Scalar:
-        return self.evaluate("value", x)[0]
+        return self.evaluate("value", x).item()
 
     def terms_gradient(self, x: Vector, terms: Sequence[int]) -> Vector:
         """The gradient of some of the terms that the objective is the sum of."""
@@ -254,11 +273,7 @@ class Oracle(Evaluator):
         if arithmetic.is_exact:
             return change
         noise = self._noise
-        if (
-            noise is not None
-            and arithmetic.magnitude(arithmetic.vector([change]))
-            > max(noise, arithmetic.magnitude(arithmetic.vector([before])) - arithmetic.bits) + 6
-        ):
+        if noise is not None and arithmetic.log2(change) > max(noise, arithmetic.log2(before) - arithmetic.bits) + 6:
             return change
         return self._precise_change(x, y)
 

@@ -41,12 +41,8 @@ class GlobalizedNewton(_SecondOrder):
 
     def iterates(self, f: Oracle, x: Vector, /, *starts: Vector) -> Iterator[Vector]:
         arithmetic = f.arithmetic
-
-        def log2(value: Scalar) -> float:
-            return arithmetic.magnitude(arithmetic.vector([value]))
-
         usual = arithmetic.magnitude(f.gradient(x)) - max(0.0, arithmetic.magnitude(x)) + _SMALL_CURVATURE
-        alpha1, alpha2 = (usual if alpha is None else log2(alpha) for alpha in (self.alpha1, self.alpha2))
+        alpha1, alpha2 = (usual if alpha is None else arithmetic.log2(alpha) for alpha in (self.alpha1, self.alpha2))
         while True:
             direction = -f.gradient(x)
             try:
@@ -56,7 +52,10 @@ class GlobalizedNewton(_SecondOrder):
             else:
                 # In logarithms, the test needs no root and so works on fractions.
                 descent, length = direction @ newton, arithmetic.magnitude(newton)
-                if descent > 0 and log2(descent) >= min(alpha1, alpha2 + float(self.p) * length) + 2 * length:
+                if (
+                    descent > 0
+                    and arithmetic.log2(descent) >= min(alpha1, alpha2 + float(self.p) * length) + 2 * length
+                ):
                     direction = newton
             x, _ = line_search.backtrack(f, x, direction, arithmetic.number(1), self.beta, self.gamma)
             yield x
@@ -80,7 +79,7 @@ class CubicNewton(_SecondOrder):
             )
             weight = arithmetic.power_of_two(scale if scale > -math.inf else 0)
         while True:
-            model = QuadraticModel(arithmetic, f.gradient(x), f.hessian(x))
+            model = QuadraticModel(arithmetic, *f.linearized(x))
             step = model.regularized(weight)
             y = arithmetic.settle(x + step)
             if self.adaptive or self.M is None:
@@ -104,7 +103,7 @@ class TrustRegion(_SecondOrder):
 
     def iterates(self, f: Oracle, x: Vector, /, *starts: Vector) -> Iterator[Vector]:
         def model_at(point: Vector) -> tuple[QuadraticModel, None]:
-            return QuadraticModel(f.arithmetic, f.gradient(point), f.hessian(point)), None
+            return QuadraticModel(f.arithmetic, *f.linearized(point)), None
 
         return trust_region_steps(f, x, model_at, f.change, self.radius)
 
@@ -123,8 +122,8 @@ def trust_region_steps(
         if radius is None:
             radius = _first_radius(f, x, units)
         while True:
-            scaled, is_on_boundary = model.within(radius)
-            step, promised = scaled if units is None else scaled * units, model(scaled)
+            scaled, promised, is_on_boundary = model.within(radius)
+            step = scaled if units is None else scaled * units
             if not promised < 0 or f.is_negligible(step, x):
                 raise NO_DESCENT
             y = arithmetic.settle(x + step)
@@ -177,7 +176,7 @@ class LevenbergMarquardt(Method):
                 elif not arithmetic.is_finite(weights * damping):
                     raise NO_DESCENT
                 damping = damping * 4
-            if 4 * change < 3 * promised and arithmetic.magnitude(arithmetic.vector([damping])) > -4 * arithmetic.bits:
+            if 4 * change < 3 * promised and arithmetic.log2(damping) > -4 * arithmetic.bits:
                 damping = damping / 8
             elif 4 * change > promised:
                 damping = damping * 2

@@ -20,15 +20,22 @@ class QuadraticModel:
     def __init__(self, arithmetic: Arithmetic, gradient: Vector, hessian: Matrix) -> None:
         self._arithmetic = arithmetic
         self.gradient, self.hessian = gradient, hessian
+        self._may_be_inside = True
+        """Newton's step is tried for the first radius only: a later one is always shorter than a step that failed."""
 
     def __call__(self, step: Vector) -> Scalar:
-        return step @ (self.gradient + self.hessian @ step / 2)
+        return step.dot(self.gradient) + step.dot(self.hessian.dot(step)) / 2
 
-    def within(self, radius: Scalar) -> tuple[Vector, bool]:
-        """The minimizer over ‖s‖ ≤ radius, and whether it lies on the boundary."""
-        if self._newton_step is not None and self._arithmetic.norm(self._newton_step) <= radius:
-            return self._newton_step, False
-        return self._minimize(lambda shift: (radius, 0), lambda gap, slope, least: slope / radius - gap)
+    def within(self, radius: Scalar) -> tuple[Vector, Scalar, bool]:
+        """The minimizer over ‖s‖ ≤ radius, the model's value there, and whether it lies on the boundary."""
+        arithmetic = self._arithmetic
+        if self._may_be_inside:
+            self._may_be_inside = False
+            newton = arithmetic.solve_definite(self.hessian, -self.gradient)
+            if newton is not None and arithmetic.norm(newton := arithmetic.settle(newton)) <= radius:
+                return newton, newton.dot(self.gradient) / 2, False
+        step, is_on_boundary = self._minimize(lambda shift: (radius, 0), lambda gap, slope, least: slope / radius - gap)
+        return step, self(step), is_on_boundary
 
     def regularized(self, weight: Scalar) -> Vector:
         """The minimizer of m(s) + (weight/6)‖s‖³."""
@@ -45,11 +52,6 @@ class QuadraticModel:
     def _length_bits(self) -> int:
         """How closely a step on the boundary has the length that it should."""
         return self._arithmetic.bits + 8
-
-    @functools.cached_property
-    def _newton_step(self) -> Vector | None:
-        step = self._arithmetic.solve_definite(self.hessian, -self.gradient)
-        return None if step is None else self._arithmetic.settle(step)
 
     @functools.cached_property
     def _diagonalized(self) -> tuple[Scalar, list[Scalar], list[Scalar], Matrix]:

@@ -44,7 +44,11 @@ def attempt(
             for rung in ladder:
                 oracle = Oracle(model, Digits(rung, arithmetic.is_complex), climber)
                 (x,) = oracle.step(type(climber).advance, (x,))
-                steps, evaluations, progress.done = steps + 1, evaluations + oracle.evaluations, min(rung, digits)
+                steps, evaluations, progress.done = (
+                    steps + 1,
+                    evaluations + Counter(oracle.evaluations),
+                    min(rung, digits),
+                )
     except Breakdown:
         # A formula divides zero by zero once it is on the root. The loop below sees whether it is.
         pass

@@ -171,7 +171,12 @@ class Loop:
             return self._failed(endings.leaving(self._oracle, self._trail))
         if visit.length <= self._halved[0] - 1:
             self._halved = (visit.length, steps)
-        if method.can_cycle and (cycle := self._trail.cycle(1 + self._memory_depth())):
+        # In a cycle no step is shorter than all before it.
+        if (
+            method.can_cycle
+            and visit.length > self._shortest[0] - 1e-9
+            and (cycle := self._trail.cycle(1 + self._memory_depth()))
+        ):
             return self._stuck(endings.cycle([brief(self._arithmetic.export_vector(x)) for x in cycle]))
         if visit.length < self._shortest[0]:
             self._shortest = (visit.length, steps)
@@ -228,14 +233,17 @@ class Loop:
         relative_step = last.length - max(last.size, self._trail.unit)
         if not is_stuck and relative_step > _NOISY_FLOOR:
             return None
-        is_noise = arithmetic.digits is None and locator.is_noise(last.x)
-        if not (is_stuck or is_noise or relative_step <= 8 - arithmetic.bits) or not (
-            limit := locator.limit_near(last.x)
+        if not (
+            is_stuck or relative_step <= 8 - arithmetic.bits or (arithmetic.digits is None and locator.is_noise(last.x))
         ):
             return None
-        error = locator.distance(last.x, limit) - (0.0 if limit.is_origin and is_noise else self._scale(limit))
-        if not error > 4 - arithmetic.bits:
+        if (limit := locator.limit_near(last.x)) is None:
+            return None
+        distance = locator.distance(last.x, limit)
+        if not distance > self._scale(limit) + 4 - arithmetic.bits:
             return self._converged(limit)
+        is_noise = arithmetic.digits is None and locator.is_noise(last.x)
+        error = distance - (0.0 if limit.is_origin and is_noise else self._scale(limit))
         if arithmetic.digits is None and error <= (_NOISY_FLOOR if is_noise else _FLOAT_FLOOR if is_stuck else -48):
             return self._converged(limit, endings.floor_note(error), is_at_floor=True)
         return None

@@ -69,9 +69,9 @@ def test_complex_kernels(seed, on_both_paths):
 
 
 def test_complex_division_near_the_ends_of_the_range(on_both_paths):
-    z = np.array([1e-170, 1e-160, 1e160, 1e300] * 3) * (3 + 4j)
+    z = np.array([1e-170, 1e-160, 1e160, 1e300] * 5) * (3 + 4j)
     for found in on_both_paths(lambda: so.lambdify(x, 1 / x)(z)):
-        assert found * z == pytest.approx(np.ones(12), rel=1e-15)
+        assert found * z == pytest.approx(np.ones(20), rel=1e-15)
 
 
 def test_rational_kernels_round_exactly_as_ieee_says(on_both_paths):
@@ -83,7 +83,7 @@ def test_rational_kernels_round_exactly_as_ieee_says(on_both_paths):
 @pytest.mark.parametrize(
     "array",
     [
-        np.arange(40.0)[::-3],
+        np.arange(60.0)[::-3],
         np.arange(40),
         np.arange(40, dtype=np.float32),
         np.arange(40.0).astype(">f8"),
@@ -112,10 +112,10 @@ def test_awkward_arrays(array, on_both_paths):
     ],
 )
 def test_basins_agree_with_single_runs(problem, region, options, on_both_paths):
-    portable, native = on_both_paths(lambda: so.basins(problem, region, size=12, **options))
+    portable, native = on_both_paths(lambda: so.basins(problem, region, size=20, **options))
     assert np.array_equal(portable.labels, native.labels) and np.abs(portable.steps - native.steps).max() <= 1
     solver = so.minimize if isinstance(problem, so.Objective) else so.solve
-    for index in list(np.ndindex(native.labels.shape))[::5]:
+    for index in list(np.ndindex(native.labels.shape))[::13]:
         start = [axis[i] for axis, i in zip(native.axes, index[::-1], strict=True)]
         run = solver(problem, complex(*start) if native.is_complex else start, **{"method": "newton", **options})
         assert run.x == pytest.approx(native.roots[native.labels[index]])

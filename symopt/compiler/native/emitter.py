@@ -28,6 +28,7 @@ class Emitter:
         self.real, self.flag = self.type_of("double"), self.type_of("i1")
         self._lines: list[str] = []
         self._declarations: dict[str, None] = {}
+        self._truths: dict[str, str] = {}
         self._zero, self._one, self._nan = (self.constant(value) for value in (0.0, 1.0, math.nan))
 
     def type_of(self, element: str) -> str:
@@ -71,12 +72,13 @@ class Emitter:
         if operation in _INTRINSICS:
             return self._intrinsic(_INTRINSICS[operation], a)
         if operation in _PREDICATES:
-            return self._where_defined(
-                self.choose(self.compare(_PREDICATES[operation], a, b), self._one, self._zero), a, b
-            )
+            holds = self.compare(_PREDICATES[operation], a, b)
+            condition = self._where_defined(self.choose(holds, self._one, self._zero), a, b)
+            self._truths[condition] = holds
+            return condition
         if operation == "select":
             otherwise = self.choose(self.compare("oeq", a, self._zero), b, self._nan)
-            return self.choose(self.compare("oeq", a, self._one), operands[1], otherwise)
+            return self.choose(self.is_true(a), operands[1], otherwise)
         if operation in ("both", "either"):
             decisive, combine = (self._zero, "multiply") if operation == "both" else (self._one, "add")
             is_decided = self.any_of([self.compare("oeq", a, decisive), self.compare("oeq", b, decisive)])
@@ -93,6 +95,9 @@ class Emitter:
 
     def compare(self, predicate: str, a: str, b: str) -> str:
         return self.let(f"fcmp {predicate} {self.real} {a}, {b}")
+
+    def is_true(self, condition: str) -> str:
+        return self._truths.get(condition) or self.compare("oeq", condition, self._one)
 
     def choose(self, condition: str, chosen: str, otherwise: str) -> str:
         return self.let(f"select {self.flag} {condition}, {self.real} {chosen}, {self.real} {otherwise}")

@@ -99,10 +99,15 @@ def in_parallel(work: Callable[[int, int], int], count: int, least: int, piece: 
     # A list's iterator hands each part to one thread only.
     pending = iter(list(itertools.pairwise(count * k // parts for k in range(parts + 1))))
     results: list[int] = []
+    failures: list[Exception] = []
 
     def drain() -> None:
         for start, stop in pending:
-            results.append(work(start, stop))
+            try:
+                results.append(work(start, stop))
+            except Exception as error:
+                failures.append(error)
+                return
 
     threads = [threading.Thread(target=drain) for _ in range(workers - 1)]
     try:
@@ -116,4 +121,6 @@ def in_parallel(work: Callable[[int, int], int], count: int, least: int, piece: 
         for thread in threads:
             if thread.ident is not None:
                 thread.join()
+    if failures:
+        raise failures[0]
     return sum(results)

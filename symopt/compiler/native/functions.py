@@ -17,11 +17,11 @@ from symopt.compiler.native import engine
 from symopt.compiler.native.emitter import OPERATIONS, Emitter
 from symopt.compiler.tape import Program
 
-LANES = 8
-"""Two AVX registers, so that each hides the other's latency. A batch has at least this many points."""
+_BATCH_LANES = 8
+LANES = 16
+"""An iteration is one long chain, so four AVX registers take turns at it. Native code needs this many points."""
 _THREAD_WORK = 400_000
 """The operations that make starting a thread worthwhile."""
-_ITERATED_PIECE = 1 << 14
 _RANGE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_int64, ctypes.c_int64, *[ctypes.c_void_p] * 3)
 
 SETTLED, FAILED, UNFINISHED = 1, 2, 0
@@ -86,8 +86,8 @@ class _Blocks:
     The last block is moved back to end with the range, so a few points are computed twice and none needs a scalar loop.
     """
 
-    def __init__(self, arrays: int, contiguous: bool) -> None:
-        self.out = out = Emitter(LANES)
+    def __init__(self, arrays: int, contiguous: bool, lanes: int) -> None:
+        self.out = out = Emitter(lanes)
         self._contiguous = contiguous
         self._arrays = [
             (
@@ -96,7 +96,7 @@ class _Blocks:
             )
             for k in range(arrays)
         ]
-        last = out.let(f"sub i64 %stop, {LANES}")
+        last = out.let(f"sub i64 %stop, {lanes}")
         out.do("br label %block\nblock:")
         out.do("%position = phi i64 [%start, %begin], [%following, %latch]")
         out.do("%found = phi i32 [0, %begin], [%all_found, %latch]")
@@ -118,7 +118,7 @@ class _Blocks:
         if self._contiguous:
             out.do(f"store {out.real} {value}, ptr {self._address(array, 0)}, align 1")
         else:
-            for lane in range(LANES):
+            for lane in range(out.lanes):
                 out.do(f"store double {out.lane(value, lane)}, ptr {self._address(array, lane)}, align 1")
 
     def store_integers(self, pointer: str, element: str, value: str) -> None:
@@ -129,7 +129,7 @@ class _Blocks:
         out = self.out
         out.do("br label %latch\nlatch:")
         out.do(f"%all_found = or i32 %found, {out.let(f'zext i1 {found} to i32')}")
-        out.do(f"%following = add i64 %position, {LANES}")
+        out.do(f"%following = add i64 %position, {out.lanes}")
         out.do(
             f"br i1 {out.let('icmp slt i64 %following, %stop')}, label %block, label %exit\nexit:\nret i32 %all_found"
         )
@@ -145,16 +145,18 @@ def _table(arrays: Sequence[Vector], count: int) -> Vector:
 
 def on_batch(code: Code, contiguous: bool) -> Callable[[Sequence[Vector], Sequence[Vector]], Vector]:
     """`function(inputs, outputs)` fills the outputs, and returns the indices of the points that need a second look."""
-    blocks = _Blocks(code.inputs + len(code.program.outputs), contiguous)
+    blocks = _Blocks(code.inputs + len(code.program.outputs), contiguous, _BATCH_LANES)
     out, instructions = blocks.out, len(code.program.instructions)
     inputs = [blocks.load(index) for index in range(code.inputs)]
     suspect = code.emit(out, inputs, lambda k, value: blocks.store(code.inputs + k, value))
+    found = out.in_any_lane(suspect)
+    out.do(f"br i1 {found}, label %mark, label %latch\nmark:")
     blocks.store_integers("%flags", "i8", out.let(f"zext {out.flag} {suspect} to {out.type_of('i8')}"))
-    native = blocks.finish(instructions, out.in_any_lane(suspect))
+    native = blocks.finish(instructions, found)
 
     def function(inputs: Sequence[Vector], outputs: Sequence[Vector]) -> Vector:
         count = len(outputs[0])
-        table, flags = _table([*inputs, *outputs], count), np.empty(count, np.uint8)
+        table, flags = _table([*inputs, *outputs], count), np.zeros(count, np.uint8)
         addresses = (table.ctypes.data, flags.ctypes.data, None)
         least = max(LANES, _THREAD_WORK // (instructions + 1) * 4)
         found = engine.in_parallel(lambda start, stop: native(start, stop, *addresses), count, least)
@@ -169,7 +171,7 @@ def iterated(code: Code, max_steps: int) -> Callable[[Sequence[Vector], Sequence
     `function(starts, ends)` fills in the last finite states, and returns how each point ended and after how many steps.
     """
     size = code.inputs
-    blocks = _Blocks(2 * size, contiguous=True)
+    blocks = _Blocks(2 * size, contiguous=True, lanes=LANES)
     out = blocks.out
     integers, true = out.type_of("i32"), out.repeated("i1", "true")
     starts = [blocks.load(index) for index in range(size)]
@@ -186,7 +188,7 @@ def iterated(code: Code, max_steps: int) -> Callable[[Sequence[Vector], Sequence
     moves = out.let(f"and {out.flag} %active, {out.let(f'xor {out.flag} {is_lost}, {true}')}")
     for index, value in enumerate(following):
         out.do(f"%next{index} = select {out.flag} {moves}, {out.real} {value}, {out.real} %state{index}")
-    settles = out.let(f"and {out.flag} {moves}, {out.compare('oeq', condition, out.constant(1.0))}")
+    settles = out.let(f"and {out.flag} {moves}, {out.is_true(condition)}")
     out.do(f"%now_settled = or {out.flag} %settled, {settles}")
     out.do(f"%going = xor {out.flag} {moves}, {settles}")
     out.do(f"%more_steps = add {integers} %steps, {out.let(f'zext {out.flag} {moves} to {integers}')}")
@@ -210,8 +212,7 @@ def iterated(code: Code, max_steps: int) -> Callable[[Sequence[Vector], Sequence
             np.empty(count, np.uint8),
             np.empty(count, np.int32),
         )
-        addresses = (table.ctypes.data, endings.ctypes.data, steps.ctypes.data)
-        engine.in_parallel(lambda start, stop: native(start, stop, *addresses), count, _ITERATED_PIECE, _ITERATED_PIECE)
+        native(0, count, table.ctypes.data, endings.ctypes.data, steps.ctypes.data)
         return endings, steps
 
     return function
