@@ -173,7 +173,7 @@ def _axes(problem: Problem, region: Any, size: Any) -> tuple[Vector, ...]:
     ]
     if len(counts) != len(sides) or np.prod(counts, dtype=float) > MAX_STARTS:
         raise SymoptError(f"size is one number, or one for each side, and gives at most {MAX_STARTS:,} starts.")
-    return tuple(np.linspace(*side, count) for side, count in zip(sides, counts, strict=True))
+    return tuple(np.linspace(low, high, count) for (low, high), count in zip(sides, counts, strict=True))
 
 
 class _Stepper:
@@ -287,7 +287,11 @@ def _in_order(result: Basins) -> Basins:
     order = sorted(range(len(result.roots)), key=lambda k: result.roots[k].view(float).tolist())
     renamed = np.append(np.argsort(order), -1).astype(np.int32)
     labels = result.labels.reshape(-1)
-    for first in range(0, len(labels), _CHUNK):
-        labels[first : first + _CHUNK] = renamed.take(labels[first : first + _CHUNK])
+
+    def rename(first: int, last: int) -> int:
+        labels[first:last] = renamed.take(labels[first:last])
+        return last - first
+
+    engine.in_parallel(rename, len(labels), 4 * _CHUNK, 2 * _CHUNK)
     roots = [result.roots[k].item() if result.problem.is_scalar else result.roots[k] for k in order]
     return dataclasses.replace(result, roots=roots, kinds=[result.kinds[k] for k in order])

@@ -52,7 +52,9 @@ class _Command(click.Command):
             if isinstance(p, click.Option)
             for name in p.opts + p.secondary_opts
         }
-        flags, formulas, pending = [], [], iter(args)
+        flags: list[str] = []
+        formulas: list[str] = []
+        pending = iter(args)
         for argument in pending:
             if argument == "--":
                 formulas.extend(pending)

@@ -13,7 +13,7 @@ from symopt.compiler.graph import Graph
 from symopt.compiler.kernel import Kernel
 from symopt.compiler.reader import Reader
 from symopt.errors import SymoptError
-from symopt.reading import walk
+from symopt.reading import read_number, walk
 
 _RATIONAL_FUNCTIONS = (
     *(sp.Abs, sp.sign, sp.Max, sp.Min, sp.Heaviside, sp.Piecewise, sp.KroneckerDelta),
@@ -55,6 +55,14 @@ def convert(constant: sp.Expr, arithmetic: Arithmetic, what: str) -> Scalar:
 
 def convert_point(point: Sequence[sp.Expr], arithmetic: Arithmetic, what: str) -> Vector:
     return arithmetic.vector([convert(entry, arithmetic, what) for entry in point])
+
+
+def log2_tolerance(tol: object) -> float:
+    number = read_number(tol, "tol", warn=False)
+    if not number.is_nonnegative:
+        raise SymoptError(f"tol must be zero or positive, not {number}.")
+    with balls.precision(64):
+        return balls.log2(enclosure(number)())
 
 
 def require_rational(expressions: Sequence[sp.Expr], params: Mapping[sp.Expr, sp.Expr]) -> None:

@@ -18,6 +18,7 @@ _MAX_ELIMINATED = 30
 _MAX_BY_CRAMER = 3
 _MAX_EXPLICIT_SIZE = 3000
 _MAX_SUBSTITUTED_SIZE = 300_000
+_TOO_LARGE = "This map is too large to write out. derive() shows its rule, and runs still work."
 _OPTION_SYMBOLS = {"step": "eta", "momentum": "beta"}
 
 
@@ -50,12 +51,10 @@ class Symbolic(Calculus):
         if x == self.variables:
             return expression
         if isinstance(x, sp.MatrixExpr) and not isinstance(x, sp.MatrixBase):
-            raise SymoptError(
-                "This map nests one linear system in another, and is too large to write out. Runs still work."
-            )
+            raise SymoptError(_TOO_LARGE)
         entries = [x] if self.is_scalar else list(x)
         if size(sp.Tuple(*entries)) * size(sp.Tuple(*sp.Matrix([expression]))) > _MAX_SUBSTITUTED_SIZE:
-            raise SymoptError("This map is too large to write out. Runs still work.")
+            raise SymoptError(_TOO_LARGE)
         return _each(expression.xreplace(dict(zip(self._problem.variables, entries, strict=True))), tidy)
 
     def derivative(self, x: Any, order: int = 1) -> Any:
@@ -95,6 +94,8 @@ class Symbolic(Calculus):
         return a / b if self.is_scalar else self.dot(a, b) / self.dot(b, b)
 
     def let(self, name: str, value: Any) -> Any:
+        if isinstance(value, _Standing):
+            raise SymoptError(_TOO_LARGE)
         self.steps[name] = _each(value, tidy)
         return self.steps[name]
 
@@ -112,7 +113,7 @@ def solution(matrix: Any, right: Any) -> Any:
             explicit = quotients.solve(matrix, right)
         except quotients.TooBig:
             explicit = None
-        if explicit is None and matrix.rows <= _MAX_BY_CRAMER:
+        if explicit is None and matrix.rows <= _MAX_BY_CRAMER and size(sp.Tuple(*matrix)) <= _MAX_EXPLICIT_SIZE:
             explicit = _adjugate(matrix) * right / _determinant(matrix)
         if explicit is not None and (matrix.rows <= _MAX_BY_CRAMER or size(sp.Tuple(*explicit)) <= _MAX_EXPLICIT_SIZE):
             return sp.ImmutableMatrix(explicit)
@@ -135,12 +136,12 @@ class _Standing:
 
     _op_priority = 100.0
 
-    def __init__(self, product: sp.MatMul, scale: Any = 1, start: Any = None) -> None:
-        self._product, self._scale, self._start = product, scale, start
+    def __init__(self, product: sp.MatMul, scale: Any = 1) -> None:
+        self._product, self._scale = product, scale
 
     def __rmul__(self, scale: Any) -> _Standing:
-        if self._start is not None or getattr(scale, "is_Matrix", False):
-            raise SymoptError("This map is too large to write out. Runs still work.")
+        if getattr(scale, "is_Matrix", False):
+            raise SymoptError(_TOO_LARGE)
         return _Standing(self._product, self._scale * scale)
 
     def __truediv__(self, divisor: int) -> _Standing:

@@ -295,7 +295,7 @@ class FixedPointMap(Problem):
         return sp.ImmutableMatrix(self.formulas) - sp.ImmutableMatrix(self.variables)
 
 
-KINDS: dict[Task, type[Problem]] = {kind.task: kind for kind in (Objective, Equations, FixedPointMap, LeastSquares)}
+KINDS: dict[Task, type[Problem]] = {kind.task: kind for kind in (Equations, Objective, FixedPointMap, LeastSquares)}
 
 
 def _is_definition(statement: Statement) -> bool:

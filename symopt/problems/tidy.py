@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import operator
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import sympy as sp
@@ -17,7 +18,7 @@ _MAX_SIZE = 4000
 _MOST_TERMS = 200
 _MOST_TERMS_FOR_IDENTITIES = 24
 _PASSES = 2
-_IN_SINES = {
+_IN_SINES: dict[type, Callable[[sp.Expr, sp.Expr], sp.Expr]] = {
     sp.tan: operator.truediv,
     sp.cot: lambda s, c: c / s,
     sp.sec: lambda s, c: 1 / c,
@@ -40,6 +41,7 @@ def size(expression: sp.Basic) -> int:
     return sizes[id(expression)]
 
 
+@functools.lru_cache(maxsize=512)
 def tidy(expression: sp.Expr) -> sp.Expr:
     """The shortest of several equivalent forms. On a tie the given one stays."""
     if not expression.args or size(expression) > _MAX_SIZE or expression.has(sp.nan, sp.zoo, sp.oo, -sp.oo):

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 import sympy as sp
 
-from symopt.arithmetic import Arithmetic, Digits, Exact, Float64, Vector, balls
+from symopt.arithmetic import Arithmetic, Digits, Exact, Float64, Vector
 from symopt.compiler import constants
 from symopt.compiler.model import Model
 from symopt.errors import SymoptError
@@ -77,7 +77,7 @@ def _solver(kind: type[Problem], default: str, summary: str) -> Solver:
         if callback is not None and not callable(callback):
             raise SymoptError(f"callback must be a function of the iterate, not {callback!r}.")
         settings = Settings(
-            None if tol is None else _log2_tolerance(tol),
+            None if tol is None else constants.log2_tolerance(tol),
             None if max_steps is None else options.whole(0)("max_steps", max_steps),
             options.flag("history", history),
             callback and (lambda x: callback(x.item() if posed.is_scalar else x.copy())),
@@ -109,14 +109,6 @@ def pose(kind: type[Problem], problem: Any, variables: Any = None, params: Any =
     if kind is Equations and isinstance(problem, Objective) and not isinstance(problem, LeastSquares):
         raise SymoptError("An Objective is for minimize. To solve for its zeros, pass its .expr, or its .gradient.")
     return kind.of(problem, variables, params)
-
-
-def _log2_tolerance(tol: Any) -> float:
-    number = read_number(tol, "tol", warn=False)
-    if not number.is_nonnegative:
-        raise SymoptError(f"tol must be zero or positive, not {number}.")
-    with balls.precision(64):
-        return balls.log2(constants.enclosure(number)())
 
 
 def _run(

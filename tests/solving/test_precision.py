@@ -112,3 +112,19 @@ def test_long_numbers_print():
     exact = so.solve("x^2 - 2", 1, "newton", exact=True, max_steps=15)
     assert len(exact.to_dict()["x"]) > 20_000
     assert all(text for text in (str(run), run.latex(), str(exact), exact.latex(), exact.markdown()))
+
+
+@pytest.mark.parametrize("digits", [None, 60])
+@pytest.mark.parametrize(
+    "objective",
+    [
+        "(3x - 1)^4 + (7y - 1)^2",
+        "(3x - 1)^6 + (7y - 1 + (3x - 1)^2)^2",
+        "(3x - 1)^2 + (7y - 1 - (3x - 1)^2)^6",
+        "(3x + 7y - 2)^4 + (3x - 7y)^6",
+    ],
+)
+def test_minima_that_are_singular_in_some_directions(objective, digits):
+    run = so.minimize(objective, [0.5, 0.3], digits=digits)
+    assert run.success and is_right(run.x[0], lambda: mpmath.mpf(1) / 3, digits or 15)
+    assert is_right(run.x[1], lambda: mpmath.mpf(1) / 7, digits or 15)

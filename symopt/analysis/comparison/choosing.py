@@ -10,10 +10,9 @@ from typing import Any
 from symopt.analysis.comparison.jobs import Failure
 from symopt.errors import SymoptError
 from symopt.methods import Method, catalog
-from symopt.problems import Equations, FixedPointMap, LeastSquares, Objective, Problem, Task
+from symopt.problems import Equations, Problem, Task
+from symopt.problems.problem import KINDS
 from symopt.solving.solvers import pose
-
-_KINDS: dict[Task, type[Problem]] = {kind.task: kind for kind in (Equations, Objective, FixedPointMap, LeastSquares)}
 
 
 def label_methods(methods: Any, options: Mapping[str, Any]) -> dict[str, Method | Failure | None]:
@@ -73,14 +72,14 @@ def pose_for(
         name = str(task).replace("-", "_")
         if name not in list(Task):
             raise SymoptError(f"There is no task {task!r}. The tasks are: {', '.join(Task)}.")
-        return pose(_KINDS[Task(name)], source, variables, params)
+        return pose(KINDS[Task(name)], source, variables, params)
     if isinstance(source, Problem):
         return type(source).of(source, variables, params)
     equations = Equations(source, variables, params)
     known = [method for method in methods.values() if isinstance(method, Method)]
-    for best in sorted(_KINDS, key=lambda task: -sum(task in method.tasks for method in known)):
+    for best in sorted(KINDS, key=lambda task: -sum(task in method.tasks for method in known)):
         if best is Task.SOLVE:
             break
         with contextlib.suppress(SymoptError):
-            return _KINDS[best](equations)
+            return KINDS[best](equations)
     return equations

@@ -205,7 +205,7 @@ class Derivation(Presentable):
                 _opening(problem), " a formula in ", writing.listed(problem.variables), " that is too long to print."
             )
         ]
-        if sizes.is_printable(problem):
+        if writing.is_printable(problem.statement.expressions):
             blocks = [Paragraph(_opening(problem)), *writing.statement(problem)]
         with calculus.within_sympy_depth():
             if rule is not None and isinstance(method, Formula):

@@ -43,10 +43,6 @@ def can_nest_linear_systems(problem: Problem) -> bool:
     return len(problem.variables) == 2 and is_rational and sum(map(size, problem.formulas)) <= _LARGEST_NESTED
 
 
-def is_printable(problem: Problem) -> bool:
-    return sum(map(size, problem.statement.expressions)) <= 2 * _LARGEST_PROBLEM
-
-
 def is_manageable(problem: Problem) -> bool:
     """Whether closed forms are to be derived at all. Sums are measured without being written out."""
     given = problem.statement

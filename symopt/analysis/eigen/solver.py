@@ -13,7 +13,6 @@ from symopt.analysis.eigen.factorizations import FACTORIZATIONS
 from symopt.analysis.eigen.loop import Plan
 from symopt.analysis.eigen.matrix import Symmetric, read_symmetric
 from symopt.analysis.eigen.result import EigenRun
-from symopt.arithmetic import balls
 from symopt.compiler import constants
 from symopt.errors import SymoptError
 from symopt.methods import options
@@ -76,7 +75,7 @@ def eigen(
             start,
             shift,
             _chosen(given.get("qr", "householder"), list(FACTORIZATIONS), "QR factorization"),
-            None if tol is None else _log2_tolerance(tol),
+            None if tol is None else constants.log2_tolerance(tol),
             None if max_steps is None else options.whole(0)("max_steps", max_steps),
         )
     )
@@ -89,14 +88,6 @@ def _chosen(name: Any, names: list[str], what: str) -> str:
     close = difflib.get_close_matches(spelled, names, 1)
     hint = f" Did you mean {close[0]}?" if close else ""
     raise SymoptError(f"There is no {what} {name!r} for eigen.{hint} Choose from: {', '.join(names)}.")
-
-
-def _log2_tolerance(tol: Any) -> float:
-    number = read_number(tol, "tol", warn=False)
-    if not number.is_nonnegative:
-        raise SymoptError(f"tol must be zero or positive, not {number}.")
-    with balls.precision(64):
-        return balls.log2(constants.enclosure(number)())
 
 
 def _read_start(x0: Any, matrix: Symmetric, method: str) -> Any:

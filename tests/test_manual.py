@@ -1,0 +1,73 @@
+"""The manual and the examples run, and say what the package does."""
+
+import re
+import runpy
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+from typeset import assert_typesets
+
+import symopt as so
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def code_of(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+@pytest.fixture(autouse=True)
+def scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if code_of(page)], ids=lambda page: page.name)
+def test_the_code_of_a_page_runs(page):
+    """The blocks hold their own assertions, and share their names within a page."""
+    names = {"__name__": "manual"}
+    for block in code_of(page):
+        exec(compile(block, str(page), "exec"), names)
+    assert names["so"] is so
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([\w./-]+)(?:#[\w-]+)?\)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_public_name_method_and_option_is_described():
+    api, methods = ((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("api.md", "methods.md"))
+    assert [name for name in so.__all__ if not (getattr(so, name) and f"`{name}" in api)] == []
+    assert [
+        name for method in so.list_methods() for name in (method.name, *method.options) if f"`{name}`" not in methods
+    ] == []
+
+
+def output_of(script, capsys):
+    runpy.run_path(str(ROOT / "examples" / script), run_name="__main__")
+    return capsys.readouterr().out
+
+
+def test_homework(capsys):
+    out = output_of("homework.py", capsys)
+    assert all(
+        part in out
+        for part in ("x**2/(2*x - 1)", "x - sinh(4*x)/4", "665857/470832", "cycle", "b*((b - 1)/(b + 1))**k")
+    )
+
+
+def test_lecture_notes(capsys, tmp_path):
+    out = output_of("lecture_notes.py", capsys)
+    assert r"\frac{256}{255}" in out and len(list(tmp_path.glob("*.tex"))) == 6
+    assert_typesets(out, tmp_path)
+
+
+def test_convergence_study(capsys):
+    out = output_of("convergence_study.py", capsys)
+    assert all(part in out for part in ("1.0865e-102", "5.1327e-198", "Order 8 from 4 evaluations", "Proved: True"))
