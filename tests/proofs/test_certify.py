@@ -118,3 +118,28 @@ def test_near_misses_never_give_a_false_proof(seed):
                 assert is_real and sum(abs(middle + side - center) <= radius for side in (gap, -gap)) == 1
     if is_real and gap > 1e-12:
         assert certify(run).proved
+
+
+def test_an_ill_conditioned_minimum_is_proved_in_a_weighted_norm():
+    powell = "(10000x*y - 1)^2 + (exp(-x) + exp(-y) - 1.0001)^2"
+    certificate = certify(so.minimize(powell, [1.1e-5, 9.1]))
+    assert certificate.positive_definite and list(certificate.radii) == [certificate.radius] * 2
+    assert "weighted" in str(certificate)
+
+
+@pytest.mark.parametrize("digits", [None, 20])
+def test_variables_of_very_different_sizes_get_a_radius_each(digits):
+    certificate = certify(so.solve(["x^2 - 2*10^-80", "y^2 - 3*10^10"], [1e-40, 1e5], digits=digits))
+    data = certificate.to_dict()
+    squares = (Fraction(2, 10**80), 3 * 10**10)
+    for center, radius, square in zip(
+        map(Fraction, data["center"]), map(Fraction, data["radii"]), squares, strict=True
+    ):
+        assert (center - radius) ** 2 < square < (center + radius) ** 2 and radius < center / 10**15
+    # The ball holds the solution with −x too, so the write-up must not claim it.
+    assert certificate.radius >= max(certificate.radii) and "distance" not in str(certificate)
+
+
+def test_no_box_is_claimed_around_two_solutions():
+    run = so.solve(["(10^40 x - 1/3)(10^40 x - 1/3 - 10^-20)", "y^2 - 3"], [1e-40, 1])
+    assert not certify(run).proved

@@ -136,3 +136,14 @@ def test_every_kind_of_result_is_data_and_typesets(tmp_path):
         assert json.loads(json.dumps(result.to_dict()))["format"] == 1
     preamble = r"\documentclass[11pt]{article}\usepackage{amsmath,amssymb,booktabs,longtable,xcolor}\begin{document}"
     assert_typesets("\n".join([preamble, *(result.latex() for result in results), r"\end{document}"]), tmp_path)
+
+
+def test_damped_newton_in_several_variables_may_step_away_from_the_minimum():
+    # The Hessian is diag(1, 4) plus 20(1 + cos(x + y)) in every entry, so its eigenvalues lie in [1, 84].
+    objective = "(x^2 + 4y^2)/2 + 10(x + y)^2 - 20cos(x + y)"
+    run = so.minimize(objective, ["-pi", "2pi"], "newton", step="1/84", max_steps=5)
+    assert run.iterates[1] == pytest.approx(math.pi * np.array([-103 / 84, 161 / 84]))
+    assert np.linalg.norm(run.iterates[1]) > np.linalg.norm(run.iterates[0])
+    theorem = linear_guarantee(run, mu=1, L=84)
+    assert theorem.holds and theorem.rate is None and theorem.gap_rate == pytest.approx(1 - 1 / 84**2)
+    assert theorem.rows and not theorem.violations

@@ -182,16 +182,17 @@ def _start(start: sp.Expr) -> Tex:
     return Tex("x_{0} = #1", "x₀ = #1", (_decimal(start),))
 
 
-def _decimal(number: sp.Expr) -> Math:
+def _decimal(number: sp.Expr, least_denominator: int = 10) -> Math:
     """A number that was most likely typed as a decimal, as one."""
-    is_decimal = number.is_Rational and number.q >= 10 and pow(10, number.q.bit_length(), number.q) == 0
+    is_decimal = number.is_Rational and number.q >= least_denominator and pow(10, number.q.bit_length(), number.q) == 0
     if not is_decimal:
         return number
     return rounding.spelled(fmpq(number.p, number.q), abs(number.p).bit_length() + min(number.q.bit_length(), 200))
 
 
 def _interval(ends: tuple[sp.Expr, sp.Expr]) -> Tex:
-    return Tex(r"\left[#1, #2\right]", "[#1, #2]", (_decimal(ends[0]), _decimal(ends[1])))
+    least = 2 if any(_decimal(end) is not end for end in ends) else 10
+    return Tex(r"\left[#1, #2\right]", "[#1, #2]", (_decimal(ends[0], least), _decimal(ends[1], least)))
 
 
 class Contraction(Theorem):

@@ -2,6 +2,7 @@
 
 Let Y be any matrix and q ≥ ‖I − Y·J(x)‖∞ for all x in a box. If q < 1, then x − Y·F(x) is a contraction there, so the
 box holds at most one solution, and one lies within ‖Y·F(x̃)‖∞/(1 − q) of x̃ if that ball is inside the box.
+For at most one solution any weighted maximum norm will do, which suits variables of very different sizes.
 """
 
 from __future__ import annotations
@@ -25,6 +26,7 @@ _SLACK = 64
 """q may be as large as 1 − 1/64."""
 _INVERTED_IN_BALLS = 60
 _ROUGH_BITS = 96
+_MAX_REWEIGHTINGS = 12
 
 
 class NoProof(Exception):
@@ -72,6 +74,7 @@ class Krawczyk:
         self._equations = equations
         self._inverse = self._approximate_inverse(equations.jacobian(point).mid())
         correction = self._inverse * type(self._inverse)(len(point), 1, equations.residual(point))
+        self.improved = [(entry - change).mid() for entry, change in zip(point, correction.entries(), strict=True)]
         self.reach = (_SLACK * max(entry.abs_upper() for entry in correction.entries())).upper()
 
     def _approximate_inverse(self, matrix: Any) -> Any:
@@ -97,13 +100,26 @@ class Krawczyk:
 
     def contraction(self, box: Sequence[Ball]) -> Ball:
         """A q below 1 for the box. Raises `NoProof` if there is none."""
+        return self._norm(box, 0)[0]
+
+    def uniqueness(self, box: Sequence[Ball]) -> tuple[Ball, bool]:
+        """The same in any norm, and whether that has weights. It shows at most one solution, but not `reach`."""
+        return self._norm(box, _MAX_REWEIGHTINGS)
+
+    def _norm(self, box: Sequence[Ball], reweightings: int) -> tuple[Ball, bool]:
         size, jacobian = len(box), self._equations.jacobian(box)
         with balls.precision(ctx.prec if size <= _INVERTED_IN_BALLS else _ROUGH_BITS):
             rest = _identity(type(jacobian), size) - self._inverse * jacobian
-            sums = [sum((entry.abs_upper() for entry in row), arb(0)) for row in rest.tolist()]
-        if not all(total < 1 - 1 / _SLACK for total in sums):
-            raise self._singular()
-        return max(total.upper() for total in sums)
+            sizes = arb_mat(size, size, [entry.abs_upper() for entry in rest.entries()])
+            weights = ones = arb_mat(size, 1, [1] * size)
+            for count in range(reweightings + 1):
+                sums = sizes * weights
+                ratios = [total / weight for total, weight in zip(sums.entries(), weights.entries(), strict=True)]
+                if all(ratio < 1 - 1 / _SLACK for ratio in ratios):
+                    return max(ratio.upper() for ratio in ratios), count > 0
+                # At this recurrence's limit every ratio is below 1/2.
+                weights = (ones + 2 * sums).mid()
+        raise self._singular()
 
 
 def _identity(kind: Any, size: int) -> Any:

@@ -31,6 +31,8 @@ _SPARE_BITS = 128
 _GAP = Tex("f(x_{k}) - f^{*}", "f(xₖ) - f*")
 _NEXT_GAP = Tex("f(x_{k+1}) - f^{*}", "f(xₖ₊₁) - f*")
 _NEXT_ERROR = Tex("e_{k+1}", "eₖ₊₁")
+_SANDWICH = Tex(r"\mu e_{k}^{2}/2 \le f(x_{k}) - f^{*} \le L e_{k}^{2}/2", "μeₖ²/2 ≤ f(xₖ) - f* ≤ Leₖ²/2")
+_FROM_THE_START = Tex(r"\sqrt{L/\mu}\,(1 - \eta\mu/L)^{k/2}\, e_{0}", "√(L/μ) (1 - ημ/L)^(k/2) e₀")
 
 
 @dataclass(frozen=True)
@@ -44,13 +46,17 @@ class _Rule:
     rate: sp.Expr
     gap_factor: Tex
     gap_rate: sp.Expr
+    spread: sp.Expr | None = None
+    """L/μ, where `rate` does not bound a single step's distance and that is bounded through f − f* instead."""
 
 
-def _rule(is_newton: bool, step: sp.Expr, mu: sp.Expr, L: sp.Expr) -> _Rule:
-    if is_newton:
+def _rule(run: Run, mu: sp.Expr, L: sp.Expr) -> _Rule:
+    step = run.method.options["step"]
+    if isinstance(run.method, Newton):
         factor, rate = Tex(r"1 - \eta\mu/L", "1 - ημ/L"), 1 - step * mu / L
         condition = Tex(r"\eta \le \mu/L", "η ≤ μ/L")
-        return _Rule("damped Newton", condition, bool(step <= mu / L), factor, rate, factor, rate)
+        spread = L / mu if len(run.problem.variables) > 1 else None
+        return _Rule("damped Newton", condition, bool(step <= mu / L), factor, rate, factor, rate, spread)
     return _Rule(
         "gradient descent",
         Tex(r"\eta < 2/L", "η < 2/L"),
@@ -75,11 +81,11 @@ def linear_guarantee(run: Run, mu: Any = None, L: Any = None) -> LinearGuarantee
     if method.options.get("preconditioner") is not None:
         raise SymoptError("These bounds are for gradient descent without a preconditioner.")
     least, greatest = _curvatures(problem, mu, L)
-    step, is_newton = method.options["step"], isinstance(method, Newton)
+    step = method.options["step"]
     if not least.is_positive:
         finding = ("The Hessian is not positive definite.",)
-        return LinearGuarantee(run, [Hypothesis("curvature", False, finding)], _rule(is_newton, step, least, sp.S.One))
-    rule = _rule(is_newton, step, least, greatest)
+        return LinearGuarantee(run, [Hypothesis("curvature", False, finding)], _rule(run, least, sp.S.One))
+    rule = _rule(run, least, greatest)
     system, limit = run.accuracy.locator.system, run.accuracy.limit
     with balls.precision(2 * run.accuracy.finer.bits + _SPARE_BITS):
         verb = " satisfies " if rule.is_short_enough else " does not satisfy "
@@ -140,16 +146,23 @@ def _columns(run: Run, system: System, solution: Balls, rule: _Rule) -> list[Col
         factor = constants.enclosure(rate)()
         return [None, *(value * factor if rule.is_short_enough else None for value in values[:-1])]
 
+    error_bounds = bounds(errors, rule.rate)
+    if rule.spread is not None and rule.is_short_enough:
+        spread, factor = constants.enclosure(rule.spread)(), constants.enclosure(rule.gap_rate)()
+        error_bounds[1:] = [(spread * factor**k).sqrt() * errors[0] for k in range(1, len(errors))]
     return [
         Column.of("error", ERROR, errors),
-        Column.of("error_bound", "bound", bounds(errors, rule.rate), "error"),
+        Column.of("error_bound", "bound", error_bounds, "error"),
         Column.of("gap", _GAP, gaps),
         Column.of("gap_bound", "bound", bounds(gaps, rule.gap_rate), "gap"),
     ]
 
 
 class LinearGuarantee(Theorem):
-    """`rate` bounds the ratio of successive errors, and `gap_rate` that of f − f*. Both need it to hold."""
+    """`rate` bounds the ratio of successive errors, and `gap_rate` that of f − f*. Both need it to hold.
+
+    Damped Newton in several variables has no `rate`: a single step may lead away from the minimum.
+    """
 
     title = "Linear convergence"
 
@@ -163,10 +176,9 @@ class LinearGuarantee(Theorem):
     ) -> None:
         super().__init__(run.problem, hypotheses, columns)
         self._rule = rule
-        self._is_about_eigenvalues = isinstance(run.method, Newton) and len(run.problem.variables) > 1
         self.mu = None if curvatures is None else float(curvatures[0])
         self.L = None if curvatures is None else float(curvatures[1])
-        self.rate = float(rule.rate) if self.holds else None
+        self.rate = float(rule.rate) if self.holds and rule.spread is None else None
         self.gap_rate = float(rule.gap_rate) if self.holds else None
 
     def statement(self) -> list[Block]:
@@ -187,15 +199,16 @@ class LinearGuarantee(Theorem):
             Equation(_NEXT_GAP, Term.of(rule.gap_factor) * _GAP, relation="≤"),
         ]
         errors = Equation(_NEXT_ERROR, Term.of(rule.error_factor) * ERROR, relation="≤")
-        if not self._is_about_eigenvalues:
+        if rule.spread is None:
             return [*blocks, Paragraph("and, for the distance ", ERROR, " from the minimum,"), errors]
         return [
             *blocks,
-            Paragraph("In one variable the distance ", ERROR, " from the minimum also obeys"),
-            errors,
+            Paragraph("With ", ERROR, " the distance from the minimum, ", _SANDWICH, ", so"),
+            Equation(ERROR, _FROM_THE_START, relation="≤"),
             Paragraph(
-                "In several, that factor bounds the eigenvalues of the matrix that multiplies the error. The matrix "
-                "is not symmetric, so a step far from the minimum may exceed the bound on the distance."
+                "In one variable the distance itself shrinks by the factor ",
+                rule.error_factor,
+                " at each step. In several it need not: a single step may even lead away from the minimum.",
             ),
         ]
 
@@ -203,7 +216,7 @@ class LinearGuarantee(Theorem):
         if not self.holds:
             return [Paragraph("The theorem gives no guarantee here.")]
         parts: list[Inline] = ["So each step multiplies ", _GAP, " by at most ", _factor(self._rule.gap_rate)]
-        if not self._is_about_eigenvalues:
+        if self._rule.spread is None:
             parts += [", and the error by at most ", _factor(self._rule.rate)]
         return [Paragraph(*parts, ".")]
 

@@ -107,7 +107,8 @@ def _applied(
     try:
         box = _enclosed(equations, point)
     except NoProof:
-        finding = (f"The {name} at ", _shown(point), " is singular, or too nearly so to tell.")
+        flaw = "zero" if len(point) == 1 else "singular"
+        finding = (f"The {name} at ", _shown(point), f" is {flaw}, or too nearly so to tell.")
         return Guarantee(problem, [Hypothesis("positive_definite", False, finding)], point)
     exact = _exact_point(problem, box, given)
     where = _related("≈", _shown(box)) if exact is None else _related("=", writing.point(exact))
