@@ -191,3 +191,9 @@ def test_results_are_data_and_typeset(tmp_path):
         assert str(pickle.loads(pickle.dumps(equation))) == str(equation)
         assert json.loads(json.dumps(equation.to_dict()))["format"] == 1
     assert_typesets("\n".join(equation.latex() for equation in equations), tmp_path)
+
+
+@pytest.mark.parametrize("where", [(), ("exp(x) - 2", "log(2)")])
+def test_a_divisor_that_is_identically_zero_is_named_as_the_cause(where):
+    with pytest.raises(so.SymoptError, match="divides by zero"):
+        error_equation(NEWTON + "z = y - b*f(y)/f'(x); z - f(z)/(b*f(y) + f'(x)*(z - y))", *where)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import itertools
 import math
@@ -181,6 +182,8 @@ def _expanded(method: Formula, names: Names, make_site: Callable[[], Site], coun
         multiplicity = step.multiplicity
         if multiplicity is None:
             raise SymoptError("The function is zero all around the root, or too flat there for a Taylor series.")
+        if isinstance(site.field, Quotients):
+            _try_divisors(method, site)
         error = _next_error(method, step, count)
         steps = () if method.memory else step.intermediate(_terms_of_steps(error, count))
     except ZeroDivisionError:
@@ -192,6 +195,12 @@ def _expanded(method: Formula, names: Names, make_site: Callable[[], Site], coun
         ) from None
     assumed = tuple(site.field.assumed_positive) if isinstance(site.field, Quotients) else ()
     return ErrorEquation(method, names, error, steps, evaluations_per_step(method), multiplicity, assumptions=assumed)
+
+
+def _try_divisors(method: Formula, site: Site) -> None:
+    """Raises `ZeroDivisionError` for a divisor that is identically zero, which in symbols takes long to find out."""
+    with contextlib.suppress(SymoptError, NotSmooth):
+        Step(method, site.sampled()).divide()
 
 
 def _terms_of_steps(error: Expansion, count: int) -> int:

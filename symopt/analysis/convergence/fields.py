@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import random
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import sympy as sp
-from flint import acb, fmpq
+from flint import acb, arb, fmpq
 
 from symopt.arithmetic import balls, decimals
 from symopt.arithmetic.balls import Ball
@@ -71,7 +72,7 @@ class Field(ABC):
 
 
 class Numbers(Field):
-    """Complex balls at the current precision, which are written with `digits` digits."""
+    """Complex balls at the current precision, which are written with `digits` digits. A symbol is its sample."""
 
     zero, one = acb(0), acb(1)
 
@@ -79,7 +80,7 @@ class Numbers(Field):
         self._digits = digits
 
     def read(self, expression: sp.Expr) -> Coefficient:
-        return enclose(expression, {})
+        return enclose(expression, {symbol: sample(symbol) for symbol in expression.free_symbols})
 
     def number(self, ball: Ball) -> Coefficient:
         return acb(ball)
@@ -102,6 +103,12 @@ class Numbers(Field):
 
     def is_plainly_zero(self, value: Coefficient) -> bool:
         return bool(value == 0)
+
+
+def sample(symbol: sp.Symbol) -> Ball:
+    """A value that is nothing special, and always the same for the same name."""
+    size = arb((random.Random(str(symbol)).getrandbits(200) | 1 << 200, -201))
+    return acb(-size if symbol.is_negative else size)
 
 
 def enclose(expression: sp.Expr, values: Mapping[sp.Expr, Ball]) -> Ball:

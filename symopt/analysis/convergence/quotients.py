@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import random
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import sympy as sp
-from flint import acb, arb, fmpq, fmpq_mpoly_ctx
+from flint import acb, fmpq, fmpq_mpoly_ctx
 from flint.utils.flint_exceptions import DomainError
 
-from symopt.analysis.convergence.fields import Field, NotSmooth, enclose, rounded
+from symopt.analysis.convergence.fields import Field, NotSmooth, enclose, rounded, sample
 from symopt.arithmetic.balls import Ball
 from symopt.errors import SymoptError
 from symopt.problems.tidy import size, tidy
@@ -59,7 +58,6 @@ class Quotients(Field):
         self._meanings: list[sp.Expr] = []
         self._values: dict[sp.Expr, Ball] = {}
         self._numbers: set[sp.Expr] = set()
-        self._samples = random.Random(0)
         self._has_relations = False
         self._work = 0
         self.assumed_positive: list[sp.Expr] = []
@@ -76,13 +74,8 @@ class Quotients(Field):
 
     def _value_of(self, meaning: sp.Expr) -> Ball:
         if not meaning.is_Symbol:
-            return enclose(
-                meaning, {symbol: self._value_of(symbol) for symbol in sorted(meaning.free_symbols, key=str)}
-            )
-        if meaning not in self._values:
-            sample = arb((self._samples.getrandbits(200) | 1 << 200, -201))
-            self._values[meaning] = acb(-sample if meaning.is_negative else sample)
-        return self._values[meaning]
+            return enclose(meaning, {symbol: self._value_of(symbol) for symbol in meaning.free_symbols})
+        return self._values[meaning] if meaning in self._values else sample(meaning)
 
     def read(self, expression: sp.Expr) -> Quotient:
         if expression.is_Rational:

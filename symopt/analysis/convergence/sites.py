@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import sympy as sp
 
@@ -70,6 +70,10 @@ class Site(ABC):
     def taylor(self, point: Coefficient) -> Series:
         """F(point + e), where F is what must vanish."""
 
+    @abstractmethod
+    def sampled(self) -> Site:
+        """The same site in plain numbers, with every symbol at its sample value."""
+
     def residuals(self) -> list[Series]:
         """The residuals of a least-squares problem about the root."""
         raise SymoptError("The order of this method depends on the residuals. Pass a problem and its solution.")
@@ -78,12 +82,14 @@ class Site(ABC):
 class AnyRoot(Site):
     """A root of the given multiplicity of a smooth function of which nothing else is known."""
 
-    field: Quotients
-
-    def __init__(self, names: Names, multiplicity: int, digits: int) -> None:
-        self._names, self._multiplicity = names, multiplicity
-        self.field = Quotients(digits, names.is_coefficient)
+    def __init__(self, names: Names, multiplicity: int, digits: int, field: Field | None = None) -> None:
+        self._names, self._multiplicity, self._digits = names, multiplicity, digits
+        self.field = field or Quotients(digits, names.is_coefficient)
         self.root = self.field.read(names.root)
+
+    def sampled(self) -> Site:
+        names = replace(self._names, values={})
+        return AnyRoot(names, self._multiplicity, self._digits, Numbers(self._digits))
 
     def taylor(self, point: Coefficient) -> Series:
         names, read, first = self._names, self.field.read, self._multiplicity
@@ -103,6 +109,9 @@ class GivenRoot(Site):
         self._problem, self._digits, self._is_exact = problem, digits, isinstance(root, sp.Expr)
         self.field = Quotients(digits) if self._is_exact or is_open else Numbers(digits)
         self.root = self.field.read(root) if self._is_exact else self.field.number(root)
+
+    def sampled(self) -> Site:
+        return GivenRoot(self._problem, self.field.value(self.root), self._digits, is_open=False)
 
     def taylor(self, point: Coefficient) -> Series:
         problem = self._problem

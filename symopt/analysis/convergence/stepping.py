@@ -122,6 +122,11 @@ class Step:
     def _error_after(self, *state: Series) -> Series:
         return self._f.lifted(self._method.advance(self._f, state)[0]) - self._f.root
 
+    def divide(self) -> None:
+        """Goes through the step's divisions, which read no more of a divisor than its first term."""
+        if not self._method.memory and self.multiplicity is not None:
+            self._error_after(self._f.beside_root(self._field.one))
+
     def error(self, count: int) -> Expansion:
         """The next error of a method with no memory."""
         return self._expansion("", True, self._error_after(self._f.beside_root(self._field.one)), count)
