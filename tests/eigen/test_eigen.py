@@ -202,3 +202,18 @@ def test_spectral_clustering_finds_the_disc():
     image, disc = example["noisy_disc"]()
     side, _ = example["split"](image)
     assert max((side == disc).mean(), (side != disc).mean()) > 0.98
+
+
+def test_an_order_from_three_errors_alone_is_not_reported():
+    generator = np.random.default_rng(0)
+    halves = [generator.integers(-5, 6, (size, size)) for size in (3, 3, 3, 4, 4, 5, 5, 6, 8, 10)]
+    orders = [so.eigen(half + half.T).order for half in halves]
+    assert all(order is None or abs(order - 3) < 0.6 for order in orders)
+
+
+def test_the_residual_is_that_of_the_pair_that_is_returned():
+    A = [[4, 1, 2], [1, 3, 0], [2, 0, -6]]
+    run = so.eigen(A, "rayleigh", digits=60)
+    with mpmath.workdps(200):
+        v = mpmath.matrix(run.eigenvectors[:, 0].tolist())
+        assert abs(run.residual / mpmath.norm(mpmath.matrix(A) * v - run.eigenvalues[0] * v) - 1) < 1e-3

@@ -16,6 +16,8 @@ from symopt.arithmetic import Float64, Matrix, Vector
 from symopt.methods import Status
 from symopt.solving import orders
 
+_AGREEMENT = 1.15
+
 
 @dataclass(frozen=True)
 class Stage:
@@ -127,7 +129,13 @@ class Accuracy:
 
     def convergence(self, stage: Stage) -> orders.Convergence:
         errors = self._clear_errors(stage)
-        return orders.measure(errors, errors, self.floor)
+        found = orders.measure(errors, errors, self.floor)
+        if self._method not in CUBIC_METHODS or found.order is None:
+            return found
+        # Three errors give any order at all while the shift is still settling, so the step before must confirm it.
+        earlier = orders.local_orders(errors)[-2]
+        is_confirmed = earlier is not None and 1 / _AGREEMENT < found.order / earlier < _AGREEMENT
+        return found if is_confirmed else orders.Convergence()
 
     @functools.cached_property
     def local_orders(self) -> list[float | None]:

@@ -76,6 +76,8 @@ class Outcome:
     vectors: Matrix
     residual: float
     """log₂ of the largest ‖Av − λv‖, worked out afresh."""
+    rounded_residual: float
+    """The same for the pairs as users get them, without the guard digits."""
     noise: float
     stages: list[int]
     estimates: list[Vector]
@@ -130,8 +132,9 @@ def _attempt(plan: Plan) -> Outcome:
             if status is not None or count >= limit:
                 break
         values, vectors = step.pairs()
-        defects = arithmetic.settle(setting.matrix @ vectors - vectors * values)
-        residual = max(arithmetic.magnitude(column) for column in defects.T)
+        residual = rounded_residual = _residual(setting, values, vectors)
+        if plan.digits:
+            rounded_residual = _residual(setting, _rounded(values, plan.digits), _rounded(vectors, plan.digits))
     # Rounding errors add up over the steps of a method that works on a copy of the matrix.
     noise = setting.noise + math.log2(setting.size + count)
     allowed = noise if setting.log2_tol is None else max(noise, setting.log2_tol + math.log2(plan.count) / 2) + 0.01
@@ -144,12 +147,22 @@ def _attempt(plan: Plan) -> Outcome:
         values,
         vectors,
         residual,
+        rounded_residual,
         noise,
         stages,
         estimates,
         residuals,
         setting.moved_shift,
     )
+
+
+def _residual(setting: Setting, values: Vector, vectors: Matrix) -> float:
+    defects = setting.arithmetic.settle(setting.matrix @ vectors - vectors * values)
+    return max(setting.arithmetic.magnitude(column) for column in defects.T)
+
+
+def _rounded(array: Matrix, digits: int) -> Matrix:
+    return balls.array(map(balls.to_ball, Digits(digits).export_vector(array.ravel()))).reshape(array.shape)
 
 
 def _repetition(setting: Setting, recent: collections.deque[Step]) -> Status | None:

@@ -78,7 +78,7 @@ class EigenRun(Presentable):
     @property
     def residual(self) -> Any:
         """The largest ‖Av − λv‖ of the eigenpairs."""
-        return self._size(self.outcome.residual + self.outcome.exponent)
+        return self._size(self.outcome.rounded_residual + self.outcome.exponent)
 
     @functools.cached_property
     def reference(self) -> Reference | None:

@@ -52,7 +52,7 @@ def converged(outcome: Outcome, reference: Reference | None) -> str:
     """`reference` is needed only where the method promises an order."""
     plan, count = outcome.plan, len(outcome.values)
     what = f"the eigenvalue {_number(outcome, outcome.values[0])}" if count == 1 else f"{count:,} eigenvalues"
-    residual = decimals.brief_magnitude(outcome.residual + outcome.exponent)
+    residual = decimals.brief_magnitude(outcome.rounded_residual + outcome.exponent)
     steps = f"{outcome.steps:,} step{'s' * (outcome.steps != 1)}"
     message = (
         f"Converged in {steps} to {what}, with the residual ‖Av − λv‖ {'at' if count == 1 else 'at most'} {residual}."
@@ -79,7 +79,7 @@ def converged(outcome: Outcome, reference: Reference | None) -> str:
 
 def stopped(outcome: Outcome, reference: Reference | None, accuracy: Accuracy) -> str:
     plan = outcome.plan
-    residual = decimals.brief_magnitude(outcome.residual + outcome.exponent)
+    residual = decimals.brief_magnitude(outcome.rounded_residual + outcome.exponent)
     events = {Status.CYCLE: "the iterates cycle", Status.STALLED: "the iterates make no progress"}
     event = events.get(outcome.status, "the step limit was reached")
     opening = f"Stopped at step {outcome.steps:,}: {event}, with the residual at {residual}."

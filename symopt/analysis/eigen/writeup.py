@@ -198,7 +198,9 @@ def _rates(run: EigenRun) -> list[Block]:
         return []
     if run.method in CUBIC_METHODS:
         measured = (
-            "the run is too short to measure it" if run.order is None else f"the measured order is {run.order:.2f}"
+            "measuring it takes more digits than this run has"
+            if run.order is None
+            else f"the measured order is {run.order:.2f}"
         )
         return [Paragraph(f"Theory predicts order 3 for almost every matrix and start; {measured}.")]
     blocks: list[Block] = []
