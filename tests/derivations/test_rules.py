@@ -154,3 +154,8 @@ def test_names_of_the_problem_are_not_reused():
 def test_a_derivation_can_be_pickled():
     derivation = so.Equations("x^2 - 2").derive(x0=1)
     assert pickle.loads(pickle.dumps(derivation)).latex() == derivation.latex()
+
+
+def test_a_second_step_is_written_in_terms_of_the_first():
+    text = str(so.Equations("cos(x) - x").derive("traub"))
+    assert "xₖ₊₁ = yₖ - (cos(yₖ) - yₖ)/(-sin(xₖ) - 1)" in text

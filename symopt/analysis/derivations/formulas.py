@@ -90,17 +90,42 @@ def applied_rule(rule: Rule, method: Formula, form: ClosedForm) -> list[Block]:
         for group in (form.state, recorder.values, form.following)
     )
     general = rule.general()
+    by_names = _by_names(rule, method, state, following)
     blocks: list[Block] = []
-    for line, rule_line in zip(rule.filled(notation, state, values, following), general, strict=True):
+    lines = zip(rule.filled(notation, state, values, following), general, by_names or general, strict=True)
+    for line, rule_line, named in lines:
         sides = worked_sides(line, sizes.SHORT)
         if len(sides) == 2 and forms.storeys(line.term) > 2:
             sides[0] = rule_line.term
-        if sizes.extent(line.value) > sizes.READABLE:
+        if by_names and sizes.extent(named.term) < sizes.extent(line.term):
+            sides = [named.term, *[line.value] * (sizes.extent(line.value) <= sizes.ONE_LINE)]
+        elif sizes.extent(line.value) > sizes.READABLE:
             sides = [line.term if sizes.extent(line.term) <= sizes.READABLE else rule_line.term]
         blocks.append(Equation(line.name, *sides))
     if any(sizes.extent(value) > sizes.READABLE for value in following):
         blocks.append(Paragraph("Multiplied out, this is too long to read, so it is best evaluated as it stands."))
     return [Paragraph(*opening), *blocks]
+
+
+class _KeepingNames(Symbolic):
+    """A named step stays a letter in what follows it."""
+
+    def __init__(self, notation: Notation) -> None:
+        super().__init__(notation.problem)
+        self._notation = notation
+
+    def let(self, name: str, value: Any) -> Any:
+        # A name such as y1 has an index of its own, and as a symbol would be typeset unlike its definition.
+        return self._notation.symbol(name) if name.isalpha() else super().let(name, value)
+
+
+def _by_names(rule: Rule, method: Formula, state: list[Any], following: list[Any]) -> list[Line] | None:
+    """For a multipoint method in one variable, the lines as papers write them: f(yₖ) in terms of yₖ, not of xₖ."""
+    if not rule.is_nested or not rule.notation.is_scalar or method.memory:
+        return None
+    recorder = Recorder(_KeepingNames(rule.notation))
+    method.advance(recorder, tuple(state))
+    return rule.filled(rule.notation, state, recorder.values, following)
 
 
 def worked_sides(line: Line, longest: int) -> list[Math]:

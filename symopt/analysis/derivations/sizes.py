@@ -17,6 +17,7 @@ MOST_ROWS = 12
 _LARGEST_PROBLEM = 1200
 _LARGEST_NESTED = 40
 
+ONE_LINE = 60
 SHORT = 160
 """What fits a line or two."""
 READABLE = 500
