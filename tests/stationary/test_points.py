@@ -150,3 +150,9 @@ def test_results_print_and_pickle(tmp_path):
     for result in results:
         assert json.loads(json.dumps(result.to_dict())) == pickle.loads(pickle.dumps(result)).to_dict()
     assert_typesets("\n".join(result.latex() for result in results), tmp_path)
+
+
+@pytest.mark.parametrize(("objective", "point"), [("x^x", (1 / sp.E, "minimum")), ("x^(1/x)", (sp.E, "maximum"))])
+def test_a_power_with_a_varying_exponent_is_no_obstacle_to_a_closed_form(objective, point):
+    points = so.stationary_points(objective)
+    assert listed(points) == [point] and points.exact and points.complete

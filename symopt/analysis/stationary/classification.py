@@ -273,6 +273,8 @@ def verdict(objective: Objective, point: Point, *, is_stationary: bool = False) 
     if _has_symbols(objective, point):
         hessian = calculus.away_from_kinks(objective.residual_jacobian).xreplace(place.values).applyfunc(tidy)
         depends = "The second derivatives do not settle the kind for all values of the symbols."
+        if is_scalar and hessian[0] != 0:
+            depends += " This is a minimum where the second derivative is positive, and a maximum where it is negative."
         regular = _by_curvature(definiteness_kind(hessian), is_scalar)
         return regular or _by_global_sign(objective, place) or (PointKind.INCONCLUSIVE, (depends,))
     for bits in (256, values.DECISIVE_BITS):

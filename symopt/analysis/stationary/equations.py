@@ -143,6 +143,8 @@ class _Solver:
                 expression = expression.replace(function, quotient)
         found: list[sp.Expr] = []
         for factor in (factor for factor in factors_of(expression) if factor.has(*unknowns)):
+            if factor.is_Pow and factor.exp.has(*unknowns):
+                continue  # such a power is defined for a positive base only
             inverted = self._inverted(factor, unknowns)
             found += (
                 [factor] if inverted is None else [e for part in inverted for e in self._alternatives(part, unknowns)]
