@@ -16,7 +16,7 @@ from symopt.reading.functions import FORMS, FUNCTIONS, LIBRARY_CONSTANTS
 from symopt.reading.source import Source
 from symopt.reading.spelling import GREEK, Directory, spelling_key
 from symopt.reading.sums import check_size, inner_series, unrolled
-from symopt.reading.tokens import too_deep
+from symopt.reading.traversal import spare_infinity_test
 from symopt.reading.tree import Node, descendants, ungrouped
 
 FunctionAt = sp.Function("FunctionAt", nargs=2)
@@ -28,6 +28,7 @@ Value = Any
 _RELATIONS = {"=": sp.Eq, "!=": sp.Ne, "<": sp.Lt, ">": sp.Gt, "<=": sp.Le, ">=": sp.Ge}
 _CONNECTIVES = {"And": sp.And, "Or": sp.Or, "Not": sp.Not}
 _NOT_FINITE = frozenset({type(sp.nan), type(sp.zoo), type(sp.oo), type(-sp.oo), sp.AccumBounds})
+_COEFFICIENT_OF_E = re.compile(r"(?!1e)([0-9.]+)e([-+]?[1-9])")
 _LONG_CONSTANT = 1000
 _LONG_CONSTANTS_BUDGET = 20 * MAX_CONSTANT_DIGITS
 
@@ -84,6 +85,7 @@ class Builder:
         } | {node.children[1].text for node in nodes if node.text in ("Sum", "Product") and len(node.children) == 4}
         self._arrays = {node.text for node in nodes if node.kind == "index"}
         self._arrays |= {name.partition("_")[0] for name in self._names if self._counters_in(name)}
+        self._has_e = any(node.kind in ("constant", "name") and node.text == "e" for node in nodes)
         powers_of_e = sum(
             node.kind == "power" and node.children[0].text == "E" and ungrouped(node.children[1]).kind != "number"
             for node in nodes
@@ -121,7 +123,7 @@ class Builder:
         except SymoptError as error:
             raise self._source.error(node.start, node.end, str(error)) from None
         except RecursionError:
-            raise too_deep(self._source, node.start) from None
+            raise self._source.error(node.start, node.start, "The formula is nested too deeply for SymPy.") from None
         except Exception:
             # SymPy has no one exception for arguments outside a function's domain.
             raise self._source.error(node.start, node.end, "This is not defined for these arguments.") from None
@@ -133,6 +135,7 @@ class Builder:
     def _value(self, node: Node, values: list[Value]) -> Value:
         match node.kind:
             case "number":
+                self._note_exponent(node)
                 return self._counted(from_decimal_text(node.text, MAX_CONSTANT_DIGITS))
             case "name":
                 if node.text not in self._symbols:
@@ -143,6 +146,7 @@ class Builder:
             case "negative":
                 return -values[0]
             case "reciprocal":
+                spare_infinity_test(values[0])
                 return sp.Pow(values[0], -1)
             case "sum" | "product":
                 return self._combined(node, values)
@@ -155,6 +159,14 @@ class Builder:
                 return sp.And(*(_RELATIONS[sign](left, right) for sign, left, right in pairs))
             case _:
                 return self._form(node.text, values) if node.text in FORMS else self._call(node.text, values)
+
+    def _note_exponent(self, node: Node) -> None:
+        """2e+1 may be meant as 2·e + 1, and 3e−2x is how 3e⁻²ˣ comes out of a PDF."""
+        if parts := _COEFFICIENT_OF_E.fullmatch(node.text):
+            has_factor = self._source.text[node.end : node.end + 1].isalpha()
+            if self._has_e or has_factor or parts[2] in ("+1", "-1"):
+                reading = f"{parts[1]}·10^{parts[2].lstrip('+')}"
+                self._source.note(f"{node.text} was read as {reading}; for Euler's number write {parts[1]}*e")
 
     def _counted(self, value: sp.Expr) -> sp.Expr:
         """Keep count of long constants, since many that are each within the limit would still take minutes."""

@@ -7,6 +7,7 @@ import sympy as sp
 
 from symopt.errors import SymoptError
 from symopt.limits import MAX_ARGUMENT_DIGITS, MAX_CONSTANT_DIGITS, MAX_FUNCTION_ORDER
+from symopt.reading.traversal import spare_infinity_test
 
 _DIGITS_PER_BIT = math.log10(2)
 _FACTORIAL_BOUND = 25_000  # 25,000! is the last round factorial within MAX_CONSTANT_DIGITS.
@@ -17,6 +18,7 @@ _ARGUMENT_BOUNDS = {
     **dict.fromkeys(("sinh", "cosh", "sech", "csch", "tanh", "coth", "Ei", "Shi", "Chi"), _EXPONENTIAL_BOUND),
     **dict.fromkeys(("besselj", "bessely", "besseli", "besselk", "jn", "yn", "fresnels", "fresnelc"), _SPECIAL_BOUND),
     **dict.fromkeys(("erfi", "erfc", "airyai", "airybi", "airyaiprime", "airybiprime"), _SPECIAL_BOUND),
+    **dict.fromkeys(("elliptic_e", "elliptic_f", "elliptic_k"), _SPECIAL_BOUND),
     **dict.fromkeys(("zeta", "polygamma", "digamma", "trigamma", "harmonic", "polylog", "expint"), MAX_FUNCTION_ORDER),
     **dict.fromkeys(("legendre", "chebyshevt", "chebyshevu", "hermite", "laguerre"), MAX_FUNCTION_ORDER),
     **dict.fromkeys(("lowergamma", "uppergamma"), MAX_FUNCTION_ORDER),
@@ -63,6 +65,7 @@ def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     if base is sp.E:
         check_arguments("exp", [exponent])
         return sp.exp(exponent)
+    spare_infinity_test(base)
     factors = _constant_part(base, sp.Mul)
     digits = sum(_digits_per_power(factor) for factor in factors)
     if digits and digits * sum(map(_size, _constant_part(exponent, sp.Add))) > MAX_CONSTANT_DIGITS:

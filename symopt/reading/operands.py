@@ -39,6 +39,8 @@ class OperandParser(Cursor, ABC):
     def decimal_comma(self, before: Node | Token, after: Node | Token) -> SymoptError:
         left, right = self.quote(before), self.quote(after)
         numbers = f"{left}.{right}" + (f" or {left}{right}" if len(right) == 3 and left != "0" else "")
+        if "." in left + right:
+            numbers = (left + "." + right).replace(".", "", 1) if "." in left else left + right
         return self.source.ambiguity(before.start, after.end, f"the number {numbers}", f"the list {left}, {right}")
 
     def signed(self) -> Node:
@@ -207,6 +209,10 @@ class OperandParser(Cursor, ABC):
             # In \frac12 each digit is an argument.
             self.tokens[self.at] = token._replace(text=token.text[1:], start=token.start + 1)
             return Node("number", token.text[0], (), token.start, token.start + 1)
+        if token.kind == "name" and token.text[1:].isdigit() and not self.context.is_declared(token.text):
+            # So is each character in \frac x2.
+            self.tokens[self.at] = token._replace(kind="number", text=token.text[1:], start=token.start + 1)
+            return Node("name", token.text[0], (), token.start, token.start + 1)
         return self.single()
 
     def series(self) -> Node:

@@ -1,5 +1,6 @@
 """Tokens to a syntax tree, by precedence. Where a textbook allows two readings, the parser refuses and shows both."""
 
+import re
 from collections.abc import Callable, Sequence
 
 from symopt.reading.cursor import Context
@@ -11,6 +12,7 @@ from symopt.reading.words import is_letter, unknown_word
 
 _RELATIONS = ("=", "==", "<", ">", "<=", ">=", "!=")
 _INFIX = frozenset({*_RELATIONS, "+", "-", "*", "/", "^"})
+_LEIBNIZ = re.compile(r"d/d[a-z]\b")
 _SHORT_PROSE = frozenset({"in", "at", "of", "to", "is", "on", "by", "dx", "dy", "dt", "lg"})
 
 
@@ -182,8 +184,15 @@ class _Parser(OperandParser):
             raise self.source.ambiguity(
                 dividend.start, divisor.end, f"{fraction.replace('^1', '^(1')})", fraction.replace("^1", "")
             )
+        if dividend.kind == "power" and dividend.children[1].kind == "negative" and divisor.start == dividend.end + 1:
+            base, exponent = dividend.children
+            if base.text == "e":
+                reading = f"e^({self.quote(exponent)})/{self.quote(divisor)}"
+                self.source.note(f"{self.quote(dividend, divisor)} was read as {reading}, with the divisor outside")
         if len(run) == 1:
             return
+        if _LEIBNIZ.match(self.quote(dividend, run[-1])):
+            raise self.source.error(dividend.start, divisor.end + 1, "Give the function itself, not its derivative.")
         top, bottom, rest = self.quote(dividend), self.quote(divisor), self.quote(run[1], run[-1])
         as_coefficient = f"({top}/{bottom})*{rest}"
         numerator = dividend.children[0] if dividend.kind == "negative" else dividend

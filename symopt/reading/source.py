@@ -20,6 +20,10 @@ _COMMENT = re.compile(
 )
 _LINE_END = re.compile("\r\n?|[\x85\u2028\u2029]")
 
+# What Python makes of "\rho" and "\nu" in a string that is not raw: a line end, and the rest of the word.
+_SWALLOWED_R = re.compile(r"\r(ho|ight|angle|floor|ceil|vert)(?![A-Za-z])")
+_SWALLOWED_NU = re.compile(r"(?:.*[-+*/^(=] ?)?\nu(?![A-Za-z]).*")
+
 
 def without_comments(text: str) -> str:
     """The text with one kind of line end and no comments. Every line keeps its number."""
@@ -55,6 +59,10 @@ class Source:
         self.text = without_comments(text)
         self.is_latex = bool(re.search(r"\\[A-Za-z(\[]|\$|[_^]\{", self.text))
         self.notes: list[str] = []
+        if command := _SWALLOWED_R.search(text):
+            raise SymoptError(f'This looks like \\r{command[1]} in a Python string. Make the string raw: r"…".')
+        if text.count("\n") == 1 and _SWALLOWED_NU.fullmatch(text):
+            self.note('A line break and u were read as u; for \\nu in Python, make the string raw: r"…"')
 
     def quote(self, start: int, end: int) -> str:
         return printable(self.text[start:end].strip())

@@ -102,7 +102,7 @@ _ADVICE = {
     "≈": "For an equation write =.",
 }
 _CONTROL_ADVICE = 'If this is LaTeX in a Python string, make the string raw: r"\\frac{1}{2}".'
-_SWALLOWED_COMMAND = re.compile(r"[\a\b\f\v](?=[a-z]{2})|\t(?=(?:anh?|imes|heta|frac|ext)\b)")
+_SWALLOWED_COMMAND = re.compile(r"[\a\b\f\v](?=[a-z]{2})|\t(?=(?:anh?|imes|heta|au|frac|ext)\b)")
 
 
 def tokenize(source: Source) -> list[Token]:

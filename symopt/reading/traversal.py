@@ -79,6 +79,19 @@ def fill_caches(node: sp.Basic) -> object:
     return hash(node), node.is_commutative
 
 
+def spare_infinity_test(base: sp.Expr) -> None:
+    """Before each power of a + b, SymPy asks whether a or b is infinite. Record "unknown" where it would find no more.
+
+    Finding that out takes milliseconds for x^2, and minutes for a long continued fraction. "Unknown" is never false.
+    """
+    for term in base.args if base.is_Add and len(base.args) == 2 else ():
+        if term.is_Atom or "infinite" in term._assumptions:
+            continue
+        if not is_small(term) or ((symbols := term.free_symbols) and all(len(s.assumptions0) < 2 for s in symbols)):
+            term._assumptions = term._assumptions.copy()
+            term._assumptions["infinite"] = None
+
+
 def substituted(expr: sp.Basic, values: dict[sp.Basic, sp.Basic]) -> sp.Basic:
     """The expression with values for some symbols."""
     return rewritten([expr], lambda node, _: values.get(node) if isinstance(node, sp.Symbol | sp.Idx) else None)[0]

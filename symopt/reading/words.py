@@ -42,6 +42,8 @@ def unknown_word(name: str) -> str:
     shown = printable(name)
     if name.lower() in ("min", "max", "minimize", "minimise", "maximize", "maximise", "solve", "find"):
         return f"Leave out the word {shown} and give the formula alone. The functions are min(a, b) and max(a, b)."
+    if name.lower() in ("subject", "such", "where", "with", "given"):
+        return "Give the formula alone. There are no constraints, and a parameter's value goes in params."
     if function_named(name):
         return f"The function {shown} needs its arguments in brackets: {shown}(…)."
     if name == "lg":
