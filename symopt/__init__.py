@@ -5,28 +5,27 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING
 
-from symopt.checking import Kind
-from symopt.compiler.functions import lambdify
-from symopt.errors import SymoptError, SymoptWarning
-from symopt.methods import Method, Status
-from symopt.methods.catalog import get_method
-from symopt.methods.defined import define_method
-from symopt.methods.listing import list_methods
-from symopt.problems import Equations, FixedPointMap, LeastSquares, Objective
-from symopt.solving import Run, fixed_point, least_squares, minimize, solve
-
 __version__ = "0.1.0"
 
-# The analyses are loaded on first use, so that a plain run does not wait for them.
-_ANALYSES = {
-    "basin_map": ("basins",),
-    "comparison": ("compare",),
-    "sweeps": ("sweep",),
-    "convergence": ("error_equation", "measured_order"),
-    "proofs": ("certify", "roots", "guarantee", "linear_guarantee", "banach"),
-    "stationary": ("classify", "stationary_points", "convexity"),
-    "eigen": ("eigen",),
-    "matrices": ("definiteness", "matrix_gradient", "matrix_hessian", "quadratic_form"),
+# Each name is loaded on first use: a run does not wait for the analyses, nor the command line's Ctrl-C for SymPy.
+_HOMES = {
+    "errors": ("SymoptError", "SymoptWarning"),
+    "problems": ("Equations", "FixedPointMap", "LeastSquares", "Objective"),
+    "compiler.functions": ("lambdify",),
+    "checking": ("Kind",),
+    "methods": ("Method", "Status"),
+    "methods.catalog": ("get_method",),
+    "methods.defined": ("define_method",),
+    "methods.listing": ("list_methods",),
+    "solving": ("Run", "fixed_point", "least_squares", "minimize", "solve"),
+    "analysis.basin_map": ("basins",),
+    "analysis.comparison": ("compare",),
+    "analysis.sweeps": ("sweep",),
+    "analysis.convergence": ("error_equation", "measured_order"),
+    "analysis.proofs": ("certify", "roots", "guarantee", "linear_guarantee", "banach"),
+    "analysis.stationary": ("classify", "stationary_points", "convexity"),
+    "analysis.eigen": ("eigen",),
+    "analysis.matrices": ("definiteness", "matrix_gradient", "matrix_hessian", "quadratic_form"),
 }
 
 if TYPE_CHECKING:
@@ -38,12 +37,21 @@ if TYPE_CHECKING:
     from symopt.analysis.proofs import banach, certify, guarantee, linear_guarantee, roots
     from symopt.analysis.stationary import classify, convexity, stationary_points
     from symopt.analysis.sweeps import sweep
+    from symopt.checking import Kind
+    from symopt.compiler.functions import lambdify
+    from symopt.errors import SymoptError, SymoptWarning
+    from symopt.methods import Method, Status
+    from symopt.methods.catalog import get_method
+    from symopt.methods.defined import define_method
+    from symopt.methods.listing import list_methods
+    from symopt.problems import Equations, FixedPointMap, LeastSquares, Objective
+    from symopt.solving import Run, fixed_point, least_squares, minimize, solve
 else:
 
     def __getattr__(name: str) -> object:
-        for module, names in _ANALYSES.items():
+        for module, names in _HOMES.items():
             if name in names:
-                return getattr(importlib.import_module(f"symopt.analysis.{module}"), name)
+                return globals().setdefault(name, getattr(importlib.import_module(f"symopt.{module}"), name))
         raise AttributeError(f"module 'symopt' has no attribute {name!r}")
 
     def __dir__() -> list[str]:

@@ -1,81 +1,42 @@
-"""The command line. Each command reads its arguments, makes one library call and hands the result to `output`."""
+"""The command line. This module imports nothing heavy, so that Ctrl-C is handled from the first moment."""
 
 from __future__ import annotations
 
+import gc
 import os
+import signal
 import sys
-import warnings
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
-import click
-
-from symopt import __version__
-from symopt.cli import output, runs, studies, terminal, worked
-from symopt.errors import SymoptError
-
-_BAD_INPUT, _PIPE_CLOSED = 2, 141
-
-
-class _Commands(click.Group):
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(self.commands)
-
-
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
-@click.version_option(__version__, prog_name="symopt")
-def symopt() -> None:
-    """Derive, run and study iterative methods, with digits you can trust.
-
-    \b
-    Examples:
-      symopt minimize "x^2/2 - x^3/3" --x0 -20 --method newton --digits 60
-      symopt solve "cos x = x" --x0 1
-      symopt derive "x^2/2 - x^3/3" --format latex
-
-    Exit status: 0 on success, 1 for a run that did not succeed, 2 for bad input, 130 if interrupted.
-    """
-
-
-for _command in (worked.derive, *runs.COMMANDS, *worked.COMMANDS, *studies.COMMANDS):
-    symopt.add_command(_command)
+INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
-    terminal.tolerate_any_encoding()
-    with warnings.catch_warnings():
-        warnings.showwarning = _show_warning
-        sys.exit(_run(arguments))
+    """Run a command. With no arguments given, this is the whole process, and it takes charge of Ctrl-C."""
+    takes_charge = arguments is None and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if takes_charge:
+        # An exception inside an import can come out as any other error.
+        signal.signal(signal.SIGINT, _leave_at_once)
+        # The imports make many objects and no garbage.
+        gc.disable()
+    from symopt.cli import program
 
-
-def _run(arguments: Sequence[str] | None) -> int:
+    if not takes_charge:
+        sys.exit(program.run(arguments))
+    gc.freeze()
+    gc.enable()
     try:
-        status = symopt.main(arguments, prog_name="symopt", standalone_mode=False)
-        sys.stdout.flush()
-    except click.exceptions.NoArgsIsHelpError as error:
-        error.show()
-        return _BAD_INPUT
-    except click.ClickException as error:
-        context = getattr(error, "ctx", None)
-        return _fail(error.format_message() + (f" See '{context.command_path} --help'." if context else ""))
-    except SymoptError as error:
-        return _fail(str(error))
-    except MemoryError:
-        return _fail("There is not enough memory for this. Ask for fewer digits, steps or points.")
-    except (click.Abort, KeyboardInterrupt):
-        click.echo("Interrupted.", err=True)
-        return output.INTERRUPTED
-    except (BrokenPipeError, terminal.PipeClosed):
-        # Python flushes once more as it exits, which must not fail again.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return _PIPE_CLOSED
-    return int(status or 0)
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        status = program.run(arguments)
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+    except KeyboardInterrupt:
+        _leave_at_once()
+    sys.exit(status)
 
 
-def _fail(message: str) -> int:
-    click.echo(f"error: {terminal.harmless(message)}", err=True)
-    return _BAD_INPUT
-
-
-def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
-    click.echo(f"warning: {terminal.harmless(str(message))}", err=True)
+def _leave_at_once(*details: object) -> NoReturn:
+    try:
+        os.write(2, b"Interrupted.\n")
+    finally:
+        os._exit(INTERRUPTED)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
+import os
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,67 +12,27 @@ from typing import Any, TypeAlias
 
 import click
 
+from symopt.cli.arguments import Command
 from symopt.cli.output import FORMATS, Output
 from symopt.errors import SymoptError
 from symopt.methods import options
 from symopt.methods.catalog import BUILT_IN
 from symopt.problems import Task
-from symopt.reading import read_digits, read_file
+from symopt.reading import read_digits, read_file, read_problem
 
 Function: TypeAlias = Callable[..., Any]
 Decorator: TypeAlias = Callable[[Function], Function]
 
-_OPTION_LIKE = re.compile(r"--[A-Za-z][\w-]*(=.*)?", re.DOTALL)
-_RESERVED = {
-    *[
-        "method",
-        "methods",
-        "problem",
-        "x0",
-        "root",
-        "terms",
-        "task",
-        "digits",
-        "exact",
-        "tol",
-        "max_steps",
-        "variables",
-        "params",
-        "self",
-    ]
+_FILE_NAME = re.compile(r".*\.[A-Za-z]+")
+_LONGEST_REREAD = 2000
+_RESERVED = {"method", "methods", "problem", "x0", "root", "terms", "task", "self"} | {
+    *("digits", "exact", "tol", "max_steps", "variables", "params")
 }
 _SPELLED_OUT = {"step": "The step size or damping factor; a name keeps it symbolic in a derivation."}
 
 
-class _Command(click.Command):
-    """A command whose formula may begin with a minus sign."""
-
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        takes_value = {
-            name: not p.is_flag
-            for p in self.get_params(ctx)
-            if isinstance(p, click.Option)
-            for name in p.opts + p.secondary_opts
-        }
-        flags: list[str] = []
-        formulas: list[str] = []
-        pending = iter(args)
-        for argument in pending:
-            if argument == "--":
-                formulas.extend(pending)
-            elif argument in takes_value or _OPTION_LIKE.fullmatch(argument):
-                flags.append(argument)
-                if takes_value.get(argument):
-                    if (value := next(pending, None)) is None:
-                        raise click.UsageError(f"{argument} needs a value.", ctx)
-                    flags.append(value)
-            else:
-                formulas.append(argument)
-        return super().parse_args(ctx, [*flags, "--", *formulas])
-
-
 def command(name: str | None = None, **settings: Any) -> Callable[[Function], click.Command]:
-    return click.command(name, cls=_Command, **settings)
+    return click.command(name, cls=Command, **settings)
 
 
 def _group(keyword: str, build: Function, *parameters: Decorator) -> Decorator:
@@ -82,7 +44,12 @@ def _group(keyword: str, build: Function, *parameters: Decorator) -> Decorator:
         @functools.wraps(function)
         def wrapped(**values: Any) -> Any:
             built = build(**{name: values.pop(name) for name in names})
-            return function(**values, **{keyword: built})
+            try:
+                return function(**values, **{keyword: built})
+            except SymoptError as error:
+                for note in built.notes() if isinstance(built, Given) else ():
+                    error.add_note(f"note: {note}.")
+                raise
 
         for parameter in reversed(parameters):
             parameter(wrapped)
@@ -99,10 +66,18 @@ class Given:
     source: str | list[str] | None
     variables: str | None = None
     params: str | None = None
+    is_formula: bool = True
 
     @property
     def naming(self) -> dict[str, Any]:
         return {"variables": self.variables, "params": self.params}
+
+    def notes(self) -> tuple[str, ...]:
+        """How a short formula was read, which is often why it was refused."""
+        if self.is_formula and len(str(self.source)) <= _LONGEST_REREAD:
+            with contextlib.suppress(SymoptError):
+                return read_problem(self.source, **self.naming).notes
+        return ()
 
 
 def _given(
@@ -117,10 +92,15 @@ def _given(
         raise SymoptError(f"Give the {what} either as an argument or with --file, not both.")
     if not texts and file is None and not is_optional:
         raise SymoptError(f"Give a {what} in quotes, or a file that holds it with --file.")
+    if len(texts) == 1 and _FILE_NAME.fullmatch(texts[0]) and os.path.isfile(texts[0]):
+        raise SymoptError(f"To read the {what} from a file, write --file {texts[0]}.")
+    if what != "formula" and texts:
+        # Several arguments are the rows of a matrix, or the steps of a method.
+        texts = ("; ".join(texts),)
     source = (
         read_file(file) if file is not None else None if not texts else texts[0] if len(texts) == 1 else list(texts)
     )
-    return Given(source, variables, ", ".join(params) or None)
+    return Given(source, variables, ", ".join(params) or None, what == "formula")
 
 
 def given(what: str = "formula", *, is_optional: bool = False, has_variables: bool = True) -> Decorator:
@@ -139,13 +119,20 @@ def given(what: str = "formula", *, is_optional: bool = False, has_variables: bo
     )
 
 
-def _output(**values: Any) -> Output:
-    destination = Output(**values)
+def _output(format: str | None, path: str | None, **values: Any) -> Output:
+    if path is not None and path.lower().endswith(".pdf"):
+        if format not in (None, "latex"):
+            raise SymoptError(f"A .pdf file cannot hold {format}. Leave out --format, or change the ending.")
+        format = None
+    destination = Output(format, None if path == "-" else path, **values)
     destination.check()
     return destination
 
 
 def output(*, can_plot: bool = False) -> Decorator:
+    plot = click.option(
+        "--plot", "plot_path", metavar="FILE", is_eager=True, help="Draw a picture: .png, .svg or .pdf."
+    )
     return _group(
         "output",
         _output,
@@ -158,12 +145,13 @@ def output(*, can_plot: bool = False) -> Decorator:
             help="Write to a file: .txt, .tex, .pdf, .md, .json, .html or .csv.",
         ),
         click.option("--standalone", is_flag=True, help="Print LaTeX or HTML as a whole document."),
-        *[click.option("--plot", "plot_path", metavar="FILE", help="Draw a picture: .png, .svg or .pdf.")] * can_plot,
+        *[plot] * can_plot,
     )
 
 
 def _method_options(settings: tuple[str, ...], **by_flag: Any) -> dict[str, Any]:
-    chosen = {_FLAGGED[int(key.removeprefix("option_"))][0]: value for key, value in by_flag.items() if value}
+    present = {key: value for key, value in by_flag.items() if value not in (None, False)}
+    chosen = {_FLAGGED[int(key.removeprefix("option_"))][0]: value for key, value in present.items()}
     for setting in settings:
         name, equals, value = setting.partition("=")
         if not equals:
@@ -230,4 +218,9 @@ def method(default: str) -> Decorator:
 
 
 def plot_kind(*kinds: str) -> Decorator:
-    return click.option("--plot-kind", type=click.Choice(kinds), help="What --plot draws.")
+    def check(ctx: click.Context, parameter: click.Parameter, kind: str | None) -> str | None:
+        if kind and not isinstance(ctx.params.get("plot_path"), str):
+            raise SymoptError("--plot-kind needs a file to draw in: add --plot picture.png.")
+        return kind
+
+    return click.option("--plot-kind", type=click.Choice(kinds), callback=check, help="What --plot draws.")

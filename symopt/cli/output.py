@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import os
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from symopt import rendering
-from symopt.cli import terminal
+from symopt.cli import INTERRUPTED, terminal
+from symopt.cli.wording import Reworded
 from symopt.document import Document, Heading, Presentable
+from symopt.errors import SymoptError
 
-INTERRUPTED = 130
 FORMATS = ("text", "latex", "markdown", "json", "html", "csv")
 
 
@@ -23,24 +26,32 @@ class Output:
 
     def check(self) -> None:
         """Report now what would otherwise go wrong after the work is done."""
+        if self.path is None and sys.stdout is None:
+            raise SymoptError("Standard output is closed. Write to a file with -o.")
         if self.path is not None:
             rendering.check_writable(self.path, needs_latex=(self.format or rendering.format_of(self.path)) == "pdf")
         if self.plot_path is not None:
+            if self.path is not None and os.path.realpath(self.path) == os.path.realpath(self.plot_path):
+                raise SymoptError("-o and --plot name the same file. Give each its own.")
             from symopt.plotting import check_plot_path
 
             check_plot_path(self.plot_path)
 
     def write(self, result: Presentable, draw: Callable[..., Any] | None = None) -> None:
+        result = Reworded(result)
         if self.path is None:
-            terminal.show(
-                rendering.render(result, self.format or "text", color=terminal.has_colour(), standalone=self.standalone)
-            )
+            terminal.show(self._printed(result))
         else:
             rendering.save(result, self.path, self.format)
         if self.plot_path is not None and draw is not None:
             from symopt.plotting import save_plot
 
             save_plot(draw, self.plot_path)
+
+    def _printed(self, result: Presentable) -> str:
+        if self.format in (None, "text"):
+            return rendering.text(result.document(), color=terminal.has_colour(), spelled=terminal.spelled)
+        return rendering.render(result, str(self.format), standalone=self.standalone)
 
 
 def exit_status(success: bool | None, is_interrupted: bool = False) -> int:

@@ -34,8 +34,7 @@ def order(given: flags.Given, options: dict[str, Any], output: Output, **keyword
       symopt order "y = x - f(x)/f'(x); y - f(y)/f'(x)" --terms 2
       symopt order newton --problem "-sech(x)" --task minimize --root 0
     """
-    text = "; ".join(given.source) if isinstance(given.source, list) else str(given.source)
-    equation = symopt.error_equation(text, **given.naming, **keywords, **options)
+    equation = symopt.error_equation(str(given.source), **given.naming, **keywords, **options)
     output.write(equation)
     return exit_status(equation.converges is not False)
 
@@ -94,7 +93,11 @@ def guarantee(
       symopt guarantee "x^2 + cos x" --x0 3 --method gradient_descent --step 1/3 --mu 1 --L 3
       symopt guarantee "cos x" --interval 0,1 --x0 1 --tol 1e-6
     """
+    if (minimum is not None) + (interval is not None) + (mu is not None or upper is not None) > 1:
+        raise SymoptError("--minimum, --interval and --mu with --L each ask for a different theorem. Give one of them.")
     method = symopt.get_method(keywords.pop("method"), **options)
+    if interval is not None and (options or method.name not in ("newton", "fixed_point")):
+        raise SymoptError("--interval is about the plain iteration x = G(x). Leave out the method and its options.")
     theorem: Any
     if interval is not None:
         iteration = symopt.FixedPointMap(given.source, **given.naming)
@@ -150,7 +153,7 @@ def compare(
     Example:
       symopt compare "sin x = exp(-x)" --x0 0.1 --methods newton,halley,ostrowski --digits 400 --tol 1e-100
     """
-    listed = [name.strip() for text in methods for name in ([text] if "(" in text else text.split(","))]
+    listed = [name for text in methods for name in ([text] if "(" in text else text.replace(",", " ").split())]
     study = symopt.compare(given.source, methods=listed, **given.naming, **keywords, **options)
     extras: dict[str, Presentable] = {"side_by_side": study.side_by_side()} if side_by_side else {}
     output.write(Report(study, extras), functools.partial(study.plot, plot_kind))

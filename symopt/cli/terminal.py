@@ -8,6 +8,8 @@ import os
 import sys
 import unicodedata
 
+from symopt.errors import SymoptError
+
 _IN_ASCII = dict(zip("−–·×′‖─═⎡⎢⎣⎤⎥⎦⟨⟩⋮□", "--*x'|-=[[[]]]<>:#", strict=True)) | {
     "…": "...",
     "←": "<-",
@@ -59,6 +61,16 @@ def tolerate_any_encoding() -> None:
             stream.reconfigure(errors="symopt_spell_out")
 
 
+def spelled(text: str) -> str:
+    """The text as standard output can show it, so that a layout can allow for what is spelled out."""
+    if text.isascii():
+        return text
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    if not "∇".encode(encoding, "ignore"):
+        text = text.replace("∇²", "Hess ")
+    return text.encode(encoding, "symopt_spell_out").decode(encoding)
+
+
 def harmless(message: str) -> str:
     """The message with any control character from the user's text made visible."""
     return "".join(c if c == "\n" or c.isprintable() else c.encode("unicode_escape").decode() for c in message)
@@ -74,3 +86,11 @@ def show(text: str) -> None:
         sys.stdout.flush()
     except BrokenPipeError:
         raise PipeClosed from None
+    except OSError as error:
+        discard_output()
+        raise SymoptError(f"Cannot write to standard output: {error.strerror}.") from None
+
+
+def discard_output() -> None:
+    """Python flushes once more as it exits, which must not fail again."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

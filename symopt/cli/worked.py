@@ -6,6 +6,7 @@ import functools
 from typing import Any
 
 import click
+import sympy as sp
 
 import symopt
 from symopt.cli import flags
@@ -13,7 +14,9 @@ from symopt.cli.output import Output, Report, exit_status
 from symopt.methods import Status
 from symopt.problems import Task
 from symopt.problems.problem import posed_as
-from symopt.reading import read_numbers
+from symopt.reading import read_matrix, read_numbers
+
+_LONGEST_FORM = 1000
 
 
 @flags.command()
@@ -63,6 +66,14 @@ def classify(given: flags.Given, point: str | None, box: tuple[str, ...], convex
     output.write(Report(result, {"convexity": symopt.convexity(objective, region)} if convexity else {}))
 
 
+def _is_form(source: object) -> bool:
+    """Whether this is a formula such as x^2 + y^2, which nobody means as a 1×1 matrix."""
+    if not isinstance(source, str) or len(source) > _LONGEST_FORM:
+        return False
+    first, *others = read_matrix(source).flat()
+    return not others and not first.is_number and not isinstance(first, sp.Symbol)
+
+
 @flags.command()
 @flags.given("matrix")
 @click.option("--quadratic", is_flag=True, help="Study the quadratic form ½xᵀAx − bᵀx, or one given as a formula.")
@@ -82,7 +93,7 @@ def matrix(
       symopt matrix "2 -1; -1 2" --b 1,0
       symopt matrix "5x^2 + 8xy + 5y^2" --quadratic --plot ellipse.png
     """
-    if not (quadratic or b or f or output.plot_path or given.variables or given.params):
+    if not (quadratic or b or f or output.plot_path or given.variables or given.params or _is_form(given.source)):
         output.write(symopt.definiteness(given.source))
         return
     form = symopt.quadratic_form(given.source, b, f=f, **given.naming)

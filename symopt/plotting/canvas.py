@@ -44,6 +44,8 @@ def axes(ax: Axes | None) -> Axes:
 
 
 def choose(kind: str | None, kinds: Sequence[str], default: str) -> str:
+    if isinstance(kind, Axes):
+        raise SymoptError("Pass the Axes by keyword: plot(ax=ax).")
     if kind is not None and kind not in kinds:
         raise SymoptError(f"There is no plot of the kind {kind!r}. The kinds are: {', '.join(kinds)}.")
     return kind or default

@@ -59,13 +59,12 @@ def render(
     format: str = "text",
     *,
     width: int | None = None,
-    color: bool = False,
     standalone: bool = False,
 ) -> str:
-    """The result in the named format. `width` and `color` apply to text, and `standalone` to LaTeX and HTML."""
+    """The result in the named format. `width` applies to text, and `standalone` to LaTeX and HTML."""
     match format:
         case "text":
-            return text(result.document(), width=width, color=color)
+            return text(result.document(), width=width)
         case "latex":
             return latex(result.document(), standalone=standalone)
         case "markdown":

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import re
 from html import escape
 
-from symopt.document import Document, Equation, Heading, Inline, Numeral, Paragraph, Table
-from symopt.rendering.numerals import spell
+import sympy as sp
+
+from symopt.document import Document, Equation, Heading, Inline, Numeral, Paragraph, Table, Tex
+from symopt.rendering.numerals import integer_digits, spell
 from symopt.rendering.tables import column_cells, full_rows, holds_counts
 from symopt.rendering.text_notation import printable
 from symopt.rendering.web_math import TABLE_DIGITS, WebMath
 
 _CORRECT = "color:#1a9641;font-weight:bold"  # legible on light and dark themes
+_IN_TABLE = "white-space:nowrap;font-family:monospace"
+_DECIMAL = re.compile(r"-?[0-9][0-9.,]*")
 _MATHJAX = "https://cdn.jsdelivr.net/npm/mathjax@3/es5/tex-chtml.js"
 
 
@@ -59,8 +64,18 @@ def _inline(part: Inline, math: WebMath, digit_limit: int | None = None) -> str:
     spelling = spell(part, digit_limit)
     correct = f'<span style="{_CORRECT}">{spelling.correct}</span>' if spelling.correct else ""
     scale = f" × 10<sup>{spelling.exponent.replace('-', '−')}</sup>" if spelling.exponent else ""
-    style = "overflow-wrap:anywhere" if digit_limit is None else "white-space:nowrap;font-family:monospace"
+    style = "overflow-wrap:anywhere" if digit_limit is None else _IN_TABLE
     return f'<span style="{style}">{"−" * part.negative}{correct}{spelling.rest}{scale}</span>'
+
+
+def _cell(cell: Inline, math: WebMath) -> str:
+    """Every plain number in a table is set in the font of its numerals."""
+    text = integer_digits(int(cell)) if isinstance(cell, int | sp.Integer) else cell
+    if isinstance(cell, Tex) and cell.latex == cell.text:
+        text = cell.text
+    if isinstance(text, str) and len(text) <= TABLE_DIGITS and _DECIMAL.fullmatch(text):
+        return f'<span style="{_IN_TABLE}">{text.replace("-", "−")}</span>'
+    return _inline(cell, math, TABLE_DIGITS)
 
 
 def _table(table: Table, math: WebMath) -> str:
@@ -68,7 +83,7 @@ def _table(table: Table, math: WebMath) -> str:
     rows = []
     for number, row in enumerate(full_rows(table)):
         tag = "td" if number else "th"
-        cells = ["⋮"] * len(sides) if row is None else [_inline(cell, math, TABLE_DIGITS) for cell in row]
+        cells = ["⋮"] * len(sides) if row is None else [_cell(cell, math) for cell in row]
         tagged = (f'<{tag} style="text-align:{side}">{cell}</{tag}>' for cell, side in zip(cells, sides, strict=True))
         rows.append(f"<tr>{''.join(tagged)}</tr>")
     return "\n".join([f"<table>\n<thead>{rows[0]}</thead>\n<tbody>", *rows[1:], "</tbody>\n</table>"])

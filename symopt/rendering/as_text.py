@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import shutil
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import zip_longest
 
 from symopt.document import Block, Document, Equation, Heading, Inline, Math, Numeral, Paragraph, Table
@@ -22,29 +22,35 @@ _GAP = "  "
 
 
 def plain(math: Math) -> str:
-    """One line such as `x^2/(2*x - 1)`, which reads back as the same expression."""
+    """One line such as `x^2/(2*x - 1)`, which reads back as the same expression once its symbols are declared."""
     names = names_in([math])
     # The reader takes i for the imaginary unit in a number, but for a symbol in a formula.
     return Composer(TextNotation(), names | {"i"} if names else names)(math).source
 
 
-def text(document: Document, *, width: int | None = None, color: bool = False) -> str:
-    """Text no wider than `width`: by default the terminal's, or 100 columns when piped."""
+def text(
+    document: Document, *, width: int | None = None, color: bool = False, spelled: Callable[[str], str] = str
+) -> str:
+    """Text no wider than `width`: by default the terminal's, or 100 columns when piped.
+
+    `spelled` replaces the characters that a terminal lacks, before anything is measured.
+    """
     if width is None:
         on_terminal = getattr(sys.stdout, "isatty", bool)()
         width = shutil.get_terminal_size((_PIPED_WIDTH, 24)).columns if on_terminal else _PIPED_WIDTH
-    page = _Page(document, max(width, _NARROWEST), color)
+    page = _Page(document, max(width, _NARROWEST), color, spelled)
     paragraphs = [page.heading(document.title, "═"), *(part for block in document.blocks for part in page.block(block))]
     return "\n".join(line.rstrip() for line in "\n\n".join(filter(None, paragraphs)).split("\n"))
 
 
 class _Page:
-    def __init__(self, document: Document, width: int, color: bool) -> None:
+    def __init__(self, document: Document, width: int, color: bool, spelled: Callable[[str], str]) -> None:
+        self._spelled = spelled
         self._width = width
         self._color = color
         self._taken = names_in(document_parts(document))
-        self._inline = TextNotation("color" if color else "brackets")
-        self._stacked = TextNotation("color" if color else "brackets", stacked=True)
+        self._inline = TextNotation("color" if color else "brackets", spelled=spelled)
+        self._stacked = TextNotation("color" if color else "brackets", stacked=True, spelled=spelled)
         self._fitter = Fitter(self._stacked, width - len(_INDENT), self._taken)
 
     def block(self, block: Block) -> Iterator[str]:
@@ -67,7 +73,7 @@ class _Page:
         pieces: list[Piece] = []
         for part in parts:
             if isinstance(part, str):
-                for word in filter(None, re.split("( +)", printable(part))):
+                for word in filter(None, re.split("( +)", self._spelled(printable(part)))):
                     pieces += [BREAK, " "] if word.isspace() else [word]
             else:
                 pieces.append(compose(part))
@@ -75,7 +81,8 @@ class _Page:
 
     def _equation(self, equation: Equation) -> Iterator[str]:
         compose = Composer(self._stacked, self._taken)
-        yield self._display(self._fitter.display([compose(side) for side in equation.sides], equation.relation))
+        sides = [compose(side) for side in equation.sides]
+        yield self._display(self._fitter.display(sides, self._spelled(equation.relation)))
         if definitions := [self._display(lines) for lines in self._fitter.definitions()]:
             yield "where"
             yield ("\n\n" if any("⎡" in definition for definition in definitions) else "\n").join(definitions)
@@ -88,7 +95,7 @@ class _Page:
     def _cells(self, cells: Sequence[Inline], digit_limit: int) -> list[str]:
         """The cells on one line each, with the first digits of numerals one above the other."""
         compose = Composer(self._inline, self._taken, inline=True, digit_limit=digit_limit)
-        sources = [printable(cell) if isinstance(cell, str) else compose(cell).source for cell in cells]
+        sources = [self._spelled(printable(cell)) if isinstance(cell, str) else compose(cell).source for cell in cells]
         offsets = [
             cell.negative + (cell.correct > 0 and not self._color) if isinstance(cell, Numeral) else None
             for cell in cells

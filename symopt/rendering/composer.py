@@ -45,7 +45,7 @@ _CONSTANTS = {
 class Composer:
     """Writes mathematics in one notation.
 
-    `taken` holds the names in use, which the constants e and i must not be mistaken for. With `inline`, a column
+    `taken` holds the names in use, which the constants e, π and i must not be mistaken for. With `inline`, a column
     is written as a point (a, b). Numbers longer than `digit_limit` are elided.
     """
 
@@ -98,6 +98,11 @@ class Composer:
             case "neg":
                 return notation.negative(first)
             case "+" | "-":
+                if (imaginary := _imaginary_part(term)) is not None:
+                    if _is_zero(imaginary):
+                        return first
+                    if _is_zero(term.operands[0]):
+                        return notation.negative(last) if term.operator == "-" else last
                 return notation.sum([(False, first), (term.operator == "-", last)])
             case "*":
                 left = term.operands[0]
@@ -212,6 +217,8 @@ class Composer:
         choose = self.notation.choose
         if expression is sp.E:
             return Formula(choose(r"\mathrm{e}" if "e" in self._taken else "e", "exp(1)"))
+        if expression is sp.pi and ("pi" in self._taken or "π" in self._taken):
+            return Formula(choose(r"\arccos(-1)", "acos(-1)"))
         if expression is sp.I:
             return Formula(choose(r"\mathrm{i}", "sqrt(-1)") if "i" in self._taken else "i")
         return Formula(choose(*_CONSTANTS[expression])) if expression.is_Atom and expression in _CONSTANTS else None
@@ -271,6 +278,22 @@ def _operands(math: Math) -> Sequence[Math]:
         return math.arguments
     is_composite = isinstance(math, sp.Add | sp.Mul | sp.Pow | sp.Function | sp.Max | sp.Min)
     return [operand for operand in getattr(math, "args", ()) if isinstance(operand, sp.Expr)] if is_composite else ()
+
+
+def _unwrapped(math: Math) -> Math:
+    return math.operands[0] if isinstance(math, Term) and math.operator == "leaf" else math
+
+
+def _is_zero(math: Math) -> bool:
+    return isinstance(numeral := _unwrapped(math), Numeral) and numeral.digits == "0"
+
+
+def _imaginary_part(total: Term) -> Math | None:
+    """The b of a complex number a ± b·i that is written in numerals."""
+    real, rest = total.operands
+    if isinstance(_unwrapped(real), Numeral) and isinstance(rest, Term) and rest.operator == "*":
+        return rest.operands[0] if rest.operands[1] is sp.I else None
+    return None
 
 
 def _divides(factor: sp.Basic) -> bool:

@@ -19,6 +19,8 @@ _FORMATS = {".txt": "text", ".tex": "latex", ".md": "markdown", ".html": "html"}
 
 def format_of(path: FilePath) -> str:
     """The format that the file's ending names."""
+    if not isinstance(path, str | os.PathLike):
+        raise SymoptError('Pass the name of a file, such as "run.tex". For text, call latex() or markdown().')
     ending = Path(path).suffix.lower()
     if ending not in _FORMATS:
         name = printable(os.fspath(path))

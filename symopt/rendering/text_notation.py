@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Literal
 
 from symopt.rendering.formula import BREAK, Binding, Formula, Notation, Piece
@@ -45,10 +45,17 @@ def pad(line: str, width: int, *, right: bool = False) -> str:
 class TextNotation(Notation):
     """`x^2/(2*x - 1)`. With `stacked`, a matrix takes a line for each row, and so may any source."""
 
-    ellipsis = "…"
     matrix_row_limit = math.inf
 
-    def __init__(self, marker: Literal["brackets", "color", "none"] = "none", *, stacked: bool = False) -> None:
+    def __init__(
+        self,
+        marker: Literal["brackets", "color", "none"] = "none",
+        *,
+        stacked: bool = False,
+        spelled: Callable[[str], str] = str,
+    ) -> None:
+        self.ellipsis = spelled("…")
+        self._spelled = spelled
         self._marker = marker
         self._stacked = stacked
 
@@ -79,7 +86,7 @@ class TextNotation(Notation):
     def name(self, name: str) -> Formula:
         # Brackets keep a name such as "a + b" from being read as arithmetic.
         looks_like_arithmetic = re.search(r"[-+*/^ ]", re.sub(r"\{[^{}]*\}|\^?\*$", "", name))
-        return Formula(printable(name), Binding.SUM if looks_like_arithmetic else Binding.ATOM)
+        return Formula(self._spelled(printable(name)), Binding.SUM if looks_like_arithmetic else Binding.ATOM)
 
     def highlight(self, digits: str, *, opens: bool = True, closes: bool = True) -> str:
         start, end = _MARKERS[self._marker]
@@ -93,7 +100,7 @@ class TextNotation(Notation):
         return self.row([pair[0], inner, pair[1]], Binding.ATOM)
 
     def times(self, left: Formula, right: Formula) -> Sequence[Piece]:
-        return [BREAK, " · " if "\n" in left.source + right.source else "*"]
+        return [BREAK, self._spelled(" · ") if "\n" in left.source + right.source else "*"]
 
     def fraction(self, numerator: Formula, denominator: Formula) -> Formula:
         above, below = self.at_least(Binding.PRODUCT, numerator), self.at_least(Binding.POWER, denominator)
@@ -115,7 +122,7 @@ class TextNotation(Notation):
 
     def template(self, template: str, arguments: Sequence[Formula], binding: Binding) -> Formula:
         pieces: list[Piece] = []
-        for part in filter(None, re.split(r"(#\d+| +)", printable(template))):
+        for part in filter(None, re.split(r"(#\d+| +)", self._spelled(printable(template)))):
             if re.fullmatch(r"#\d+", part):
                 pieces.append(arguments[int(part[1:]) - 1])
             elif part[0] in "-−" and not pieces:

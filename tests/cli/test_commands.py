@@ -11,22 +11,10 @@ from pathlib import Path
 
 import pytest
 
-from symopt import cli
+from symopt.cli import program
 
 README_JOB = ["minimize", "x^2/2 - x^3/3", "--x0", "-20", "--method", "newton", "--digits", "60"]
 PROCESS = [sys.executable, "-m", "symopt"]
-
-
-@pytest.fixture
-def symopt(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def call(*arguments):
-        with pytest.raises(SystemExit) as exit:
-            cli.main(list(arguments))
-        return exit.value.code, *capsys.readouterr()
-
-    return call
 
 
 def test_the_main_job(symopt):
@@ -47,7 +35,7 @@ def test_the_readme_shows_the_real_output(symopt):
 
 EXAMPLES = [
     line.strip()
-    for command in (cli.symopt, *cli.symopt.commands.values())
+    for command in (program.symopt, *program.symopt.commands.values())
     for line in command.help.splitlines()
     if line.strip().startswith("symopt ")
 ]
