@@ -13,7 +13,7 @@ _AS_FLAGS = (
     (r"\bexact=True\b", "--exact"),
     (r'\bvariables="x"', "--vars x"),
     (r"\b(digits|steps|x0|tol|step|shift|count|root|problem|task|method)=(?=[ ,.]|$)", r"--\1"),
-    (r"\bmax_(steps|boxes)(?:=(?=[ ,.]|$)|(?= must))", r"--max-\1"),
+    (r"\bmax_(steps|boxes)(?:=(?=[ ,.]|$)|(?= must| to ))", r"--max-\1"),
     (r"\b([Uu]se (?:solve or )?least)_squares\b", r"\1-squares"),
     (r"\bin params\b", "with --param"),
     (r"\bor name the variables\b(?=\.)", "or name the variables with --vars"),

@@ -1,6 +1,7 @@
 """Checks made before SymPy works out a constant, since it would start on 9^9^9^9 and never finish."""
 
 import math
+import re
 from collections.abc import Sequence
 
 import sympy as sp
@@ -13,6 +14,8 @@ _DIGITS_PER_BIT = math.log10(2)
 _FACTORIAL_BOUND = 25_000  # 25,000! is the last round factorial within MAX_CONSTANT_DIGITS.
 _EXPONENTIAL_BOUND = MAX_CONSTANT_DIGITS * math.log(10)
 _SPECIAL_BOUND = 5_000
+_SQUARED_DIGITS = 300
+_OF_AN_INVERSE = re.compile(r"(sin|cos|tan|cot|sec|csc)h? a(sin|cos|tan|cot|sec|csc)h?")
 _ARGUMENT_BOUNDS = {
     **dict.fromkeys(("factorial", "factorial2", "gamma", "loggamma", "binomial", "beta"), _FACTORIAL_BOUND),
     **dict.fromkeys(("sinh", "cosh", "sech", "csch", "tanh", "coth", "Ei", "Shi", "Chi"), _EXPONENTIAL_BOUND),
@@ -94,6 +97,12 @@ def _digits_per_power(factor: sp.Expr) -> float:
 def check_arguments(function: str, arguments: Sequence[sp.Expr]) -> None:
     """Refuse constant arguments on which the function is past the limit, or on which SymPy would hang."""
     for argument in arguments:
+        # SymPy turns sin(acos(a)) into √(1 − a²), and looks for factors under the root.
+        inner = type(argument).__name__
+        if _OF_AN_INVERSE.fullmatch(f"{function} {inner}") and coefficient_digits(argument.args[0]) > _SQUARED_DIGITS:
+            raise SymoptError(
+                f"A constant in {function}({inner}(…)) is too long: the limit is {_SQUARED_DIGITS} digits."
+            )
         if function in ("exp", "expm1", "sigmoid"):
             _check_exponent(argument)
         elif function in _ARGUMENT_BOUNDS:

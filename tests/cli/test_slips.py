@@ -83,3 +83,7 @@ def test_output_that_cannot_be_written(symopt, monkeypatch):
             monkeypatch.setattr(sys, "stdout", stream)
             status, _, err = symopt("methods")
             assert status == 2 and cause in err
+
+
+def test_the_step_limit_is_named_as_a_flag(symopt):
+    assert "--max-steps" in symopt("solve", "x^2 - 2", "--x0", "1", "--max-steps", "1")[1]

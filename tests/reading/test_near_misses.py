@@ -36,6 +36,7 @@ def test_a_usual_reading_is_not(text):
         ("x^2 subject to x = 1", "no constraints"),
         ("1.000,5 x", "the number 1000.5 "),
         ("elliptic_e(1e900, e) + x", "limit"),
+        ("sin(acos(1e900)) + x", "limit"),
     ],
 )
 def test_a_refusal_names_the_cause(text, cause):
