@@ -20,7 +20,7 @@ from symopt.analysis.comparison.choosing import label_methods, pose_for
 from symopt.analysis.comparison.jobs import Cell, Failure, Job, Study, raise_if_all_refused
 from symopt.arithmetic import decimals
 from symopt.document import Block, Document, Inline, Paragraph, Table
-from symopt.errors import SymoptError
+from symopt.errors import SymoptError, described
 from symopt.methods import Status
 from symopt.problems import Problem, writing
 from symopt.progress import Progress
@@ -156,7 +156,7 @@ def sweep(
     """
     if executor is not None and not isinstance(executor, Executor):
         raise SymoptError(
-            f"executor must be a concurrent.futures.Executor, not a {type(executor).__name__}. "
+            f"executor must be a concurrent.futures.Executor, not {described(executor)}. "
             "For Dask, pass client.get_executor()."
         )
     labelled = label_methods([None] if methods is None else methods, method_options)

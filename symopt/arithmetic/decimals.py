@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
+import re
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -38,11 +39,14 @@ def numeral(value: Any, digits: int | None = None) -> Numeral:
     if digits is None:
         shortest = Decimal(repr(float(value)))
         return Numeral(bool(value < 0), "".join(map(str, shortest.as_tuple().digits)).rstrip("0"), shortest.adjusted())
-    with balls.precision(int(digits * math.log2(10)) + 192):
+    bits = int(digits * math.log2(10)) + 192
+    with balls.precision(bits):
         ball = balls.to_ball(value)
         size = abs(ball).mid()
-        with balls.precision(64 + size.man_exp()[1].bit_length()):
-            exponent = int((size.log() / arb.const_log10()).mid().floor().unique_fmpz())
+    exponent_bits = size.man_exp()[1].bit_length()
+    with balls.precision(64 + exponent_bits):
+        exponent = int((size.log() / arb.const_log10()).mid().floor().unique_fmpz())
+    with balls.precision(bits + 2 * exponent_bits):
         # The logarithm may be one off beside a power of ten.
         for shift in (-1, 0, 1, 2):
             scaled = size * arb(10) ** (digits - 1 - exponent - shift)
@@ -96,13 +100,19 @@ def decimal_text(value: Any, digits: int | None = None) -> Any:
 
 def brief(vector: Any, digits: int = 6) -> str:
     """A point as a message quotes it."""
-    entries = [decimal_text(entry, digits) for entry in vector[:6]]
+    entries = [re.sub(r"^0\+|^0(?=-)|\+0i$", "", decimal_text(entry, digits).replace("j", "i")) for entry in vector[:6]]
     return entries[0] if len(vector) == 1 else f"({', '.join(entries)}{', …' * (len(vector) > 6)})"
+
+
+def from_log2(log2_size: float) -> Any:
+    """A size given by its binary logarithm; `None` if a float logarithm is too coarse to give its first digits."""
+    if 1e12 < abs(log2_size) < math.inf:
+        return None
+    with balls.precision(128):
+        return arb(0) if log2_size == -math.inf else (arb(2) ** arb(log2_size)).mid()
 
 
 def brief_magnitude(log2_size: float) -> str:
     """A size given by its binary logarithm, to two digits."""
-    if log2_size == -math.inf:
-        return "0"
-    with balls.precision(64):
-        return str(decimal_text(arb(2) ** arb(log2_size), 2))
+    size = from_log2(log2_size)
+    return f"{'over 10^(' if log2_size > 0 else 'under 10^(-'}10^11)" if size is None else str(decimal_text(size, 2))

@@ -52,8 +52,8 @@ def eliminate(work: Balls, size: int) -> list[tuple[int, int]]:
     return pivots
 
 
-def solve_deficient(matrix: Balls, vector: Balls) -> Balls:
-    """A solution of a system of any positive rank, with the free unknowns at zero.
+def solve_deficient(matrix: Balls, vector: Balls) -> tuple[Balls, int]:
+    """A solution of a system of any positive rank, with the free unknowns at zero, and that rank.
 
     Raises `ZeroDivisionError` if most of the right-hand side lies outside the range of the matrix.
     """
@@ -66,7 +66,7 @@ def solve_deficient(matrix: Balls, vector: Balls) -> Balls:
     solution = balls.array([arb(0)] * size)
     for row, column in reversed(pivots):
         solution[column] = (work[row, size] - work[row, :size] @ solution) / work[row, column]
-    return solution
+    return solution, len(pivots)
 
 
 def is_positive_definite(matrix: Balls, settle: Callable[[Any], Any]) -> bool:

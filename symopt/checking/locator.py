@@ -13,6 +13,8 @@ from symopt.checking.system import DENSE_LIMIT, Limit, System, difference, moved
 from symopt.compiler.model import Model
 
 _NOISE_FACTOR = 16
+_SMALLEST_COMPONENT = 1100
+_WIDEST_SPREAD = 50_000
 
 
 class Locator:
@@ -59,7 +61,10 @@ class Locator:
         system = self.system
         if len(point) > DENSE_LIMIT:
             return regular.regular_limit(system, point, bits) or self._within_rounding(point)
-        limit = Refiner(system, bits).limit(point)
+        # The search works in norm, so it needs room for the smallest component, and for 1 beside a huge one.
+        sizes = [0.0, *(size for size in map(balls.log2, point) if size > -math.inf)]
+        spread = max(sizes[1:], default=0.0) - max(min(sizes), -_SMALLEST_COMPONENT)
+        limit = Refiner(system, bits + max(0, int(spread))).limit(point) if spread <= _WIDEST_SPREAD else None
         if limit is None or not self._is_resolved(point, limit):
             return None
         local = regular.linearization(system, limit.point, max(limit.error + 2, limit.scale - 100))

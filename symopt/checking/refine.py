@@ -48,6 +48,8 @@ class Refiner:
     def __init__(self, system: System, bits: int) -> None:
         self._system = system
         self._bits = bits
+        self._rank = system.model.size
+        """The highest rank that J showed when it was last tried at every precision."""
         self._regular_part: list[tuple[int, int]] = []
         """The equations, each with an unknown, that are solved first."""
 
@@ -79,7 +81,7 @@ class Refiner:
             if current.residual == -math.inf:
                 return Limit(current.x, -math.inf, None, path)
             if current.length <= min(size - bits, longest - _EVIDENCE) and self._vanishes(current):
-                return Limit(with_zeros(current.x, error), error, None, path)
+                return Limit(with_zeros(current.x, error, x), error, None, path)
             if max(size, current.length) <= min(0.0, scale) - bits and system.vanishes_at_origin(bits):
                 return Limit(system.origin, -math.inf, None, path)
             path.append(current.x)
@@ -90,12 +92,16 @@ class Refiner:
         """Whether F tends to zero with the corrections. These also shrink at a pole, or where a slope is infinite."""
         if self._is_regular(current):
             return True
+        bits = self._bits
+        # On a decaying tail, far enough out, the correction is tiny beside x but the same after every step.
+        needed = int(max(bits, balls.magnitude(current.x) - current.length)) + 64
+        if needed <= _VALLEY_DEPTH * bits // 2:
+            following = self._sample(moved(current.x, -current.correction, needed), needed, needed)
+            if following is not None and abs(following.length - current.length) < 0.02:
+                return False
         with balls.precision(64):
-            direction = self._direction() * balls.power_of_two(balls.magnitude(current.x) - self._bits + 64)
-        sides = (
-            self._system.log2_residual(moved(current.x, direction * side, 2 * self._bits), self._bits)
-            for side in (1, -1)
-        )
+            direction = self._direction() * balls.power_of_two(balls.magnitude(current.x) - bits + 64)
+        sides = (self._system.log2_residual(moved(current.x, direction * side, 2 * bits), bits) for side in (1, -1))
         return any(residual >= current.residual + 5 for residual in sides)
 
     def _is_regular(self, sample: _Sample) -> bool:
@@ -201,7 +207,7 @@ class Refiner:
             shorter = step * (1 - arb(2) ** (8 - accuracy))
         yield shorter
 
-    def _sample(self, x: Balls, closeness: int) -> _Sample | None:
+    def _sample(self, x: Balls, closeness: int, least_bits: int = 0) -> _Sample | None:
         """The Newton correction at a point that has up to `closeness` bits right, to twice as many."""
         try:
             with balls.precision(64):
@@ -209,7 +215,7 @@ class Refiner:
                     return _Sample(x, self._system.origin, -math.inf, -math.inf)
             x, needed = self._reduced(x, closeness)
             correction, residual = self._correction(
-                x, _ROUGH_BITS, max(needed, min(self._bits, 2 * closeness + 64) + 96)
+                x, _ROUGH_BITS, max(needed, least_bits, min(self._bits, 2 * closeness + 64) + 96)
             )
         except ArithmeticError:
             return None
@@ -243,9 +249,11 @@ class Refiner:
             try:
                 return [elimination.solve(matrix, residual)]
             except ZeroDivisionError:
-                if not balls.overlap_is_tie():
+                solution, rank = elimination.solve_deficient(matrix, residual)
+                if rank < self._rank and not balls.overlap_is_tie():
                     raise
-                return [elimination.solve_deficient(matrix, residual)]
+                self._rank = rank
+                return [solution]
 
         (correction,) = balls.accurately(compute, accuracy, start)
         return correction, residuals[-1]

@@ -102,7 +102,7 @@ def _correction(system: System, x: Balls, local: Linearization, bits: int) -> tu
 
 def _refined(system: System, x: Balls, local: Linearization, first: tuple[Balls, float, float], bits: int) -> Limit:
     """Iterative refinement, until every component is known to `bits` or has long stayed within the error of zero."""
-    step, length, noise = first
+    (step, length, noise), start = first, x
     gain = math.log2(2 * local.variation + 2.0**-50) + math.log2(len(x)) / 2
     for remaining in reversed(range(_MAX_REFINEMENTS)):
         x = moved(x, step, bits + _SPARE_BITS)
@@ -110,7 +110,7 @@ def _refined(system: System, x: Balls, local: Linearization, first: tuple[Balls,
         if error <= min(map(balls.log2, x)) - bits - 8 or length <= noise or not remaining:
             break
         step, length, noise = _correction(system, x, local, bits + _SPARE_BITS)
-    cleared = with_zeros(x, error)
+    cleared = with_zeros(x, error, start)
     if all(entry == 0 for entry in cleared) and system.vanishes_at_origin(bits):
         error = -math.inf
     return Limit(cleared, error, local.matrix)

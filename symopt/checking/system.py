@@ -95,10 +95,17 @@ def moved(x: Balls, offset: Balls, bits: int) -> Balls:
         return balls.array(entry.mid() for entry in x + offset)
 
 
-def with_zeros(x: Balls, log2_error: float) -> Balls:
-    """The point with every part that is no larger than its error set to zero."""
+def with_zeros(x: Balls, log2_error: float, start: Balls) -> Balls:
+    """The point with zero for each part no larger than its error, unless that has kept its value from `start`."""
 
-    def cleared(part: arb) -> arb:
-        return arb(0) if balls.log2(part) <= log2_error else part
+    def cleared(part: arb, before: arb) -> arb:
+        size = balls.log2(part)
+        return arb(0) if size <= log2_error and not balls.log2(part - before) < size - 20 else part
 
-    return balls.array(acb(cleared(e.real), cleared(e.imag)) if isinstance(e, acb) else cleared(e) for e in x)
+    with balls.precision(64):
+        return balls.array(
+            acb(cleared(now.real, before.real), cleared(now.imag, before.imag))
+            if isinstance(now, acb)
+            else cleared(now, before)
+            for now, before in zip(x, start, strict=True)
+        )

@@ -64,6 +64,8 @@ def _shares(graph: Graph, node: Node, guard: Node, adjoint: Node, last_input: in
         yield a, guard, adjoint
         yield b, guard, adjoint
     elif operation == "multiply" and a == b:
+        # |u|² is smooth, which differentiating |u| first would hide.
+        a = graph.operands[a][0] if graph.operations[a] == "Abs" else a
         yield a, guard, graph.multiply(graph.multiply(graph.two, adjoint), a)
     elif operation == "multiply":
         if first_input[a] <= last_input:

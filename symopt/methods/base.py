@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import difflib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -22,6 +23,13 @@ if TYPE_CHECKING:
 ROOT_FINDING = frozenset(Task)
 """A method that finds a zero serves every task, since every problem has a residual."""
 MINIMIZING = frozenset({Task.MINIMIZE, Task.LEAST_SQUARES})
+
+
+def _meant(name: str) -> str:
+    close = difflib.get_close_matches(
+        name, ("digits", "exact", "tol", "max_steps", "history", "callback", "variables", "params"), 1, 0.5
+    )
+    return f" Did you mean the keyword {close[0]}?" if close else ""
 
 
 class Method(ABC):
@@ -71,7 +79,7 @@ class Method(ABC):
         for name in options:
             if name not in declared:
                 valid = f"Its options are: {', '.join(declared)}." if declared else "It takes no options."
-                raise SymoptError(f"The method {self.name} has no option {name!r}. {valid}")
+                raise SymoptError(f"The method {self.name} has no option {name!r}. {valid}{_meant(name)}")
         return {name: declared[name].read(name, value) for name, value in options.items() if value is not None}
 
     def with_options(self, **options: Any) -> Self:

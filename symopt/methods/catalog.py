@@ -72,7 +72,13 @@ def _names_for(task: Task | None) -> list[str]:
 
 def method_for(problem: Problem, method: str | Method, options: dict[str, Any]) -> Method:
     """The method with its options, checked against the problem but not yet suited to it."""
-    found = _look_up(method, problem.task).with_options(**options)
+    found = _look_up(method, problem.task)
+    for name in options.keys() - found.options.keys():
+        if name in map(str, (*problem.variables, *problem.statement.symbols)):
+            raise SymoptError(
+                f"{name} is a symbol of the formula, not an option of the method: give its value in params=."
+            )
+    found = found.with_options(**options)
     if problem.task not in found.tasks:
         raise SymoptError(
             f"{found.name} is not a method for {problem.task}. Those are: {', '.join(_names_for(problem.task))}."

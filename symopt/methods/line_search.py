@@ -55,12 +55,17 @@ def _slope(f: Oracle, y: Vector, direction: Vector) -> Scalar | None:
         return None
 
 
+def _is_new(length: Scalar, low: Scalar, high: Scalar | None) -> bool:
+    """Whether a bracket's midpoint is still distinct from its ends."""
+    return high is None or bool(low < length < high or high < length < low)
+
+
 def wolfe(f: Oracle, x: Vector, direction: Vector, length: Scalar, demand: Scalar, curvature: Scalar) -> Vector:
     """A point that meets the strong Wolfe conditions, by doubling and then bisection."""
     arithmetic, slope = f.arithmetic, f.gradient(x) @ direction
     low, low_change, high = arithmetic.number(0), arithmetic.number(0), None
     best, doublings = None, 0
-    while not f.is_negligible(direction * (length - low), x):
+    while not f.is_negligible(direction * (length - low), x) and _is_new(length, low, high):
         y = arithmetic.settle(x + direction * length)
         change = f.change(x, y)
         is_lower = change is not None and change <= demand * length * slope and change < low_change
@@ -90,7 +95,7 @@ def minimize_along(f: Oracle, x: Vector, direction: Vector, length: Scalar) -> t
         return arithmetic.settle(x + direction * t)
 
     low, high, best, doublings = arithmetic.number(0), None, x, 0
-    while not f.is_negligible(direction * (length - low), best):
+    while not f.is_negligible(direction * (length - low), x) and _is_new(length, low, high):
         change = f.change(best, y := at(length))
         slope = None if change is None else _slope(f, y, direction)
         if slope is not None and not slope < 0:

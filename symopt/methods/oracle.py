@@ -26,6 +26,7 @@ from symopt.methods.status import Breakdown, Status
 
 State = tuple[Vector, ...]
 
+_BEYOND_EVALUATION = Breakdown(Status.DIVERGED, "the numbers in the step from x = {x} are too large to evaluate")
 _REMEMBERED = 12
 _GIANT_STEP = 20
 """A float64 step 2²⁰ times the size of the iterate may come of a derivative that is all rounding error."""
@@ -228,14 +229,14 @@ class Oracle(Evaluator):
         try:
             result = arithmetic.accurately(compute)
         except ZeroDivisionError:
-            raise self._singular() from None
+            raise (_BEYOND_EVALUATION if attempts[-1].was_unresolved() else self._singular()) from None
         finally:
             if arithmetic is self.arithmetic:
                 for (part, _), (x, _) in attempts[-1].seen.items():
                     self._note(part, x)
         if not arithmetic.is_finite(result[0]):
-            if not arithmetic.is_exact and any(map(balls.is_unresolved, result[0])):
-                raise Breakdown(Status.DIVERGED, "the numbers in the step from x = {x} are too large to evaluate")
+            if not arithmetic.is_exact and (any(map(balls.is_unresolved, result[0])) or attempts[-1].was_unresolved()):
+                raise _BEYOND_EVALUATION
             raise self._singular()
         return result
 
@@ -316,3 +317,13 @@ class _Attempt(Evaluator):
         if (part, id(x)) not in self.seen:
             self.seen[part, id(x)] = (x, super().evaluate(part, x))
         return self.seen[part, id(x)][1]
+
+    def was_unresolved(self) -> bool:
+        """Whether some value was beyond any precision, as the sine of 10^(10⁹) is, and so only seemed to be zero."""
+
+        def is_unresolved(part: str, x: Vector) -> bool:
+            kernel, point = self.model.kernel(part), balls.midpoints(x)
+            (values,) = balls.accurately(lambda: [kernel.on_balls(point, self.arithmetic.is_complex)], 53)
+            return any(map(balls.is_unresolved, values))
+
+        return not self.arithmetic.is_exact and any(is_unresolved(part, x) for (part, _), (x, _) in self.seen.items())

@@ -116,11 +116,13 @@ def trust_region_steps(
     radius: Scalar | None = None,
 ) -> Iterator[Vector]:
     """The accepted points. `model_at` gives a model, and the units in which it measures each variable if not 1."""
-    arithmetic = f.arithmetic
+    arithmetic, first = f.arithmetic, None
     while True:
         model, units = model_at(x)
         if radius is None:
             radius = _first_radius(f, x, units)
+        if first is None:
+            first = arithmetic.log2(radius)
         while True:
             scaled, promised, is_on_boundary = model.within(radius)
             step = scaled if units is None else scaled * units
@@ -130,6 +132,9 @@ def trust_region_steps(
             change = change_between(x, y)
             if change is None or not 4 * change < promised:
                 radius = arithmetic.settle(arithmetic.norm(scaled) / 4)
+                # On the way to a kink at zero, no step is ever negligible beside x.
+                if arithmetic.log2(radius) < first - 2 * arithmetic.bits - 200:
+                    raise NO_DESCENT
             elif is_on_boundary and 4 * change < 3 * promised:
                 radius = 2 * radius
             if change is not None and 10_000 * change < promised:

@@ -200,9 +200,15 @@ def closed_form(problem: Problem, method: Formula) -> ClosedForm:
     except ZeroDivisionError:
         following = (sp.nan,)
     if any(entry.has(sp.nan, sp.zoo) for entry in following):
+        names = ", ".join(map(str, problem.variables))
         raise SymoptError(
             f"{method.name} has no map for this problem: it would divide by zero at every point, "
             f"as when the {'Hessian' if problem.task.has_objective else 'Jacobian'} is singular everywhere."
+            + (
+                f" Its variables are {names}; if some are parameters, name the others in variables=."
+                if len(problem.variables) > 1
+                else ""
+            )
         )
     return ClosedForm(state, f.steps, following, tuple(f.divisors))
 

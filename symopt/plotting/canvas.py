@@ -13,7 +13,7 @@ from matplotlib.ticker import AutoLocator, MaxNLocator, ScalarFormatter
 from matplotlib.transforms import ScaledTranslation
 
 from symopt.arithmetic import Vector
-from symopt.errors import SymoptError
+from symopt.errors import SymoptError, described
 from symopt.plotting.saving import FIGURE_SIZE
 from symopt.problems import Problem, Task, writing
 from symopt.rendering import plain
@@ -39,7 +39,7 @@ def axes(ax: Axes | None) -> Axes:
 
         return pyplot.subplots(figsize=FIGURE_SIZE, layout="constrained")[1]
     if not isinstance(ax, Axes):
-        raise SymoptError(f"ax must be one matplotlib Axes, not a {type(ax).__name__}.")
+        raise SymoptError(f"ax must be one matplotlib Axes, not {described(ax)}.")
     return ax
 
 

@@ -133,6 +133,13 @@ class Field:
         factors = (generator ** sp.Rational(power) for generator, power in zip(self.generators, powers, strict=False))
         return sp.Mul(sp.Rational(int(coefficient.p), int(coefficient.q)), *factors)
 
+    def occurrences(self, quotient: Quotient, split: bool) -> list[int]:
+        """How often each generator would be written, which is far cheaper to count than to write."""
+        sides = (quotient.numerator, quotient.denominator)
+        parts = [part for side in sides for part, _ in _factors(side)[1]] if split else sides
+        monomials = [powers for part in parts for powers in part.monoms()]
+        return [sum(powers[index] != 0 for powers in monomials) for index in range(len(self.generators))]
+
     def expanded(self, quotient: Quotient) -> sp.Expr:
         """One sum where the denominator is a single term, and else a fraction of two sums."""
         if len(quotient.denominator) == 1:
@@ -148,17 +155,17 @@ class Field:
             return sp.S.Zero
         content, factors = sp.S.One, []
         for polynomial, sign in ((quotient.numerator, 1), (quotient.denominator, -1)):
-            constant, parts = (
-                polynomial.factor()
-                if split and len(polynomial) <= _MAX_FACTORED_TERMS
-                else (fmpq(1), [(polynomial, 1)])
-            )
+            constant, parts = _factors(polynomial) if split else (fmpq(1), [(polynomial, 1)])
             content *= sp.Rational(int(constant.p), int(constant.q)) ** sign
             for part, power in parts:
                 scale, primitive = write(self, part).primitive()
                 content *= scale ** (sign * int(power))
                 factors.append((primitive, sign * int(power)))
         return _product(content, factors)
+
+
+def _factors(polynomial: Any) -> tuple[fmpq, list[tuple[Any, int]]]:
+    return polynomial.factor() if len(polynomial) <= _MAX_FACTORED_TERMS else (fmpq(1), [(polynomial, 1)])
 
 
 def _product(content: sp.Rational, factors: list[tuple[sp.Expr, int]]) -> sp.Expr:

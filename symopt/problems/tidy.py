@@ -91,14 +91,17 @@ def _rational_forms(expression: sp.Expr) -> Iterator[sp.Expr]:
     length = size(expression)
     if found := _as_quotient(expression, max(length, _MOST_TERMS)):
         field, quotient = found
-        yield field.factored(quotient)
-        if len(quotient.numerator) <= length:
-            yield field.expanded(quotient)
+        sizes = list(map(size, field.generators))
+        for split, write in ((True, field.factored), (False, field.expanded)):
+            # Some slack, since putting √u back may cancel more.
+            if sum(map(operator.mul, sizes, field.occurrences(quotient, split))) <= length * 3 // 2 + 20:
+                yield write(quotient)
 
 
 def _hyperbolic_forms(expression: sp.Expr) -> Iterator[sp.Expr]:
     """Forms found by going over to exponentials and pairing eᵘ with e⁻ᵘ."""
-    if not expression.has(sp.exp, HyperbolicFunction):
+    arguments = {power.args[0] for power in expression.atoms(sp.exp)}
+    if not expression.has(HyperbolicFunction) and not any(-argument in arguments for argument in arguments):
         return
     exponential = expression.xreplace(
         {part: part.rewrite(sp.exp, deep=False) for part in expression.atoms(HyperbolicFunction)}

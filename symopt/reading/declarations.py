@@ -9,7 +9,7 @@ from typing import Any
 
 import sympy as sp
 
-from symopt.errors import SymoptError
+from symopt.errors import SymoptError, described
 from symopt.limits import MAX_VARIABLES
 from symopt.reading.cells import named_values, split_outside_brackets, vector_cells
 from symopt.reading.decimals import Decimals
@@ -76,7 +76,7 @@ def _check_key(key: Key, role: str) -> None:
     if isinstance(key, ELEMENTS) and not all(index.is_Integer for index in key.args[1:]):
         raise SymoptError(f"The {role} {printable(str(key))} needs whole numbers as its indices.")
     if not isinstance(key, (str, *_DECLARABLE)):
-        shown = printable(str(key)) if isinstance(key, sp.Basic) else f"a {type(key).__name__}"
+        shown = printable(str(key)) if isinstance(key, sp.Basic) else described(key)
         raise SymoptError(f"A {role} is a SymPy symbol or its name, not {shown}.")
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import sympy as sp
 
-from symopt.errors import SymoptError
+from symopt.errors import SymoptError, described
 from symopt.limits import MAX_CONSTANT_DIGITS, MAX_DIGITS, MAX_MATRIX_ENTRIES
 from symopt.reading.cells import named_values, vector_cells
 from symopt.reading.decimals import DECIMAL, Decimals, from_decimal_text, not_finite
@@ -224,7 +224,7 @@ def exact_scalar(value: Any, what: str, decimals: Decimals) -> sp.Expr:
         return exact_scalar(value.flat[0], what, decimals)
     if isinstance(value, sp.MatrixBase) and value.shape == (1, 1):
         return exact_scalar(value[0], what, decimals)
-    kind = "None" if value is None else f"a {type(value).__name__}"
+    kind = described(value)
     raise SymoptError(f'The {what} must be a number, such as 2, 0.5 or "pi/4", not {kind}.')
 
 

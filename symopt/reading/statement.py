@@ -10,7 +10,7 @@ import sympy as sp
 from sympy.core.function import FunctionClass
 from sympy.logic.boolalg import Boolean, BooleanAtom
 
-from symopt.errors import SymoptError
+from symopt.errors import SymoptError, described
 from symopt.limits import MAX_MATRIX_ENTRIES
 from symopt.reading.decimals import Decimals
 from symopt.reading.declarations import (
@@ -247,7 +247,7 @@ class _Reader:
                 'result, as in f(sympy.Symbol("x")), or pass the formula as text, such as "x^2 - 2".'
             )
         if item is None or isinstance(item, bytes | Mapping | sp.Basic) or not hasattr(item, "__abs__"):
-            raise SymoptError(f"Cannot read {'None' if item is None else f'a {type(item).__name__}'}. {_WHAT_TO_PASS}")
+            raise SymoptError(f"Cannot read {described(item)}. {_WHAT_TO_PASS}")
         return Formula(exact_scalar(item, "formula", self.decimals))
 
     def _normalized(self, formulas: list[Formula]) -> tuple[list[Formula], Survey]:

@@ -13,7 +13,7 @@ from symopt.arithmetic.balls import Balls
 from symopt.checking import Limit, Locator
 from symopt.checking.system import difference
 from symopt.compiler.model import Model
-from symopt.methods import Method, Status
+from symopt.methods import Formula, Method, Status
 from symopt.solving import marking, orders
 from symopt.solving.loop import Loop, Outcome, Settings
 
@@ -48,12 +48,16 @@ class Accuracy:
     def limit(self) -> Limit | None:
         outcome = self._outcome
         if outcome.status is Status.CONVERGED:
-            return self._limit_near(outcome.x)
+            # What the verdict found is still there, should the finer search lose its way at a kink.
+            return self._limit_near(outcome.x) or Locator(self._model, self._arithmetic).limit_near(
+                outcome.x, precise=True
+            )
         if outcome.status not in _UNFINISHED or (self._method.is_safeguarded and outcome.status is Status.STALLED):
             return None
         # Which solution an unfinished run is heading for is known only by letting the method go on.
         further = self._continued()
-        limit = self._limit_near(further.x) if further.status in (Status.CONVERGED, *_UNFINISHED) else None
+        is_slowing = further.status in _UNFINISHED and further.last_step < max(self.log2_steps, default=math.inf) - 1
+        limit = self._limit_near(further.x) if further.status is Status.CONVERGED or is_slowing else None
         if limit is None:
             return None
         first, last = (difference(self.locator.exactly(x), limit.point) for x in (outcome.iterates[0], further.x))
@@ -129,7 +133,8 @@ class Accuracy:
     def convergence(self) -> orders.Convergence:
         if self.log2_errors is None or len(self.log2_errors) <= self._outcome.steps:
             return orders.Convergence()
-        return orders.measure(self.log2_errors, self.log2_steps, self.floor)
+        is_uneven = self._method.order is None and not isinstance(self._method, Formula)
+        return orders.measure(self.log2_errors, self.log2_steps, self.floor, is_uneven)
 
     def local_orders(self, logarithms: Sequence[float] | None) -> list[float | None]:
         """The order that each iterate shows with the two before it."""

@@ -13,7 +13,7 @@ from symopt.methods.oracle import Oracle
 from symopt.problems import Task
 from symopt.solving.trail import Trail
 
-_USE_DEFAULT = "Start elsewhere, or leave out method= for a safeguarded one."
+USE_DEFAULT = "Start elsewhere, or leave out method= for a safeguarded one."
 
 INTERRUPTED = Breakdown(Status.INTERRUPTED, "the run was interrupted at x = {x}")
 STOPPED_BY_CALLBACK = Breakdown(Status.INTERRUPTED, "the callback ended the run at x = {x}")
@@ -48,16 +48,16 @@ def undefined_start(task: Task) -> Breakdown:
 
 def left_domain(task: Task, where: str) -> Breakdown:
     reason = f"the step from x = {{x}} leads to x = {where}, outside the domain of {_subject(task)}"
-    return Breakdown(Status.OUTSIDE_DOMAIN, reason, _USE_DEFAULT)
+    return Breakdown(Status.OUTSIDE_DOMAIN, reason, USE_DEFAULT)
 
 
 def undefined_step(method: Method) -> Breakdown:
-    return Breakdown(Status.SINGULAR, f"{method.name} divides by zero at x = {{x}}", _USE_DEFAULT)
+    return Breakdown(Status.SINGULAR, f"{method.name} divides by zero at x = {{x}}", USE_DEFAULT)
 
 
 def cycle(points: list[str]) -> Breakdown:
     listed = " → ".join([*points[:4], *["…"] * (len(points) > 4), points[0]])
-    return Breakdown(Status.CYCLE, f"the iterates go round a cycle of period {len(points)}, {listed}", _USE_DEFAULT)
+    return Breakdown(Status.CYCLE, f"the iterates go round a cycle of period {len(points)}, {listed}", USE_DEFAULT)
 
 
 def small_step(distance: float) -> Breakdown:
@@ -93,7 +93,7 @@ def leaving(oracle: Oracle, trail: Trail) -> Breakdown:
     """Divergence, told by what happens to the residual on the way out."""
     system, has_objective = oracle.locator.system, oracle.model.task.has_objective
     if not trail.has_steps(3) or not trail.keeps_direction(3):
-        remedy = "Take shorter steps, or start closer to a solution." if oracle.method.is_linear else _USE_DEFAULT
+        remedy = "Take shorter steps, or start closer to a solution." if oracle.method.is_linear else USE_DEFAULT
         return Breakdown(Status.DIVERGED, "the iterates diverge, and have reached x = {x}", remedy)
     with balls.precision(2500):
         before, after = (balls.midpoints(balls.to_balls(x)) for x in (trail.earlier(3), trail.last.x))
@@ -104,10 +104,10 @@ def leaving(oracle: Oracle, trail: Trail) -> Breakdown:
             return _UNBOUNDED
         vanishing = "the gradient" if has_objective else "the residual"
         reason = f"the iterates diverge: they drift off, now at x = {{x}}, while {vanishing} only fades"
-        return Breakdown(Status.DIVERGED, reason, "Start elsewhere." if oracle.method.is_safeguarded else _USE_DEFAULT)
+        return Breakdown(Status.DIVERGED, reason, USE_DEFAULT)
     if is_falling:
         return _UNBOUNDED
-    return Breakdown(Status.DIVERGED, "the iterates diverge, and have reached x = {x}", _USE_DEFAULT)
+    return Breakdown(Status.DIVERGED, "the iterates diverge, and have reached x = {x}", USE_DEFAULT)
 
 
 def _falls_without_end(system: System, before: Balls, after: Balls) -> bool:

@@ -23,13 +23,15 @@ from symopt.solving.trail import Trail, Visit
 
 _BLOW_UP = 100
 """Iterates are suspected of divergence each time that they have grown by another 2¹⁰⁰."""
+_FIRST_LOOK_AHEAD = 200
+"""After this many steps, and each time they double, a run is checked for drifting off."""
 _BEYOND_ALL_USE = 1 << 22
 _FLOAT_FLOOR = -33
 """A float64 run that can move no further has converged if it has ten digits right."""
 _NOISY_FLOOR = -7
 """So has one with two digits right, if F is all rounding error there, as at a multiple root."""
 _TOLERANCE_SLACK = 13
-"""A slow method's error may be 2¹³ times its step."""
+"""A slow method's error may be 2¹³ times its step, or more once it has fallen a thousandfold."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,8 @@ class Loop:
         self._locator = self._oracle.locator
         self._max_steps, self._patience = step_limits(method, arithmetic, settings)
         self._steps = self._stored_digits = self._pauses = self._quiet_until = 0
+        self._digits = self._next_digits = 0
+        self._look_ahead_at = _FIRST_LOOK_AHEAD
         self._halved = self._shortest = (math.inf, 0)
         self._idle_limit = 25 if method.is_linear else 3
         self._history: list[Vector] = []
@@ -120,6 +124,8 @@ class Loop:
     def _step(self, iterates: Iterator[Vector]) -> Outcome | None:
         if self._steps >= self._max_steps or self._steps - self._halved[1] > self._patience:
             return self._out_of_steps()
+        if self._next_digits > 2 * exact.MAX_ITERATE_DIGITS:
+            raise TooLarge
         try:
             y = next(iterates)
         except StopIteration:
@@ -150,6 +156,7 @@ class Loop:
         if arithmetic.is_exact:
             digits = exact.digits_of(visit.x)
             self._stored_digits += digits
+            self._next_digits, self._digits = digits * digits // max(self._digits, 100), digits
             if digits > exact.MAX_ITERATE_DIGITS or self._stored_digits > exact.MAX_STORED_DIGITS:
                 raise TooLarge
         is_defined = visit.size > _BEYOND_ALL_USE + self._alarm or self._oracle.is_defined(visit.x)
@@ -171,6 +178,10 @@ class Loop:
             return self._failed(endings.leaving(self._oracle, self._trail))
         if visit.length <= self._halved[0] - 1:
             self._halved = (visit.length, steps)
+        elif steps >= self._look_ahead_at and self._settings.max_steps is None:
+            self._look_ahead_at = 2 * steps
+            if self._trail.is_leaving(self._locator.system):
+                return self._failed(endings.leaving(self._oracle, self._trail))
         # In a cycle no step is shorter than all before it.
         if (
             method.can_cycle
@@ -254,10 +265,11 @@ class Loop:
             return None
         limit = self._locator.limit_near(x)
         distance = math.inf if limit is None else self._locator.distance(x, limit)
-        if limit is not None and distance <= tolerance + (0 if is_safeguarded else _TOLERANCE_SLACK):
+        if limit is not None:
             with balls.precision(self._arithmetic.bits + 128):
-                has_approached = distance <= difference(balls.to_balls(self._history[0]), limit.point) - 1
-            if distance <= tolerance + 3 or has_approached:
+                gain = difference(balls.to_balls(self._history[0]), limit.point) - distance
+            has_earned_it = distance <= tolerance + 3 or gain >= (1 if distance <= tolerance + _TOLERANCE_SLACK else 10)
+            if distance <= tolerance or (has_earned_it and not is_safeguarded):
                 outcome = self._converged(limit, endings.tolerance_note(distance) if distance > tolerance else "")
                 if outcome.success or not is_safeguarded:
                     return outcome
@@ -308,7 +320,9 @@ class Loop:
             return outcome
         if self._trail.is_leaving(self._locator.system):
             return self._failed(endings.leaving(self._oracle, self._trail))
-        is_progressing = self._steps - self._halved[1] <= max(10, self._steps // 2)
+        is_progressing = self._steps == self._max_steps and (
+            self._method.is_linear or self._steps - self._halved[1] <= 20
+        )
         return self._failed(
             endings.out_of_steps(
                 brief_magnitude(last.length) if self._steps else None, is_progressing, self._arithmetic.is_exact
@@ -322,7 +336,9 @@ class Loop:
 
     def _failed(self, breakdown: Breakdown) -> Outcome:
         reason = breakdown.reason.replace("{x}", brief(self._arithmetic.export_vector(self._trail.last.x)))
-        return self._outcome(breakdown.status, f"Stopped at step {self._steps}: {reason}. {breakdown.remedy}".rstrip())
+        is_default_already = self._method.is_safeguarded and breakdown.remedy == endings.USE_DEFAULT
+        remedy = "Start elsewhere." if is_default_already else breakdown.remedy
+        return self._outcome(breakdown.status, f"Stopped at step {self._steps}: {reason}. {remedy}".rstrip())
 
     def _outcome(self, status: Status, explanation: str, **facts: Any) -> Outcome:
         last = self._trail.last

@@ -11,7 +11,7 @@ from flint import fmpz
 
 from symopt.arithmetic import balls, decimals
 from symopt.arithmetic.balls import Ball
-from symopt.document import Math, Numeral, Tex
+from symopt.document import Inline, Math, Numeral, Tex
 
 FLOAT_DIGITS = 15
 
@@ -66,10 +66,10 @@ def _agreement(numeral: Numeral, target: Ball, wanted: int) -> int:
     return max(shared, default=0)
 
 
-def size_of(log2_size: float) -> Numeral:
+def size_of(log2_size: float) -> Inline:
     """A size given by its binary logarithm, to two digits."""
-    with balls.precision(64):
-        return decimals.numeral(balls.to_ball(0) if log2_size == -math.inf else 2 ** balls.to_ball(log2_size), 2)
+    size = decimals.from_log2(log2_size)
+    return decimals.brief_magnitude(log2_size) if size is None else decimals.numeral(size, 2)
 
 
 def fixed(value: float, places: int = 2) -> Tex:

@@ -35,8 +35,11 @@ def _drops(logarithms: Sequence[float]) -> list[float]:
     return [a - b for a, b in itertools.pairwise(logarithms)]
 
 
-def measure(errors: Sequence[float], steps: Sequence[float], floor: float) -> Convergence:
-    """What the errors show. The steps settle a rate first, since bisection's halve while its errors jump about."""
+def measure(errors: Sequence[float], steps: Sequence[float], floor: float, is_uneven: bool = False) -> Convergence:
+    """What the errors show. The steps settle a rate first, since bisection's halve while its errors jump about.
+
+    A method that `is_uneven`, as Brent's is, has an order only if its last steps agree on one.
+    """
     clear_steps = above(steps, floor + 16)
     errors = above(errors, floor)
     drops = _drops(errors)
@@ -48,7 +51,8 @@ def measure(errors: Sequence[float], steps: Sequence[float], floor: float) -> Co
     ):
         return _linear(clear_drops[-1] if _is_steady(clear_drops[-4:]) else step_drops[-1])
     if _is_superlinear(drops):
-        return Convergence(drops[-1] / drops[-2])
+        last = [b / a for a, b in itertools.pairwise(drops[-4:]) if a > 0]
+        return Convergence(last[-1]) if not is_uneven or (len(last) == 3 and _is_steady(last, 0.1)) else Convergence()
     if _is_steady(clear_drops[-3:], 0.05):
         return _linear(clear_drops[-1])
     return _fitted(errors)

@@ -91,7 +91,8 @@ class Run(Presentable):
 
     @functools.cached_property
     def message(self) -> str:
-        return verdict.converged(self) if self.status is Status.CONVERGED else self.outcome.explanation
+        text = verdict.converged(self) if self.status is Status.CONVERGED else self.outcome.explanation
+        return verdict.in_own_names(text, self.problem)
 
     @property
     def steps(self) -> int:

@@ -10,7 +10,7 @@ import sympy as sp
 
 from symopt.arithmetic import Float64, decimals
 from symopt.document import Block, Document, Inline, Paragraph, Presentable, Table
-from symopt.errors import SymoptError
+from symopt.methods import options
 from symopt.solving import marking
 
 if TYPE_CHECKING:
@@ -23,9 +23,7 @@ _FRACTION_DIGITS = (16, 5000)
 
 class DigitTable(Presentable):
     def __init__(self, run: Run, rows: int | None) -> None:
-        if rows is not None and rows < 2:
-            raise SymoptError(f"A table has at least 2 rows, not {rows}.")
-        self._run, self._rows = run, rows
+        self._run, self._rows = run, None if rows is None else options.whole(2)("rows", rows)
 
     def _step(self, index: int) -> int:
         return index if self._run.has_history or not index else self._run.steps

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import TYPE_CHECKING
 
 from symopt.arithmetic.decimals import brief
 from symopt.checking import Kind
-from symopt.problems import Task
+from symopt.problems import Problem, Task
 
 if TYPE_CHECKING:
     from symopt.solving.run import Run
 
+_MAX_NAMED = 3
 _KINDS = {
     Kind.MINIMUM: "a minimum",
     Kind.MAXIMUM: "a maximum, not a minimum",
@@ -30,6 +32,15 @@ def converged(run: Run) -> str:
             "This method seeks any stationary point: start elsewhere, or leave out method= to go downhill."
         )
     return " ".join(filter(None, sentences))
+
+
+def in_own_names(message: str, problem: Problem) -> str:
+    """Messages are written about "x = …"; this puts in the problem's own variables, if they are few."""
+    names = [str(variable) for variable in problem.variables[: _MAX_NAMED + 1]]
+    if len(names) > _MAX_NAMED:
+        return message
+    point = names[0] if len(names) == 1 else f"({', '.join(names)})"
+    return re.sub(r"\bx(?= [=≈] )", lambda match: point, message)
 
 
 def _destination(run: Run) -> object:

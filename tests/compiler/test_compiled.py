@@ -120,6 +120,7 @@ def test_complex_branches_are_sympys(function, point):
         (so.Objective(sp.Abs(plain - 3)), 1, (2, -1, 0)),
         (so.Objective(sp.Max(0, plain - 1) ** 2), 3, (4, 4, 2)),
         (so.Objective("x^p", params={"p": 3}), 0, (0, 0, 0)),
+        (so.Objective("abs(x - 1)^2"), 1, (0, 0, 2)),
         (so.Objective("x^(5/2)"), 0, (0, 0, 0)),
         (so.Objective(sp.Piecewise((sp.log(x) + sp.log(x) ** 2, x > 0), (1, True))), -1, (1, 0, 0)),
         (so.Objective(sp.Max(1, sp.sqrt(x))), 0, (1, 0, 0)),

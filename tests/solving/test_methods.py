@@ -302,6 +302,8 @@ def test_a_defined_method_may_use_functions_and_parameters():
         (lambda: so.solve("log(x)", (-1, 3), "brent"), "undefined"),
         (lambda: so.solve("x^2 - 2", 1, "brent"), "needs a bracket"),
         (lambda: so.solve("x + y", [1, 1]), "as many equations as variables"),
+        (lambda: so.solve("x^2 - a", 1, a=2), "params="),
+        (lambda: so.solve("x^2 - 2", 1, maxiter=2), "keyword max_steps"),
         (lambda: so.solve("x > 4", 1), "not an equation"),
         (lambda: so.solve("abs(x) - 1", 1j), "analytic"),
         (lambda: so.solve("x - sin(x)/2", 1, exact=True), r"term sin\(x\) is not rational"),
@@ -312,3 +314,8 @@ def test_a_defined_method_may_use_functions_and_parameters():
 def test_bad_input_names_its_cause(call, message):
     with pytest.raises(so.SymoptError, match=message):
         call()
+
+
+def test_an_uneven_method_claims_no_order_from_one_lucky_step():
+    order = so.solve("x^3 + 4x^2 - 10", (1, 2), "brent", digits=60, tol=1e-25).order
+    assert order is None or 1.5 < order < 1.9

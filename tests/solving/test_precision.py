@@ -64,6 +64,10 @@ def test_a_curve_of_minima():
 
 
 def test_a_small_component_beside_a_large_one():
+    assert so.solve("log(x) + 700; y^2 - 3 + x", [1e-304, 1]).x[0] == pytest.approx(
+        float(mpmath.exp(-700)), rel=1e-15, abs=0
+    )
+    assert so.solve("x - 1e-300; y^2 - 3", [0, 1]).x[0] == 1e-300
     for method in ("auto", "newton"):
         run = so.solve("x - 10^20; y^2 - 2e-10", [1, 1], method)
         assert run.x[1] == pytest.approx(2e-10**0.5, rel=1e-15, abs=0)

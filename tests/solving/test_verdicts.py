@@ -51,10 +51,18 @@ def test_a_decaying_tail_is_no_root(method):
     assert not run.success or abs(run.x) < 1e-15
 
 
+@pytest.mark.parametrize("start", [1e30, 1e200])
+def test_a_tail_in_one_variable_beside_a_solution_in_another(start):
+    for system in ("exp(-x); y^2 - 2", "exp(-x - y); (y - 1)^3"):
+        assert not so.solve(system, [start, 2], "newton").success
+
+
 def test_a_small_step_is_not_a_solution():
     assert so.solve("x^6 + 2", 0.01, "secant", tol=1e-8).status == "stalled"
     run = so.minimize("x^2", 5, "gradient_descent", step=1e-9, tol=1e-6)
     assert run.status == "stalled" and "still 5" in run.message
+    slow = so.minimize("x^2/2", 1, "gradient_descent", step=0.01, tol=1e-8)
+    assert slow.success and "the error is larger" in slow.message
 
 
 def test_a_float_near_every_zero_of_sine_is_not_a_root():
@@ -204,6 +212,7 @@ def test_a_long_walk_to_a_real_root_is_not_divergence():
 @both
 def test_a_huge_exponent_ends_as_diverged(digits):
     assert so.fixed_point("10^x + sin(10^x)", 9, digits=digits).status == "diverged"
+    assert so.solve("sin(10^(10^x))", 9, "newton", digits=digits).status == "diverged"
     assert so.fixed_point("x^x", 3, digits=digits).status == "diverged"
 
 
@@ -229,6 +238,11 @@ def test_interruption_keeps_the_iterates():
     assert so.solve("x^2 - 2", 16, "newton", callback=lambda x: x < 5).steps == 2
 
 
+def test_messages_use_the_problems_own_names():
+    assert "to z = 1i," in so.solve("z^2 + 1", 1 + 1j).message
+    assert "at (u, v) = (0, 0)" in so.solve("u^2 - 1; v^2 - 1", [0, 0], "newton").message
+
+
 def test_a_kink_is_named():
     run = so.minimize("abs(x - 1/3) + x^2/10", 2)
     assert run.x == pytest.approx(1 / 3) and run.kind != "minimum"
@@ -246,3 +260,12 @@ def test_any_success_on_a_random_polynomial_is_at_one_of_its_roots(seed):
         run = so.solve(polynomial, int(generator.integers(-30, 30)) / 8, method, digits=25)
         assert run.success or method != "auto"
         assert not run.success or min(abs(sp.Rational(sp.Float(run.x, 40)) - r) for r in roots) < 4e-25
+
+
+def test_a_line_search_ends_at_a_pole():
+    assert not so.minimize("-2x - 2tan(x + 2)", 0, "conjugate_gradient", max_steps=50).success
+
+
+def test_iterates_beyond_all_use_still_print():
+    run = so.fixed_point("exp(-(y + 1)^2); cosh((x + y + 4) cos(x - 1))", [0, 0], digits=25)
+    assert run.status == "diverged" and "Stopped at step" in str(run)

@@ -9,7 +9,7 @@ from typing import Any
 from symopt.analysis.convergence.prediction import predicted
 from symopt.arithmetic import balls, decimals
 from symopt.document import Block, Document, Equation, Inline, Math, Paragraph, Presentable, Table, Tex
-from symopt.errors import SymoptError
+from symopt.errors import SymoptError, described
 from symopt.problems import writing
 from symopt.solving import Run, marking, orders
 
@@ -24,7 +24,7 @@ _ACOC = Tex(r"\frac{\ln(d_{k}/d_{k-1})}{\ln(d_{k-1}/d_{k-2})}", "ln(dₖ/dₖ₋
 def measured_order(run: Run) -> MeasuredOrder:
     """The orders and the error constant that a run shows. Iterates at the rounding floor are left out."""
     if not isinstance(run, Run):
-        raise SymoptError(f"measured_order takes a run, such as solve returns, not a {type(run).__name__}.")
+        raise SymoptError(f"measured_order takes a run, such as solve returns, not {described(run)}.")
     if not run.has_history:
         raise SymoptError("An order is measured from the iterates. Run again without history=False.")
     return MeasuredOrder(run)

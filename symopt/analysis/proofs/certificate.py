@@ -19,7 +19,7 @@ from symopt.arithmetic.balls import Ball
 from symopt.checking import Kind
 from symopt.compiler.model import Model
 from symopt.document import Block, Document, Equation, Inline, Math, Paragraph, Presentable, Table, Tex
-from symopt.errors import SymoptError
+from symopt.errors import SymoptError, described
 from symopt.methods import Status
 from symopt.problems import Task, writing
 from symopt.solving import Run
@@ -43,7 +43,7 @@ def certify(run: Run) -> Certificate:
     `proved` is false and `reason` says why.
     """
     if not isinstance(run, Run):
-        raise SymoptError(f"certify takes a run, such as solve returns, not a {type(run).__name__}.")
+        raise SymoptError(f"certify takes a run, such as solve returns, not {described(run)}.")
     for spare in _SPARE_BITS:
         try:
             with balls.precision(run.accuracy.finer.bits + spare):

@@ -34,20 +34,20 @@ _DEFAULT_TOLERANCE = sp.Rational(1, 10**10)
 
 
 def banach(
-    source: Any, interval: Any, x0: Any = None, *, tol: Any = None, variables: Any = None, params: Any = None
+    problem: Any, interval: Any, x0: Any = None, *, tol: Any = None, variables: Any = None, params: Any = None
 ) -> Contraction:
     """Prove that G maps an interval into itself and contracts it, and bound the steps of x ← G(x).
 
     Args:
-        source: G, as `fixed_point` takes it; or a run of `fixed_point`, whose errors are then set beside their bounds.
+        problem: G, as `fixed_point` takes it; or a run of `fixed_point`, whose errors are then set beside their bounds.
         interval: `(a, b)`.
         x0: the start. Without one, the steps are enough from anywhere in the interval.
         tol: the error that the steps are counted for; 1e-10 if left out.
     """
-    run = require_history(source, "banach") if isinstance(source, Run) else None
+    run = require_history(problem, "banach") if isinstance(problem, Run) else None
     if run is not None and (not isinstance(run.method, FixedPoint) or run.arithmetic.is_complex or x0 is not None):
         raise SymoptError("banach takes a real run of the plain iteration x ← G(x), which has its own start.")
-    problem = FixedPointMap.of(run.problem if run else source, variables, params)
+    problem = FixedPointMap.of(run.problem if run else problem, variables, params)
     variable, ends = only_variable(problem, "banach"), read_interval(interval)
     if any(end.is_infinite for end in ends):
         raise SymoptError("The interval must be finite.")

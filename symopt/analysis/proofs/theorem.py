@@ -11,7 +11,7 @@ from symopt import rendering
 from symopt.arithmetic import balls, decimals
 from symopt.arithmetic.balls import Ball, Balls
 from symopt.document import Block, Document, Inline, Paragraph, Presentable, Table, Tex
-from symopt.errors import SymoptError
+from symopt.errors import SymoptError, described
 from symopt.problems import Problem, writing
 from symopt.solving import Run
 
@@ -147,7 +147,7 @@ class Theorem(Presentable):
 
 def require_history(run: Any, caller: str) -> Run:
     if not isinstance(run, Run):
-        raise SymoptError(f"{caller} takes a run, such as minimize returns, not a {type(run).__name__}.")
+        raise SymoptError(f"{caller} takes a run, such as minimize returns, not {described(run)}.")
     if not run.has_history:
         raise SymoptError("The bounds are set beside the iterates. Run again without history=False.")
     return run
