@@ -107,7 +107,9 @@ def _refined(system: System, x: Balls, local: Linearization, first: tuple[Balls,
     for remaining in reversed(range(_MAX_REFINEMENTS)):
         x = moved(x, step, bits + _SPARE_BITS)
         error = max(length + gain, noise + 2)
-        if error <= min(map(balls.log2, x)) - bits - 8 or length <= noise or not remaining:
+        # A float64 solve gains at most some fifty bits, so far more are left to Newton's method proper.
+        is_hopeless = error - 53 * remaining > balls.magnitude(x) - bits > -math.inf
+        if error <= min(map(balls.log2, x)) - bits - 8 or length <= noise or not remaining or is_hopeless:
             break
         step, length, noise = _correction(system, x, local, bits + _SPARE_BITS)
     cleared = with_zeros(x, error, start)

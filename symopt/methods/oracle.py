@@ -177,9 +177,9 @@ class Oracle(Evaluator):
             return True
         if arithmetic.is_exact:
             return arithmetic.is_finite(kernel.on_rationals(x))
-        # A residual is needed next in any case. For an objective a low precision is enough, except at the very edge.
-        point = balls.to_balls(x)
-        first = arithmetic.first_bits if isinstance(arithmetic, Digits) and domain == "residual" else 64
+        # A low precision is enough, except at the very edge; but a textbook method needs the full residual next.
+        point, is_needed = balls.to_balls(x), domain == "residual" and not self.method.is_safeguarded
+        first = arithmetic.first_bits if isinstance(arithmetic, Digits) and is_needed else 64
         for bits, ties in ((first, False), (4 * arithmetic.bits + 4096, True)):
             with balls.precision(bits, ties=ties):
                 enclosures = kernel.on_balls(point, arithmetic.is_complex)

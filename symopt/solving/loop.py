@@ -99,10 +99,10 @@ class Loop:
                 self._trail = Trail(arithmetic, start)
                 self._alarm = max(0.0, self._trail.last.size) + _BLOW_UP
                 self._history.append(arithmetic.export_vector(start))
-                if not oracle.is_defined(start):
-                    return self._failed(endings.undefined_start(oracle.model.task))
                 if may_have_arrived and (limit := self._arrival(start)):
                     return self._converged(limit)
+                if not oracle.is_defined(start):
+                    return self._failed(endings.undefined_start(oracle.model.task))
             return self._iterate(_lazily(lambda: oracle.method.iterates(oracle, start, *starts)))
         except KeyboardInterrupt:
             return self._failed(endings.INTERRUPTED)
