@@ -36,7 +36,7 @@ MAX_SEARCHES = 5000
 _SETTLED = sp.Rational(1, 10**10)
 _NOISY = 1e-4
 """At a multiple root, a fast method's steps stay about this long through rounding, or end in 0/0."""
-_CHUNK = 1 << 15
+_CHUNK = 1 << 16
 _MAX_LISTED = 20
 
 

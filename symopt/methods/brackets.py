@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
@@ -80,7 +81,8 @@ class _Bracketing(Method):
         return signs
 
 
-NO_ROOT_IN_BRACKET = Breakdown(
+_no_root_in_bracket = functools.partial(
+    Breakdown,
     Status.SINGULAR,
     "the sign changes at x = {x}, but the values do not tend to zero there: this is a pole or a jump, not a root",
     "Choose another bracket.",
@@ -104,7 +106,7 @@ class Bisection(_Bracketing):
             a, b = (x, b) if sign_x == sign_a else (a, x)
             previous, x = x, f.arithmetic.settle(a / 2 + b / 2)
             if f.is_negligible(x - previous, x):
-                raise NO_ROOT_IN_BRACKET
+                raise _no_root_in_bracket()
             yield x
 
 
@@ -134,4 +136,4 @@ def brent_iterates(f: Oracle, a: Vector, b: Vector) -> Iterator[Vector]:
         return points[-1]
 
     yield from map(at, brent(lambda t: f(at(t))[0], a[0], b[0], f.arithmetic))
-    raise NO_ROOT_IN_BRACKET
+    raise _no_root_in_bracket()

@@ -28,7 +28,8 @@ Strategy: TypeAlias = Callable[..., Iterator[Vector]]
 _MAX_HALVINGS = 1200
 _SEARCH_EXPONENTS = (*(k / 2 for k in range(-12, 41)), *range(21, 64), *range(64, 1000, 16))
 
-_NO_ROOT = Breakdown(
+_no_root = functools.partial(
+    Breakdown,
     Status.STALLED,
     "no step from x = {x} makes the residual smaller, yet it is not zero, so there may be no real solution",
     "Try another start, or a complex one.",
@@ -172,11 +173,11 @@ def _damped_newton(f: Oracle, x: Vector) -> Iterator[Vector]:
         try:
             step = arithmetic.settle(-f.solve(jacobian, f(x)))
         except ZeroDivisionError:
-            raise _NO_ROOT from None
+            raise _no_root() from None
         length = arithmetic.magnitude(step)
         for halvings in range(_MAX_HALVINGS):
             if f.is_negligible(step, x):
-                raise _NO_ROOT
+                raise _no_root()
             y = arithmetic.settle(x + step)
             try:
                 if arithmetic.magnitude(f.solve(jacobian, f(y))) < length + math.log2(1 - 0.5**halvings / 4):
@@ -185,7 +186,7 @@ def _damped_newton(f: Oracle, x: Vector) -> Iterator[Vector]:
                 pass
             step = step / 2
         else:
-            raise _NO_ROOT
+            raise _no_root()
         yield (x := y)
 
 
@@ -193,7 +194,7 @@ def _residual_descent(f: Oracle, x: Vector) -> Iterator[Vector]:
     """A trust region on ‖f‖², with each equation in units of its gradient at the start."""
     arithmetic = f.arithmetic
     if arithmetic.is_complex:
-        raise _NO_ROOT
+        raise _no_root()
     jacobian = f.jacobian(x)
     sizes = (abs(jacobian) @ arithmetic.vector([arithmetic.number(1)] * len(x)) + abs(f(x))).tolist()
     weights = arithmetic.settle(arithmetic.vector([1 / size if size > 0 else arithmetic.number(1) for size in sizes]))
@@ -208,14 +209,14 @@ def _residual_descent(f: Oracle, x: Vector) -> Iterator[Vector]:
     try:
         yield from _trust_region(f, x, _gauss_newton(f, lambda y: (f(y) * weights, rows @ f.jacobian(y))), None, change)
     except Breakdown:
-        raise _NO_ROOT from None
+        raise _no_root() from None
 
 
 def _sign_search(f: Oracle, x: Vector) -> Iterator[Vector]:
     """Brent's method on the nearest sign change that is not a pole, looked for at growing distances on both sides."""
     arithmetic = f.arithmetic
     if arithmetic.is_complex:
-        raise _NO_ROOT
+        raise _no_root()
     unit = max(0.0, arithmetic.magnitude(x))
     inner = dict.fromkeys((1, -1), x)
     for exponent in _SEARCH_EXPONENTS:
@@ -234,7 +235,7 @@ def _sign_search(f: Oracle, x: Vector) -> Iterator[Vector]:
                 continue
             if sign:
                 inner[side] = y
-    raise _NO_ROOT
+    raise _no_root()
 
 
 def _without_breakdown(iterates: Iterator[Vector]) -> list[Vector]:
@@ -256,10 +257,10 @@ def _wandering_newton(f: Oracle, x: Vector) -> Iterator[Vector]:
     for _ in range(200):
         while not f.is_defined(y := arithmetic.settle(x + step)):
             if f.is_negligible(step := step / 2, x):
-                raise _NO_ROOT
+                raise _no_root()
         yield (x := y)
         try:
             step = arithmetic.settle(-f.solve(f.jacobian(x), f(x)))
         except ZeroDivisionError:
             break
-    raise _NO_ROOT
+    raise _no_root()

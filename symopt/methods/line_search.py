@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import TYPE_CHECKING
 
@@ -14,12 +15,14 @@ if TYPE_CHECKING:
 
 _MAX_DOUBLINGS = 400
 
-NO_DESCENT = Breakdown(
+no_descent = functools.partial(
+    Breakdown,
     Status.STALLED,
     "no step from x = {x} lowers the objective, yet the point is not stationary",
     "The objective may have a kink there, or reach its lowest value at the edge of its domain.",
 )
-_UNBOUNDED = Breakdown(
+_unbounded = functools.partial(
+    Breakdown,
     Status.DIVERGED,
     "the objective keeps falling along the line from x = {x}, so it appears to be unbounded below",
 )
@@ -30,7 +33,7 @@ def unit_length(f: Oracle, x: Vector, direction: Vector) -> Scalar:
     arithmetic = f.arithmetic
     length = arithmetic.magnitude(direction)
     if length == -math.inf:
-        raise NO_DESCENT
+        raise no_descent()
     return arithmetic.power_of_two(math.floor(max(0.0, arithmetic.magnitude(x)) - length))
 
 
@@ -45,7 +48,7 @@ def backtrack(
         if change is not None and change <= demand * length * slope:
             return y, length
         length = settle(length * shrink)
-    raise NO_DESCENT
+    raise no_descent()
 
 
 def _slope(f: Oracle, y: Vector, direction: Vector) -> Scalar | None:
@@ -80,10 +83,10 @@ def wolfe(f: Oracle, x: Vector, direction: Vector, length: Scalar, demand: Scala
             low, low_change, best = length, change, y
         doublings += high is None
         if doublings > _MAX_DOUBLINGS:
-            raise _UNBOUNDED
+            raise _unbounded()
         length = arithmetic.settle(2 * length if high is None else (low + high) / 2)
     if best is None:
-        raise NO_DESCENT
+        raise no_descent()
     return best
 
 
@@ -114,8 +117,8 @@ def minimize_along(f: Oracle, x: Vector, direction: Vector, length: Scalar) -> t
         else:
             low, best, doublings = length, y, doublings + 1
             if doublings > _MAX_DOUBLINGS:
-                raise _UNBOUNDED
+                raise _unbounded()
         length = arithmetic.settle(2 * length if high is None else (low + high) / 2)
     if best is x:
-        raise NO_DESCENT
+        raise no_descent()
     return best, low

@@ -26,7 +26,9 @@ from symopt.methods.status import Breakdown, Status
 
 State = tuple[Vector, ...]
 
-_BEYOND_EVALUATION = Breakdown(Status.DIVERGED, "the numbers in the step from x = {x} are too large to evaluate")
+_beyond_evaluation = functools.partial(
+    Breakdown, Status.DIVERGED, "the numbers in the step from x = {x} are too large to evaluate"
+)
 _REMEMBERED = 12
 _GIANT_STEP = 20
 """A float64 step 2²⁰ times the size of the iterate may come of a derivative that is all rounding error."""
@@ -229,14 +231,14 @@ class Oracle(Evaluator):
         try:
             result = arithmetic.accurately(compute)
         except ZeroDivisionError:
-            raise (_BEYOND_EVALUATION if attempts[-1].was_unresolved() else self._singular()) from None
+            raise (_beyond_evaluation() if attempts[-1].was_unresolved() else self._singular()) from None
         finally:
             if arithmetic is self.arithmetic:
                 for (part, _), (x, _) in attempts[-1].seen.items():
                     self._note(part, x)
         if not arithmetic.is_finite(result[0]):
             if not arithmetic.is_exact and (any(map(balls.is_unresolved, result[0])) or attempts[-1].was_unresolved()):
-                raise _BEYOND_EVALUATION
+                raise _beyond_evaluation()
             raise self._singular()
         return result
 

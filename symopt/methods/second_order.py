@@ -11,7 +11,7 @@ import sympy as sp
 from symopt.arithmetic import Scalar, Vector
 from symopt.methods import line_search
 from symopt.methods.base import MINIMIZING, Method
-from symopt.methods.line_search import NO_DESCENT
+from symopt.methods.line_search import no_descent
 from symopt.methods.options import BETWEEN_0_AND_1, POSITIVE, Option, flag
 from symopt.methods.subproblem import QuadraticModel
 from symopt.problems import Task
@@ -87,7 +87,7 @@ class CubicNewton(_SecondOrder):
                     step
                 ) ** 3 / 6:
                     if f.is_negligible(step, x):
-                        raise NO_DESCENT
+                        raise no_descent()
                     weight = 2 * weight
                     y = arithmetic.settle(x + (step := model.regularized(weight)))
                 weight = weight / 2
@@ -127,14 +127,14 @@ def trust_region_steps(
             scaled, promised, is_on_boundary = model.within(radius)
             step = scaled if units is None else scaled * units
             if not promised < 0 or f.is_negligible(step, x):
-                raise NO_DESCENT
+                raise no_descent()
             y = arithmetic.settle(x + step)
             change = change_between(x, y)
             if change is None or not 4 * change < promised:
                 radius = arithmetic.settle(arithmetic.norm(scaled) / 4)
                 # On the way to a kink at zero, no step is ever negligible beside x.
                 if arithmetic.log2(radius) < first - 2 * arithmetic.bits - 200:
-                    raise NO_DESCENT
+                    raise no_descent()
             elif is_on_boundary and 4 * change < 3 * promised:
                 radius = 2 * radius
             if change is not None and 10_000 * change < promised:
@@ -173,13 +173,13 @@ class LevenbergMarquardt(Method):
                 )
                 if step is not None:
                     if f.is_negligible(step, x):
-                        raise NO_DESCENT
+                        raise no_descent()
                     # The objective is the whole sum of squares, twice the model.
                     change, promised = f.change(x, y := arithmetic.settle(x + step)), 2 * model(step)
                     if change is not None and change < 0:
                         break
                 elif not arithmetic.is_finite(weights * damping):
-                    raise NO_DESCENT
+                    raise no_descent()
                 damping = damping * 4
             if 4 * change < 3 * promised and arithmetic.log2(damping) > -4 * arithmetic.bits:
                 damping = damping / 8

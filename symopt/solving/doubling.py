@@ -16,6 +16,8 @@ from symopt.solving.loop import Loop, Outcome, Settings
 _FIRST_DIGITS = 40
 _WORTHWHILE_DIGITS = 150
 _MARGIN_DIGITS = 8
+_TOP_MARGIN_DIGITS = 100
+"""As many as the verdict will use, since Arb rebuilds its tables whenever a higher precision is asked for."""
 
 
 def attempt(
@@ -34,7 +36,7 @@ def attempt(
     rough = Loop(model, method, coarse, settings).run(rounded)
     if rough.status is not Status.CONVERGED or not rough.is_regular:
         return rough if rough.status is Status.INTERRUPTED else None
-    ladder = [digits + _MARGIN_DIGITS]
+    ladder = [digits + _TOP_MARGIN_DIGITS]
     while (lower := int(ladder[0] / climber.order) + _MARGIN_DIGITS) > _FIRST_DIGITS:
         ladder.insert(0, lower)
     x, steps, evaluations = balls.to_balls(rough.x), rough.steps, Counter(rough.evaluations)
