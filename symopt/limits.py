@@ -27,6 +27,12 @@ MAX_DIGITS = 20_000_000
 MAX_VARIABLES = 200_000
 """Variables in one problem."""
 
+MAX_DENSE_VARIABLES = 2_000
+"""Variables in a run at N digits or in fractions, where every matrix is dense."""
+
+MAX_DERIVATIVE_ENTRIES = 5_000_000
+"""Entries of a Jacobian or Hessian that are not zero."""
+
 MAX_SUM_TERMS = 200_000
 """Terms of a Sum or Product once written out, nested ones multiplied."""
 

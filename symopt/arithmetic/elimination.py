@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -47,7 +47,7 @@ def eliminate(work: Balls, size: int) -> list[tuple[int, int]]:
         columns.remove(column)
         pivots.append((row, column))
         for other in rows:
-            if work[other, column] != 0 or not work[other, column].is_exact():
+            if not work[other, column].is_zero():
                 work[other] = work[other] - work[row] * (work[other, column] / work[row, column])
     return pivots
 
@@ -84,6 +84,8 @@ class Inertia:
     positive: list[Balls]
     negative: list[Balls]
     flat: list[Balls]
+    curvatures: list[Any] = field(default_factory=list)
+    """vᵀAv for each of the positive directions."""
 
 
 def inertia(matrix: Balls) -> Inertia:
@@ -112,8 +114,11 @@ def inertia(matrix: Balls) -> Inertia:
         pivot = max(certain, key=lambda i: balls.log2(work[i, i]))
         remaining.remove(pivot)
         (result.positive if work[pivot, pivot] > 0 else result.negative).append(balls.midpoints(basis[pivot]))
+        if work[pivot, pivot] > 0:
+            result.curvatures.append(work[pivot, pivot].mid())
         for other in remaining:
-            add_multiple(other, pivot, (-work[other, pivot] / work[pivot, pivot]).mid())
+            if not work[other, pivot].is_zero():
+                add_multiple(other, pivot, (-work[other, pivot] / work[pivot, pivot]).mid())
     result.flat.extend(balls.midpoints(basis[i]) for i in remaining)
     return result
 

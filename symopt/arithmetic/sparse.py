@@ -12,7 +12,7 @@ Array: TypeAlias = NDArray[Any]
 Solver: TypeAlias = Callable[[Array], Array]
 
 _DENSE_UP_TO = 200
-_WHOLE_SPECTRUM_UP_TO = 600
+_WHOLE_SPECTRUM_UP_TO = 300
 _SHIFT_BISECTIONS = 12
 _KRYLOV_DEPTH = 6
 

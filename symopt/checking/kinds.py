@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 import numpy as np
-from flint import arb
 
 from symopt.arithmetic import Float64, Matrix, balls, elimination
 from symopt.arithmetic.balls import Balls
@@ -17,7 +16,7 @@ from symopt.checking.system import DENSE_LIMIT, Limit, System, moved
 _PROBE_BITS = (24, 16, 10)
 """Probes lie 2⁻²⁴ of the point's size away, and further only where the difference is too small to see."""
 _RANDOM_PROBES = 12
-_VALLEY_CORRECTIONS = 3
+_VALLEY_CORRECTIONS = 4
 
 
 class Kind(StrEnum):
@@ -77,7 +76,7 @@ def _probe(system: System, limit: Limit, signs: elimination.Inertia, bits: int) 
     for direction in _directions(signs):
         for distance in _PROBE_BITS:
             length = balls.power_of_two(limit.scale - distance - balls.magnitude(direction))
-            probe = _into_valley(system, moved(limit.point, direction * length, bits), signs.positive, bits)
+            probe = _into_valley(system, moved(limit.point, direction * length, bits), signs, bits)
             value = system.evaluate(probe, "value")[0]
             if value < lowest:
                 lowest, lower = value, probe
@@ -98,18 +97,12 @@ def _directions(signs: elimination.Inertia) -> Iterator[Balls]:
         yield from (direction, -direction)
 
 
-def _into_valley(system: System, x: Balls, curved: list[Balls], bits: int) -> Balls:
+def _into_valley(system: System, x: Balls, signs: elimination.Inertia, bits: int) -> Balls:
     """Minimize along the directions of positive curvature, since the way down may bend, as on (y − x²)(y − 2x²)."""
-    if not curved:
-        return x
-    basis = np.array(curved, object)
-    for _ in range(_VALLEY_CORRECTIONS):
-        try:
-            gradient, entries = system.linearize(x)
-        except ArithmeticError:
+    basis, curvatures = np.array(signs.positive, object), balls.array(signs.curvatures)
+    for _ in range(_VALLEY_CORRECTIONS if signs.positive else 0):
+        slopes = balls.midpoints(basis @ system.evaluate(x, "residual"))
+        if not -np.inf < balls.magnitude(slopes) < np.inf:
             break
-        curvatures = ((basis @ system.dense(entries)) * basis).sum(axis=1)
-        if not all(curvature > arb(0) for curvature in curvatures):
-            break
-        x = moved(x, -(basis @ gradient / curvatures) @ basis, bits)
+        x = moved(x, -(slopes / curvatures) @ basis, bits)
     return x

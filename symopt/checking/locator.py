@@ -84,7 +84,11 @@ class Locator:
         radius = max(0.0, balls.magnitude(point)) - self._bits + 2 - math.log2(len(point)) / 2
         with balls.precision(self._bits + 2048):
             enclosure = self.system.evaluate(self.system.box(point, radius), "residual")
-        return Limit(point, radius) if all(entry.is_finite() and entry.contains(0) for entry in enclosure) else None
+        return (
+            Limit(point, radius, is_located=False)
+            if all(entry.is_finite() and entry.contains(0) for entry in enclosure)
+            else None
+        )
 
     def is_noise(self, x: Vector) -> bool:
         """Whether F(x) is no larger than the rounding errors of computing it in the run's precision."""

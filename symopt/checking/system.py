@@ -28,6 +28,9 @@ class Limit:
     path: list[Balls] = field(default_factory=list)
     """The Newton iterates that led here, without the first and the last."""
 
+    is_located: bool = True
+    """False if all that is known is that F is as small at `point` as rounding allows. Then `error` says nothing."""
+
     @property
     def is_origin(self) -> bool:
         return all(entry == 0 for entry in self.point)

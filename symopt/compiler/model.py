@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 import sympy as sp
 
+from symopt import limits
 from symopt.arithmetic import Arithmetic, Matrix, Vector
 from symopt.arithmetic.base import Indices
 from symopt.compiler import derivatives
@@ -153,8 +154,13 @@ class Model:
     def _differentiate(self, part: str) -> Pattern:
         outputs = self.nodes("residual" if part == "jacobian" else "formulas")
         symmetric = part == "jacobian" and self.task.has_objective
-        rows, columns, nodes = [], [], []
+        rows, columns = [], []
+        nodes: list[Node] = []
         for row, output in enumerate(outputs):
+            if len(nodes) > limits.MAX_DERIVATIVE_ENTRIES:
+                raise SymoptError(
+                    f"The derivatives have more than {limits.MAX_DERIVATIVE_ENTRIES:,} entries that are not zero."
+                )
             for column, node in derivatives.gradient(self.graph, output, row if symmetric else self.size).items():
                 for i, j in ((row, column), (column, row)) if symmetric and row != column else ((row, column),):
                     rows.append(i)

@@ -46,6 +46,10 @@ class Accuracy:
 
     @functools.cached_property
     def limit(self) -> Limit | None:
+        limit = self._find_limit()
+        return limit if limit is not None and limit.is_located else None
+
+    def _find_limit(self) -> Limit | None:
         outcome = self._outcome
         if outcome.status is Status.CONVERGED:
             # What the verdict found is still there, should the finer search lose its way at a kink.

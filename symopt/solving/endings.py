@@ -15,6 +15,11 @@ from symopt.solving.trail import Trail
 
 USE_DEFAULT = "Start elsewhere, or leave out method= for a safeguarded one."
 
+NOT_LOCATED = (
+    "The residual is as small as rounding allows, but the problem is singular there and too large to refine, "
+    "so the number of correct digits is not known."
+)
+
 INTERRUPTED = Breakdown(Status.INTERRUPTED, "the run was interrupted at x = {x}")
 STOPPED_BY_CALLBACK = Breakdown(Status.INTERRUPTED, "the callback ended the run at x = {x}")
 OVERFLOW = Breakdown(

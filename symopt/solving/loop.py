@@ -330,6 +330,7 @@ class Loop:
         )
 
     def _converged(self, limit: Limit, note: str = "", **facts: Any) -> Outcome:
+        note = note if limit.is_located else endings.NOT_LOCATED
         shape = self._locator.shape(limit) if self._oracle.model.task.has_objective else None
         facts |= {} if shape is None else {"kind": shape.kind, "is_smooth": shape.is_smooth}
         return self._outcome(Status.CONVERGED, note, is_regular=limit.jacobian is not None, **facts)

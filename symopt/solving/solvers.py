@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 import sympy as sp
 
+from symopt import limits
 from symopt.arithmetic import Arithmetic, Digits, Exact, Float64, Vector
 from symopt.compiler import constants
 from symopt.compiler.model import Model
@@ -118,6 +119,10 @@ def _run(
         raise SymoptError("Choose either exact=True or digits=, not both.")
     method = catalog.method_for(problem, name, given)
     is_precise = exact or digits is not None
+    if is_precise and len(problem.variables) > limits.MAX_DENSE_VARIABLES:
+        raise SymoptError(
+            f"A run at N digits or in fractions has at most {limits.MAX_DENSE_VARIABLES:,} variables. Use float64."
+        )
     points = _read_starts(x0, problem, method, is_precise)
     if exact and isinstance(method, Auto):
         method = catalog.get_method("brent" if len(points) == 2 else _EXACT_DEFAULTS.get(problem.task, "newton"))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from symopt.arithmetic.decimals import brief
 from symopt.checking import Kind
+from symopt.checking.system import DENSE_LIMIT
 from symopt.problems import Problem, Task
 
 if TYPE_CHECKING:
@@ -58,6 +59,8 @@ def _what(run: Run) -> str:
             if len(run.outcome.x) == 1
             else "a solution"
         )
+    if run.kind is Kind.DEGENERATE and len(run.outcome.x) > DENSE_LIMIT:
+        return "a stationary point whose kind the Hessian cannot tell"
     if run.kind is Kind.DEGENERATE and not run.outcome.is_smooth:
         return "a kink with nothing lower close by"
     if run.kind is Kind.SADDLE and len(run.outcome.x) == 1:

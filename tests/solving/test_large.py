@@ -86,3 +86,21 @@ def test_memory_is_flat_without_history():
 
     so.minimize(problem, [1, 1], "gradient_descent", step=0.1, max_steps=20_000, history=False)
     assert peak(5000) < peak(500) + 50_000
+
+
+def test_sizes_past_the_limits_are_refused(monkeypatch):
+    x = sp.symbols("x:2001")
+    with pytest.raises(so.SymoptError, match="2,000 variables"):
+        so.solve(list(x), [1] * len(x), digits=20)
+    monkeypatch.setattr("symopt.limits.MAX_DERIVATIVE_ENTRIES", 50)
+    with pytest.raises(so.SymoptError, match="50 entries"):
+        so.minimize(sp.Add(*x[:10]) ** 2, [1] * 10)
+
+
+def test_a_large_singular_solution_claims_no_digits():
+    x = sp.symbols("x:202")
+    run = so.minimize(
+        sp.Add(*((a + 3 * b - 1) ** 2 + (a - b) ** 4 for a, b in zip(x[::2], x[1::2], strict=True))), [1, 0] * 101
+    )
+    assert run.x == pytest.approx(np.full(202, 0.25), abs=1e-4) and run.kind == "degenerate"
+    assert set(run.correct_digits) == {None} and "not known" in run.message
