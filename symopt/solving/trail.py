@@ -89,7 +89,7 @@ class Trail:
         return gain > -1 and self.sees_nothing_ahead(system)
 
     def sees_nothing_ahead(self, system: System) -> bool:
-        """Whether F neither turns round nor passes through a dip, at any distance along the last step."""
+        """Whether F neither turns round nor rises out of a dip, at any distance along the last step."""
         with balls.precision(self._arithmetic.bits + 512 if self._arithmetic.bits < 2000 else 2500):
             x = balls.midpoints(balls.to_balls(self.last.x))
             step = balls.midpoints(x - balls.to_balls(self.earlier(1)))
@@ -98,12 +98,21 @@ class Trail:
             if system.is_complex:
                 against = balls.array(entry.conjugate() for entry in against)
             slope, first = (here @ against).real, balls.magnitude(here)
+            # F also grows ahead of a run that is only crawling along a bent valley, unless the run is rolling
+            # downhill or being pushed away.
+            if system.model.task.has_objective:
+                may_grow = slope < 0
+            else:
+                before = balls.magnitude(system.evaluate(balls.to_balls(self.earlier(3)), "residual"))
+                may_grow = first > before and self.last.length > self._visits[-3].length
             least = first
             for exponent in _LOOK_AHEAD:
                 there = system.evaluate(x + step * 2**exponent, "residual")
                 size = balls.magnitude(balls.midpoints(there))
                 is_clear = size > -math.inf and not all(entry.contains(0) for entry in there)
-                if (there @ against).real * slope < 0 or (is_clear and least < first - 1 and size > least + 1):
+                if (there @ against).real * slope < 0 or (
+                    is_clear and size > least + 1 and (least < first - 1 or not may_grow)
+                ):
                     return False
                 least = min(least, size) if is_clear else least
         return True

@@ -269,3 +269,14 @@ def test_a_line_search_ends_at_a_pole():
 def test_iterates_beyond_all_use_still_print():
     run = so.fixed_point("exp(-(y + 1)^2); cosh((x + y + 4) cos(x - 1))", [0, 0], digits=25)
     assert run.status == "diverged" and "Stopped at step" in str(run)
+
+
+@pytest.mark.parametrize("steps", [20, 35, 50, 80])
+def test_a_crawl_along_a_bent_valley_is_not_divergence(steps):
+    valley = "10^8 (y - x^2)^2 + (1 - x)^2"
+    for method in ("auto", "trust_region", "bfgs"):
+        assert so.minimize(valley, [-30, 900], method, max_steps=steps).status == "max_steps"
+
+
+def test_a_repelling_fixed_point():
+    assert so.fixed_point("2x + 1", 0).status == so.fixed_point("2x + 1", 0, max_steps=20).status == "diverged"
