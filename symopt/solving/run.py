@@ -12,7 +12,8 @@ from symopt.compiler.model import Model
 from symopt.document import Block, Document, Equation, Paragraph, Presentable
 from symopt.errors import SymoptError
 from symopt.methods import Formula, Method, Status, symbolic
-from symopt.problems import Problem, Task, writing
+from symopt.methods.roots import Newton
+from symopt.problems import Problem, Task, calculus, writing
 from symopt.solving import verdict
 from symopt.solving.accuracy import Accuracy
 from symopt.solving.loop import Outcome
@@ -166,7 +167,9 @@ class Run(Presentable):
         if not writing.is_brief(problem):
             return []
         blocks = [] if problem.task is Task.FIXED_POINT else writing.derivatives(problem)
-        if isinstance(self.method, Formula) and not self.method.memory:
+        # Putting one step into another is slow for SymPy where there are kinks.
+        is_quick = isinstance(self.method, Newton) or calculus.is_analytic(problem.statement.expressions)
+        if isinstance(self.method, Formula) and not self.method.memory and is_quick:
             try:
                 following = symbolic.closed_form(problem, self.method).following[0]
             except SymoptError:
