@@ -101,7 +101,7 @@ class Trail:
             # F also grows ahead of a run that is only crawling along a bent valley, unless the run is rolling
             # downhill or being pushed away.
             if system.model.task.has_objective:
-                may_grow = slope < 0
+                may_grow = bool(slope < 0)
             else:
                 before = balls.magnitude(system.evaluate(balls.to_balls(self.earlier(3)), "residual"))
                 may_grow = first > before and self.last.length > self._visits[-3].length

@@ -28,7 +28,7 @@ def converged(run: Run) -> str:
     steps = f"{run.steps:,} step{'s' * (run.steps != 1)}" if run.steps else "no steps"
     sentence = f"Converged in {steps} to x = {brief(_destination(run), 10)}, {_what(run)}{_speed(run)}."
     sentences = [sentence, _why_slow(run), outcome.explanation]
-    if not run.success:
+    if not run.success and not run.method.is_safeguarded:
         sentences.append(
             "This method seeks any stationary point: start elsewhere, or leave out method= to go downhill."
         )
@@ -64,7 +64,7 @@ def _what(run: Run) -> str:
     if run.kind is Kind.DEGENERATE and not run.outcome.is_smooth:
         return "a kink with nothing lower close by"
     if run.kind is Kind.SADDLE and len(run.outcome.x) == 1:
-        return "an inflection, not a minimum"
+        return f"{'an inflection' if run.outcome.is_smooth else 'a kink or jump'}, not a minimum"
     return _KINDS[run.kind]
 
 
