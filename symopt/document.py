@@ -84,6 +84,11 @@ Math: TypeAlias = "sp.Basic | sp.MatrixBase | int | Tex | Term | Numeral"
 Inline: TypeAlias = "str | Math"
 
 
+def related(left: Math, right: Math, *, is_exact: bool = True) -> Tex:
+    """`left = right`, or with ≈, for use within a sentence."""
+    return Tex("#1 = #2", "#1 = #2", (left, right)) if is_exact else Tex(r"#1 \approx #2", "#1 ≈ #2", (left, right))
+
+
 @dataclass(frozen=True)
 class Heading:
     text: str

@@ -14,7 +14,7 @@ from symopt.compiler import ball_functions
 from symopt.compiler.graph import Graph, Node
 from symopt.errors import SymoptError
 
-_a, _b, _c = _PLACEHOLDERS = sp.symbols("a b c", cls=sp.Dummy)
+_a, _b = _PLACEHOLDERS = sp.symbols("a b", cls=sp.Dummy)
 
 
 def _cases(*cases: tuple[Any, Any]) -> sp.Expr:

@@ -11,7 +11,7 @@ from symopt.errors import SymoptError
 from symopt.methods import catalog, first_order
 from symopt.methods.base import Formula, Method
 from symopt.methods.calculus import Calculus
-from symopt.problems import Objective, Problem, calculus, quotients
+from symopt.problems import Objective, Problem, calculus, cofactors, quotients
 from symopt.problems.tidy import size, tidy, tidy_update
 
 _MAX_ELIMINATED = 30
@@ -114,21 +114,10 @@ def solution(matrix: Any, right: Any) -> Any:
         except quotients.TooBig:
             explicit = None
         if explicit is None and matrix.rows <= _MAX_BY_CRAMER and size(sp.Tuple(*matrix)) <= _MAX_EXPLICIT_SIZE:
-            explicit = _adjugate(matrix) * right / _determinant(matrix)
+            explicit = cofactors.adjugate(matrix) * right / cofactors.determinant(matrix)
         if explicit is not None and (matrix.rows <= _MAX_BY_CRAMER or size(sp.Tuple(*explicit)) <= _MAX_EXPLICIT_SIZE):
             return sp.ImmutableMatrix(explicit)
     return _Standing(sp.MatMul(sp.Inverse(sp.ImmutableMatrix(matrix)), right))
-
-
-def _adjugate(matrix: Any) -> sp.Matrix:
-    """By cofactors, with none of the simplifying that SymPy's own would attempt."""
-    return sp.Matrix(*matrix.shape, lambda i, j: (-1) ** (i + j) * _determinant(matrix.minor_submatrix(j, i)))
-
-
-def _determinant(matrix: Any) -> sp.Expr:
-    if matrix.rows <= 1:
-        return matrix[0, 0] if matrix.rows else sp.S.One
-    return (matrix.row(0) * _adjugate(matrix).col(0))[0, 0]
 
 
 class _Standing:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from symopt.document import Block, Equation, Inline, Math, Paragraph, Tex
+from symopt.document import Block, Equation, Inline, Math, Paragraph, Tex, related
 from symopt.problems.problem import Objective, Problem, Task
 from symopt.problems.tidy import size
 
@@ -73,9 +73,7 @@ def statement(problem: Problem) -> list[Block]:
         body = given.expressions[0] if len(sides) == 1 else sp.ImmutableMatrix(given.expressions)
         blocks = [Equation(derivative(problem, 0), body)]
     if 0 < len(given.params) <= _MAX_SHOWN_EQUATIONS:
-        values: list[Inline] = [
-            part for pair in given.params.items() for part in (", ", Tex("#1 = #2", "#1 = #2", pair))
-        ]
+        values: list[Inline] = [part for pair in given.params.items() for part in (", ", related(*pair))]
         blocks.append(Paragraph("with ", *values[1:], "."))
     return blocks + [Paragraph(f"{note}.") for note in given.notes]
 

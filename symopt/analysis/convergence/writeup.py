@@ -13,9 +13,9 @@ from symopt.analysis.convergence.counting import parameters
 from symopt.analysis.convergence.series import MAX_POWER
 from symopt.analysis.convergence.sites import ordinary_problem
 from symopt.analysis.convergence.stepping import Expansion, Monomial
-from symopt.analysis.derivations.notation import joined, related
+from symopt.analysis.derivations.notation import joined
 from symopt.analysis.derivations.tracing import Rule
-from symopt.document import Block, Document, Equation, Heading, Inline, Math, Paragraph, Term, Tex
+from symopt.document import Block, Document, Equation, Heading, Inline, Math, Paragraph, Term, Tex, related
 from symopt.problems import Task, writing
 from symopt.solving import marking
 

@@ -7,9 +7,9 @@ from typing import Any
 import sympy as sp
 
 from symopt.analysis.derivations import forms, sizes
-from symopt.analysis.derivations.notation import Notation, joined, related
+from symopt.analysis.derivations.notation import Notation, joined
 from symopt.analysis.derivations.tracing import Line, Recorder, Rule
-from symopt.document import Block, Equation, Inline, Math, Paragraph, Tex
+from symopt.document import Block, Equation, Inline, Math, Paragraph, Tex, related
 from symopt.methods import Formula
 from symopt.methods.symbolic import ClosedForm, Symbolic
 from symopt.problems import Problem, Task, calculus, writing

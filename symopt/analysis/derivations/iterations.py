@@ -11,7 +11,7 @@ import sympy as sp
 from flint import acb, arb
 
 from symopt.analysis.derivations import formulas, sizes
-from symopt.analysis.derivations.notation import Notation, entries, joined, related
+from symopt.analysis.derivations.notation import Notation, entries, joined
 from symopt.analysis.derivations.orbit import (
     MOST_WORKED_VARIABLES,
     Orbit,
@@ -28,7 +28,7 @@ from symopt.arithmetic.balls import Ball, Balls
 from symopt.checking.system import difference
 from symopt.compiler import constants
 from symopt.compiler.model import Model
-from symopt.document import Block, Equation, Inline, Math, Numeral, Paragraph, Table, Term, Tex
+from symopt.document import Block, Equation, Inline, Math, Numeral, Paragraph, Table, Term, Tex, related
 from symopt.methods import Formula, Method, Status
 from symopt.methods.brackets import Bisection
 from symopt.methods.symbolic import Symbolic

@@ -7,8 +7,8 @@ from typing import Any
 import sympy as sp
 
 from symopt.analysis.derivations import sizes
-from symopt.analysis.derivations.notation import Notation, related
-from symopt.document import Block, Equation, Math, Paragraph, Term, Tex
+from symopt.analysis.derivations.notation import Notation
+from symopt.document import Block, Equation, Math, Paragraph, Term, Tex, related
 from symopt.methods.symbolic import Symbolic
 from symopt.problems import Objective, Problem, writing
 

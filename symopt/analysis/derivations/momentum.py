@@ -5,11 +5,11 @@ from __future__ import annotations
 import sympy as sp
 
 from symopt.analysis.derivations.forms import neat
-from symopt.analysis.derivations.notation import Notation, related
+from symopt.analysis.derivations.notation import Notation
 from symopt.analysis.derivations.quadratics import Bowl, Findings, equals
 from symopt.analysis.derivations.tracing import Rule
 from symopt.analysis.stationary import values
-from symopt.document import Block, Equation, Inline, Math, Paragraph, Term, Tex
+from symopt.document import Block, Equation, Inline, Math, Paragraph, Term, Tex, related
 from symopt.methods import first_order, symbolic
 from symopt.problems import Objective
 from symopt.problems.tidy import tidy

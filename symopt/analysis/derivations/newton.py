@@ -9,7 +9,7 @@ import sympy as sp
 from symopt.analysis.derivations import models, sizes
 from symopt.analysis.derivations.notation import Notation
 from symopt.document import Block, Equation, Paragraph, Term, Tex
-from symopt.problems import Problem, calculus, quotients
+from symopt.problems import Problem, calculus, cofactors, quotients
 from symopt.problems.tidy import tidy
 
 _MOST_ROWS_BY_COFACTORS = 4
@@ -47,22 +47,7 @@ def determinant(problem: Problem) -> sp.Expr | None:
         return matrix.det()
     if sizes.extent(matrix) > sizes.READABLE or (matrix.rows > _MOST_ROWS_BY_COFACTORS and not is_sparse):
         return None
-    return tidy(_by_cofactors(matrix, tuple(range(matrix.cols)), {(): sp.S.One}))
-
-
-def _by_cofactors(matrix: sp.MatrixBase, columns: tuple[int, ...], known: dict[tuple[int, ...], sp.Expr]) -> sp.Expr:
-    """The minor of the last rows and these columns."""
-    if columns not in known:
-        row = matrix.rows - len(columns)
-        terms = (
-            (-1) ** position
-            * matrix[row, column]
-            * _by_cofactors(matrix, columns[:position] + columns[position + 1 :], known)
-            for position, column in enumerate(columns)
-            if matrix[row, column] != 0
-        )
-        known[columns] = sp.Add(*terms)
-    return known[columns]
+    return tidy(cofactors.determinant(matrix))
 
 
 def inverse(write: Notation, divisor: sp.Expr | None) -> list[Block]:

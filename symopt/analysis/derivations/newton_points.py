@@ -8,11 +8,11 @@ import sympy as sp
 
 from symopt.analysis.derivations import sizes
 from symopt.analysis.derivations.newton import matrix_noun
-from symopt.analysis.derivations.notation import Notation, entries, joined, related
+from symopt.analysis.derivations.notation import Notation, entries, joined
 from symopt.analysis.stationary import domain, equations, given, points, signs, values
 from symopt.analysis.stationary.classification import verdict
 from symopt.analysis.stationary.values import Place, Point
-from symopt.document import Block, Equation, Inline, Paragraph, Table
+from symopt.document import Block, Equation, Inline, Paragraph, Table, related
 from symopt.problems import Objective, Problem, calculus, writing
 from symopt.problems.quotients import TooBig
 from symopt.problems.tidy import tidy

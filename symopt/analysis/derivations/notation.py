@@ -144,10 +144,6 @@ def _offset(match: re.Match[str]) -> int:
     return {"₊₁": 1, "₋₁": -1, None: 0}[match[1]]
 
 
-def related(left: Math, right: Math, *, is_exact: bool = True) -> Tex:
-    return Tex("#1 = #2", "#1 = #2", (left, right)) if is_exact else Tex(r"#1 \approx #2", "#1 ≈ #2", (left, right))
-
-
 def joined(items: Sequence[Inline], word: str = "and") -> list[Inline]:
     """The parts of "a, b and c"."""
     parts: list[Inline] = []

@@ -9,9 +9,9 @@ from typing import Any
 import sympy as sp
 
 from symopt.analysis.derivations import formulas, models, sizes
-from symopt.analysis.derivations.notation import Notation, joined, related
+from symopt.analysis.derivations.notation import Notation, joined
 from symopt.compiler.model import Model
-from symopt.document import Block, Equation, Inline, Paragraph, Term, Tex
+from symopt.document import Block, Equation, Inline, Paragraph, Term, Tex, related
 from symopt.methods import Method
 from symopt.problems import Task, writing
 

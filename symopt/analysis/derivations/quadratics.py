@@ -9,12 +9,12 @@ import sympy as sp
 
 from symopt.analysis.derivations import sizes
 from symopt.analysis.derivations.forms import neat
-from symopt.analysis.derivations.notation import Notation, entries, related
+from symopt.analysis.derivations.notation import Notation, entries
 from symopt.analysis.matrices import DefinitenessKind, definiteness_kind
 from symopt.analysis.matrices.entries import is_zero, whole_multiple
 from symopt.analysis.stationary import values
 from symopt.analysis.stationary.values import Point
-from symopt.document import Block, Equation, Inline, Math, Paragraph, Term
+from symopt.document import Block, Equation, Inline, Math, Paragraph, Term, related
 from symopt.methods import Formula, first_order, quadratics
 from symopt.methods.symbolic import ClosedForm, solution
 from symopt.problems import Objective, Problem, calculus, writing

@@ -10,7 +10,7 @@ import sympy as sp
 from mpmath.libmp import to_str
 
 from symopt.analysis.matrices.entries import approximate
-from symopt.document import Equation, Math, Term, Tex
+from symopt.document import Equation, Math, Term, Tex, related
 from symopt.rendering import plain
 
 LARGEST_SHOWN = 8
@@ -55,10 +55,10 @@ def equals(*sides: Math, using: Sequence[Any] = ()) -> Equation:
 def stated(name: Math, value: Any, *, with_decimal: bool = False) -> Tex:
     """`name = value` for use within a sentence or a list, optionally followed by an irrational value's decimal."""
     if not is_exact(value):
-        return Tex(r"#1 \approx #2", "#1 ≈ #2", (name, shown(value)))
+        return related(name, shown(value), is_exact=False)
     if with_decimal and value.is_number and value.is_finite and not value.is_Rational:
         return Tex(r"#1 = #2 \approx #3", "#1 = #2 ≈ #3", (name, value, rounded(value)))
-    return Tex("#1 = #2", "#1 = #2", (name, value))
+    return related(name, value)
 
 
 def listed(items: Iterable[Math]) -> Tex:

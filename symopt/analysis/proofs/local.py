@@ -21,7 +21,7 @@ from symopt.arithmetic.balls import Ball, Balls
 from symopt.checking import Kind, Locator
 from symopt.compiler import constants
 from symopt.compiler.model import Model
-from symopt.document import Block, Equation, Math, Paragraph, Term, Tex
+from symopt.document import Block, Equation, Math, Paragraph, Term, Tex, related
 from symopt.errors import SymoptError
 from symopt.methods.roots import Newton
 from symopt.problems import Objective, Problem, writing
@@ -201,11 +201,11 @@ def _shown(point: Sequence[Ball] | Balls) -> Math:
 
 
 def _related(sign: str, point: Math) -> Tex:
-    return Tex("#1 = #2" if sign == "=" else r"#1 \approx #2", f"#1 {sign} #2", (_MINIMUM, point))
+    return related(_MINIMUM, point, is_exact=sign == "=")
 
 
 def _named(symbol: Math, value: fmpq) -> Tex:
-    return Tex("#1 = #2", "#1 = #2", (symbol, rounding.spelled(value)))
+    return related(symbol, rounding.spelled(value))
 
 
 class Guarantee(Theorem):

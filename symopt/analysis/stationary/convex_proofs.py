@@ -16,7 +16,7 @@ from symopt.analysis.stationary.values import Place, real_roots
 from symopt.arithmetic import balls, elimination
 from symopt.checking.system import System
 from symopt.compiler.model import Model
-from symopt.problems import Objective, calculus
+from symopt.problems import Objective, calculus, cofactors
 from symopt.problems.quotients import TooBig
 from symopt.problems.tidy import size, tidy
 
@@ -99,14 +99,9 @@ def has_semidefinite_hessian(expression: sp.Expr, region: Region) -> bool:
         for rows in itertools.combinations(range(len(variables)), count + 1)
     )
     return all(
-        region.signs_of(tidy(_determinant(hessian.extract(rows, rows)))) <= signs.NOT_NEGATIVE for rows in subsets
+        region.signs_of(tidy(cofactors.determinant(hessian.extract(rows, rows)))) <= signs.NOT_NEGATIVE
+        for rows in subsets
     )
-
-
-def _determinant(matrix: sp.Matrix) -> sp.Expr:
-    if matrix.rows == 1:
-        return matrix[0, 0]
-    return sp.Add(*((-1) ** j * matrix[0, j] * _determinant(matrix.minor_submatrix(0, j)) for j in range(matrix.cols)))
 
 
 def is_composed_convexly(expression: sp.Expr, region: Region) -> bool:

@@ -16,7 +16,7 @@ from symopt.compiler import constants
 from symopt.compiler.graph import Graph
 from symopt.compiler.kernel import Kernel
 from symopt.compiler.reader import Reader
-from symopt.document import Math, Tex
+from symopt.document import Math, Tex, related
 from symopt.problems import writing
 from symopt.problems.tidy import size, tidy
 
@@ -156,10 +156,7 @@ def shown(value: Any) -> Any:
 
 def stated(name: Math, entries: Sequence[sp.Expr]) -> Tex:
     """`name = value` or `name = (a, b)`, with ≈ where an entry is rounded."""
-    arguments = (name, writing.point(list(map(shown, entries))))
-    if all(map(is_shown_exactly, entries)):
-        return Tex("#1 = #2", "#1 = #2", arguments)
-    return Tex(r"#1 \approx #2", "#1 ≈ #2", arguments)
+    return related(name, writing.point(list(map(shown, entries))), is_exact=all(map(is_shown_exactly, entries)))
 
 
 def as_text(value: sp.Expr) -> str:
