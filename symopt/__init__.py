@@ -5,47 +5,53 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING
 
+from symopt.storage import format1
+
 __version__ = "0.1.0"
+
+format1.install()
 
 # Each name is loaded on first use: a run does not wait for the analyses, nor the command line's Ctrl-C for SymPy.
 _HOMES = {
     "errors": ("SymoptError", "SymoptWarning"),
     "problems": ("Equations", "FixedPointMap", "LeastSquares", "Objective"),
     "compiler.functions": ("lambdify",),
-    "checking": ("Kind",),
+    "verification": ("Kind",),
     "methods": ("Method", "Status"),
     "methods.catalog": ("get_method",),
     "methods.defined": ("define_method",),
     "methods.listing": ("list_methods",),
     "solving": ("Run", "fixed_point", "least_squares", "minimize", "solve"),
-    "analysis.basin_map": ("basins",),
-    "analysis.comparison": ("compare",),
-    "analysis.sweeps": ("sweep",),
-    "analysis.convergence": ("error_equation", "measured_order"),
-    "analysis.proofs": ("certify", "roots", "guarantee", "linear_guarantee", "banach"),
-    "analysis.stationary": ("classify", "stationary_points", "convexity"),
-    "analysis.eigen": ("eigen",),
-    "analysis.matrices": ("definiteness", "matrix_gradient", "matrix_hessian", "quadratic_form"),
+    "studies.basin_map": ("basins",),
+    "studies.comparison": ("compare",),
+    "studies.sweeps": ("sweep",),
+    "theory.convergence": ("error_equation", "measured_order"),
+    "theory.proofs": ("certify", "roots", "guarantee", "linear_guarantee", "banach"),
+    "theory.stationary": ("classify", "stationary_points", "convexity"),
+    "linalg.eigen": ("eigen",),
+    "linalg.forms": ("definiteness", "quadratic_form"),
+    "linalg.calculus": ("matrix_gradient", "matrix_hessian"),
 }
 
 if TYPE_CHECKING:
-    from symopt.analysis.basin_map import basins
-    from symopt.analysis.comparison import compare
-    from symopt.analysis.convergence import error_equation, measured_order
-    from symopt.analysis.eigen import eigen
-    from symopt.analysis.matrices import definiteness, matrix_gradient, matrix_hessian, quadratic_form
-    from symopt.analysis.proofs import banach, certify, guarantee, linear_guarantee, roots
-    from symopt.analysis.stationary import classify, convexity, stationary_points
-    from symopt.analysis.sweeps import sweep
-    from symopt.checking import Kind
     from symopt.compiler.functions import lambdify
     from symopt.errors import SymoptError, SymoptWarning
+    from symopt.linalg.calculus import matrix_gradient, matrix_hessian
+    from symopt.linalg.eigen import eigen
+    from symopt.linalg.forms import definiteness, quadratic_form
     from symopt.methods import Method, Status
     from symopt.methods.catalog import get_method
     from symopt.methods.defined import define_method
     from symopt.methods.listing import list_methods
     from symopt.problems import Equations, FixedPointMap, LeastSquares, Objective
     from symopt.solving import Run, fixed_point, least_squares, minimize, solve
+    from symopt.studies.basin_map import basins
+    from symopt.studies.comparison import compare
+    from symopt.studies.sweeps import sweep
+    from symopt.theory.convergence import error_equation, measured_order
+    from symopt.theory.proofs import banach, certify, guarantee, linear_guarantee, roots
+    from symopt.theory.stationary import classify, convexity, stationary_points
+    from symopt.verification import Kind
 else:
 
     def __getattr__(name: str) -> object:

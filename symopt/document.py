@@ -13,7 +13,10 @@ from typing import Any, Literal, TypeAlias
 
 import sympy as sp
 
+from symopt.storage import stored
 
+
+@stored
 @dataclass(frozen=True)
 class Tex:
     """Notation of our own, as LaTeX and as terminal text. Each `#1`, `#2`, … stands for one of `arguments`."""
@@ -23,6 +26,7 @@ class Tex:
     arguments: tuple[Math, ...] = ()
 
 
+@stored
 @dataclass(frozen=True)
 class Term:
     """Arithmetic that prints as it was written, neither evaluated nor reordered, with brackets where needed.
@@ -70,6 +74,7 @@ class Term:
     __matmul__ = __mul__
 
 
+@stored
 @dataclass(frozen=True)
 class Numeral:
     """A decimal number, ±d.ddd…×10^exponent, of which the first `correct` digits are to stand out."""
@@ -128,6 +133,9 @@ class Document:
 
 class Presentable(ABC):
     """A result that prints well, in every format and in Jupyter."""
+
+    def __init_subclass__(cls) -> None:
+        stored(cls)
 
     @abstractmethod
     def document(self) -> Document:

@@ -12,11 +12,13 @@ from flint import acb, arb, ctx, fmpq
 
 from symopt.arithmetic import balls, elimination
 from symopt.arithmetic.base import Arithmetic, Matrix, Scalar, Vector
+from symopt.storage import stored
 
 GUARD_BITS = 32
 """Iterates carry this many bits beyond those asked for, and are computed with as many again."""
 
 
+@stored
 class Digits(Arithmetic):
     def __init__(self, digits: int, is_complex: bool = False) -> None:
         self.digits = digits

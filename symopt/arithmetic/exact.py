@@ -12,6 +12,7 @@ from flint import fmpq, fmpq_mat
 
 from symopt.arithmetic import balls
 from symopt.arithmetic.base import Arithmetic, Matrix, Scalar, Vector
+from symopt.storage import stored
 
 MAX_ITERATE_DIGITS = 200_000
 MAX_STORED_DIGITS = 100_000_000
@@ -41,6 +42,7 @@ class _LowestTerms:
     denominator: int
 
 
+@stored
 class Exact(Arithmetic):
     """Nothing is rounded. `bits` is only the precision at which verdicts are checked."""
 

@@ -12,6 +12,7 @@ from flint import fmpq
 
 from symopt.arithmetic import balls, sparse
 from symopt.arithmetic.base import Arithmetic, Indices, Matrix, Scalar, Vector
+from symopt.storage import stored
 
 _SHORT = 32
 """Up to this length, a list of floats is measured faster than an array."""
@@ -25,6 +26,7 @@ def _lapack() -> Any:
     return lapack
 
 
+@stored
 class Float64(Arithmetic):
     bits = 53
 

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from symopt.arithmetic import Vector
-from symopt.compiler.calling import Caller, unwrapped
+from symopt.compiler.broadcast import Caller, unwrapped
 from symopt.compiler.model import Model
 from symopt.errors import SymoptError
 from symopt.problems import Problem
 from symopt.reading import read_point
+from symopt.storage import stored
 
 _FLOAT = np.dtype(float)
 
@@ -89,6 +90,7 @@ class _Compiled:
         return call
 
 
+@stored
 class CompiledObjective(_Compiled):
     def value(self, x: Any) -> Any:
         return self._evaluate(x, "value")[0]
@@ -106,6 +108,7 @@ class CompiledObjective(_Compiled):
     __call__ = value
 
 
+@stored
 class CompiledEquations(_Compiled):
     def value(self, x: Any) -> Any:
         return self._evaluate(x, "residual")[0]

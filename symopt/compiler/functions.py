@@ -11,12 +11,13 @@ import sympy as sp
 
 from symopt.arithmetic import Vector
 from symopt.compiler import linear
-from symopt.compiler.calling import Caller, unwrapped
+from symopt.compiler.broadcast import Caller, unwrapped
 from symopt.compiler.graph import Graph, Node
 from symopt.compiler.kernel import Kernel
 from symopt.compiler.reader import Reader
 from symopt.errors import SymoptError
 from symopt.reading import exact_decimals, read_expression, unrolled, walk
+from symopt.storage import stored
 
 _SEQUENCES = (list, tuple, sp.Tuple)
 
@@ -31,6 +32,7 @@ def lambdify(args: Any, expr: Any, *, digits: int | None = None) -> Function:
     return Function(args, expr, digits)
 
 
+@stored
 class Function:
     """What `lambdify` returns."""
 

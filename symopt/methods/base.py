@@ -16,6 +16,7 @@ from symopt.methods.calculus import Calculus
 from symopt.methods.options import Option
 from symopt.problems import Problem, Task
 from symopt.reading import spelling_key
+from symopt.storage import stored
 
 if TYPE_CHECKING:
     from symopt.methods.oracle import Oracle
@@ -56,6 +57,7 @@ class Method(ABC):
     _options_of_class: ClassVar[dict[str, Option]] = {}
 
     def __init_subclass__(cls) -> None:
+        stored(cls)
         attributes = {name: value for kind in reversed(cls.__mro__) for name, value in vars(kind).items()}
         cls._options_of_class = {name: value for name, value in attributes.items() if isinstance(value, Option)}
 

@@ -6,14 +6,14 @@ import difflib
 from typing import Any
 
 from symopt.errors import SymoptError
-from symopt.methods import brackets, defaults, first_order, roots, second_order
+from symopt.methods import auto, brackets, first_order, roots, second_order
 from symopt.methods.base import Method
 from symopt.methods.defined import define_method
 from symopt.problems import Problem, Task
 from symopt.problems.problem import require_square
 
 BUILT_IN: tuple[type[Method], ...] = (
-    defaults.Auto,
+    auto.Auto,
     roots.Newton,
     first_order.GradientDescent,
     first_order.SteepestDescent,

@@ -11,8 +11,6 @@ import numpy as np
 import sympy as sp
 
 from symopt.arithmetic import Arithmetic, Digits, Float64, Matrix, Scalar, Vector, balls
-from symopt.checking import Locator
-from symopt.checking.system import DENSE_LIMIT
 from symopt.compiler import constants
 from symopt.compiler.graph import Graph
 from symopt.compiler.kernel import Kernel
@@ -23,6 +21,8 @@ from symopt.methods.base import Method
 from symopt.methods.calculus import Calculus, OnArrays
 from symopt.methods.options import require_number
 from symopt.methods.status import Breakdown, Status
+from symopt.verification import Locator
+from symopt.verification.system import DENSE_LIMIT
 
 State = tuple[Vector, ...]
 

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from enum import StrEnum
 
+from symopt.storage import stored
 
+
+@stored
 class Status(StrEnum):
     CONVERGED = "converged"
     MAX_STEPS = "max_steps"

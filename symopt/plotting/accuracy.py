@@ -11,10 +11,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from symopt.analysis.convergence import Prediction, predicted
 from symopt.arithmetic import Vector, balls
 from symopt.plotting import canvas
 from symopt.solving import Run
+from symopt.theory.convergence import Prediction, predicted
 
 _LOG10_OF_2 = math.log10(2)
 _MOST_MARKERS = 100

@@ -15,7 +15,7 @@ from symopt.arithmetic import Vector
 from symopt.plotting import canvas
 
 if TYPE_CHECKING:
-    from symopt.analysis.basin_map import Basins
+    from symopt.studies.basin_map import Basins
 
 # Paul Tol's muted colours, which are safe for colour-blind readers too, and two more in number.
 _MUTED = ("#CC6677", "#332288", "#DDCC77", "#117733", "#88CCEE", "#882255", "#44AA99", "#999933", "#AA4499")

@@ -15,7 +15,7 @@ from symopt.plotting import canvas, contours
 from symopt.rendering import plain
 
 if TYPE_CHECKING:
-    from symopt.analysis.matrices import QuadraticForm
+    from symopt.linalg.forms import QuadraticForm
 
 _STATIONARY = {"unique_minimum": "minimum", "many_minima": "minima"}
 

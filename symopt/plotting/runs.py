@@ -16,7 +16,7 @@ from symopt.plotting.tracks import Track, fits_floats
 from symopt.solving import Run
 
 if TYPE_CHECKING:
-    from symopt.analysis.comparison import Comparison
+    from symopt.studies.comparison import Comparison
 
 _BY_STEP = {"errors": draw_errors, "digits": draw_digits}
 

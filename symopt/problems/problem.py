@@ -15,10 +15,11 @@ from symopt.errors import SymoptError
 from symopt.problems import calculus
 from symopt.problems.tidy import size, tidy
 from symopt.reading import Statement, read_problem, unrolled, with_values
+from symopt.storage import stored
 
 if TYPE_CHECKING:
-    from symopt.analysis.derivations import Derivation
     from symopt.compiler.compiled import CompiledEquations, CompiledObjective
+    from symopt.derivations import Derivation
     from symopt.methods import Method
 
 
@@ -26,6 +27,7 @@ _MAX_STORED_SIZE = 200_000
 """Shared subexpressions can make a formula astronomically longer as text than it is in memory."""
 
 
+@stored
 class Task(StrEnum):
     MINIMIZE = "minimize"
     SOLVE = "solve"
@@ -98,6 +100,15 @@ class Problem(Presentable):
             return tuple(expression.xreplace(values) for expression in written_out)
 
     @functools.cached_property
+    def conditions(self) -> tuple[sp.Rel, ...]:
+        """What the text as typed needs in order to be defined, which may no longer be visible in the formulas."""
+        values = self.statement.params
+        return tuple(
+            type(condition)(with_values(condition.lhs, values), 0, evaluate=False)
+            for condition in self.statement.conditions
+        )
+
+    @functools.cached_property
     def residual(self) -> sp.ImmutableMatrix:
         return sp.ImmutableMatrix(self.formulas)
 
@@ -132,7 +143,7 @@ class Problem(Presentable):
         self, method: str | Method = "newton", *, x0: Any = None, steps: int | None = None, **options: Any
     ) -> Derivation:
         """The worked derivation of a method on this problem; with `x0`, also its first `steps` iterations."""
-        from symopt.analysis.derivations import derive
+        from symopt.derivations import derive
 
         return derive(self, method, x0, steps, options)
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import sympy as sp
 
 from symopt.errors import SymoptError
-from symopt.reading.building import Builder
 from symopt.reading.cells import split_at_spaces
 from symopt.reading.functions import PREFIX_FUNCTIONS, function_named, similar_function
 from symopt.reading.parser import is_condition, parse
 from symopt.reading.source import Source, listed
 from symopt.reading.spelling import Directory, spelling_key
+from symopt.reading.to_sympy import Builder
 from symopt.reading.tokens import Token, tokenize
 from symopt.reading.tree import Node
 from symopt.reading.words import Words, unknown_function

@@ -7,14 +7,15 @@ from itertools import pairwise
 import sympy as sp
 
 from symopt.errors import SymoptError
-from symopt.reading.building import Builder, FunctionAt
 from symopt.reading.parser import is_condition, parse
 from symopt.reading.source import Source, check_length
 from symopt.reading.spelling import Directory, natural_order
 from symopt.reading.sums import unrolled
+from symopt.reading.to_sympy import Builder, FunctionAt
 from symopt.reading.tokens import Token, tokenize
 from symopt.reading.tree import Node, descendants
 from symopt.reading.words import Words
+from symopt.storage import stored
 
 _ITERATE = sp.Symbol("x")
 _DERIVATIVES = ("f", "df", "d2f", "d3f", "d4f")
@@ -27,6 +28,7 @@ _NEXT = "x_next"
 _EXAMPLE = "y = x - f(x)/f'(x); y - f(y)/f'(x)"
 
 
+@stored
 @dataclass(frozen=True)
 class MethodText:
     """A method in the iterate Symbol("x") and FunctionAt(k, point). Later formulas use the earlier steps' symbols."""

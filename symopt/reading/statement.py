@@ -29,10 +29,12 @@ from symopt.reading.spelling import Directory, name_of, natural_order, spelling_
 from symopt.reading.sums import SERIES, with_known_limits
 from symopt.reading.survey import Survey, free_atoms, survey
 from symopt.reading.traversal import fill_caches, rewritten, substituted, walk, without_floats
+from symopt.storage import stored
 
 _WHAT_TO_PASS = 'Pass a formula as text, such as "x^2 - 2", or as a SymPy expression.'
 
 
+@stored
 @dataclass(frozen=True)
 class Statement:
     expressions: tuple[sp.Expr, ...]
@@ -49,6 +51,8 @@ class Statement:
     """Whether the source was several formulas or a list."""
     notes: tuple[str, ...]
     """How the input was read, where it could have been meant otherwise. Sentences, without the full stop."""
+    conditions: tuple[sp.Rel, ...] = ()
+    """What the text as typed needs in order to be defined, each as `e > 0`, `e >= 0` or `e != 0`, unevaluated."""
 
 
 def read_problem(source: object, variables: object = None, params: object = None) -> Statement:

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 
 from symopt.document import Block, Document, Equation, Heading, Inline, Numeral, Paragraph, Table
 from symopt.rendering.composer import RELATIONS, Composer
-from symopt.rendering.fitting import Fitter, Line, document_parts, names_in
 from symopt.rendering.latex_escape import prose
 from symopt.rendering.latex_notation import LatexNotation
 from symopt.rendering.latex_width import math_width, prose_width
+from symopt.rendering.line_breaks import Fitter, Line, document_parts, names_in
 from symopt.rendering.tables import Panel, column_cells, full_rows, holds_counts, panels
 
 # In ems. A fragment fits the article class at any of its type sizes; a whole document sets its own margins.

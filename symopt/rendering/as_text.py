@@ -10,8 +10,8 @@ from itertools import zip_longest
 
 from symopt.document import Block, Document, Equation, Heading, Inline, Math, Numeral, Paragraph, Table
 from symopt.rendering.composer import Composer
-from symopt.rendering.fitting import Fitter, Line, document_parts, names_in
 from symopt.rendering.formula import BREAK, Piece
+from symopt.rendering.line_breaks import Fitter, Line, document_parts, names_in
 from symopt.rendering.tables import Panel, column_cells, full_rows, holds_counts, panels
 from symopt.rendering.text_notation import TextNotation, columns, pad, printable
 

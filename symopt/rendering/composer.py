@@ -14,8 +14,8 @@ from sympy.matrices.expressions.matexpr import MatrixElement
 from symopt.document import Math, Numeral, Term, Tex
 from symopt.rendering.formula import BREAK, Binding, Formula, Notation, Piece
 from symopt.rendering.numerals import integer_formula, numeral_formula, numeral_of
-from symopt.rendering.ordering import ordered_factors, ordered_terms
 from symopt.rendering.templates import SUPERSCRIPT, outside_brackets, sympy_template, template_binding
+from symopt.rendering.term_order import ordered_factors, ordered_terms
 
 RELATIONS = {"=": "=", "≈": r"\approx", "<": "<", "≤": r"\le", ">": ">", "≥": r"\ge", "≠": r"\ne"} | {
     "←": r"\leftarrow",

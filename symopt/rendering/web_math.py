@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from symopt.document import Document, Equation, Math
 from symopt.rendering.as_latex import aligned_rows
 from symopt.rendering.composer import RELATIONS, Composer
-from symopt.rendering.fitting import Fitter, Line, document_parts, names_in
 from symopt.rendering.latex_notation import LatexNotation
+from symopt.rendering.line_breaks import Fitter, Line, document_parts, names_in
 
 TABLE_DIGITS = 64
 _WIDTH = 52.0  # ems in a notebook's output area

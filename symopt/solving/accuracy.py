@@ -10,12 +10,12 @@ from typing import Any
 
 from symopt.arithmetic import Arithmetic, Digits, Exact, Float64, Vector, balls
 from symopt.arithmetic.balls import Balls
-from symopt.checking import Limit, Locator
-from symopt.checking.system import difference
 from symopt.compiler.model import Model
 from symopt.methods import Formula, Method, Status
-from symopt.solving import marking, orders
+from symopt.solving import digit_marks, orders
 from symopt.solving.loop import Loop, Outcome, Settings
+from symopt.verification import Limit, Locator
+from symopt.verification.system import difference
 
 _EXTRA_DIGITS = 25
 _FURTHER_STEPS = 2000
@@ -33,7 +33,7 @@ class Accuracy:
             starts,
             outcome,
         )
-        digits = arithmetic.digits or marking.FLOAT_DIGITS
+        digits = arithmetic.digits or digit_marks.FLOAT_DIGITS
         if isinstance(arithmetic, Exact):
             # A fraction can be about twice as many digits from its limit as its denominator has.
             digits += int(2.2 * max(entry.denominator.bit_length() for entry in outcome.x) * math.log10(2))
@@ -120,8 +120,8 @@ class Accuracy:
         if self.limit is None or self.log2_errors is None:
             return [None] * len(self._outcome.iterates)
         # A fraction that is the limit itself has infinitely many.
-        most = math.inf if self._arithmetic.is_exact else self._arithmetic.digits or marking.FLOAT_DIGITS
-        return [marking.correct_digits(error - self.limit.scale, most) for error in self.log2_errors]
+        most = math.inf if self._arithmetic.is_exact else self._arithmetic.digits or digit_marks.FLOAT_DIGITS
+        return [digit_marks.correct_digits(error - self.limit.scale, most) for error in self.log2_errors]
 
     @functools.cached_property
     def floor(self) -> float:

@@ -7,11 +7,11 @@ import math
 from symopt.arithmetic import balls, exact
 from symopt.arithmetic.balls import Balls
 from symopt.arithmetic.decimals import brief_magnitude
-from symopt.checking.system import System
 from symopt.methods import Breakdown, Method, Status
 from symopt.methods.oracle import Oracle
 from symopt.problems import Task
 from symopt.solving.trail import Trail
+from symopt.verification.system import System
 
 USE_DEFAULT = "Start elsewhere, or leave out method= for a safeguarded one."
 

@@ -12,14 +12,15 @@ from typing import Any
 
 from symopt.arithmetic import Arithmetic, TooLarge, Vector, balls, exact
 from symopt.arithmetic.decimals import brief, brief_magnitude
-from symopt.checking import Kind, Limit
-from symopt.checking.system import difference
 from symopt.compiler.model import Model
 from symopt.methods import Breakdown, Formula, Method, Status
 from symopt.methods.oracle import Oracle
 from symopt.progress import Progress
 from symopt.solving import endings
 from symopt.solving.trail import Trail, Visit
+from symopt.storage import stored
+from symopt.verification import Kind, Limit
+from symopt.verification.system import difference
 
 _BLOW_UP = 100
 """Iterates are suspected of divergence each time that they have grown by another 2¹⁰⁰."""
@@ -42,6 +43,7 @@ class Settings:
     callback: Callable[[Vector], Any] | None = None
 
 
+@stored
 @dataclass(frozen=True)
 class Outcome:
     """How a run ended. Its points are numbers as users get them."""

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 from symopt.arithmetic import Arithmetic, Vector, balls
 from symopt.arithmetic.decimals import decimal_text
-from symopt.checking import Kind
 from symopt.compiler.model import Model
 from symopt.document import Block, Document, Equation, Paragraph, Presentable
 from symopt.errors import SymoptError
@@ -18,6 +17,7 @@ from symopt.solving import verdict
 from symopt.solving.accuracy import Accuracy
 from symopt.solving.loop import Outcome
 from symopt.solving.table import DigitTable
+from symopt.verification import Kind
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

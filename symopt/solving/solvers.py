@@ -14,7 +14,7 @@ from symopt.compiler import constants
 from symopt.compiler.model import Model
 from symopt.errors import SymoptError
 from symopt.methods import Method, Status, catalog, options
-from symopt.methods.defaults import Auto
+from symopt.methods.auto import Auto
 from symopt.problems import Equations, FixedPointMap, LeastSquares, Objective, Problem, Task, calculus
 from symopt.reading import read_digits, read_number, read_numbers, read_point
 from symopt.solving import doubling

@@ -11,7 +11,7 @@ import sympy as sp
 from symopt.arithmetic import Float64, decimals
 from symopt.document import Block, Document, Inline, Paragraph, Presentable, Table
 from symopt.methods import options
-from symopt.solving import marking
+from symopt.solving import digit_marks
 
 if TYPE_CHECKING:
     from symopt.solving.run import Run
@@ -52,11 +52,11 @@ class DigitTable(Presentable):
                 return [
                     *cells,
                     *more,
-                    marking.size_of(run.accuracy.log2_steps[index - 1]) if index and run.has_history else "",
+                    digit_marks.size_of(run.accuracy.log2_steps[index - 1]) if index and run.has_history else "",
                 ]
             digits, order = run.correct_digits[index], orders[index]
             accuracy: list[Inline] = [decimals.shown(run.errors[index], 2), digits if digits < math.inf else "all"]
-            return [*cells, *more, *accuracy, "" if order is None else marking.fixed(order)]
+            return [*cells, *more, *accuracy, "" if order is None else digit_marks.fixed(order)]
 
         header: list[Inline] = [
             "step",
@@ -92,7 +92,7 @@ class DigitTable(Presentable):
             digits = int(
                 min(most, max([least, *(d + 4 for d in run.correct_digits if d is not None and d < math.inf)]))
             )
-        return marking.marked(value, None if limit is None else limit.point[component], digits)
+        return digit_marks.marked(value, None if limit is None else limit.point[component], digits)
 
     def to_dict(self) -> dict[str, Any]:
         run = self._run.to_dict()

@@ -8,7 +8,7 @@ from collections import deque
 from typing import NamedTuple
 
 from symopt.arithmetic import Arithmetic, Vector, balls
-from symopt.checking.system import System
+from symopt.verification.system import System
 
 _LENGTH = 36
 _DRIFT_STEPS = 7

@@ -7,9 +7,9 @@ import re
 from typing import TYPE_CHECKING
 
 from symopt.arithmetic.decimals import brief
-from symopt.checking import Kind
-from symopt.checking.system import DENSE_LIMIT
 from symopt.problems import Problem, Task
+from symopt.verification import Kind
+from symopt.verification.system import DENSE_LIMIT
 
 if TYPE_CHECKING:
     from symopt.solving.run import Run

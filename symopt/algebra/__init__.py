@@ -1,0 +1,1 @@
+"""Exact algebra that all stages share, each part within a fixed budget of work."""

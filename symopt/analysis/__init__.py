@@ -1,1 +1,0 @@
-"""What can be said about a problem, a matrix, a method or a run."""

@@ -1,0 +1,1 @@
+"""Matrices: definiteness and quadratic forms, matrix calculus, and eigenvalue iterations."""

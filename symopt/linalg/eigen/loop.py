@@ -1,0 +1,184 @@
+"""Runs an iteration to its end. Iterates are not kept: a run is repeated, step for step, when they are asked for."""
+
+from __future__ import annotations
+
+import collections
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import sympy as sp
+
+from symopt.arithmetic import Arithmetic, Digits, Float64, Matrix, Vector, balls, sparse
+from symopt.compiler import constants
+from symopt.linalg.eigen.algorithms import ALGORITHMS, Setting, Step
+from symopt.linalg.eigen.factorizations import FACTORIZATIONS
+from symopt.linalg.eigen.matrix import Symmetric, scaled
+from symopt.methods import Status
+from symopt.storage import stored
+
+VECTOR_METHODS = ("power", "inverse", "rayleigh", "deflation")
+CUBIC_METHODS = ("rayleigh", "shifted_qr")
+_STEPS_FOR_A_BIT = 200
+"""Enough for a rate of 0.996."""
+_FLOAT_WORK, _BALL_WORK = 10**10, 2 * 10**7
+_SPARE_BITS = 36
+"""An eigenvalue may be this far below the norm before its last digits suffer."""
+_MOST_EXTRA_DIGITS = 2000
+
+
+@stored
+@dataclass(frozen=True)
+class Plan:
+    """All that decides a run."""
+
+    matrix: Symmetric
+    method: str
+    digits: int | None
+    count: int
+    start: sp.ImmutableMatrix | Matrix | None = None
+    shift: sp.Expr = sp.S.Zero
+    qr: str = "householder"
+    log2_tol: float | None = None
+    max_steps: int | None = None
+    extra_digits: int = 0
+
+    @property
+    def arithmetic(self) -> Arithmetic:
+        return Float64() if self.digits is None else Digits(self.digits + self.extra_digits)
+
+    def setting(self) -> tuple[Setting, int]:
+        """For the scaled matrix, with the exponent that undoes the scaling. Call it in the arithmetic's context."""
+        arithmetic, start = self.arithmetic, self.start
+        matrix, exponent = self.matrix.numbers(arithmetic)
+        if self.method.endswith("qr") and sparse.is_sparse(matrix):
+            matrix = matrix.toarray()
+        if isinstance(start, sp.MatrixBase):
+            start = arithmetic.settle(constants.convert_point(list(start), arithmetic, "start")).reshape(start.shape)
+        shift = scaled(arithmetic.settle(constants.convert(self.shift, arithmetic, "shift")), -exponent)
+        tolerance = None if self.log2_tol is None else self.log2_tol - exponent
+        return Setting(arithmetic, matrix, self.count, start, shift, FACTORIZATIONS[self.qr], tolerance), exponent
+
+    def replay(self, steps: int) -> Iterator[Step]:
+        """Call it in the arithmetic's context."""
+        return itertools.islice(ALGORITHMS[self.method](self.setting()[0]), steps + 1)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Values and residuals are those of the scaled matrix."""
+
+    plan: Plan
+    status: Status
+    exponent: int
+    values: Vector
+    vectors: Matrix
+    residual: float
+    """log₂ of the largest ‖Av − λv‖, worked out afresh."""
+    rounded_residual: float
+    """The same for the pairs as users get them, without the guard digits."""
+    noise: float
+    stages: list[int]
+    estimates: list[Vector]
+    residuals: list[float]
+    moved_shift: bool
+
+    @property
+    def steps(self) -> int:
+        return len(self.stages) - 1
+
+
+def run(plan: Plan) -> Outcome:
+    """With `digits`, as many more are carried as the smallest eigenvalue needs for all of its own to be right."""
+    while True:
+        outcome = _attempt(plan)
+        if plan.digits is None or plan.log2_tol is not None or outcome.status is not Status.CONVERGED:
+            return outcome
+        visible = -_SPARE_BITS - plan.extra_digits * math.log2(10)
+        faint = [index for index, value in enumerate(outcome.values) if balls.log2(value) < visible]
+        nullity = plan.matrix.nullity if faint else 0
+        if len(faint) <= (nullity or 0) or plan.extra_digits >= (100 if nullity is None else _MOST_EXTRA_DIGITS):
+            outcome.values[faint] = plan.arithmetic.number(0)
+            return outcome
+        plan = dataclasses.replace(plan, extra_digits=3 * plan.extra_digits + 30)
+
+
+def _step_limit(plan: Plan, setting: Setting) -> int:
+    bits = setting.arithmetic.bits
+    if plan.method in CUBIC_METHODS:
+        return (30 + 2 * bits.bit_length()) * plan.count
+    entries = setting.matrix.nnz if sparse.is_sparse(setting.matrix) else setting.size**2
+    work = entries + 8 * setting.size * plan.count
+    if plan.method not in VECTOR_METHODS:
+        work *= 2 * plan.count
+    affordable = _FLOAT_WORK // work if plan.digits is None else _BALL_WORK // (work * (1 + bits // 2000))
+    return max(200, min(_STEPS_FOR_A_BIT * bits * (plan.count if plan.method in VECTOR_METHODS else 1), affordable))
+
+
+def _attempt(plan: Plan) -> Outcome:
+    arithmetic = plan.arithmetic
+    stages, estimates, residuals = [], [], []
+    recent: collections.deque[Step] = collections.deque(maxlen=3)
+    with arithmetic.working():
+        setting, exponent = plan.setting()
+        limit = _step_limit(plan, setting) if plan.max_steps is None else plan.max_steps
+        for count, step in enumerate(ALGORITHMS[plan.method](setting)):
+            stages.append(step.stage)
+            estimates.append(step.estimates)
+            residuals.append(step.residual)
+            recent.append(step)
+            status = Status.CONVERGED if step.is_final else _repetition(setting, recent)
+            if status is not None or count >= limit:
+                break
+        values, vectors = step.pairs()
+        residual = rounded_residual = _residual(setting, values, vectors)
+        if plan.digits:
+            rounded_residual = _residual(setting, _rounded(values, plan.digits), _rounded(vectors, plan.digits))
+    # Rounding errors add up over the steps of a method that works on a copy of the matrix.
+    noise = setting.noise + math.log2(setting.size + count)
+    allowed = noise if setting.log2_tol is None else max(noise, setting.log2_tol + math.log2(plan.count) / 2) + 0.01
+    if status is Status.CONVERGED and not residual <= allowed:
+        status = Status.STALLED
+    return Outcome(
+        plan,
+        status or Status.MAX_STEPS,
+        exponent,
+        values,
+        vectors,
+        residual,
+        rounded_residual,
+        noise,
+        stages,
+        estimates,
+        residuals,
+        setting.moved_shift,
+    )
+
+
+def _residual(setting: Setting, values: Vector, vectors: Matrix) -> float:
+    defects = setting.arithmetic.settle(setting.matrix @ vectors - vectors * values)
+    return max(setting.arithmetic.magnitude(column) for column in defects.T)
+
+
+def _rounded(array: Matrix, digits: int) -> Matrix:
+    return balls.array(map(balls.to_ball, Digits(digits).export_vector(array.ravel()))).reshape(array.shape)
+
+
+def _repetition(setting: Setting, recent: collections.deque[Step]) -> Status | None:
+    """Whether the iterates repeat, apart from signs, while the residual is far from zero."""
+    if len(recent) < 3:
+        return None
+    first, middle, last = recent
+    if (
+        first.stage != last.stage
+        or last.residual < setting.resolution / 2
+        or abs(first.residual - last.residual) > 1e-9
+    ):
+        return None
+    magnitude = setting.arithmetic.magnitude
+    if magnitude(np.ravel(abs(last.iterate) - abs(first.iterate))) > setting.noise - 3:
+        return None
+    return Status.STALLED if magnitude(np.ravel(last.iterate - middle.iterate)) <= setting.noise else Status.CYCLE

@@ -1,0 +1,95 @@
+"""The end game of the default methods: the last digits, multiple roots, and leaving saddles."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+from symopt.arithmetic import Vector
+from symopt.arithmetic.balls import Balls
+from symopt.methods.status import Breakdown
+from symopt.verification import Kind, Limit
+
+if TYPE_CHECKING:
+    from symopt.methods.oracle import Oracle
+
+_CLOSE = -26
+"""After a Newton step this small beside the iterate, float64 has nothing left to add."""
+_STEADY_STEPS = 6
+_REACH = 10
+"""A solution counts as the one being approached if it lies within 2¹⁰ steps' length."""
+_MAX_ESCAPES = 30
+
+
+def finished(f: Oracle, x: Vector, steps_from: Callable[[Vector], Iterator[Vector]]) -> Iterator[Vector]:
+    """The iterates of `steps_from` until they close in on a solution, and then Newton's in ball arithmetic.
+
+    Those get every digit where rounding or a singular Jacobian would leave the method with a few.
+    """
+    for _ in range(_MAX_ESCAPES):
+        limit, watch = None, _Approach(f, x)
+        try:
+            for y in steps_from(x):
+                yield (x := y)
+                if watch.is_closing_in(x) and (limit := _worth_going_to(f, x, watch.length + _REACH)):
+                    break
+        except Breakdown:
+            if not (limit := _worth_going_to(f, x, math.inf)):
+                raise
+        if not (limit := limit or _worth_going_to(f, x, math.inf)):
+            return
+        lower = _way_down(f, limit)
+        if lower is None:
+            yield from (_rounded(f, point) for point in (*limit.path, limit.point))
+            return
+        yield (x := _rounded(f, lower))
+
+
+class _Approach:
+    """Watches the steps for signs that a solution is near, and asks less often each time that it was not."""
+
+    def __init__(self, f: Oracle, x: Vector) -> None:
+        self._magnitude, self._x = f.arithmetic.magnitude, x
+        self.length = self._ratio = math.inf
+        self._steady = self._steps = self._quiet_until = 0
+        self._unit = min(0.0, self._magnitude(x))
+
+    def is_closing_in(self, x: Vector) -> bool:
+        length, size = self._magnitude(x - self._x), self._magnitude(x)
+        ratio = length - self.length
+        self._steady = self._steady + 1 if ratio < -0.01 and abs(ratio - self._ratio) < 0.1 * abs(ratio) else 0
+        self._x, self.length, self._ratio, self._steps = x, length, ratio, self._steps + 1
+        self._unit = max(self._unit, min(0.0, size))
+        is_close = length <= max(size, self._unit + _CLOSE / 2) + _CLOSE
+        is_steady = self._steady >= _STEADY_STEPS and length <= max(size, self._unit) - 6
+        if self._steps < self._quiet_until or not (is_close or is_steady):
+            return False
+        self._quiet_until = self._steps + 2 + self._steps // 2
+        return True
+
+
+def _worth_going_to(f: Oracle, x: Vector, reach: float) -> Limit | None:
+    """The solution near `x`, unless it is out of reach or, for an objective, uphill."""
+    limit = f.locator.limit_near(x, precise=True)
+    if limit is None:
+        return None
+    distance, lower = f.locator.distance(x, limit), _way_down(f, limit)
+    target = _rounded(f, limit.point if lower is None else lower)
+    if not f.arithmetic.is_finite(target) or distance > reach:
+        return None
+    if not f.model.task.has_objective or (lower is None and distance <= limit.scale + _CLOSE):
+        return limit
+    change = f.change(x, target)
+    return limit if change is not None and (change < 0 or (lower is None and not change > 0)) else None
+
+
+def _way_down(f: Oracle, limit: Limit) -> Balls | None:
+    if not f.model.task.has_objective:
+        return None
+    shape = f.locator.shape(limit)
+    return shape.lower if shape.kind in (Kind.SADDLE, Kind.MAXIMUM) else None
+
+
+def _rounded(f: Oracle, point: Balls) -> Vector:
+    return f.arithmetic.vector([f.arithmetic.from_ball(ball) for ball in point])

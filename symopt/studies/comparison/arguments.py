@@ -1,0 +1,85 @@
+"""From what users pass to labelled methods, and to a problem of the right task."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+from collections.abc import Iterable, Mapping, Set
+from typing import Any
+
+from symopt.errors import SymoptError
+from symopt.methods import Method, catalog
+from symopt.problems import Equations, Problem, Task
+from symopt.problems.problem import KINDS
+from symopt.solving.solvers import pose
+from symopt.studies.comparison.jobs import Failure
+
+
+def label_methods(methods: Any, options: Mapping[str, Any]) -> dict[str, Method | Failure | None]:
+    """Each method under a label of its own, with the shared options put in."""
+    if isinstance(methods, Set) or not isinstance(methods, Method | Iterable):
+        raise SymoptError('methods is a list, such as ["newton", "halley"], or a mapping from labels to methods.')
+    listed = [methods] if isinstance(methods, str | Method) else methods
+    given = list(listed.items()) if isinstance(listed, Mapping) else [(None, entry) for entry in listed]
+    if not given:
+        raise SymoptError("The list of methods is empty.")
+    found = _with_shared([_method(entry) for _, entry in given], options)
+    labelled: dict[str, Method | Failure | None] = {}
+    for (label, entry), method in zip(given, found, strict=True):
+        if label is None:
+            label = _label(entry, method)
+        candidates = (f"{label} ({copy})" if copy > 1 else str(label) for copy in itertools.count(1))
+        labelled[next(text for text in candidates if text not in labelled)] = method
+    return labelled
+
+
+def _label(entry: Any, method: Method | Failure | None) -> str:
+    if isinstance(method, Method) and not (isinstance(entry, str) and "(" in entry):
+        return repr(method)
+    return "default" if entry is None else str(entry[0] if _is_pair(entry) else entry)
+
+
+def _is_pair(entry: Any) -> bool:
+    return isinstance(entry, tuple) and len(entry) == 2 and isinstance(entry[1], Mapping)
+
+
+def _method(entry: Any) -> Method | Failure | None:
+    name, options = entry if _is_pair(entry) else (entry, {})
+    try:
+        return None if entry is None else catalog.get_method(name, **options)
+    except SymoptError as error:
+        return Failure.of(error)
+
+
+def _with_shared(methods: list[Method | Failure | None], options: Mapping[str, Any]) -> list[Method | Failure | None]:
+    """An option goes to the methods that lack a value for it, so that `step` does not damp Newton's method beside
+    gradient descent. If none does, it goes to those that are at their default."""
+    for name, value in options.items():
+        takers = {k: m for k, m in enumerate(methods) if isinstance(m, Method) and name in m.options}
+        if not takers:
+            raise SymoptError(f"None of the methods has an option {name!r}.")
+        unset = {k: m for k, m in takers.items() if m.options[name] == m.declared_options()[name].default}
+        for k, method in ({k: m for k, m in unset.items() if m.options[name] is None} or unset).items():
+            methods[k] = _method((method, {name: value}))
+    return methods
+
+
+def pose_for(
+    source: Any, methods: Mapping[str, Method | Failure | None], task: str | None, variables: Any, params: Any
+) -> Problem:
+    """The problem, of the task that is named, or that it has, or else that the most of the methods serve."""
+    if task is not None:
+        name = str(task).replace("-", "_")
+        if name not in list(Task):
+            raise SymoptError(f"There is no task {task!r}. The tasks are: {', '.join(Task)}.")
+        return pose(KINDS[Task(name)], source, variables, params)
+    if isinstance(source, Problem):
+        return type(source).of(source, variables, params)
+    equations = Equations(source, variables, params)
+    known = [method for method in methods.values() if isinstance(method, Method)]
+    for best in sorted(KINDS, key=lambda task: -sum(task in method.tasks for method in known)):
+        if best is Task.SOLVE:
+            break
+        with contextlib.suppress(SymoptError):
+            return KINDS[best](equations)
+    return equations

@@ -1,0 +1,1 @@
+"""What can be derived or proved: error equations, stationary points, and theorems."""

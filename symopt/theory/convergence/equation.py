@@ -1,0 +1,180 @@
+"""The error equation of a method, as a result."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from symopt.document import Document, Presentable
+from symopt.methods import Formula
+from symopt.problems import Problem
+from symopt.rendering import plain
+from symopt.storage import stored
+from symopt.theory.convergence.series_step import Expansion, Monomial
+from symopt.theory.convergence.sites import Names
+from symopt.theory.convergence.writeup import write_up
+
+
+@stored
+@dataclass(frozen=True)
+class Improvement:
+    """Values of the parameters at which the leading term vanishes, and the order and leading coefficient then.
+
+    Those two are `None` where the values are rounded, so that the term does not vanish exactly.
+    """
+
+    values: dict[sp.Symbol, sp.Expr]
+    order: float | None
+    leading: sp.Expr | None
+
+
+def order_of(term: Monomial) -> sp.Expr:
+    """The p with p² = a·p + b, for eₖ₊₁ ≈ C·eₖᵃ·eₖ₋₁ᵇ."""
+    return (term.power + sp.sqrt(term.power**2 + 4 * term.previous)) / 2 if term.previous else sp.Integer(term.power)
+
+
+def dominant(terms: Sequence[Monomial]) -> Monomial:
+    return min(terms, key=order_of)
+
+
+def leading_coefficient(error: Expansion) -> sp.Expr:
+    """The dominant term's coefficient or, for a linear recurrence, the factor by which its solutions shrink."""
+    if not error.terms:
+        return sp.S.Zero
+    if not error.is_recurrence:
+        return dominant(error.terms).coefficient
+    trace, opposite = (term.coefficient for term in error.terms)
+    discriminant = sp.expand(trace**2 + 4 * opposite)
+    if discriminant.is_nonpositive:
+        return sp.sqrtdenest(sp.sqrt(-opposite))
+    if discriminant.is_positive:
+        return (abs(trace) + sp.sqrt(discriminant)) / 2
+    return sp.Max(
+        *(sp.Abs((trace + sign * sp.sqrt(discriminant)) / 2, evaluate=False) for sign in (1, -1)), evaluate=False
+    )
+
+
+def convergence_of(error: Expansion) -> tuple[sp.Expr, bool | None]:
+    """The order, which is 0 unless the error can shrink by a factor or faster, and whether the method converges."""
+    if not error.terms:
+        return sp.oo, True
+    order = order_of(dominant(error.terms))
+    if order != 1:
+        return (order, True) if order > 1 else (sp.S.Zero, False)
+    factor = leading_coefficient(error)
+    if factor.free_symbols:
+        return order, None
+    excess = sp.N(abs(factor), 60, maxn=400) - 1
+    tie = sp.Rational(1, 10) ** min([55, *(int(number._prec / 3.33) - 2 for number in factor.atoms(sp.Float))])
+    return (order, True) if excess < -tie else (sp.S.Zero, False if excess > tie else None)
+
+
+@dataclass(frozen=True, repr=False)
+class ErrorEquation(Presentable):
+    """eₖ₊₁ = `leading`·eₖ^`order` + …, with eₖ = xₖ − α and cⱼ = f⁽ʲ⁾(α)/(j!·f′(α))."""
+
+    method: Formula
+    names: Names
+    error: Expansion
+    steps: tuple[Expansion, ...]
+    """The expansion of each named intermediate step."""
+    evaluations: int | None
+    multiplicity: int
+    problem: Problem | None = None
+    root: sp.Expr | None = None
+    assumptions: tuple[sp.Expr, ...] = ()
+    """What had to be taken as positive, to choose the sign of a square root or of an absolute value."""
+    improvements: tuple[Improvement, ...] = ()
+
+    @property
+    def exact_order(self) -> sp.Expr:
+        return convergence_of(self.error)[0]
+
+    @property
+    def order(self) -> float:
+        """A whole number for a method with no memory: 0 if it does not converge, and infinite if one step is exact."""
+        order = self.exact_order
+        return int(order) if order.is_Integer else float(order)
+
+    @property
+    def converges(self) -> bool | None:
+        """Whether the method converges from close by; `None` where that depends on a symbol or on further terms."""
+        return convergence_of(self.error)[1]
+
+    @property
+    def leading(self) -> sp.Expr:
+        return leading_coefficient(self.error)
+
+    @property
+    def rate(self) -> sp.Expr | None:
+        """The factor by which the error shrinks, where the order is 1."""
+        if self.order != 1:
+            return None
+        return self.leading if self.error.is_recurrence else abs(self.leading)
+
+    @property
+    def constant(self) -> sp.Expr | None:
+        """The limit of |eₖ₊₁|/|eₖ|^order."""
+        if self.order in (0, 1, math.inf):
+            return self.rate
+        order = self.exact_order
+        return abs(self.leading) ** sp.radsimp(order / (order + dominant(self.error.terms).previous)).expand()
+
+    @property
+    def terms(self) -> tuple[Monomial, ...]:
+        return self.error.terms
+
+    @property
+    def coefficients(self) -> dict[int, sp.Expr]:
+        """The coefficient of each power of eₖ that was worked out and is not zero."""
+        return {term.power: term.coefficient for term in self.terms if not term.previous}
+
+    @property
+    def expr(self) -> sp.Expr:
+        """The terms of the next error in the symbols `e` and, with memory, `e_prev`."""
+        now, before = sp.symbols("e e_prev")
+        return sp.Add(*(term.coefficient * now**term.power * before**term.previous for term in self.terms))
+
+    @property
+    def efficiency_index(self) -> float | None:
+        """order^(1/evaluations)."""
+        return float(self.order ** (1 / self.evaluations)) if self.evaluations and 0 < self.order < math.inf else None
+
+    def document(self) -> Document:
+        return write_up(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        def terms(expansion: Expansion) -> list[dict[str, Any]]:
+            return [{**term._asdict(), "coefficient": plain(term.coefficient)} for term in expansion.terms]
+
+        def text(value: sp.Expr | None) -> str | None:
+            return None if value is None else plain(value)
+
+        return {
+            "format": 1,
+            "method": self.method.name,
+            "problem": self.problem and self.problem.to_dict(),
+            "root": text(self.root),
+            "multiplicity": self.multiplicity,
+            "converges": self.converges,
+            "order": str(self.order),
+            "leading": plain(self.leading),
+            "rate": text(self.rate),
+            "terms": terms(self.error),
+            "steps": [{"name": step.name, "is_point": step.is_point, "terms": terms(step)} for step in self.steps],
+            "evaluations": self.evaluations,
+            "efficiency_index": self.efficiency_index and f"{self.efficiency_index:.6g}",
+            "assumed_positive": list(map(plain, self.assumptions)),
+            "improvements": [
+                {
+                    "values": {plain(name): plain(value) for name, value in better.values.items()},
+                    "order": better.order and str(better.order),
+                    "leading": text(better.leading),
+                }
+                for better in self.improvements
+            ],
+        }

@@ -1,0 +1,48 @@
+"""The values of a method's parameters at which the leading term of its error vanishes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import sympy as sp
+
+from symopt.problems.tidy import size
+from symopt.theory.convergence.cost import parameters
+from symopt.theory.convergence.equation import ErrorEquation
+
+_MAX_SOLVED_SIZE = 400
+_MAX_SOLVED_DEGREE = 4
+
+
+def cancelling_values(result: ErrorEquation) -> Iterator[dict[sp.Symbol, sp.Expr]]:
+    """Constants that make the leading term vanish for every f or, failing that, values that depend on f."""
+    unknowns = [symbol for symbol in parameters(result.method) if result.leading.has(symbol)]
+    numerator = sp.numer(sp.together(result.leading)) if unknowns and not result.error.is_recurrence else sp.S.One
+    if not numerator.has(*unknowns) or not numerator.is_polynomial(*unknowns):
+        return
+    if size(numerator) > _MAX_SOLVED_SIZE:
+        return
+    others = sorted(numerator.free_symbols - set(unknowns), key=str)
+    factors = [numerator] if numerator.has(sp.Float) else [factor for factor, _ in sp.factor_list(numerator)[1]]
+    factors = [factor for factor in factors if factor.has(*unknowns)]
+    found: list[dict[sp.Symbol, sp.Expr]] = []
+    for factor in factors:
+        if others and factor.is_polynomial(*others):
+            found += _solutions(sp.Poly(factor, *others).coeffs(), unknowns)
+    if not found:
+        linear = [factor for factor in factors if not others or sp.Poly(factor, *unknowns).total_degree() == 1]
+        found = [values for factor in linear for values in _solutions([factor], unknowns)]
+    yield from [values for index, values in enumerate(found) if values not in found[:index]]
+
+
+def _solutions(equations: list[sp.Expr], unknowns: list[sp.Symbol]) -> list[dict[sp.Symbol, sp.Expr]]:
+    degrees = sorted(sp.Poly(equation, *unknowns).total_degree() for equation in equations)
+    # The product of the degrees bounds the number of solutions, and with it the work.
+    if degrees[0] == 0 or math.prod(degrees[: len(unknowns)]) > _MAX_SOLVED_DEGREE:
+        return []
+    try:
+        solutions = sp.solve(equations, unknowns, dict=True, simplify=False, check=False, cubics=False, quartics=False)
+    except (NotImplementedError, sp.PolynomialError):
+        return []
+    return [values for values in solutions if not any(value.has(sp.I, sp.CRootOf) for value in values.values())]

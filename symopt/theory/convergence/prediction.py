@@ -1,0 +1,119 @@
+"""What theory expects: of a method in general, and of a run at the solution that it reached."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symopt.arithmetic import balls, sparse
+from symopt.arithmetic.balls import Ball
+from symopt.errors import SymoptError
+from symopt.methods import Calculus, Formula, Method, brackets, first_order, roots
+from symopt.solving import Run
+from symopt.theory.convergence.cost import evaluations_per_step
+from symopt.theory.convergence.error_equations import WORKING_BITS, at_root, error_equation
+from symopt.theory.convergence.fields import enclose
+from symopt.theory.convergence.given_root import located
+from symopt.verification import Limit
+from symopt.verification.system import DENSE_LIMIT
+
+_DIGITS = 15
+_LINEAR_IN_THE_ERROR = (first_order.GradientDescent, first_order.Momentum, roots.FixedPoint, roots.Newton)
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """eₖ₊₁ ≈ `constant`·eₖ^`order`. Where the order is 1, the constant is also the `rate`."""
+
+    order: float
+    constant: float | None = None
+
+    @property
+    def rate(self) -> float | None:
+        return self.constant if self.order == 1 else None
+
+
+def theoretical_order(method: Method) -> float | None:
+    """The order at a simple root of a function that is nothing special; `None` if it is not known."""
+    if method.is_linear:
+        return 1
+    if method.order is not None or not isinstance(method, Formula):
+        return method.order
+    try:
+        return error_equation(method).order or None
+    except SymoptError:
+        return None
+
+
+def efficiency_index(method: Method) -> float | None:
+    """order^(1/evaluations); `None` if either is not known."""
+    evaluations = evaluations_per_step(method)
+    order = theoretical_order(method) if evaluations else None
+    return float(order ** (1 / evaluations)) if order and evaluations and order < math.inf else None
+
+
+def predicted(run: Run) -> Prediction | None:
+    """The order and constant that the run's method has at the run's limit; `None` if that is not known.
+
+    In several variables a rate is the spectral radius of the linearized step, which a special start may beat.
+    """
+    method, limit = run.method, run.accuracy.limit
+    if limit is None:
+        return None
+    if isinstance(method, brackets.Bisection):
+        return Prediction(1, 0.5)
+    if isinstance(method, Formula) and len(limit.point) == 1:
+        return _in_one_variable(run, method, limit)
+    if limit.jacobian is None:
+        return None
+    if not method.is_linear:
+        return None if method.order is None else Prediction(method.order)
+    if isinstance(method, _LINEAR_IN_THE_ERROR) and len(limit.point) <= DENSE_LIMIT:
+        rate = _spectral_radius(method, limit)
+        return Prediction(1, rate) if 1e-7 < rate < 1 else None
+    return None
+
+
+def _in_one_variable(run: Run, method: Formula, limit: Limit) -> Prediction | None:
+    with balls.precision(WORKING_BITS):
+        point = limit.point[0]
+        try:
+            root = located(run.problem, _fraction(point.real) + sp.I * _fraction(point.imag), WORKING_BITS)
+            equation = at_root(
+                method, run.problem, enclose(root, {}) if isinstance(root, sp.Expr) else root, 1, _DIGITS
+            )
+        except SymoptError:
+            return None
+    constant = equation.constant
+    return None if constant is None else Prediction(equation.order, float(constant))
+
+
+def _fraction(ball: Ball) -> sp.Rational:
+    mantissa, exponent = (+ball).mid().man_exp()
+    return int(mantissa) * sp.Integer(2) ** int(exponent)
+
+
+class _Linearized(Calculus):
+    """F(x) = Jx, on many points at once as the columns of a matrix."""
+
+    def __init__(self, matrix: Any) -> None:
+        self._matrix = matrix
+
+    def derivative(self, x: Any, order: int = 1) -> Any:
+        return self._matrix if order else self._matrix @ x
+
+    def solve(self, matrix: Any, vector: Any) -> Any:
+        return np.linalg.solve(matrix, vector)
+
+
+def _spectral_radius(method: Formula, limit: Limit) -> float:
+    jacobian: Any = limit.jacobian
+    f = _Linearized(jacobian.toarray() if sparse.is_sparse(jacobian) else jacobian)
+    numeric = method.mapped(lambda name, value: np.array(value.tolist(), float) if value.is_Matrix else float(value))
+    parts = 1 + len(method.memory)
+    step = np.vstack(numeric.advance(f, np.split(np.eye(parts * len(limit.point)), parts)))
+    return float(np.abs(np.linalg.eigvals(step)).max())

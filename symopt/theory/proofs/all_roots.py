@@ -1,0 +1,218 @@
+"""`roots`: every root of an equation in an interval, with no starting guess."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any
+
+import sympy as sp
+from flint import arb, fmpq
+
+from symopt.arithmetic import Digits, balls, decimals
+from symopt.arithmetic.balls import Ball
+from symopt.errors import SymoptError
+from symopt.methods import options
+from symopt.problems import Equations, Objective, Problem, calculus
+from symopt.reading import read_digits
+from symopt.rendering import plain
+from symopt.theory.proofs import polynomials, rounding
+from symopt.theory.proofs.curve import Curve, only_variable, read_interval, vanishes_at
+from symopt.theory.proofs.enclosing import NoEnclosure, constant
+from symopt.theory.proofs.root_list import Root, Roots
+from symopt.theory.proofs.root_search import Found, Search, Undecided, simple_point
+
+MAX_BOXES = 10_000
+_FLOAT_PLACES = 17
+_RESOLUTION = (80, 400)
+"""The fewest and the most bits to which roots are told apart."""
+_SPARE_BITS = 40
+
+
+def roots(
+    equation: Any,
+    interval: Any,
+    *,
+    digits: int | None = None,
+    max_boxes: int = MAX_BOXES,
+    variables: Any = None,
+    params: Any = None,
+) -> Roots:
+    """Every real root in a closed interval, each proved or else inside an undecided sub-interval.
+
+    Args:
+        equation: one equation in one variable. An `Objective` stands for f′ = 0, and a `FixedPointMap` for G(x) = x.
+        interval: `(a, b)`. For a polynomial with rational coefficients the ends may be infinite.
+        digits: give the roots to this many digits, as `mpmath.mpf`.
+        max_boxes: the most sub-intervals to examine. What is left over then is undecided.
+    """
+    kind = type(equation) if isinstance(equation, Problem) else Equations
+    problem = kind.of(equation, variables, params)
+    variable, ends = only_variable(problem, "roots"), read_interval(interval)
+    shown = None if digits is None else read_digits(digits)
+    limit = options.whole(1)("max_boxes", max_boxes)
+    if isinstance(problem, Objective):
+        # As differentiated, since tidying may cancel a factor at whose zeros there is no derivative.
+        formula, domain = calculus.partials(problem.expr, [variable])[0], problem.expr
+    else:
+        formula, domain = problem.residual[0], sp.S.Zero
+    finder = Finder(formula, variable, ends, shown, domain)
+    return Roots(finder.roots(limit), problem, ends, finder.boxes, limit)
+
+
+class Finder:
+    def __init__(
+        self,
+        formula: sp.Expr,
+        variable: sp.Expr,
+        ends: tuple[sp.Expr, sp.Expr],
+        digits: int | None = None,
+        domain: sp.Expr = sp.S.Zero,
+    ) -> None:
+        self._formula, self._power = _core(formula, variable)
+        self._variable, self._ends, self._digits, self._domain = variable, ends, digits, domain
+        self._places = digits or _FLOAT_PLACES
+        self._bits = Digits(self._places).bits + _SPARE_BITS
+        self._resolution = min(max(self._bits - _SPARE_BITS, _RESOLUTION[0]), _RESOLUTION[1])
+        self.boxes = 0
+
+    def roots(self, max_boxes: int) -> list[Root]:
+        polynomial = polynomials.as_polynomial(self._formula, self._variable)
+        is_everywhere_defined = polynomials.as_polynomial(self._domain, self._variable) is not None
+        if polynomial is not None and polynomial.is_zero():
+            raise SymoptError("The formula is zero everywhere, so every point is a root.")
+        with balls.precision(3 * self._resolution + 128):
+            if polynomial is not None and is_everywhere_defined:
+                items = list(self._inside(polynomials.real_roots(polynomial, self._bits + self._resolution)))
+            else:
+                items = self._searched(max_boxes)
+        return sorted(items, key=lambda root: root.center)
+
+    def _searched(self, max_boxes: int) -> list[Root]:
+        if any(end.is_infinite for end in self._ends):
+            raise SymoptError("The interval must be finite, unless the equation is a polynomial one.")
+        low, high = map(constant, self._ends)
+        try:
+            curve = Curve(self._formula, self._variable, self._domain)
+        except NoEnclosure as reason:
+            return [self._undecided(low.lower(), high.upper(), str(reason))]
+        search = Search(curve, self._resolution, self._bits)
+        search.run(low, high, max_boxes)
+        self.boxes = search.boxes
+        items = list(self._inside(search.found))
+        for box in _merged(search.undecided):
+            start, end = max(box.low, low.lower()), min(box.high, high.upper())
+            if start <= end:
+                items.append(self._explained(curve, dataclasses.replace(box, low=start, high=end)))
+        return items
+
+    def _inside(self, found: list[Found]) -> Iterator[Root]:
+        """The roots that belong to the interval. One that cannot be told from an end belongs if it is that end."""
+        for root in found:
+            with balls.precision(2 * self._bits + 4 * self._resolution):
+                low, high = (arb(float(end)) if end.is_infinite else constant(end) for end in self._ends)
+                if root.ball < low or root.ball > high:
+                    continue
+                on_end = [
+                    end
+                    for end, ball in zip(self._ends, (low, high), strict=True)
+                    if root.region[0] < ball < root.region[1]
+                    and ball.overlaps(root.ball)
+                    and vanishes_at(self._formula, self._variable, end)
+                ]
+                if on_end:
+                    item = self._proved(dataclasses.replace(root, ball=constant(on_end[0]), exact=on_end[0]))
+                elif low < root.ball < high:
+                    item = self._proved(root)
+                else:
+                    reason = "There is exactly one root here, but too close to the end to tell on which side."
+                    item = self._undecided(root.ball.lower(), root.ball.upper(), reason)
+            yield item
+
+    def _proved(self, root: Found) -> Root:
+        """With as many more digits as it takes for the printed interval to hold no other root."""
+        times = root.multiplicity and self._power and root.multiplicity * self._power
+        start, end = (rounding.exactly(edge) if edge.is_finite() else None for edge in root.region)
+        middle, spread = rounding.exactly(root.ball), rounding.exactly(root.ball.rad())
+        if root.exact is not None and root.exact.is_Rational:
+            middle, spread = fmpq(root.exact.p, root.exact.q), fmpq(0)
+        best = middle if abs(middle) > spread else fmpq(0)
+        for center, places in self._decimals(best):
+            reach = rounding.rounded_up(abs(center - middle) + spread, 2)
+            if (start is None or start < center - reach) and (end is None or center + reach < end):
+                return Root(
+                    True, best, center, (center - reach, center + reach), places, self._digits, times, root.exact
+                )
+        reason = "There is exactly one root here, but it could not be told from its neighbour in print."
+        return self._undecided(root.ball.lower(), root.ball.upper(), reason)
+
+    def _decimals(self, number: fmpq) -> Iterator[tuple[fmpq, int]]:
+        """The number as Python prints it, and then to ever more digits."""
+        if self._digits is None and fmpq(2) ** -1000 < abs(number) < fmpq(2) ** 1000:
+            yield rounding.value_of(decimals.numeral(float(rounding.as_fraction(number)))), _FLOAT_PLACES
+        for extra in (0, *(2**k for k in range(1, 18))):
+            yield _nearest(number, self._places + extra), self._places + extra
+
+    def _undecided(self, low: Ball, high: Ball, reason: str, exact: sp.Expr | None = None) -> Root:
+        first, last = (fmpq(edge.p, edge.q) if edge.is_Rational else None for edge in self._ends)
+        start, end = rounding.exactly(low), rounding.exactly(high)
+        start, end = start if first is None else max(start, first), end if last is None else min(end, last)
+        middle, width = (start + end) / 2, end - start
+        # The digits that the two ends share, and three more.
+        shared = balls.log2(arb(middle)) - balls.log2(arb(width)) if middle and width else 0
+        places = max(3, min(self._places, int(shared * 0.302) + 4))
+        best = middle if exact is None else rounding.exactly(constant(exact))
+        ends = rounding.rounded_down(start, places), rounding.rounded_up(end, places)
+        return Root(False, best, _nearest(best, places), ends, places, self._digits, None, exact, reason)
+
+    def _explained(self, curve: Curve, box: Undecided) -> Root:
+        low, high = box.low, box.high
+        if box.is_unvisited:
+            return self._undecided(low, high, "The work limit was reached. Raise max_boxes, or narrow the interval.")
+        value, slope = curve.jet(low.union(high), 1)
+        point = simple_point(low, high) if low < high else None
+        if point is not None and not (
+            curve(constant(point)).is_finite() and vanishes_at(self._formula, self._variable, point)
+        ):
+            point = None
+        if not curve.has_slope:
+            reason = "The function's derivative has no rigorous enclosure."
+        elif not slope.is_finite():
+            reason = "The function is not smooth here: there is a kink, a jump, a pole or an edge of the domain."
+        else:
+            reason = "The function and its derivative are both all but zero, as at a multiple root or a cluster."
+        if point is not None:
+            reason += f" {plain(point)} is a root, but was not shown to be the only one."
+        elif value.is_finite() and curve(low) * curve(high) < 0:
+            reason += " The sign changes, so there is at least one root."
+        return self._undecided(low, high, reason, point)
+
+
+def _core(formula: sp.Expr, variable: sp.Expr) -> tuple[sp.Expr, int | None]:
+    """A formula with the same zeros, without an outer factor, power or modulus; and the power, if that is whole."""
+    power: int | None = 1
+    while True:
+        factor, rest = formula.as_coeff_Mul()
+        if factor not in (0, 1) and rest.has(variable):
+            formula = rest
+        elif isinstance(formula, sp.Abs):
+            formula, power = formula.args[0], None
+        elif formula.is_Pow and formula.exp.is_Rational and formula.exp > 0:
+            power = power and (power * int(formula.exp) if formula.exp.is_Integer else None)
+            formula = formula.base
+        else:
+            return formula, power
+
+
+def _nearest(number: fmpq, places: int) -> fmpq:
+    return rounding.value_of(decimals.numeral(number, places))
+
+
+def _merged(boxes: list[Undecided]) -> list[Undecided]:
+    merged: list[Undecided] = []
+    for box in sorted(boxes, key=lambda box: box.low):
+        if merged and merged[-1].high >= box.low:
+            earlier = merged.pop()
+            box = Undecided(earlier.low, box.high, earlier.is_unvisited or box.is_unvisited)
+        merged.append(box)
+    return merged

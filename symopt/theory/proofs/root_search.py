@@ -1,0 +1,207 @@
+"""The search for all the roots in an interval, by bisection and the interval Newton method.
+
+Boxes are split only where the function is certainly not zero, so no root is counted twice or falls between two boxes.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from fractions import Fraction
+
+import sympy as sp
+from flint import arb, ctx
+
+from symopt.arithmetic import balls
+from symopt.arithmetic.balls import Ball
+from symopt.problems import calculus
+from symopt.problems.tidy import size
+from symopt.theory.proofs import rounding
+from symopt.theory.proofs.curve import Curve, vanishes_at
+from symopt.theory.proofs.enclosing import constant
+from symopt.theory.proofs.ranges import Span, holds_zero
+
+_SPLITS = (0.4921875 + 2.0**-19, 0.53125 + 2.0**-17, 0.3828125 + 2.0**-15, 0.6484375 + 2.0**-13)
+"""Off the middle, since round numbers are where roots, kinks and poles like to be."""
+_MARGIN = 2.0**-40
+_RANGES_FROM_DEPTH = 3
+_TAYLOR_FROM_DEPTH = 8
+_TAYLOR_ORDER = 4
+_MAX_MULTIPLICITY = 8
+_MAX_DENOMINATOR = 1000
+_MAX_EXACT_SIZE = 2000
+_MAX_DOUBLINGS = 4
+
+
+@dataclass(frozen=True)
+class Found:
+    """The only root in the open interval `region` lies in `ball`."""
+
+    ball: Ball
+    region: Span
+    multiplicity: int | None = 1
+    exact: sp.Expr | None = None
+
+
+@dataclass(frozen=True)
+class Undecided:
+    low: Ball
+    high: Ball
+    is_unvisited: bool = False
+    """Whether the work limit was reached first."""
+
+
+class Search:
+    """Tells roots apart to `resolution` bits, well below the current precision, and refines them to `bits`."""
+
+    def __init__(self, curve: Curve, resolution: int, bits: int) -> None:
+        self._curve, self._resolution, self._bits = curve, resolution, bits
+        self.found: list[Found] = []
+        self.undecided: list[Undecided] = []
+        self.boxes = 0
+        self._smallest = arb(0)
+        self._multiplicities: dict[sp.Expr, int] = {}
+        self._derivatives = [curve.formula]
+
+    def run(self, low: Ball, high: Ball, max_boxes: int) -> None:
+        """Search a little beyond the ends, so that a root on one is inside. Wide boxes come first."""
+        scale = min([0.0, *(balls.log2(end) for end in (low, high) if not end.contains(0))])
+        self._smallest = balls.power_of_two(scale - 2 * self._resolution)
+        margins = [abs(end) * _MARGIN + self._smallest / 16 for end in (low, high)]
+        pending = deque([((low - margins[0]).lower(), (high + margins[1]).upper(), 0)])
+        while pending and self.boxes < max_boxes:
+            start, end, depth = pending.popleft()
+            self.boxes += 1
+            if not self._settles(start, end, depth):
+                split = self._split(start, end)
+                if split is None:
+                    self.undecided.append(Undecided(start, end))
+                else:
+                    pending += [(start, split, depth + 1), (split, end, depth + 1)]
+        self.undecided += [Undecided(start, end, True) for start, end, _ in pending]
+
+    def _split(self, low: Ball, high: Ball) -> Ball | None:
+        """`None` for a box that is too narrow to split, or on which the function cannot be told from zero."""
+        width = high - low
+        if width < self._smallest or width < abs(low).max(abs(high)) * balls.power_of_two(-self._resolution):
+            return None
+        if low < 0 < high and not _may_vanish(self._curve(arb(0))):
+            return arb(0)
+        for fraction in _SPLITS:
+            point = (low + width * fraction).mid()
+            if not _may_vanish(self._curve(point)):
+                return point
+        if _may_vanish(self._curve(low)) and _may_vanish(self._curve(high)):
+            return None
+        # The function is flat on one side. A split on a root is safe, since a box with such an end proves nothing.
+        return (low + width * _SPLITS[0]).mid()
+
+    def _settles(self, low: Ball, high: Ball, depth: int) -> bool:
+        """Whether the box has no root, or just one, which is then recorded."""
+        curve, box = self._curve, low.union(high)
+        value, slope = curve.jet(box, 1)
+        if not slope.is_finite():
+            return (value.is_finite() and not value.contains(0)) or not holds_zero(curve.values_on(low, high))
+        if not value.contains(0):
+            return True
+        if not slope.contains(0):
+            first, last = curve(low), curve(high)
+            if first < 0 < last or last < 0 < first:
+                self.found.append(self._recognized(self._refined(low, high, slope), (low, high)))
+                return True
+            return bool((first > 0 and last > 0) or (first < 0 and last < 0))
+        if not (curve(box.mid()) + slope * (box - box.mid())).contains(0):
+            return True
+        if depth >= _RANGES_FROM_DEPTH and not holds_zero(curve.values_on(low, high)):
+            return True
+        return depth >= _TAYLOR_FROM_DEPTH and (self._is_clear_by_taylor(box) or self._has_multiple_root(low, high))
+
+    def _recognized(self, ball: Ball, region: Span) -> Found:
+        point = simple_point(ball.lower(), ball.upper())
+        if point is None or not region[0] < constant(point) < region[1]:
+            return Found(ball, region)
+        is_root = vanishes_at(self._curve.formula, self._curve.variable, point)
+        return Found(ball, region, exact=point if is_root else None)
+
+    def _is_clear_by_taylor(self, box: Ball) -> bool:
+        """Near a multiple root terms cancel, and only a form of higher order sees that."""
+        offset = box - box.mid()
+        coefficients = [*self._curve.jet(box.mid(), _TAYLOR_ORDER - 1), self._curve.jet(box, _TAYLOR_ORDER)[-1]]
+        total = arb(0)
+        for order in reversed(range(_TAYLOR_ORDER + 1)):
+            total = total * offset + coefficients[order] / math.factorial(order)
+        return total.is_finite() and not total.contains(0)
+
+    def _has_multiple_root(self, low: Ball, high: Ball) -> bool:
+        """If f and its first m − 1 derivatives are exactly zero at a point and f⁽ᵐ⁾ nowhere, that is the only root."""
+        point = simple_point(low, high)
+        if point is None:
+            return False
+        if point not in self._multiplicities:
+            self._multiplicities[point] = self._multiplicity(point)
+        times, ball = self._multiplicities[point], constant(point)
+        if times < 2 or not low < ball < high:
+            return False
+        last = self._curve.jet(low.union(high), times)[-1]
+        if not last.is_finite() or last.contains(0):
+            return False
+        with balls.precision(max(ctx.prec, self._bits + 64)):
+            self.found.append(Found(constant(point), (low, high), times, point))
+        return True
+
+    def _multiplicity(self, point: sp.Expr) -> int:
+        """How many derivatives vanish exactly at the point before one does not; 0 if that is not known."""
+        curve, formulas, ball = self._curve, self._derivatives, constant(point)
+        for order in range(_MAX_MULTIPLICITY + 1):
+            value = curve.jet(ball, order)[-1]
+            if not _may_vanish(value):
+                return order if value.is_finite() else 0
+            if len(formulas) == order and size(formulas[-1]) <= _MAX_EXACT_SIZE:
+                formulas.append(calculus.partials(formulas[-1], [curve.variable])[0])
+            is_known = order < len(formulas)
+            if not (value.is_zero() or (is_known and vanishes_at(formulas[order], curve.variable, point))):
+                return 0
+        return 0
+
+    def _refined(self, low: Ball, high: Ball, slope: Ball) -> Ball:
+        """The one root between two points, where the derivative lies in `slope`, which does not hold zero."""
+        curve, is_rising, region = self._curve, slope > 0, (low, high)
+        if low < 0 < high and curve(arb(0)).is_zero():
+            return arb(0)
+        precision, doublings = max(ctx.prec, self._bits + 64), 0
+        while doublings <= _MAX_DOUBLINGS:
+            with balls.precision(precision):
+                box, width = low.union(high), high - low
+                is_inside = region[0] < box < region[1]
+                if is_inside and (box.rel_accuracy_bits() >= self._bits or balls.log2(width) < -4 * precision):
+                    return box
+                middle = box.mid()
+                value, local = curve(middle), curve.jet(box, 1)[1]
+                newton = middle - value / (local if local.is_finite() and not local.contains(0) else slope)
+                if newton.is_finite():
+                    low, high = max(low, newton.lower()), min(high, newton.upper())
+                if value > 0 or value < 0:
+                    low, high = (low, min(high, middle)) if (value > 0) == is_rising else (max(low, middle), high)
+                if not high - low < width * 0.75:
+                    precision, doublings = 2 * precision, doublings + 1
+        with balls.precision(precision):
+            return low.union(high)
+
+
+def _may_vanish(value: Ball) -> bool:
+    return bool(value.is_finite() and value.contains(0))
+
+
+def simple_point(low: Ball, high: Ball) -> sp.Expr | None:
+    """A fraction or a fraction of π in the interval, with a denominator much smaller than chance would give."""
+    if low <= 0 <= high:
+        return sp.S.Zero
+    largest = min(_MAX_DENOMINATOR, int(2 ** min(20.0, -balls.log2(high - low) / 2 - 2)))
+    if largest < 1 or not -60 < balls.log2(low) < 60:
+        return None
+    for unit, ball in ((sp.S.One, arb(1)), (sp.pi, arb.pi())):
+        fraction: Fraction = rounding.as_fraction(rounding.exactly((low + high) / 2 / ball)).limit_denominator(largest)
+        if low.union(high).overlaps(ball * fraction.numerator / fraction.denominator):
+            return sp.Rational(fraction.numerator, fraction.denominator) * unit
+    return None

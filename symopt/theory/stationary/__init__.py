@@ -1,0 +1,19 @@
+"""Stationary points, their kinds, and convexity.
+
+`equations` solves exactly where it can, with `varieties` for polynomial systems; `search` works numerically in a box.
+"""
+
+from symopt.theory.stationary.classification import PointKind, StationaryPoint, classify
+from symopt.theory.stationary.convex import Answer, Convexity, convexity
+from symopt.theory.stationary.points import StationaryPoints, stationary_points
+
+__all__ = [
+    "Answer",
+    "Convexity",
+    "PointKind",
+    "StationaryPoint",
+    "StationaryPoints",
+    "classify",
+    "convexity",
+    "stationary_points",
+]

@@ -1,0 +1,210 @@
+"""The real solutions of equations in closed form, where factoring and substitution lead to them."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import sympy as sp
+
+from symopt.problems import calculus
+from symopt.problems.quotients import Field, TooBig
+from symopt.problems.tidy import size, tidy
+from symopt.theory.stationary import signs
+from symopt.theory.stationary.given import Box, default_box
+from symopt.theory.stationary.groebner import Ring
+from symopt.theory.stationary.values import Place, Point, real_roots
+from symopt.theory.stationary.varieties import Solutions, real_variety
+
+_LARGEST_EQUATION = 3000
+_MOST_PERIODS = 200
+_MOST_CASES = 600
+
+_INVERSES: dict[type, Callable[[sp.Expr], list[sp.Expr]]] = {
+    sp.exp: lambda value: [sp.log(value)] if value > 0 else [],
+    sp.log: lambda value: [sp.exp(value)],
+    sp.sinh: lambda value: [sp.asinh(value)],
+    sp.asinh: lambda value: [sp.sinh(value)],
+    sp.cosh: lambda value: [-sp.acosh(value), sp.acosh(value)] if value >= 1 else [],
+    sp.tanh: lambda value: [sp.atanh(value)] if abs(value) < 1 else [],
+    sp.atan: lambda value: [sp.tan(value)] if abs(value) < sp.pi / 2 else [],
+    sp.sin: lambda value: [sp.asin(value), sp.pi - sp.asin(value)] if abs(value) <= 1 else [],
+    sp.cos: lambda value: [sp.acos(value), -sp.acos(value)] if abs(value) <= 1 else [],
+    sp.tan: lambda value: [sp.atan(value), sp.atan(value) + sp.pi],
+}
+
+
+_QUOTIENTS: dict[type, Callable[[sp.Expr], sp.Expr]] = {
+    sp.tan: lambda u: sp.sin(u) / sp.cos(u),
+    sp.cot: lambda u: sp.cos(u) / sp.sin(u),
+    sp.sec: lambda u: 1 / sp.cos(u),
+    sp.csc: lambda u: 1 / sp.sin(u),
+    sp.coth: lambda u: sp.cosh(u) / sp.sinh(u),
+    sp.csch: lambda u: 1 / sp.sinh(u),
+}
+
+
+class _NoClosedForm(Exception):
+    pass
+
+
+def real_solutions(
+    expressions: Sequence[sp.Expr], variables: Sequence[sp.Expr], box: Box | None = None
+) -> Solutions | None:
+    """Every real solution, and perhaps points at which an expression is undefined; `None` if they were not found.
+
+    Periodic equations are solved within the box or a default one. With parameters, the solutions are those for values
+    in general position, and are real only where their formulas are.
+    """
+    if not calculus.is_analytic(expressions) or sum(map(size, expressions)) > _LARGEST_EQUATION:
+        return None
+    solver = _Solver(tuple(variables), box)
+    try:
+        solutions = solver.solve([e for e in expressions if e != 0], tuple(variables))
+    except (_NoClosedForm, TooBig, ZeroDivisionError):
+        return None
+    solutions.is_periodic = solver.is_periodic
+    return solutions
+
+
+def factors_of(expression: sp.Expr, *, denominator: bool = False) -> list[sp.Expr]:
+    """The distinct factors of the numerator, or of the denominator, that may vanish. Raises `TooBig`."""
+    field = Field([expression])
+    quotient = field.quotient(expression)
+    polynomial = quotient.denominator if denominator else quotient.numerator
+    factors = [field.polynomial(factor) for factor, _ in polynomial.factor()[1]]
+    return [factor for factor in factors if 0 in signs.signs(factor)]
+
+
+class _Solver:
+    def __init__(self, variables: tuple[sp.Expr, ...], box: Box | None) -> None:
+        self._variables, self._box = variables, box
+        self._cases = 0
+        self.is_periodic = False
+
+    def solve(self, expressions: list[sp.Expr], unknowns: tuple[sp.Expr, ...]) -> Solutions:
+        self._cases += 1
+        if self._cases > _MOST_CASES:
+            raise _NoClosedForm
+        constant = [e for e in expressions if not e.has(*self._variables)]
+        if any(e.free_symbols or Place((), ()).sign(e) != 0 for e in constant):
+            return Solutions()
+        if not unknowns:
+            return Solutions([()])
+        equations = [self._alternatives(e, unknowns) for e in expressions if e not in constant]
+        if not all(equations):
+            return Solutions()
+        ring = Ring(unknowns)
+        polynomials = [list(map(ring.read, factors)) for factors in equations]
+        if all(factor is not None for factors in polynomials for factor in factors):
+            solutions = real_variety(ring, polynomials, self._box if unknowns == self._variables else None)
+            if unknowns == self._variables or (solutions.is_complete and not solutions.families):
+                return solutions
+            raise _NoClosedForm
+        return Solutions(self._by_substitution([e for e in expressions if e not in constant], equations, unknowns))
+
+    def _by_substitution(
+        self, expressions: list[sp.Expr], equations: list[list[sp.Expr]], unknowns: tuple[sp.Expr, ...]
+    ) -> list[Point]:
+        for position, factors in enumerate(equations):
+            solved = [_solved_for_one(factor, unknowns) for factor in factors]
+            if None not in solved:
+                others = expressions[:position] + expressions[position + 1 :]
+                cases = [(unknown, value) for unknown, values in filter(None, solved) for value in values]
+                points = (point for case in cases for point in self._with_value(others, unknowns, *case))
+                return list(dict.fromkeys(points))
+        raise _NoClosedForm
+
+    def _with_value(
+        self, expressions: list[sp.Expr], unknowns: tuple[sp.Expr, ...], unknown: sp.Expr, value: sp.Expr
+    ) -> Iterator[Point]:
+        if value.has(sp.CRootOf) and any(e.has(unknown) for e in expressions):
+            raise _NoClosedForm
+        remaining = [e.xreplace({unknown: value}) for e in expressions]
+        if any(e.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I) for e in remaining):
+            return
+        rest = tuple(other for other in unknowns if other != unknown)
+        for point in self.solve([e for e in map(tidy, remaining) if e != 0], rest).points:
+            values = dict(zip(rest, point, strict=True))
+            if any(values[other].has(sp.CRootOf) for other in rest if value.has(other)):
+                raise _NoClosedForm
+            values[unknown] = value if value.has(sp.CRootOf) else tidy(value.xreplace(values))
+            if not values[unknown].has(sp.nan, sp.zoo, sp.I):
+                yield tuple(values[other] for other in unknowns)
+
+    def _alternatives(self, expression: sp.Expr, unknowns: tuple[sp.Expr, ...]) -> list[sp.Expr]:
+        """Simpler expressions, one of which vanishes wherever this one does."""
+        if size(expression) > _LARGEST_EQUATION or tidy(expression) == 0:
+            raise _NoClosedForm
+        if any(power.exp.is_negative and power.base.has(*_QUOTIENTS) for power in expression.atoms(sp.Pow)):
+            # 1/tan x vanishes at the poles of its denominator, which the factors of its numerator would miss.
+            for function, quotient in _QUOTIENTS.items():
+                expression = expression.replace(function, quotient)
+        found: list[sp.Expr] = []
+        for factor in (factor for factor in factors_of(expression) if factor.has(*unknowns)):
+            if factor.is_Pow and factor.exp.has(*unknowns):
+                continue  # such a power is defined for a positive base only
+            inverted = self._inverted(factor, unknowns)
+            found += (
+                [factor] if inverted is None else [e for part in inverted for e in self._alternatives(part, unknowns)]
+            )
+        return list(dict.fromkeys(found))
+
+    def _inverted(self, factor: sp.Expr, unknowns: tuple[sp.Expr, ...]) -> list[sp.Expr] | None:
+        """For a polynomial in one function g(u), each u − c for which g(c) is a root."""
+        field = Field([factor])
+        if len(field.generators) != 1 or (outer := field.generators[0]) in unknowns:
+            return None
+        is_root = outer.is_Pow and outer.exp.is_Rational
+        if not is_root and type(outer) not in _INVERSES:
+            return None
+        stand_in = sp.Dummy()
+        terms = field.quotient(factor).numerator.terms()
+        polynomial = sp.Poly({(int(power),): sp.Rational(int(c.p), int(c.q)) for (power,), c in terms}, stand_in)
+        roots, inner = real_roots(signs.univariate(polynomial)), outer.args[0]
+        if any(root.has(sp.CRootOf) for root in roots):
+            return None
+        if is_root:
+            return [inner - root ** (1 / outer.exp) for root in roots if root >= 0]
+        values = [value for root in roots for value in _INVERSES[type(outer)](root)]
+        if values and isinstance(outer, sp.sin | sp.cos | sp.tan):
+            values = self._repeated(values, inner)
+        return [inner - value for value in values]
+
+    def _repeated(self, angles: list[sp.Expr], inner: sp.Expr) -> list[sp.Expr]:
+        """The angles and their equivalents, as far as a linear expression reaches over the box."""
+        variables = self._variables
+        if calculus.degree(inner, variables) > 1 or not all(symbol in variables for symbol in inner.free_symbols):
+            raise _NoClosedForm
+        self.is_periodic = True
+        box = self._box or default_box(len(variables))
+        middle = float(inner.xreplace({x: (low + high) / 2 for x, (low, high) in zip(variables, box, strict=True)}))
+        slopes = calculus.partials(inner, variables)
+        reach = sum(abs(float(slope * (high - low))) / 2 for slope, (low, high) in zip(slopes, box, strict=True))
+        if not reach < math.pi * _MOST_PERIODS or abs(middle) > 1e9:
+            raise _NoClosedForm
+        turns = range(math.floor((middle - reach) / math.tau) - 1, math.ceil((middle + reach) / math.tau) + 2)
+        values = (angle + 2 * sp.pi * turn for angle, turn in itertools.product(angles, turns))
+        return [value for value in dict.fromkeys(values) if abs(float(value) - middle) <= reach + 1e-6]
+
+
+def _solved_for_one(factor: sp.Expr, unknowns: tuple[sp.Expr, ...]) -> tuple[sp.Expr, list[sp.Expr]] | None:
+    """An unknown and its values, if the factor is linear in it or is a polynomial in it alone."""
+    present = [unknown for unknown in unknowns if factor.has(unknown)]
+    for unknown in present:
+        degree = calculus.degree(factor, [unknown])
+        if degree == math.inf:
+            continue
+        polynomial = sp.Poly(factor, unknown)
+        coefficients = polynomial.all_coeffs()
+        if len(coefficients) == 2 and (not coefficients[0].has(*unknowns) or 0 not in signs.signs(coefficients[0])):
+            return unknown, [-coefficients[1] / coefficients[0]]
+        if len(present) == 1 and all(coefficient.is_Rational for coefficient in coefficients):
+            return unknown, real_roots(signs.univariate(polynomial))
+        if len(present) == 1 and len(coefficients) == 3:
+            a, b, c = coefficients
+            discriminant = tidy(b * b - 4 * a * c)
+            is_negative = signs.signs(discriminant) == signs.NEGATIVE
+            return unknown, [] if is_negative else [(sign * sp.sqrt(discriminant) - b) / (2 * a) for sign in (-1, 1)]
+    return None

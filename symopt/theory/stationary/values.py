@@ -1,0 +1,169 @@
+"""Exact real numbers, with or without radicals, and the values of expressions at points made of them."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import sympy as sp
+from flint import arb, ctx, fmpq_poly, fmpz_poly
+
+from symopt.arithmetic import balls, decimals
+from symopt.arithmetic.balls import Ball, Balls
+from symopt.compiler import constants
+from symopt.compiler.graph import Graph
+from symopt.compiler.kernel import Kernel
+from symopt.compiler.reader import Reader
+from symopt.document import Math, Tex, related
+from symopt.linalg.forms.entries import is_small, tidied
+from symopt.problems import writing
+from symopt.problems.tidy import size, tidy
+
+Point: TypeAlias = tuple[sp.Expr, ...]
+
+DIGITS = 30
+"""Of a value that has no closed form."""
+DECISIVE_BITS = 2048
+"""An irrational value that cannot be told from zero at this precision counts as zero."""
+
+_SHOWN_DIGITS = 10
+_LONGEST_SHOWN = 24
+_RADICAL_BITS = 40
+_UNKNOWN = sp.Symbol("t")
+
+
+@functools.lru_cache(maxsize=256)
+def _root_balls(coefficients: tuple[int, ...], bits: int) -> list[Ball]:
+    with balls.precision(bits):
+        roots = [root.real for root, _ in fmpz_poly(list(coefficients)).complex_roots() if root.imag == 0]
+    return sorted(roots, key=arb.mid)
+
+
+def root_balls(polynomial: fmpq_poly) -> list[Ball]:
+    """The distinct real roots in ascending order, each alone in its ball."""
+    return _root_balls(tuple(map(int, polynomial.numer().coeffs())), ctx.prec)
+
+
+def real_roots(polynomial: fmpq_poly) -> list[sp.Expr]:
+    """The distinct real roots: in radicals where those are simple, and otherwise as `CRootOf`."""
+    with balls.precision(128):
+        roots = [root for factor, _ in polynomial.factor()[1] for root in _roots_of_irreducible(factor)]
+        return sorted(roots, key=lambda root: enclose(root).mid())
+
+
+def _roots_of_irreducible(factor: fmpq_poly) -> list[sp.Expr]:
+    whole = factor.numer()
+    inner, power = whole.deflation() if whole.degree() > 2 else (whole, 1)
+    coefficients = [sp.Integer(int(coefficient)) for coefficient in inner.coeffs()]
+    if whole.degree() == 1:
+        return [-coefficients[0] / coefficients[1]]
+    if inner.degree() > 2 or whole.height_bits() > _RADICAL_BITS:
+        exact = sp.PurePoly([int(coefficient) for coefficient in reversed(whole.coeffs())], _UNKNOWN)
+        return [sp.CRootOf._new(exact, index) for index in range(len(root_balls(factor)))]
+    if len(coefficients) == 2:
+        powers = [-coefficients[0] / coefficients[1]]
+    else:
+        c, b, a = coefficients
+        powers = [(-b + sign * sp.sqrt(b * b - 4 * a * c)) / (2 * a) for sign in (-1, 1) if b * b > 4 * a * c]
+    if power % 2:
+        return [sp.sign(value) * sp.root(abs(value), int(power)) for value in powers]
+    return [sign * sp.root(value, int(power)) for value in powers if value > 0 for sign in (-1, 1)]
+
+
+def enclose(number: sp.Expr) -> Ball:
+    """At the current precision. A `Float` stands for a value that was rounded to `DIGITS` digits."""
+    if isinstance(number, sp.CRootOf) and number.is_real:
+        return root_balls(fmpq_poly([int(c) for c in reversed(number.poly.all_coeffs())]))[number.index]
+    if number.is_Float:
+        centre = balls.to_ball(number)
+        return balls.widened(centre, abs(centre) * arb(10) ** (1 - DIGITS))
+    return constants.enclosure(number)()
+
+
+def as_float(ball: Ball) -> sp.Expr:
+    point = balls.midpoint(ball)
+    return sp.S.Zero if point == 0 else sp.Float(decimals.decimal_text(point, DIGITS), DIGITS)
+
+
+@functools.lru_cache(maxsize=128)
+def kernel_of(expressions: tuple[sp.Expr, ...], variables: tuple[sp.Expr, ...]) -> Kernel:
+    graph = Graph(len(variables))
+    reader = Reader(graph, dict(zip(variables, graph.inputs, strict=True)))
+    return Kernel(graph, [reader.read(expression) for expression in expressions])
+
+
+class Place:
+    """A point of numbers at which expressions in the variables are evaluated."""
+
+    def __init__(self, variables: Sequence[sp.Expr], point: Point) -> None:
+        self.variables, self.point = tuple(variables), point
+        self.values = dict(zip(variables, point, strict=True))
+        self.is_rounded = any(entry.has(sp.Float) for entry in point)
+        self.has_closed_form = not self.is_rounded and not any(entry.has(sp.CRootOf) for entry in point)
+
+    def enclosure(self) -> Balls:
+        return balls.array(map(enclose, self.point))
+
+    def enclosures(self, expressions: Sequence[sp.Expr], bits: int = DECISIVE_BITS) -> Balls:
+        with balls.precision(bits):
+            return kernel_of(tuple(expressions), self.variables).on_balls(self.enclosure())
+
+    def sign(self, expression: sp.Expr) -> int | None:
+        """-1, 0 or 1, or `None` where the expression is undefined. At a rounded point, 0 means "cannot be told"."""
+        for bits in (128, DECISIVE_BITS):
+            (ball,) = self.enclosures([expression], bits)
+            if ball > 0 or ball < 0 or ball == 0:
+                return int(ball > 0) - int(ball < 0)
+        if self.has_closed_form and (exact := expression.xreplace(self.values)).is_Rational:
+            return int(sp.sign(exact))
+        is_tiny = ball.is_finite() and (self.is_rounded or balls.log2(ball.rad()) < -DECISIVE_BITS / 2)
+        return 0 if is_tiny else None
+
+    def value(self, expression: sp.Expr) -> sp.Expr:
+        """In closed form if the point has one, and otherwise rounded."""
+        if not self.has_closed_form:
+            return as_float(self.enclosures([expression], 512)[0])
+        exact = expression.xreplace(self.values)
+        if exact.is_Rational or self.sign(expression) == 0:
+            return exact if exact.is_Rational else sp.S.Zero
+        return tidy_number(exact)
+
+
+def tidy_number(number: sp.Expr) -> sp.Expr:
+    """With roots multiplied out. Only square roots of fractions leave a denominator: others can take very long."""
+    roots = [power for power in number.atoms(sp.Pow) if not power.exp.is_Integer]
+    if number.has(sp.Function) or not all(root.base.is_Rational and root.exp.is_Rational for root in roots):
+        return tidy(number)
+    if all(root.exp.q == 2 for root in roots):
+        return min(number, tidied(number), key=size)
+    return min(tidy(number), number.expand() if is_small(number) else number, key=size)
+
+
+def is_shown_exactly(value: sp.Expr) -> bool:
+    return bool(value.free_symbols) or (not value.has(sp.Float, sp.CRootOf) and size(value) <= _LONGEST_SHOWN)
+
+
+def shown(value: Any) -> Any:
+    """A number or a matrix, with whatever has no short closed form rounded."""
+    if isinstance(value, sp.MatrixBase):
+        return sp.ImmutableMatrix(value.applyfunc(shown))
+    if is_shown_exactly(value):
+        return value
+    with balls.precision(512):
+        return sp.Float(decimals.decimal_text(enclose(value), _SHOWN_DIGITS), 15)
+
+
+def stated(name: Math, entries: Sequence[sp.Expr]) -> Tex:
+    """`name = value` or `name = (a, b)`, with ≈ where an entry is rounded."""
+    return related(name, writing.point(list(map(shown, entries))), is_exact=all(map(is_shown_exactly, entries)))
+
+
+def as_text(value: sp.Expr) -> str:
+    """For JSON: a closed form, or else a decimal."""
+    from symopt.rendering import plain
+
+    if not value.has(sp.Float, sp.CRootOf):
+        return plain(value)
+    with balls.precision(512):
+        return str(decimals.decimal_text(enclose(value), DIGITS))

@@ -1,0 +1,122 @@
+"""Finds the solution, if any, that a run's iterate is close to."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+
+from symopt.arithmetic import Arithmetic, Vector, balls
+from symopt.arithmetic.balls import Balls
+from symopt.compiler.model import Model
+from symopt.verification import kinds, regular
+from symopt.verification.refine import Refiner
+from symopt.verification.system import DENSE_LIMIT, Limit, System, difference, moved
+
+_NOISE_FACTOR = 16
+_SMALLEST_COMPONENT = 1100
+_WIDEST_SPREAD = 50_000
+
+
+class Locator:
+    """One run's searches. The last solution found is kept, so that asking again from closer costs nothing."""
+
+    def __init__(self, model: Model, arithmetic: Arithmetic) -> None:
+        self.system = System(model, arithmetic.is_complex)
+        self._bits = arithmetic.bits
+        self._known: Limit | None = None
+        self._reach = -math.inf
+        self._shape: tuple[Limit, kinds.Shape] | None = None
+
+    def exactly(self, x: Vector) -> Balls:
+        with balls.precision(self._bits + 128):
+            return balls.array(ball.mid() for ball in balls.to_balls(x))
+
+    def distance(self, x: Vector, limit: Limit) -> float:
+        """log₂ of a bound on the distance from `x` to the solution."""
+        return max(difference(self.exactly(x), limit.point), limit.error)
+
+    def limit_near(self, x: Vector, *, precise: bool = False) -> Limit | None:
+        """The solution that Newton's method contracts to from `x`. Unless `precise`, it may be known only roughly."""
+        point = self.exactly(x)
+        if self._known is not None and difference(point, self._known.point) <= self._reach:
+            return self._known
+        limit = regular.regular_limit(self.system, point, self._bits)
+        if limit is None or (precise and not self._is_precise(limit)):
+            limit = self.refined(point, self._bits + 16 if limit else self._singular_bits) or limit
+        if limit is not None and self._is_precise(limit):
+            self._known, self._reach = limit, max(difference(point, limit.point), limit.scale - self._bits + 4)
+        return limit
+
+    @property
+    def _singular_bits(self) -> int:
+        """A near miss such as (x − 1)² + 10⁻⁶⁰ looks like a double root until well past the run's precision."""
+        # Directions of different multiplicities can also hide each other's errors, by up to half the digits.
+        return self._bits + 400 + self._bits * (self.system.model.size > 1)
+
+    def _is_precise(self, limit: Limit) -> bool:
+        return limit.error <= balls.magnitude(limit.point) - self._bits - 4
+
+    def refined(self, point: Balls, bits: int) -> Limit | None:
+        """The solution near `point` to `bits` bits, by the thorough search where the problem is small enough."""
+        system = self.system
+        if len(point) > DENSE_LIMIT:
+            return regular.regular_limit(system, point, bits) or self._within_rounding(point)
+        # The search works in norm, so it needs room for the smallest component, and for 1 beside a huge one.
+        sizes = [0.0, *(size for size in map(balls.log2, point) if size > -math.inf)]
+        spread = max(sizes[1:], default=0.0) - max(min(sizes), -_SMALLEST_COMPONENT)
+        limit = Refiner(system, bits + max(0, int(spread))).limit(point) if spread <= _WIDEST_SPREAD else None
+        if limit is None or not self._is_resolved(point, limit):
+            return None
+        local = regular.linearization(system, limit.point, max(limit.error + 2, limit.scale - 100))
+        return limit if local is None else dataclasses.replace(limit, jacobian=local.matrix)
+
+    def _is_resolved(self, point: Balls, limit: Limit) -> bool:
+        """Whether F is small at `point` for being near the solution: at 10²⁰, every float is near a zero of sin."""
+        distance = difference(point, limit.point)
+        if limit.scale < 20 or not -math.inf < distance < limit.scale - 40:
+            return True
+        with balls.precision(self._bits + 128):
+            further = moved(point, (point - limit.point) * 2**20, self._bits + 128)
+        return not self.system.log2_residual(further, self._bits) < self.system.log2_residual(point, self._bits) + 5
+
+    def _within_rounding(self, point: Balls) -> Limit | None:
+        """All that can be said of a large singular system: F may vanish within a few roundings of the point."""
+        radius = max(0.0, balls.magnitude(point)) - self._bits + 2 - math.log2(len(point)) / 2
+        with balls.precision(self._bits + 2048):
+            enclosure = self.system.evaluate(self.system.box(point, radius), "residual")
+        return (
+            Limit(point, radius, is_located=False)
+            if all(entry.is_finite() and entry.contains(0) for entry in enclosure)
+            else None
+        )
+
+    def is_noise(self, x: Vector) -> bool:
+        """Whether F(x) is no larger than the rounding errors of computing it in the run's precision."""
+        point = self.exactly(x)
+        with balls.precision(self._bits):
+            residual = self.system.evaluate(point, "residual")
+            noise = balls.magnitude([entry.rad() for entry in residual])
+        return balls.magnitude(residual) <= noise + math.log2(_NOISE_FACTOR)
+
+    def is_plausible(self, x: Vector) -> bool:
+        """A cheap test that every solution passes: F may vanish within a few roundings of `x`."""
+        point = self.exactly(x)
+        with balls.precision(self._bits + 64):
+            box = self.system.box(point, max(0.0, balls.magnitude(point)) - self._bits + 2)
+            return all(entry.contains(0) for entry in self.system.evaluate(box, "residual"))
+
+    def multiplicity(self, limit: Limit, toward: Balls) -> float:
+        """The power of the distance with which F grows from a solution, on the way to another point."""
+
+        def residual(doublings: int) -> float:
+            with balls.precision(self._bits + 512):
+                direction = toward - limit.point
+                offset = direction * balls.power_of_two(limit.scale - 40 - balls.magnitude(direction)) * 2**doublings
+            return self.system.log2_residual(moved(limit.point, offset, self._bits + 512), self._bits)
+
+        return residual(1) - residual(0)
+
+    def shape(self, limit: Limit) -> kinds.Shape:
+        if self._shape is None or self._shape[0] is not limit:
+            self._shape = (limit, kinds.shape_at(self.system, limit, min(self._bits, 2000)))
+        return self._shape[1]
