@@ -223,7 +223,7 @@ class Derivation(Presentable):
     def _formula(self, rule: Rule, method: Formula) -> list[Block]:
         problem, notation, form = self.problem, rule.notation, self._form
         blocks: list[Block] = []
-        if Task.SOLVE in method.tasks and rule.orders and not (self._is_newton and problem.task.has_objective):
+        if Task.SOLVE in method.tasks and rule.orders and not (self._is_newton and problem.has_objective):
             blocks += formulas.purpose(notation)
         if sizes.is_manageable(problem):
             blocks += formulas.derivatives(notation, rule.orders, rule.uses_residuals)
@@ -276,7 +276,7 @@ class Derivation(Presentable):
 def _opening(problem: Problem) -> str:
     if problem.task is Task.SOLVE:
         return "We seek a solution of"
-    return "We seek a minimum of" if problem.task.has_objective else "We seek a fixed point of"
+    return "We seek a minimum of" if problem.has_objective else "We seek a fixed point of"
 
 
 def _text(value: Any) -> Any:

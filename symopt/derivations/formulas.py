@@ -46,11 +46,11 @@ def derivatives(notation: Notation, orders: list[int], uses_residuals: bool = Fa
 def purpose(notation: Notation) -> list[Block]:
     """How a root-finder comes to serve this problem."""
     problem = notation.problem
-    if problem.task.has_objective:
+    if problem.has_objective:
         return [
             Paragraph("A minimum is stationary, so the method is applied to ", related(notation.residual(0), 0), ".")
         ]
-    if problem.task is Task.FIXED_POINT:
+    if problem.is_map:
         difference = notation("F(@x) = G(@x) − @x")
         return [
             Paragraph("A fixed point is a zero of ", difference, ", so the method is applied to ", notation("F"), ".")

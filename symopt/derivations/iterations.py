@@ -29,7 +29,7 @@ from symopt.methods import Formula, Method, Status
 from symopt.methods.brackets import Bisection
 from symopt.methods.rule import Rule
 from symopt.methods.symbolic import Symbolic
-from symopt.problems import Task, writing
+from symopt.problems import writing
 from symopt.problems.notation import Notation, entries, joined
 from symopt.theory.stationary.values import Point
 from symopt.verification.system import difference
@@ -233,10 +233,10 @@ def _table(method: Method, notation: Notation, orbit: Orbit, starts: list[Point]
     for row, point in zip(rows, points, strict=True):
         row += [*(_cell(point[i]) for i in shown), *more]
     # A bracket follows the sign of the residual, also for an objective.
-    shows_objective = problem.task.has_objective and len(starts) == 1
+    shows_objective = problem.has_objective and len(starts) == 1
     if shows_objective:
         header.append(notation("f(@xₖ)"))
-    elif notation.is_scalar and problem.task is not Task.FIXED_POINT:
+    elif notation.is_scalar and not problem.is_map:
         header.append(notation.residual(0, notation.iterate()))
     if len(header) > len(rows[0]):
         for row, point in zip(rows, points, strict=True):
@@ -270,7 +270,7 @@ def _ending(notation: Notation, orbit: Orbit, last: int) -> list[Block]:
         ]
     if run.status is Status.CONVERGED and _is_solution(notation, orbit):
         kind = {"minimum": ", a local minimum", "maximum": ", a local maximum", "saddle": ", a saddle point"}
-        noun = "stationary" if notation.problem.task.has_objective else "a solution"
+        noun = "stationary" if notation.problem.has_objective else "a solution"
         return [
             Paragraph("The point ", final, f" is exactly {noun}{kind.get(str(run.kind), '')}, so the iteration ends.")
         ]

@@ -18,14 +18,14 @@ _MOST_ENTRIES_OF_A_SPARSE_MATRIX = 30
 
 def matrix_noun(problem: Problem) -> str:
     if len(problem.variables) == 1:
-        return "second derivative" if problem.task.has_objective else "derivative"
-    return "Hessian" if problem.task.has_objective else "Jacobian"
+        return "second derivative" if problem.has_objective else "derivative"
+    return "Hessian" if problem.has_objective else "Jacobian"
 
 
 def motivation(write: Notation) -> list[Block]:
     here, step = write("@xₖ"), write("@d")
     linear = Term.of(write.residual(0, here)) + Term.of(write.residual(1, here)) * step
-    if write.problem.task.has_objective:
+    if write.problem.has_objective:
         return [
             *models.taylor_model(write),
             Paragraph("The step goes to the point where the model is stationary:"),

@@ -128,7 +128,7 @@ def fixed(write: Notation, step: sp.Expr, divisor: sp.Expr | None, following: sp
         factor = Equation(write("Φ'(@x*)"), write("1 − #1" if write.is_scalar else "(1 − #1) I", step))
         blocks += [Paragraph(where.rstrip()), factor]
         speed = ["so a step of any length but 1 converges only linearly, and only if that length is below 2."]
-    if problem.task.has_objective:
+    if problem.has_objective:
         speed.append(" That holds at a maximum or a saddle point just as at a minimum.")
     return [*blocks, Paragraph(*speed)]
 

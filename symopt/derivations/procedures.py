@@ -21,7 +21,7 @@ def procedure(method: Method, notation: Notation) -> list[Block]:
     blocks = describe(method, notation)
     if not sizes.is_manageable(notation.problem):
         return blocks
-    uses_residuals = notation.problem.task is Task.LEAST_SQUARES and not orders
+    uses_residuals = notation.problem.has_residuals and not orders
     if not orders and not uses_residuals:
         orders = [0, 1]
     return [*formulas.derivatives(notation, orders, uses_residuals), *blocks]
@@ -355,7 +355,7 @@ def _default(method: Method, write: Notation) -> list[Block]:
     if write.problem.task is Task.MINIMIZE:
         opening = Paragraph("The default method starts as a trust-region method.")
         return [opening, *models.taylor_model(write), stepping, closing]
-    if write.problem.task is Task.LEAST_SQUARES:
+    if write.problem.has_residuals:
         model = Tex(r"\Vert \mathbf{r}(#1) + J(#1)\, #2 \Vert^{2}", "‖r(#1) + J(#1) #2‖²", (write("@xₖ"), write("@d")))
         return [
             Paragraph("The default method starts as a trust-region method, on the linearized residuals:"),

@@ -6,7 +6,7 @@ import copy
 import difflib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeGuard
 
 import sympy as sp
 
@@ -175,3 +175,8 @@ class Formula(Method):
         while True:
             state = f.step(type(self).advance, state)
             yield state[0]
+
+
+def has_map(method: Method) -> TypeGuard[Formula]:
+    """Whether a step is one formula with no decision in it, and so runs on symbols, series and graph nodes."""
+    return isinstance(method, Formula)

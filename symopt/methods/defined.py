@@ -13,7 +13,7 @@ import sympy as sp
 from symopt.errors import SymoptError
 from symopt.methods.base import Formula
 from symopt.methods.calculus import Calculus
-from symopt.methods.options import REAL, Option
+from symopt.methods.options import Option, number
 from symopt.reading import FunctionAt, MethodText, exact_decimals, read_method
 
 ITERATE = sp.Symbol("x")
@@ -77,7 +77,7 @@ class Defined(Formula):
         self.update(_Recorder(), ITERATE)
 
     def declared_options(self) -> dict[str, Option]:
-        return {symbol.name: Option(REAL, symbol, symbol.name) for symbol in self.definition.parameters}
+        return {symbol.name: Option(number, symbol, symbol.name) for symbol in self.definition.parameters}
 
     def update(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
         known: dict[sp.Expr, Any] = {ITERATE: x} | {

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -43,6 +44,16 @@ def _real(wanted: str, holds: Callable[[sp.Expr], Any]) -> Reader:
         return number
 
     return read
+
+
+def number(name: str, value: Any) -> sp.Expr:
+    """Real or complex."""
+    is_formula = isinstance(value, str) or (isinstance(value, sp.Expr) and value.free_symbols)
+    if isinstance(value, str):
+        # As a number, text such as 2+0.2i has the imaginary unit in it; as a formula it would have a symbol i.
+        with contextlib.suppress(SymoptError):
+            return read_number(value, name, warn=False)
+    return read_expression(value) if is_formula else read_number(value, name, warn=False)
 
 
 REAL = _real("a real number", lambda value: True)

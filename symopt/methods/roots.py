@@ -11,7 +11,7 @@ import sympy as sp
 from symopt.arithmetic import Vector
 from symopt.methods.base import Formula, Method
 from symopt.methods.calculus import Calculus
-from symopt.methods.options import POSITIVE, REAL, Option, flag
+from symopt.methods.options import POSITIVE, Option, flag, number
 from symopt.methods.status import Breakdown, Status
 from symopt.problems import Problem, Task
 
@@ -135,7 +135,7 @@ class King(Ostrowski):
     """King's family, of which `beta` = 0 is Ostrowski's method."""
 
     name = "king"
-    beta = Option(REAL, sp.S.One)
+    beta = Option(number, sp.S.One)
 
     def weight(self, before: Any, after: Any) -> Any:
         return (before + self.beta * after) / (before + (self.beta - 2) * after)

@@ -11,7 +11,7 @@ import sympy as sp
 from symopt.document import Math, Term, Tex
 from symopt.methods import Formula
 from symopt.methods.calculus import Calculus
-from symopt.problems import Problem, Task, writing
+from symopt.problems import Problem, writing
 from symopt.problems.notation import Notation
 
 _OPTION_LETTERS = {"step": "eta", "momentum": "beta", "preconditioner": "P", "multiplicity": "m"}
@@ -124,7 +124,7 @@ class _Writer(Calculus):
         return self._evaluated(self._notation.residual(order, _without_unit_factors(x)))
 
     def image(self, x: Any) -> Any:
-        if self._notation.problem.task is Task.FIXED_POINT:
+        if self._notation.problem.is_map:
             return self._evaluated(writing.derivative(self._notation.problem, 0, x))
         self.orders.add(0)
         return self._evaluated(x + self._notation.residual(0, x))

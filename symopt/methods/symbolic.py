@@ -192,7 +192,7 @@ def closed_form(problem: Problem, method: Formula) -> ClosedForm:
         names = ", ".join(map(str, problem.variables))
         raise SymoptError(
             f"{method.name} has no map for this problem: it would divide by zero at every point, "
-            f"as when the {'Hessian' if problem.task.has_objective else 'Jacobian'} is singular everywhere."
+            f"as when the {'Hessian' if problem.has_objective else 'Jacobian'} is singular everywhere."
             + (
                 f" Its variables are {names}; if some are parameters, name the others in variables=."
                 if len(problem.variables) > 1

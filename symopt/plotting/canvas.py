@@ -79,9 +79,9 @@ def subject(problem: Problem) -> str:
     formulas = list(map(plain, problem.formulas))
     if problem.task is Task.SOLVE:
         formulas = [f"{formula} = 0" for formula in formulas]
-    elif problem.task is Task.FIXED_POINT:
+    elif problem.is_map:
         formulas = [f"{plain(x)} = {formula}" for x, formula in zip(problem.variables, formulas, strict=True)]
-    text = "residuals " * (problem.task is Task.LEAST_SQUARES) + ",  ".join(formulas)
+    text = "residuals " * (problem.has_residuals) + ",  ".join(formulas)
     return literal(text) if len(text) <= _LONGEST_TEXT else ""
 
 

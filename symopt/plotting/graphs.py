@@ -16,7 +16,6 @@ from symopt.plotting import canvas
 from symopt.plotting.canvas import BLUE, GREY, INK, ORANGE, RED
 from symopt.plotting.sampling import CURVE_POINTS, Sampler, broken
 from symopt.plotting.tracks import Track, drawable, interval
-from symopt.problems import Task
 from symopt.solving import Run
 
 _MOST_POINTS = 300
@@ -27,7 +26,7 @@ _MOST_COBWEB_STEPS = 1000
 
 def draw_on_graph(ax: Axes, run: Run, track: Track) -> tuple[str, str]:
     """The iterates on the graph, with the tangents, parabolas or secants that the method takes. Returns axis names."""
-    model, has_objective = Model.of(run.problem), run.problem.task.has_objective
+    model, has_objective = Model.of(run.problem), run.problem.has_objective
     f = Sampler(model.kernel(model.domain))
     x = track.points[:_MOST_POINTS, 0]
     y = f.carefully(x)
@@ -42,7 +41,7 @@ def draw_on_graph(ax: Axes, run: Run, track: Track) -> tuple[str, str]:
     view = np.array([span, heights]).T
 
     variable = canvas.name(run.problem.variables[0])
-    function = f"G({variable}) − {variable}" if run.problem.task is Task.FIXED_POINT else f"f({variable})"
+    function = f"G({variable}) − {variable}" if run.problem.is_map else f"f({variable})"
     ax.plot(*broken(f, grid, curve, heights), color=BLUE, linewidth=2, zorder=3, label=function)
     if not has_objective:
         ax.axhline(0, color=INK, linewidth=0.8)

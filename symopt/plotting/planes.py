@@ -12,7 +12,7 @@ from symopt.compiler.model import Model
 from symopt.plotting import canvas, contours
 from symopt.plotting.sampling import Sampler
 from symopt.plotting.tracks import Track, drawable, rectangle
-from symopt.problems import Problem, Task
+from symopt.problems import Problem
 
 _MOST_MARKERS = 60
 
@@ -40,11 +40,11 @@ def draw_in_plane(ax: Axes, problem: Problem, tracks: Mapping[str, Track]) -> tu
 
 def _draw_ground(ax: Axes, problem: Problem, x: Vector, y: Vector) -> None:
     model, names = Model.of(problem), list(map(canvas.name, problem.variables))
-    arguments, is_map = ", ".join(names), problem.task is Task.FIXED_POINT
+    arguments, is_map = ", ".join(names), problem.is_map
     if len(names) == 1:
         size = np.abs(Sampler(model.kernel("residual"), is_complex=True)(x + 1j * y))
         contours.draw_levels(ax, x, y, size, f"|G({arguments}) − {arguments}|" if is_map else f"|f({arguments})|")
-    elif problem.task.has_objective:
+    elif problem.has_objective:
         contours.draw_levels(ax, x, y, Sampler(model.kernel("value"))(x, y), f"f({arguments})")
     else:
         parts = [Sampler(model.kernel("residual"), index) for index in range(2)]

@@ -10,7 +10,7 @@ from typing import Any
 import sympy as sp
 
 from symopt.document import Inline, Math, Tex
-from symopt.problems import Problem, Task, writing
+from symopt.problems import Problem, writing
 
 _SUBSCRIPTS = str.maketrans("0123456789+-knj", "₀₁₂₃₄₅₆₇₈₉₊₋ₖₙⱼ")
 _ITERATE_LETTERS = ("x", "t", "u", "w", "z", "q", "theta")
@@ -118,8 +118,8 @@ class Notation:
     def residual(self, order: int, argument: Math | None = None) -> Tex:
         """A derivative of the function whose zero is sought."""
         problem = self.problem
-        if problem.task is not Task.FIXED_POINT:
-            return writing.derivative(problem, order + problem.task.has_objective, argument)
+        if not problem.is_map:
+            return writing.derivative(problem, order + problem.has_objective, argument)
         name = "F" + "'" * order + "(#1)"
         return Tex(name, name, (writing.listed(problem.variables) if argument is None else argument,))
 

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from enum import StrEnum
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, TypeVar
 
 import sympy as sp
 
 from symopt.document import Document, Presentable
 from symopt.errors import SymoptError
 from symopt.problems import calculus
+from symopt.problems.nouns import Nouns, of_equations, of_map, of_objective
 from symopt.problems.tidy import size, tidy
 from symopt.reading import Statement, read_problem, unrolled, with_values
 from symopt.storage import stored
@@ -39,13 +40,33 @@ class Task(StrEnum):
         return self in (Task.MINIMIZE, Task.LEAST_SQUARES)
 
 
+Node = TypeVar("Node")
+
+
+class Operations(Protocol[Node]):
+    """What a kind of problem builds its residual and its merit from, on the compiler's graph."""
+
+    @property
+    def unknowns(self) -> Sequence[Node]: ...
+    def difference(self, a: Node, b: Node) -> Node: ...
+    def sum_of_squares(self, terms: Sequence[Node]) -> Node: ...
+    def gradient(self, value: Node) -> list[Node]: ...
+
+
 class Problem(Presentable):
     """What all problems share. Closed forms are derived when first read.
 
-    Every problem has a `residual`, the function whose zero is sought: for an objective that is its gradient.
+    Each kind has a `residual`, the function whose zero is sought, and a merit, which a line search lowers. For an
+    objective these are its gradient and itself.
     """
 
     task: ClassVar[Task]
+    has_objective: ClassVar[bool] = False
+    """Whether the residual is a gradient, so that a solution is classified as a minimum, a maximum or a saddle."""
+    is_map: ClassVar[bool] = False
+    """Whether the formulas are a map G, and the residual is G(x) − x."""
+    has_residuals: ClassVar[bool] = False
+    """Whether the objective is the sum of the squares of the formulas."""
 
     def __init__(self, source: Any, variables: Any = None, params: Any = None) -> None:
         if isinstance(source, Problem):
@@ -72,10 +93,21 @@ class Problem(Presentable):
         if variables is None:
             kept = [variable for variable in own.variables if variable not in given.params]
             variables = kept[0] if own.scalar and kept else kept
-        return dataclasses.replace(read_problem(source, variables, {**own.params, **given.params}), notes=own.notes)
+        reread = read_problem(source, variables, {**own.params, **given.params})
+        return dataclasses.replace(reread, notes=own.notes, conditions=own.conditions)
 
     def _check(self) -> None:
         """Refuse a statement that is not of this kind."""
+
+    @property
+    def nouns(self) -> Nouns:
+        return of_equations(len(self.statement.expressions) == 1)
+
+    def residual_of(self, formulas: list[Node], operations: Operations[Node]) -> list[Node]:
+        return formulas
+
+    def merit_of(self, formulas: list[Node], operations: Operations[Node]) -> Node:
+        return operations.sum_of_squares(self.residual_of(formulas, operations))
 
     @property
     def variables(self) -> tuple[sp.Expr, ...]:
@@ -186,7 +218,7 @@ class Objective(Problem):
     `params` maps symbols or names to values. Without `variables`, they are the other free symbols in natural order.
     """
 
-    task = Task.MINIMIZE
+    task, has_objective = Task.MINIMIZE, True
 
     def __init__(self, expr: Any, variables: Any = None, params: Any = None) -> None:
         super().__init__(expr, variables, params)
@@ -210,6 +242,16 @@ class Objective(Problem):
             scalar=given.scalar or len(variables) == 1 < len(given.variables),
             notes=(*given.notes, f"{name} was read as the name of the objective"),
         )
+
+    @property
+    def nouns(self) -> Nouns:
+        return of_objective(len(self.variables) == 1)
+
+    def residual_of(self, formulas: list[Node], operations: Operations[Node]) -> list[Node]:
+        return operations.gradient(self.merit_of(formulas, operations))
+
+    def merit_of(self, formulas: list[Node], operations: Operations[Node]) -> Node:
+        return formulas[0]
 
     @property
     def expr(self) -> sp.Expr:
@@ -251,10 +293,13 @@ class Objective(Problem):
 class LeastSquares(Objective):
     """The sum of the squares of a list of residuals."""
 
-    task = Task.LEAST_SQUARES
+    task, has_residuals = Task.LEAST_SQUARES, True
 
     def _check(self) -> None:
         """Any list will do, and an equation stands for the difference of its sides."""
+
+    def merit_of(self, formulas: list[Node], operations: Operations[Node]) -> Node:
+        return operations.sum_of_squares(formulas)
 
     @functools.cached_property
     def expr(self) -> sp.Expr:
@@ -288,7 +333,7 @@ class Equations(Problem):
 class FixedPointMap(Problem):
     """A map G whose fixed point is sought, given as G(x) or as `x = G(x)`."""
 
-    task = Task.FIXED_POINT
+    task, is_map = Task.FIXED_POINT, True
 
     def _check(self) -> None:
         given = self.statement
@@ -300,6 +345,13 @@ class FixedPointMap(Problem):
             raise SymoptError("A fixed-point equation has each variable alone on the left, as in x = cos(x).")
         expressions = tuple(images[variable] for variable in given.variables)
         self.statement = dataclasses.replace(given, expressions=expressions, sides=(None,) * len(expressions))
+
+    @property
+    def nouns(self) -> Nouns:
+        return of_map(len(self.variables) == 1)
+
+    def residual_of(self, formulas: list[Node], operations: Operations[Node]) -> list[Node]:
+        return list(map(operations.difference, formulas, operations.unknowns))
 
     @functools.cached_property
     def residual(self) -> sp.ImmutableMatrix:
@@ -335,7 +387,7 @@ def posed_as(
 
 def require_square(problem: Problem) -> None:
     equations, variables = len(problem.statement.expressions), problem.variables
-    if problem.task.has_objective or equations == len(variables):
+    if problem.has_objective or equations == len(variables):
         return
     names = ", ".join(map(str, variables[:8])) + ", …" * (len(variables) > 8)
     remedy = (

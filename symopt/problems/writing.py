@@ -28,24 +28,17 @@ def point(entries: Sequence[Math]) -> Math:
     return entries[0] if len(entries) == 1 else listed(entries, "(", ")")
 
 
-def letter(problem: Problem) -> str:
-    """The name of the problem's function."""
-    if problem.task is Task.FIXED_POINT:
-        return "G"
-    return "f" if problem.task.has_objective or len(problem.statement.expressions) == 1 else "F"
-
-
 def derivative(problem: Problem, order: int, argument: Math | None = None) -> Tex:
     """f(x), f′(x), ∇f(x), ∇²f(x), J(x), …, at the variables or at `argument`."""
-    name = letter(problem)
+    name = problem.nouns.letter
     if order == 0 or len(problem.variables) == 1:
         latex = text = name + "'" * order
         if order > 3:
             latex, text = f"{name}^{{({order})}}", f"{name}^({order})"
-    elif problem.task.has_objective:
+    elif problem.has_objective:
         latex, text = (r"\nabla f", "∇f") if order == 1 else (r"\nabla^2 f", "∇²f")
     else:
-        latex = text = "G'" if problem.task is Task.FIXED_POINT else "J"
+        latex = text = "G'" if problem.is_map else "J"
     return Tex(latex + "(#1)", text + "(#1)", (listed(problem.variables) if argument is None else argument,))
 
 
@@ -57,16 +50,15 @@ def statement(problem: Problem) -> list[Block]:
     if not is_printable(given.expressions[:_MAX_SHOWN_EQUATIONS]):
         blocks = [Paragraph("A formula in ", listed(problem.variables), " that is too long to print.")]
     elif len(sides) > _MAX_SHOWN_EQUATIONS:
-        noun = "residuals" if problem.task is Task.LEAST_SQUARES else "equations"
         blocks = [
-            Paragraph(f"{len(sides):,} {noun} in ", listed(problem.variables), ", the first being"),
+            Paragraph(f"{len(sides):,} {problem.nouns.formulas} in ", listed(problem.variables), ", the first being"),
             Equation(given.expressions[0]),
         ]
     elif problem.task is Task.SOLVE and len(sides) > 1:
         blocks = [Equation(*pair) for pair in sides]
     elif problem.task is Task.SOLVE:
         blocks = [Equation(derivative(problem, 0), given.expressions[0], 0)]
-    elif problem.task is Task.LEAST_SQUARES:
+    elif problem.has_residuals:
         squares = (sp.Pow(expression, 2, evaluate=False) for expression in given.expressions)
         blocks = [Equation(derivative(problem, 0), sp.Add(*squares, evaluate=False))]
     else:
@@ -75,6 +67,9 @@ def statement(problem: Problem) -> list[Block]:
     if 0 < len(given.params) <= _MAX_SHOWN_EQUATIONS:
         values: list[Inline] = [part for pair in given.params.items() for part in (", ", related(*pair))]
         blocks.append(Paragraph("with ", *values[1:], "."))
+    if given.conditions and is_printable([condition.lhs for condition in given.conditions]):
+        needs: list[Inline] = [part for condition in given.conditions for part in (", ", condition)]
+        blocks.append(Paragraph("As it was typed, the formula needs ", *needs[1:], "."))
     return blocks + [Paragraph(f"{note}.") for note in given.notes]
 
 

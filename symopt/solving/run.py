@@ -12,7 +12,7 @@ from symopt.document import Block, Document, Equation, Paragraph, Presentable
 from symopt.errors import SymoptError
 from symopt.methods import Formula, Method, Status, symbolic
 from symopt.methods.roots import Newton
-from symopt.problems import Problem, Task, calculus, writing
+from symopt.problems import Problem, calculus, writing
 from symopt.solving import verdict
 from symopt.solving.accuracy import Accuracy
 from symopt.solving.loop import Outcome
@@ -54,7 +54,7 @@ class Run(Presentable):
     @functools.cached_property
     def value(self) -> Any:
         """The objective at `x` (for least squares, the sum of squares), or else the residual there."""
-        if self.problem.task.has_objective:
+        if self.problem.has_objective:
             return self.evaluate("value").item()
         return self._shaped(self.evaluate("residual"))
 
@@ -166,7 +166,7 @@ class Run(Presentable):
         problem = self.problem
         if not writing.is_brief(problem):
             return []
-        blocks = [] if problem.task is Task.FIXED_POINT else writing.derivatives(problem)
+        blocks = [] if problem.is_map else writing.derivatives(problem)
         # Putting one step into another is slow for SymPy where there are kinks.
         is_quick = isinstance(self.method, Newton) or calculus.is_analytic(problem.statement.expressions)
         if isinstance(self.method, Formula) and not self.method.memory and is_quick:

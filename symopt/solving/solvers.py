@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol
@@ -133,7 +134,11 @@ def _run(
         for option, value in given.items():
             if isinstance(value, float):
                 read_number(value, option)
-    is_complex = model.is_complex or any(constants.is_complex(entry) for point in points for entry in point)
+    numbers = [
+        *itertools.chain(*points),
+        *(v for v in method.options.values() if isinstance(v, sp.Expr) and v.is_number),
+    ]
+    is_complex = model.is_complex or any(map(constants.is_complex, numbers))
     arithmetic: Arithmetic
     if exact:
         _check_exact(problem, method)
@@ -196,7 +201,7 @@ def _check_exact(problem: Problem, method: Method) -> None:
 
 
 def _check_complex(problem: Problem, method: Method, starts: int) -> None:
-    if problem.task.has_objective:
+    if problem.has_objective:
         raise SymoptError(
             "A minimum needs a real objective and a real start. For complex stationary points, solve the gradient."
         )

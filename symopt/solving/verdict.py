@@ -7,7 +7,7 @@ import re
 from typing import TYPE_CHECKING
 
 from symopt.arithmetic.decimals import brief
-from symopt.problems import Problem, Task
+from symopt.problems import Problem
 from symopt.verification import Kind
 from symopt.verification.system import DENSE_LIMIT
 
@@ -52,13 +52,7 @@ def _destination(run: Run) -> object:
 
 def _what(run: Run) -> str:
     if run.kind is None:
-        return (
-            "a fixed point"
-            if run.problem.task is Task.FIXED_POINT
-            else "a root"
-            if len(run.outcome.x) == 1
-            else "a solution"
-        )
+        return "a fixed point" if run.problem.is_map else "a root" if len(run.outcome.x) == 1 else "a solution"
     if run.kind is Kind.DEGENERATE and len(run.outcome.x) > DENSE_LIMIT:
         return "a stationary point whose kind the Hessian cannot tell"
     if run.kind is Kind.DEGENERATE and not run.outcome.is_smooth:
@@ -83,7 +77,7 @@ def _why_slow(run: Run) -> str:
     multiplicity = run.accuracy.multiplicity()
     if multiplicity is None or not 1.01 < multiplicity < math.inf:
         return ""
-    has_objective, count = run.problem.task.has_objective, f"{multiplicity:.3g}"
+    has_objective, count = run.problem.has_objective, f"{multiplicity:.3g}"
     if len(run.outcome.x) > 1:
         matrix = "Hessian" if has_objective else "Jacobian"
         return (
