@@ -6,41 +6,73 @@ import difflib
 from typing import Any
 
 from symopt.errors import SymoptError
-from symopt.methods import auto, brackets, first_order, roots, second_order
+from symopt.methods.auto import Auto
 from symopt.methods.base import Method
+from symopt.methods.brackets import Bisection, Brent
 from symopt.methods.defined import define_method
+from symopt.methods.first_order import (
+    BFGS,
+    ConjugateGradient,
+    GradientDescent,
+    HeavyBall,
+    Momentum,
+    Nesterov,
+    SteepestDescent,
+    StochasticGradient,
+)
+from symopt.methods.roots import (
+    Aitken,
+    Broyden,
+    Chebyshev,
+    FixedPoint,
+    GaussNewton,
+    Halley,
+    Jarratt,
+    King,
+    Newton,
+    NewtonMultiple,
+    Ostrowski,
+    Secant,
+    Steffensen,
+    Traub,
+)
+from symopt.methods.second_order import CubicNewton, GlobalizedNewton, LevenbergMarquardt, TrustRegion
 from symopt.problems import Problem, Task
 from symopt.problems.problem import require_square
 
+__all__ = ["BUILT_IN", "get_method", "method_for"]
+__all__ += ["Bisection", "ConjugateGradient", "FixedPoint", "GradientDescent", "HeavyBall", "Momentum", "Nesterov"]
+__all__ += ["GaussNewton", "Newton", "NewtonMultiple", "Secant", "SteepestDescent"]
+
 BUILT_IN: tuple[type[Method], ...] = (
-    auto.Auto,
-    roots.Newton,
-    first_order.GradientDescent,
-    first_order.SteepestDescent,
-    first_order.HeavyBall,
-    first_order.Nesterov,
-    first_order.ConjugateGradient,
-    first_order.BFGS,
-    first_order.StochasticGradient,
-    second_order.GlobalizedNewton,
-    second_order.CubicNewton,
-    second_order.TrustRegion,
-    brackets.Bisection,
-    brackets.Brent,
-    roots.Secant,
-    roots.Steffensen,
-    roots.Halley,
-    roots.Chebyshev,
-    roots.Traub,
-    roots.Ostrowski,
-    roots.King,
-    roots.Jarratt,
-    roots.NewtonMultiple,
-    roots.Broyden,
-    roots.FixedPoint,
-    roots.Aitken,
-    roots.GaussNewton,
-    second_order.LevenbergMarquardt,
+    Auto,
+    Newton,
+    GradientDescent,
+    SteepestDescent,
+    HeavyBall,
+    Nesterov,
+    ConjugateGradient,
+    BFGS,
+    StochasticGradient,
+    GlobalizedNewton,
+    CubicNewton,
+    TrustRegion,
+    Bisection,
+    Brent,
+    Secant,
+    Steffensen,
+    Halley,
+    Chebyshev,
+    Traub,
+    Ostrowski,
+    King,
+    Jarratt,
+    NewtonMultiple,
+    Broyden,
+    FixedPoint,
+    Aitken,
+    GaussNewton,
+    LevenbergMarquardt,
 )
 _BY_NAME = {kind.name: kind for kind in BUILT_IN}
 
