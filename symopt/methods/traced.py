@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -19,8 +18,10 @@ from symopt.methods.calculus import OnArrays
 from symopt.methods.options import require_number
 
 
-def _operator(build: Callable[[Graph, Node, Node], Node], reflected: bool = False) -> Callable[[Traced, Any], Any]:
-    def apply(self: Traced, other: Any) -> Any:
+def _operator(
+    build: Callable[[Graph, Node, Node], Node], reflected: bool = False
+) -> Callable[[Traced, Traced | int], Traced]:
+    def apply(self: Traced, other: Traced | int) -> Traced:
         if isinstance(other, np.ndarray):
             return NotImplemented
         nodes = (self.node, other.node if isinstance(other, Traced) else self.graph.rational(other))
@@ -63,7 +64,7 @@ class Tracer(OnArrays):
         return balls.array(Traced(self.graph, node) for node in nodes)
 
     def bind(self, method: Formula) -> Formula:
-        def convert(name: str, value: Any) -> Any:
+        def convert(name: str, value: sp.Basic) -> Vector | Traced:
             require_number(method.name, name, value)
             if isinstance(value, sp.MatrixBase):
                 return np.concatenate([self.constant(entry) for entry in value]).reshape(value.shape)
@@ -90,7 +91,7 @@ class Tracer(OnArrays):
     def constant(self, value: sp.Expr) -> Vector:
         return self._array([Reader(self.graph, {}).read(value)])
 
-    def function(self, name: str, argument: Any) -> Vector:
+    def function(self, name: str, argument: Vector) -> Vector:
         symbol = sp.Dummy()
         return self._array([Reader(self.graph, {symbol: np.ravel(argument)[0].node}).read(getattr(sp, name)(symbol))])
 

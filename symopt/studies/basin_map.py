@@ -20,7 +20,7 @@ from symopt.compiler.native import engine
 from symopt.compiler.native.functions import FAILED, SETTLED
 from symopt.document import Document, Inline, Paragraph, Presentable, Table
 from symopt.errors import SymoptError
-from symopt.methods import Formula, Method, catalog, options
+from symopt.methods import Formula, Method, catalog, has_map, options
 from symopt.methods.traced import Tracer
 from symopt.problems import Equations, Problem, calculus, writing
 from symopt.progress import Progress
@@ -87,7 +87,7 @@ class Basins(Presentable):
             *map(row, [-1] * bool(counts[0])),
         ]
         header: list[Inline] = ["label", "limit", "share of starts", "mean steps"]
-        if self.problem.task.has_objective:
+        if self.problem.has_objective:
             header.append("kind")
             rows = [cells and [*cells, str(self.kinds[cells[0]]) if cells[0] >= 0 else ""] for cells in rows]
         grid = " × ".join(f"{len(axis):,}" for axis in self.axes)
@@ -130,7 +130,7 @@ def basins(
     """
     posed = (type(problem) if isinstance(problem, Problem) else Equations).of(problem, variables, params)
     formula = catalog.method_for(posed, method, method_options).suited_to(posed)
-    if not isinstance(formula, Formula):
+    if not has_map(formula):
         raise SymoptError(f"basins needs a method given by a formula, and {formula.name} chooses its steps as it runs.")
     axes = _axes(posed, region, size)
     is_complex = len(axes) > len(posed.variables)

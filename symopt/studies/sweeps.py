@@ -122,7 +122,7 @@ def _as_text(value: Any) -> Any:
     return decimals.decimal_text(value) if isinstance(value, complex) else str(value)
 
 
-def _shown(value: Any) -> str:
+def _shown(value: object) -> str:
     text = _as_text(value)
     if isinstance(text, dict):
         return ", ".join(f"{name}={_shown(entry)}" for name, entry in text.items())
@@ -190,7 +190,7 @@ def _check_size(cells: int) -> None:
         raise SymoptError(f"The grid has {cells:,} cells, and the limit is {MAX_CELLS:,}. For many starts, use basins.")
 
 
-def _axis(value: Any, what: str) -> list[Any]:
+def _axis(value: object, what: str) -> list[Any]:
     """The values along one side of the grid; a single value stands for itself."""
     entries = entries_of(value, what)
     if entries == []:
@@ -209,7 +209,7 @@ def _starts(starts: Any, problem: Problem) -> list[Any]:
     return [points] if is_flat and len(points) == len(problem.variables) > 1 else points
 
 
-def _combinations(params: Any) -> list[Mapping[Any, Any]]:
+def _combinations(params: object) -> list[Mapping[object, object]]:
     if params is None:
         return [{}]
     if isinstance(params, Mapping):

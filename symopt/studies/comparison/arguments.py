@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 from collections.abc import Iterable, Mapping, Set
-from typing import Any
+from typing import Any, TypeGuard
 
 from symopt.errors import SymoptError
 from symopt.methods import Method, catalog
@@ -13,9 +13,10 @@ from symopt.problems import Equations, Problem, Task
 from symopt.problems.problem import KINDS
 from symopt.solving.solvers import pose
 from symopt.studies.comparison.jobs import Failure
+from symopt.theory.convergence.error_equations import read_task
 
 
-def label_methods(methods: Any, options: Mapping[str, Any]) -> dict[str, Method | Failure | None]:
+def label_methods(methods: object, options: Mapping[str, object]) -> dict[str, Method | Failure | None]:
     """Each method under a label of its own, with the shared options put in."""
     if isinstance(methods, Set) or not isinstance(methods, Method | Iterable):
         raise SymoptError('methods is a list, such as ["newton", "halley"], or a mapping from labels to methods.')
@@ -33,13 +34,13 @@ def label_methods(methods: Any, options: Mapping[str, Any]) -> dict[str, Method 
     return labelled
 
 
-def _label(entry: Any, method: Method | Failure | None) -> str:
+def _label(entry: object, method: Method | Failure | None) -> str:
     if isinstance(method, Method) and not (isinstance(entry, str) and "(" in entry):
         return repr(method)
     return "default" if entry is None else str(entry[0] if _is_pair(entry) else entry)
 
 
-def _is_pair(entry: Any) -> bool:
+def _is_pair(entry: object) -> TypeGuard[tuple[str | Method, Mapping[str, object]]]:
     return isinstance(entry, tuple) and len(entry) == 2 and isinstance(entry[1], Mapping)
 
 
@@ -51,7 +52,9 @@ def _method(entry: Any) -> Method | Failure | None:
         return Failure.of(error)
 
 
-def _with_shared(methods: list[Method | Failure | None], options: Mapping[str, Any]) -> list[Method | Failure | None]:
+def _with_shared(
+    methods: list[Method | Failure | None], options: Mapping[str, object]
+) -> list[Method | Failure | None]:
     """An option goes to the methods that lack a value for it, so that `step` does not damp Newton's method beside
     gradient descent. If none does, it goes to those that are at their default."""
     for name, value in options.items():
@@ -65,14 +68,11 @@ def _with_shared(methods: list[Method | Failure | None], options: Mapping[str, A
 
 
 def pose_for(
-    source: Any, methods: Mapping[str, Method | Failure | None], task: str | None, variables: Any, params: Any
+    source: object, methods: Mapping[str, Method | Failure | None], task: str | None, variables: object, params: object
 ) -> Problem:
     """The problem, of the task that is named, or that it has, or else that the most of the methods serve."""
     if task is not None:
-        name = str(task).replace("-", "_")
-        if name not in list(Task):
-            raise SymoptError(f"There is no task {task!r}. The tasks are: {', '.join(Task)}.")
-        return pose(KINDS[Task(name)], source, variables, params)
+        return pose(KINDS[read_task(task)], source, variables, params)
     if isinstance(source, Problem):
         return type(source).of(source, variables, params)
     equations = Equations(source, variables, params)

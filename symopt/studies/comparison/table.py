@@ -193,7 +193,7 @@ def _setting(cells: Sequence[Cell]) -> tuple[str, ...]:
     where = ", or for a method that takes one point from ".join(sorted(starts, key=lambda text: " and " not in text))
     arithmetic = f"{run.digits:,} digits" if run.digits else "exact fractions" if run.arithmetic.is_exact else "float64"
     stop = "" if tol is None else f", until a step is at most {decimals.decimal_text(_as_number(tol), 6)}"
-    doing = "Minimizing" if run.problem.task.has_objective else "Solving"
+    doing = "Minimizing" if run.problem.has_objective else "Solving"
     return (f"{doing} from {where}, in {arithmetic}{stop}.",)
 
 

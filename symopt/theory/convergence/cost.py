@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import sympy as sp
 
-from symopt.methods import Calculus, Formula, Method
-from symopt.methods.first_order import GradientDescent
+from symopt.methods import Calculus, Method, has_map
+from symopt.methods.catalog import GradientDescent
 
 
 class _Counter(Calculus):
@@ -16,13 +14,13 @@ class _Counter(Calculus):
     def __init__(self) -> None:
         self.values: dict[tuple[int, sp.Expr], sp.Symbol] = {}
 
-    def derivative(self, x: Any, order: int = 1) -> Any:
+    def derivative(self, x: sp.Expr, order: int = 1) -> sp.Symbol:
         return self.values.setdefault((order, x), sp.Dummy())
 
 
 def evaluations_per_step(method: Method) -> int | None:
     """The values of f and of its derivatives that are new in each step; `None` where a search decides how many."""
-    if not isinstance(method, Formula):
+    if not has_map(method):
         return 1 if method.cost == "f" else None
     if isinstance(method, GradientDescent) and (method.backtracking or method.step is None):
         return None

@@ -15,8 +15,9 @@ from flint import acb
 from symopt.arithmetic import balls
 from symopt.arithmetic.balls import Ball
 from symopt.errors import SymoptError
-from symopt.methods import Formula, Method, catalog, first_order, options, roots, symbolic
+from symopt.methods import Formula, Method, catalog, has_map, options, symbolic
 from symopt.problems import Problem, Task, calculus
+from symopt.problems.problem import KINDS
 from symopt.reading import read_digits, read_expression, read_number
 from symopt.theory.convergence.cost import evaluations_per_step, parameters
 from symopt.theory.convergence.equation import ErrorEquation, Improvement, dominant, order_of
@@ -25,7 +26,7 @@ from symopt.theory.convergence.given_root import located
 from symopt.theory.convergence.improvements import cancelling_values
 from symopt.theory.convergence.quotients import Quotients, TooMuchWork
 from symopt.theory.convergence.series_step import Expansion, Monomial, Step
-from symopt.theory.convergence.sites import KINDS, AnyRoot, GivenRoot, Names, Site, ordinary_problem
+from symopt.theory.convergence.sites import AnyRoot, GivenRoot, Names, Site, ordinary_problem
 
 _DEFAULT_DIGITS = 15
 WORKING_BITS = 1024
@@ -80,37 +81,41 @@ def error_equation(
         return at_root(formula, posed, where, count, shown)
 
 
-def _read_root(root: Any, problem: Problem) -> sp.Expr:
+def _read_root(root: object, problem: Problem) -> sp.Expr:
     given = problem.statement
     if (given.symbols or given.params) and isinstance(root, str | sp.Expr):
         return read_expression(root, [*given.symbols, *given.params], warn=False).xreplace(given.params)
     return read_number(root, "root", warn=False)
 
 
-def _with_symbols(method: str | Method, multiplicity: Any, given: dict[str, Any]) -> Method:
+def _with_symbols(method: str | Method, multiplicity: object, given: dict[str, object]) -> Method:
     """A family that is asked for by name keeps its parameters, where a run would take a default."""
     found = catalog.get_method(method)
     if isinstance(method, str):
         declared = found.declared_options().items()
-        given = {name: sp.Symbol(name) for name, option in declared if option.read is options.REAL} | given
+        given = {name: sp.Symbol(name) for name, option in declared if option.read is options.number} | given
     if "multiplicity" in found.options:
         given = given | {"multiplicity": multiplicity}
     return found.with_options(**given)
 
 
-def _task(task: str | None, method: Method, problem: Any) -> Task:
+def read_task(task: str) -> Task:
+    name = str(task).replace("-", "_")
+    if name not in KINDS:
+        raise SymoptError(f"There is no task {task!r}. The tasks are: {', '.join(Task)}.")
+    return Task(name)
+
+
+def _task(task: str | None, method: Method, problem: object) -> Task:
     if task is not None:
-        name = str(task).replace("-", "_")
-        if name not in KINDS:
-            raise SymoptError(f"There is no task {task!r}. The tasks are: {', '.join(KINDS)}.")
-        return Task(name)
+        return read_task(task)
     if isinstance(problem, Problem):
         return problem.task
     return Task.SOLVE if Task.SOLVE in method.tasks else next(task for task in Task if task in method.tasks)
 
 
 def _as_formula(method: Method) -> Formula:
-    if not isinstance(method, Formula) or isinstance(method, first_order.ConjugateGradient):
+    if not has_map(method) or isinstance(method, catalog.ConjugateGradient):
         raise SymoptError(
             f"{method.name} chooses its steps as it runs, so it has no error equation. "
             "Run it with digits=, and pass the run to measured_order."
@@ -118,13 +123,13 @@ def _as_formula(method: Method) -> Formula:
     return method
 
 
-def _in_general(method: Method, task: Task, multiplicity: Any, count: int, digits: int) -> ErrorEquation:
+def _in_general(method: Method, task: Task, multiplicity: object, count: int, digits: int) -> ErrorEquation:
     formula = _as_formula(symbolic.formula_for(ordinary_problem(task), method, {}))
     own = formula.options.get("multiplicity")
     if "multiplicity" in formula.options:
         multiplicity = own if own is not None and own.is_Integer else None
     order = 1 if multiplicity is None else options.whole(1)("multiplicity", multiplicity)
-    if order > 1 and task is Task.FIXED_POINT:
+    if order > 1 and KINDS[task].is_map:
         raise SymoptError("For a multiple fixed point, pass the map and the point.")
     names = Names.beside(task, [str(symbol) for symbol in parameters(formula)])
     return _derived(formula, names, lambda: AnyRoot(names, order, digits), count)
@@ -215,7 +220,7 @@ def _next_error(method: Formula, step: Step, count: int) -> Expansion:
 
     if not method.memory:
         return step.error(count)
-    if method.memory == roots.Secant.memory:
+    if method.memory == catalog.Secant.memory:
         return step.error_of_two_points(count, is_enough)
     if len(method.memory) == 1 and method.is_linear:
         return step.recurrence()

@@ -38,7 +38,7 @@ def located(problem: Problem, guess: sp.Expr, bits: int) -> sp.Expr | Ball:
     """The guess if it is a root, or else the root that it approximates: as a short fraction, or as a ball."""
     if is_exact_root(problem, guess):
         return guess
-    noun = "stationary point" if problem.task.has_objective else "solution"
+    noun = "stationary point" if problem.has_objective else "solution"
     if guess.free_symbols or problem.statement.symbols:
         raise SymoptError(f"{plain(guess)} is not a {noun}. With symbols in the problem, the root must be exact.")
     model = Model.of(problem)

@@ -52,7 +52,7 @@ class MeasuredOrder(Presentable):
         if self._power is not None:
             self._ratios[1:] = [b - self._power * a for a, b in zip(self._errors, self._errors[1:], strict=False)]
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type[MeasuredOrder], tuple[Run]]:
         return MeasuredOrder, (self.run,)
 
     def _exponent(self) -> float | None:
@@ -150,8 +150,8 @@ class MeasuredOrder(Presentable):
         return blocks
 
     def to_dict(self) -> dict[str, Any]:
-        def text(value: Any) -> Any:
-            return decimals.decimal_text(value, 6)
+        def text(value: object) -> str | None:
+            return None if value is None else str(decimals.decimal_text(value, 6))
 
         expected = self.predicted
         columns = zip(self.coc, self.acoc, self.constants, strict=True)

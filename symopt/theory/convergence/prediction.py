@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from symopt.arithmetic import balls, sparse
+from symopt.arithmetic import Matrix, balls, sparse
 from symopt.arithmetic.balls import Ball
 from symopt.errors import SymoptError
-from symopt.methods import Calculus, Formula, Method, brackets, first_order, roots
+from symopt.methods import Calculus, Formula, Method, catalog, has_map
 from symopt.solving import Run
 from symopt.theory.convergence.cost import evaluations_per_step
 from symopt.theory.convergence.error_equations import WORKING_BITS, at_root, error_equation
@@ -22,7 +21,7 @@ from symopt.verification import Limit
 from symopt.verification.system import DENSE_LIMIT
 
 _DIGITS = 15
-_LINEAR_IN_THE_ERROR = (first_order.GradientDescent, first_order.Momentum, roots.FixedPoint, roots.Newton)
+_LINEAR_IN_THE_ERROR = (catalog.GradientDescent, catalog.Momentum, catalog.FixedPoint, catalog.Newton)
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ def theoretical_order(method: Method) -> float | None:
     """The order at a simple root of a function that is nothing special; `None` if it is not known."""
     if method.is_linear:
         return 1
-    if method.order is not None or not isinstance(method, Formula):
+    if method.order is not None or not has_map(method):
         return method.order
     try:
         return error_equation(method).order or None
@@ -64,9 +63,9 @@ def predicted(run: Run) -> Prediction | None:
     method, limit = run.method, run.accuracy.limit
     if limit is None:
         return None
-    if isinstance(method, brackets.Bisection):
+    if isinstance(method, catalog.Bisection):
         return Prediction(1, 0.5)
-    if isinstance(method, Formula) and len(limit.point) == 1:
+    if has_map(method) and len(limit.point) == 1:
         return _in_one_variable(run, method, limit)
     if limit.jacobian is None:
         return None
@@ -100,18 +99,18 @@ def _fraction(ball: Ball) -> sp.Rational:
 class _Linearized(Calculus):
     """F(x) = Jx, on many points at once as the columns of a matrix."""
 
-    def __init__(self, matrix: Any) -> None:
+    def __init__(self, matrix: Matrix) -> None:
         self._matrix = matrix
 
-    def derivative(self, x: Any, order: int = 1) -> Any:
+    def derivative(self, x: Matrix, order: int = 1) -> Matrix:
         return self._matrix if order else self._matrix @ x
 
-    def solve(self, matrix: Any, vector: Any) -> Any:
+    def solve(self, matrix: Matrix, vector: Matrix) -> Matrix:
         return np.linalg.solve(matrix, vector)
 
 
 def _spectral_radius(method: Formula, limit: Limit) -> float:
-    jacobian: Any = limit.jacobian
+    jacobian: Matrix = limit.jacobian
     f = _Linearized(jacobian.toarray() if sparse.is_sparse(jacobian) else jacobian)
     numeric = method.mapped(lambda name, value: np.array(value.tolist(), float) if value.is_Matrix else float(value))
     parts = 1 + len(method.memory)

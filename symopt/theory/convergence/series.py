@@ -7,7 +7,7 @@ every coefficient that comes out is exact.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TypeAlias
 
 import sympy as sp
 
@@ -15,6 +15,8 @@ from symopt.theory.convergence.fields import Coefficient, Field
 
 MAX_POWER = 48
 """A series that begins with this many zeros counts as zero."""
+
+Operand: TypeAlias = "Series | sp.Expr | int"
 
 
 class Series:
@@ -60,7 +62,7 @@ class Series:
                 yield (last := power), self[power]
             power += 1
 
-    def _lifted(self, other: Any) -> Series:
+    def _lifted(self, other: Operand) -> Series:
         if isinstance(other, Series):
             return other
         return Series.polynomial(self.field, self.field.read(sp.sympify(other, strict=True)))
@@ -68,17 +70,17 @@ class Series:
     def __neg__(self) -> Series:
         return Series(self.field, self.low, lambda n: -self[n])
 
-    def __add__(self, other: Any) -> Series:
+    def __add__(self, other: Operand) -> Series:
         a, b, one = self, self._lifted(other), self.field.one
         return Series(self.field, min(a.low, b.low), lambda n: self.field.dot([(a[n], one), (b[n], one)]))
 
-    def __sub__(self, other: Any) -> Series:
+    def __sub__(self, other: Operand) -> Series:
         return self + -self._lifted(other)
 
-    def __rsub__(self, other: Any) -> Series:
+    def __rsub__(self, other: Operand) -> Series:
         return -self + other
 
-    def __mul__(self, other: Any) -> Series:
+    def __mul__(self, other: Operand) -> Series:
         a, b = self, self._lifted(other)
 
         def rule(n: int) -> Coefficient:
@@ -93,7 +95,7 @@ class Series:
 
     __radd__, __rmul__ = __add__, __mul__
 
-    def __truediv__(self, other: Any) -> Series:
+    def __truediv__(self, other: Operand) -> Series:
         divisor, field = self._lifted(other), self.field
         shift = divisor.valuation()
         if shift is None:
@@ -109,7 +111,7 @@ class Series:
         quotient = Series(field, self.low - shift, rule)
         return quotient
 
-    def __rtruediv__(self, other: Any) -> Series:
+    def __rtruediv__(self, other: Operand) -> Series:
         return self._lifted(other) / self
 
     def __pow__(self, exponent: int) -> Series:

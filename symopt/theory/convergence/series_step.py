@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -14,7 +14,7 @@ from symopt.methods import Calculus, Formula
 from symopt.problems.tidy import tidy
 from symopt.storage import stored
 from symopt.theory.convergence.fields import Coefficient
-from symopt.theory.convergence.series import Series
+from symopt.theory.convergence.series import Operand, Series
 from symopt.theory.convergence.series_evaluation import Expander
 from symopt.theory.convergence.sites import Site
 
@@ -55,7 +55,7 @@ class SeriesCalculus(Calculus):
         self._offsets: dict[Series, tuple[Series, Series]] = {}
         self._values: dict[tuple[Series, int], Series] = {}
 
-    def lifted(self, value: Any) -> Series:
+    def lifted(self, value: Operand) -> Series:
         return (
             value if isinstance(value, Series) else Series.polynomial(self._field, self._field.read(sp.S.One * value))
         )
@@ -79,7 +79,7 @@ class SeriesCalculus(Calculus):
             self._offsets[x] = taylor, x.without_constant()
         return self._offsets[x]
 
-    def derivative(self, x: Any, order: int = 1) -> Any:
+    def derivative(self, x: Operand, order: int = 1) -> Series:
         x = self.lifted(x)
         if (x, order) not in self._values:
             taylor, offset = self._around(x)
@@ -88,24 +88,24 @@ class SeriesCalculus(Calculus):
             self._values[x, order] = taylor.at(offset)
         return self._values[x, order]
 
-    def residuals(self, x: Any) -> tuple[Any, Any]:
+    def residuals(self, x: Series) -> tuple[list[Series], list[Series]]:
         offset, residuals = self._around(x)[1], self._site.residuals()
         return [r.at(offset) for r in residuals], [r.derivative().at(offset) for r in residuals]
 
-    def fit(self, matrix: Any, vector: Any) -> Any:
-        return sum(a * b for a, b in zip(matrix, vector, strict=True)) / sum(a * a for a in matrix)
+    def fit(self, matrix: list[Series], vector: list[Series]) -> Series:
+        return self.lifted(sum(a * b for a, b in zip(matrix, vector, strict=True))) / sum(a * a for a in matrix)
 
-    def solve(self, matrix: Any, vector: Any) -> Any:
+    def solve(self, matrix: Series | sp.MatrixBase, vector: Series) -> Series:
         return vector / (matrix[0, 0] if isinstance(matrix, sp.MatrixBase) else matrix)
 
-    def constant(self, value: sp.Expr) -> Any:
+    def constant(self, value: sp.Expr) -> Series:
         return self.lifted(value)
 
-    def function(self, name: str, argument: Any) -> Any:
+    def function(self, name: str, argument: Operand) -> Series:
         variable = sp.Dummy()
         return Expander(variable, self.lifted(argument))(getattr(sp, name)(variable))
 
-    def let(self, name: str, value: Any) -> Any:
+    def let(self, name: str, value: Operand) -> Series:
         self.steps.append((name, value := self.lifted(value)))
         return value
 

@@ -11,14 +11,13 @@ import sympy as sp
 
 from symopt.arithmetic.balls import Ball
 from symopt.errors import SymoptError
-from symopt.problems import Equations, FixedPointMap, LeastSquares, Objective, Problem, Task
+from symopt.problems import Objective, Problem, Task
+from symopt.problems.problem import KINDS
 from symopt.storage import stored
 from symopt.theory.convergence.fields import Coefficient, Field, Numbers
 from symopt.theory.convergence.quotients import Quotients
 from symopt.theory.convergence.series import Series
 from symopt.theory.convergence.series_evaluation import Expander
-
-KINDS = {kind.task: kind for kind in (Objective, Equations, FixedPointMap, LeastSquares)}
 
 
 def ordinary_problem(task: Task) -> Problem:
@@ -40,10 +39,14 @@ class Names:
     """How each symbol for a value of the function, such as `df`, is displayed."""
     taken: Collection[str] = ()
 
+    @property
+    def kind(self) -> type[Problem]:
+        return KINDS[self.task]
+
     @staticmethod
     def beside(task: Task, taken: Collection[str]) -> Names:
         root = next(name for name in ("alpha", "xi", "zeta", "x_star", "x_root") if name not in taken)
-        letters = "gGq" if task is Task.FIXED_POINT else "cCdq"
+        letters = "gGq" if KINDS[task].is_map else "cCdq"
         used = {name[0] for name in taken if name[1:].lstrip("_").isdigit()}
         return Names(task, sp.Symbol(root), next((c for c in letters if c not in used), "cc"), taken=tuple(taken))
 
@@ -56,8 +59,8 @@ class Names:
 
     def value(self, order: int, point: sp.Expr) -> sp.Symbol:
         """A derivative of the equation's left side: `df` at the root and `df(a)` at a."""
-        order += self.task.has_objective
-        letter = "F" if self.task is Task.FIXED_POINT else "f"
+        order += self.kind.has_objective
+        letter = "F" if self.kind.is_map else "f"
         name = ("", "d", f"d{order}")[min(order, 2)] + letter
         symbol = sp.Symbol(name if point == self.root and name not in self.taken else f"{name}({point})")
         self.values[symbol] = sp.Function(letter + "'" * order)(point)
@@ -98,7 +101,7 @@ class AnyRoot(Site):
         if point is not self.root:
             where = self.field.written(point)
             return Series(self.field, 0, lambda n: read(names.value(n, where) / math.factorial(n)))
-        if names.task is Task.FIXED_POINT:
+        if names.kind.is_map:
             return Series(self.field, 1, lambda n: read(names.coefficient(n) - int(n == 1)))
         scale = names.value(first, names.root) / math.factorial(first)
         return Series(self.field, first, lambda n: read(scale * names.coefficient(n) if n > first else scale))

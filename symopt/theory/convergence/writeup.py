@@ -11,7 +11,7 @@ import sympy as sp
 
 from symopt.document import Block, Document, Equation, Heading, Inline, Math, Paragraph, Term, Tex, related
 from symopt.methods.rule import Rule
-from symopt.problems import Task, writing
+from symopt.problems import writing
 from symopt.problems.notation import joined
 from symopt.solving import digit_marks
 from symopt.theory.convergence.cost import parameters
@@ -106,9 +106,9 @@ class _Writer:
         task, times = names.task, equation.multiplicity
         error = related(_power(1), Term.of(_ITERATE) - root)
         kind: list[Inline] = ["a simple root" if times == 1 else f"a root of multiplicity {times}"]
-        if task.has_objective:
+        if names.kind.has_objective:
             kind += [" of ", Tex("f'", "f'")]
-        elif task is Task.FIXED_POINT:
+        elif names.kind.is_map:
             kind += [" of ", Tex("F(x) = G(x) - x", "F(x) = G(x) - x")]
             if times == 1 and not equation.method.tasks - {task}:
                 kind = ["a fixed point of ", Tex("G", "G")]
@@ -120,10 +120,10 @@ class _Writer:
         if not any(names.is_coefficient(symbol) for term in terms for symbol in term.coefficient.free_symbols):
             return [Paragraph("Let ", root, " be ", *kind, ", and ", error, ".")]
         index = Tex("#1_{j}", "#1ⱼ", (sp.Symbol(names.letter),))
-        if task is Task.FIXED_POINT:
+        if names.kind.is_map:
             definition = Tex(r"\frac{G^{(j)}(#1)}{j!}", "G⁽ʲ⁾(#1)/j!", (root,))
             return [Paragraph("Let ", root, " be ", *kind, ", ", error, " and"), Equation(index, definition)]
-        shift = int(task.has_objective)
+        shift = int(names.kind.has_objective)
         above = Tex(*(("f^{(j+1)}(#1)", "f⁽ʲ⁺¹⁾(#1)") if shift else ("f^{(j)}(#1)", "f⁽ʲ⁾(#1)")), (root,))
         below = Term.of(Tex("j!", "j!")) * names.values[names.value(times, root)]
         quotient = (Term.of(math.factorial(times)) * above if times > 1 else Term.of(above)) / below
