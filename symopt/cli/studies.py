@@ -167,6 +167,7 @@ def compare(
 @flags.task
 @flags.method("newton")
 @flags.method_options
+@click.option("--tol", metavar="T", help="Count the steps until this close to a solution.")
 @flags.max_steps
 @flags.output(can_plot=True)
 def basins(given: flags.Given, task: Task | None, options: dict[str, Any], output: Output, **keywords: Any) -> None:

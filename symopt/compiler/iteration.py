@@ -26,10 +26,15 @@ class Ends:
 
 
 class Iteration:
-    """For a kernel from a state to the next state, followed by a condition that says that it has settled."""
+    """For a kernel from a state to the next state, followed by a condition that says that it has settled.
+
+    Inputs beyond the state keep their first values.
+    """
 
     def __init__(self, kernel: FloatKernel, max_steps: int) -> None:
         self._kernel, self._max_steps = kernel, max_steps
+        self._size = len(kernel.tape.body.outputs) - 1
+        self._real_size = self._size * (1 + kernel.is_complex)
         self._budget = tiers.Budget(4 * kernel.instructions, eager=True)
         self._native: Callable[..., tuple[Vector, Vector]] | None = None
 
@@ -38,16 +43,17 @@ class Iteration:
         kernel = self._kernel
         seconds = _TYPICAL_STEPS * tiers.batch_seconds(kernel.instructions * (1 + 3 * kernel.is_complex), count)
         if self._native is None and self._budget.pays_to_compile(seconds) and kernel.native_code is not None:
-            self._native = functions.iterated(kernel.native_code, self._max_steps)
+            self._native = functions.iterated(kernel.native_code, self._real_size, self._max_steps)
 
     def __call__(self, starts: Sequence[Vector]) -> Ends:
-        """`starts` has one array for each real number in the state."""
+        """`starts` has one array for each real number in the inputs."""
         if self._native is None or len(starts[0]) < functions.LANES:
-            return self._portable(starts)
-        states = list(np.empty((len(starts), len(starts[0]))))
+            return self.portable(starts)
+        states = list(np.empty((self._real_size, len(starts[0]))))
         return Ends(states, *self._native(starts, states))
 
-    def _portable(self, starts: Sequence[Vector]) -> Ends:
+    def portable(self, starts: Sequence[Vector]) -> Ends:
+        """By NumPy, whose complex division goes on where the square of the divisor is out of range."""
         kernel = self._kernel
         states = np.stack(starts, axis=1).view(kernel.dtype).T.copy()
         count = states.shape[1]
@@ -56,9 +62,9 @@ class Iteration:
             slots = kernel.on_arrays(list(states[:, active]))
             *following, condition = (np.broadcast_to(slots[slot], active.shape) for slot in kernel.tape.body.outputs)
             moves = np.isfinite(following).all(axis=0)
-            states[:, active[moves]] = np.array(following)[:, moves]
+            states[: self._size, active[moves]] = np.array(following)[:, moves]
             steps[active[moves]] += 1
             endings[active] = np.where(moves, np.where(condition == 1, SETTLED, UNFINISHED), FAILED)
             if not len(active := active[endings[active] == UNFINISHED]):
                 break
-        return Ends(kernel.real_parts(list(states)), endings, steps)
+        return Ends(kernel.real_parts(list(states[: self._size])), endings, steps)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import sympy as sp
+from flint import fmpq
 
 from symopt.arithmetic import Vector, balls
 from symopt.compiler import linear
@@ -59,6 +60,8 @@ class Tracer(OnArrays):
         self.model = model
         self.graph = Graph(inputs)
         self.inputs = self._array(self.graph.inputs)
+        self.visited: dict[tuple[Node, ...], Vector] = {}
+        """The points at which the problem was evaluated, in order."""
 
     def _array(self, nodes: Sequence[Node]) -> Vector:
         return balls.array(Traced(self.graph, node) for node in nodes)
@@ -73,6 +76,7 @@ class Tracer(OnArrays):
         return method.mapped(convert)
 
     def evaluate(self, part: str, x: Vector) -> Vector:
+        self.visited.setdefault(tuple(entry.node for entry in x), x)
         return self._array(self.graph.copy_from(self.model.graph, self.model.nodes(part), [entry.node for entry in x]))
 
     def matrix(self, part: str, x: Vector) -> Vector:
@@ -90,6 +94,11 @@ class Tracer(OnArrays):
 
     def constant(self, value: sp.Expr) -> Vector:
         return self._array([Reader(self.graph, {}).read(value)])
+
+    def number(self, value: complex) -> Traced:
+        """A float64 number, exactly."""
+        real, imaginary = (self.graph.rational(fmpq(*part.as_integer_ratio())) for part in (value.real, value.imag))
+        return Traced(self.graph, real) + (Traced(self.graph, imaginary) * self.constant(sp.I)[0] if value.imag else 0)
 
     def function(self, name: str, argument: Vector) -> Vector:
         symbol = sp.Dummy()

@@ -165,24 +165,27 @@ def on_batch(code: Code, contiguous: bool) -> Callable[[Sequence[Vector], Sequen
     return function
 
 
-def iterated(code: Code, max_steps: int) -> Callable[[Sequence[Vector], Sequence[Vector]], tuple[Vector, Vector]]:
-    """For a program from a state to the next state and a condition that says that it has settled.
+def iterated(
+    code: Code, size: int, max_steps: int
+) -> Callable[[Sequence[Vector], Sequence[Vector]], tuple[Vector, Vector]]:
+    """For a program from a state of `size` numbers to the next state and a condition that says that it has settled.
 
+    Any further inputs keep their first values.
     `function(starts, ends)` fills in the last finite states, and returns how each point ended and after how many steps.
     """
-    size = code.inputs
-    blocks = _Blocks(2 * size, contiguous=True, lanes=LANES)
+    blocks = _Blocks(code.inputs + size, contiguous=True, lanes=LANES)
     out = blocks.out
     integers, true = out.type_of("i32"), out.repeated("i1", "true")
-    starts = [blocks.load(index) for index in range(size)]
+    starts = [blocks.load(index) for index in range(code.inputs)]
     out.do("br label %step\nstep:")
-    for index, start in enumerate(starts):
+    for index, start in enumerate(starts[:size]):
         out.do(f"%state{index} = phi {out.real} [{start}, %block], [%next{index}, %step]")
     out.do(f"%active = phi {out.flag} [{true}, %block], [%going, %step]")
     out.do(f"%settled = phi {out.flag} [zeroinitializer, %block], [%now_settled, %step]")
     out.do(f"%steps = phi {integers} [zeroinitializer, %block], [%more_steps, %step]")
     out.do("%round = phi i32 [0, %block], [%next_round, %step]")
-    slots = out.run(code.program, [f"%state{index}" for index in range(size)] + list(map(out.constant, code.constants)))
+    state = [f"%state{index}" for index in range(size)]
+    slots = out.run(code.program, [*state, *starts[size:], *map(out.constant, code.constants)])
     *following, condition = (slots[slot] for slot in code.program.outputs[: size + 1])
     is_lost = out.is_infinite(out.added(following), or_nan=True)
     moves = out.let(f"and {out.flag} %active, {out.let(f'xor {out.flag} {is_lost}, {true}')}")
@@ -196,7 +199,7 @@ def iterated(code: Code, max_steps: int) -> Callable[[Sequence[Vector], Sequence
     again = out.let(f"and i1 {out.in_any_lane('%going')}, {out.let(f'icmp slt i32 %next_round, {max_steps}')}")
     out.do(f"br i1 {again}, label %step, label %done\ndone:")
     for index in range(size):
-        blocks.store(size + index, f"%next{index}")
+        blocks.store(code.inputs + index, f"%next{index}")
     small = out.type_of("i8")
     settled, failed, unfinished = (f"{small} {out.repeated('i8', str(end))}" for end in (SETTLED, FAILED, UNFINISHED))
     otherwise = out.let(f"select {out.flag} %going, {unfinished}, {failed}")
