@@ -1,6 +1,6 @@
 """Whether a point is at a solution, found in ball arithmetic and independently of the method that reached it."""
 
-from symopt.verification.kinds import Kind
+from symopt.verification.hessian import Kind
 from symopt.verification.locator import Locator
 from symopt.verification.system import Limit
 

@@ -5,27 +5,18 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from enum import StrEnum
 
 import numpy as np
 
 from symopt.arithmetic import Float64, Matrix, balls, elimination
 from symopt.arithmetic.balls import Balls
-from symopt.storage import stored
+from symopt.verification.hessian import Kind
 from symopt.verification.system import DENSE_LIMIT, Limit, System, moved
 
 _PROBE_BITS = (24, 16, 10)
 """Probes lie 2⁻²⁴ of the point's size away, and further only where the difference is too small to see."""
 _RANDOM_PROBES = 12
 _VALLEY_CORRECTIONS = 4
-
-
-@stored
-class Kind(StrEnum):
-    MINIMUM = "minimum"
-    MAXIMUM = "maximum"
-    SADDLE = "saddle"
-    DEGENERATE = "degenerate"
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from symopt.arithmetic import Arithmetic, Vector, balls
 from symopt.arithmetic.balls import Balls
 from symopt.compiler.model import Model
 from symopt.verification import kinds, regular
-from symopt.verification.refine import Refiner
+from symopt.verification.singular import Refiner
 from symopt.verification.system import DENSE_LIMIT, Limit, System, difference, moved
 
 _NOISE_FACTOR = 16

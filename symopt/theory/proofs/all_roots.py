@@ -18,9 +18,9 @@ from symopt.reading import read_digits
 from symopt.rendering import plain
 from symopt.theory.proofs import polynomials, rounding
 from symopt.theory.proofs.curve import Curve, only_variable, read_interval, vanishes_at
-from symopt.theory.proofs.enclosing import NoEnclosure, constant
 from symopt.theory.proofs.root_list import Root, Roots
 from symopt.theory.proofs.root_search import Found, Search, Undecided, simple_point
+from symopt.verification.enclosure import NoEnclosure, constant
 
 MAX_BOXES = 10_000
 _FLOAT_PLACES = 17

@@ -18,12 +18,13 @@ from symopt.compiler.model import Model
 from symopt.document import Block, Document, Equation, Inline, Math, Paragraph, Presentable, Table, Tex
 from symopt.errors import SymoptError, described
 from symopt.methods import Status
-from symopt.problems import Task, writing
+from symopt.problems import writing
 from symopt.solving import Run
 from symopt.storage import stored
 from symopt.theory.proofs import rounding
-from symopt.theory.proofs.krawczyk import Equations, Krawczyk, NoProof, kind_of
 from symopt.verification import Kind
+from symopt.verification.hessian import kind_of
+from symopt.verification.krawczyk import Krawczyk, NoProof, SmoothSystem
 
 _RADIUS_DIGITS = 2
 _SPARE_BITS = (256, 2048)
@@ -59,7 +60,7 @@ def certify(run: Run) -> Certificate:
 
 
 def _proved(run: Run) -> Certificate:
-    equations = Equations(Model.of(run.problem), run.arithmetic.is_complex)
+    equations = SmoothSystem(Model.of(run.problem), run.arithmetic.is_complex)
     limit = run.accuracy.locator.limit_near(run.outcome.x, precise=True)
     held = [balls.to_ball(entry) for entry in run.outcome.x]
     if limit is None:
@@ -98,14 +99,14 @@ def _proved(run: Run) -> Certificate:
             is_weighted,
         )
         # No Hessian in the box is singular, so all have the signs of the one at this point.
-        kind = kind_of(equations.jacobian(point)) if run.problem.task.has_objective else None
-        if kind is None and run.problem.task.has_objective:
+        kind = kind_of(equations.jacobian(point)) if run.problem.has_objective else None
+        if kind is None and run.problem.has_objective:
             raise NoProof("The signs of the Hessian's eigenvalues could not be settled.")
         return Certificate(run, proof, kind)
     raise refusal
 
 
-def _test_at(equations: Equations, point: list[Ball], scale: float) -> Krawczyk:
+def _test_at(equations: SmoothSystem, point: list[Ball], scale: float) -> Krawczyk:
     """Exactly on a kink a formula has a derivative of sorts, so smoothness is first checked on a ball."""
     sizes = [min(size, scale) if size > -math.inf else scale for size in map(balls.log2, point)]
     equations.jacobian(
@@ -229,8 +230,8 @@ class Certificate(Presentable):
         """The blocks that follow the problem, for a write-up that has stated it already."""
         if (proof := self._proof) is None:
             return [Paragraph("Not proved. ", self.reason)]
-        run, task = self.run, self.run.problem.task
-        noun = "stationary point" if task.has_objective else "fixed point" if task is Task.FIXED_POINT else "solution"
+        run, problem = self.run, self.run.problem
+        noun = "stationary point" if problem.has_objective else "fixed point" if problem.is_map else "solution"
         noun = f"complex {noun}" if run.arithmetic.is_complex else noun
         where: tuple[Inline, ...] = ("lies within a distance of ", rounding.spelled(proof.radius), " of")
         if proof.is_box:
@@ -252,7 +253,7 @@ class Certificate(Presentable):
         bound = Tex(
             rf"\Vert I - Y J(x)\Vert{latex} \le #1", f"‖I - Y J(x)‖{text} ≤ #1", (rounding.spelled(proof.contraction),)
         )
-        matrix = "Hessian" if task.has_objective else "Jacobian of the residual"
+        matrix = "Hessian" if problem.has_objective else "Jacobian of the residual"
         norm = " in a weighted maximum norm" * proof.is_weighted
         letters = (f" throughout{norm}, where ", sp.Symbol("J"), f" is the {matrix} and ", sp.Symbol("Y"))
         method = Paragraph(

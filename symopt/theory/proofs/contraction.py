@@ -21,10 +21,9 @@ from symopt.solving import Run
 from symopt.theory.proofs import rounding
 from symopt.theory.proofs.all_roots import Finder
 from symopt.theory.proofs.curve import Curve, only_variable, read_interval, vanishes_at
-from symopt.theory.proofs.enclosing import NoEnclosure, constant
-from symopt.theory.proofs.ranges import Span
-from symopt.theory.proofs.suprema import supremum
 from symopt.theory.proofs.theorem import ERROR, Column, Hypothesis, Theorem, clear_iterates, require_history
+from symopt.verification.boxes import Box, supremum
+from symopt.verification.enclosure import NoEnclosure, constant
 
 _G = sp.Symbol("G")
 _BITS = 256
@@ -70,9 +69,9 @@ def _applied(
     problem: Problem, curve: Curve, ends: tuple[sp.Expr, sp.Expr], start: sp.Expr | None, tol: sp.Expr, run: Run | None
 ) -> Contraction:
     low, high = (constant(end) for end in ends)
-    span = (low.lower(), high.upper())
-    factor, contraction = _contraction(curve, span)
-    hypotheses = [_self_map(curve, ends, span), contraction]
+    whole = Box.around([(low, high)])
+    factor, contraction = _contraction(curve, whole)
+    hypotheses = [_self_map(curve, ends, whole), contraction]
     if start is not None:
         is_inside = bool(ends[0] <= start <= ends[1])
         finding = (
@@ -88,9 +87,9 @@ def _applied(
     return Contraction(problem, hypotheses, ends, tol, factor, _steps(factor, reach, constant(tol)), start, columns)
 
 
-def _contraction(curve: Curve, span: Span) -> tuple[fmpq | None, Hypothesis]:
-    def slope(box: Sequence[Span]) -> Ball:
-        ((low, high),) = box
+def _contraction(curve: Curve, whole: Box) -> tuple[fmpq | None, Hypothesis]:
+    def slope(box: Box) -> Ball:
+        ((low, high),) = box.spans
         ball = low.union(high)
         value, first, second = curve.jet(ball, 2)
         if second.is_finite() and low < high:
@@ -104,7 +103,7 @@ def _contraction(curve: Curve, span: Span) -> tuple[fmpq | None, Hypothesis]:
         slopes = curve.slopes_on(low, high)
         return max(abs(end).upper() for part in slopes for end in part) if slopes and low < high else arb.nan()
 
-    found = supremum(slope, [span], _MAX_SPLITS, enough=1)
+    found = supremum(slope, whole, _MAX_SPLITS, enough=1)
     factor = None
     if found.upper is not None:
         factor = rounding.rounded_up(found.upper)
@@ -119,14 +118,14 @@ def _contraction(curve: Curve, span: Span) -> tuple[fmpq | None, Hypothesis]:
     return factor, Hypothesis("contraction", None, (_G, " was not shown to be a contraction. ", cause))
 
 
-def _self_map(curve: Curve, ends: tuple[sp.Expr, sp.Expr], span: Span) -> Hypothesis:
+def _self_map(curve: Curve, ends: tuple[sp.Expr, sp.Expr], whole: Box) -> Hypothesis:
     """A continuous G stays above a, say, if it does at the ends and at one point between any two zeros of G − a."""
 
-    def zero_if_continuous(box: Sequence[Span]) -> Ball:
-        return 0 * curve(box[0][0].union(box[0][1]))
+    def zero_if_continuous(box: Box) -> Ball:
+        return 0 * curve(*box.balls)
 
     interval = _interval(ends)
-    is_proved = supremum(zero_if_continuous, [span], _MAX_SPLITS).upper is not None
+    is_proved = supremum(zero_if_continuous, whole, _MAX_SPLITS).upper is not None
     for bound, side in zip(ends, (1, -1), strict=True):
         level = curve.formula - bound
         zeros = Finder(level, curve.variable, ends).roots(_MAX_BOXES)

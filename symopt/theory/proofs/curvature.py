@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import sympy as sp
-from flint import arb, ctx, fmpq, fmpq_mat
+from flint import arb, arb_mat, ctx, fmpq, fmpq_mat
 
 from symopt.arithmetic import balls, elimination
 from symopt.arithmetic.balls import Ball
@@ -15,9 +14,8 @@ from symopt.compiler import derivatives
 from symopt.compiler.model import Model
 from symopt.problems import Objective
 from symopt.theory.proofs import rounding
-from symopt.theory.proofs.enclosing import Enclosure, are_finite
-from symopt.theory.proofs.ranges import Span
-from symopt.theory.proofs.suprema import supremum
+from symopt.verification.boxes import Box, supremum
+from symopt.verification.enclosure import Enclosure, are_finite
 
 _WORK = 60_000
 """Operations that one bound on M may take while the radius is sought. The last bound gets several times more."""
@@ -27,7 +25,7 @@ _BISECTIONS = 12
 _LARGEST_RADIUS = 2**40
 
 
-def least_eigenvalue(hessian: Any, exact: sp.MatrixBase | None) -> fmpq | None:
+def least_eigenvalue(hessian: arb_mat, exact: sp.MatrixBase | None) -> fmpq | None:
     """A positive decimal μ with H ≽ μI, for a Hessian in a matrix of balls. `exact` is its closed form, if known."""
     entries = np.array(hessian.tolist(), object)
     size = len(entries)
@@ -71,13 +69,13 @@ class ThirdDerivatives:
         self._enclosure = Enclosure(graph, [*nodes, *pattern.nodes, *model.nodes("residual"), *model.nodes("value")])
         self._splits = min(_MAX_SPLITS, _WORK // (len(self._enclosure.tape.body.instructions) + self._count + 1) // 3)
 
-    def _norm(self, box: Sequence[Span]) -> Ball:
+    def _norm(self, box: Box) -> Ball:
         """With the tensor's entries as an n × n² matrix A, M ≤ ‖A‖₂, and ‖A‖₂² is at most ‖AAᵀ‖∞ and tr AAᵀ."""
-        values = self._enclosure(*(low.union(high) for low, high in box))
+        values = self._enclosure(*box.balls)
         if not are_finite(values):
             return arb.nan()
         sizes = iter(value.abs_upper() for value in values)
-        row_sums, trace = [arb(0)] * len(box), arb(0)
+        row_sums, trace = [arb(0)] * len(box.spans), arb(0)
         for fiber in self._fibers:
             entries = [next(sizes) for _ in fiber]
             total = sum(entries)
@@ -88,7 +86,7 @@ class ThirdDerivatives:
 
     def within(self, radius: fmpq, effort: int = 1) -> fmpq | None:
         """An M for the ball of that radius; `None` if the objective is not seen to be smooth there."""
-        box = [((entry - radius).lower(), (entry + radius).upper()) for entry in self._center]
+        box = Box.around([(entry - radius, entry + radius) for entry in self._center])
         upper = supremum(self._norm, box, effort * self._splits).upper
         return None if upper is None else rounding.rounded_up(upper)
 

@@ -19,8 +19,8 @@ from symopt.problems.tidy import size
 from symopt.reading import read_number
 from symopt.reading.cells import vector_cells
 from symopt.rendering import plain
-from symopt.theory.proofs.enclosing import Enclosure, NoEnclosure, are_finite, constant
-from symopt.theory.proofs.ranges import Range, Ranges
+from symopt.verification.enclosure import Enclosure, NoEnclosure, are_finite, constant
+from symopt.verification.ranges import Range, Ranges
 
 _MAX_NODES = 20_000
 """No higher derivative is taken once the graph is this large."""
@@ -71,12 +71,12 @@ class Curve:
         return self._enclosure(1) is not None
 
     def values_on(self, low: Ball, high: Ball) -> Range:
-        domain, values = self._value_ranges(low, high)
+        domain, values = self._value_ranges((low, high))
         return values if domain else []
 
     def slopes_on(self, low: Ball, high: Ball) -> Range | None:
         enclosure = self._enclosure(1)
-        return None if enclosure is None else Ranges(enclosure)(low, high)[-1]
+        return None if enclosure is None else Ranges(enclosure)((low, high))[-1]
 
     @functools.cached_property
     def _value_ranges(self) -> Ranges:

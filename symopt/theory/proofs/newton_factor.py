@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from flint import arb, arb_mat
 
 from symopt.arithmetic import balls
 from symopt.arithmetic.balls import Ball, Balls
-from symopt.theory.proofs.krawczyk import Equations, NoProof
+from symopt.verification.krawczyk import NoProof, SmoothSystem
 
 _NODES = 16
 _MAX_PANELS = 64
 
 
-def factor_norm(equations: Equations, x: Balls, solution: Balls, step: Ball) -> Ball | None:
+def factor_norm(equations: SmoothSystem, x: Balls, solution: Balls, step: Ball) -> Ball | None:
     """‖I − ηH‖₂, where H is the inverse Hessian at x times the mean Hessian on the way from the solution to x."""
     size, offset = len(x), x - solution
     try:
@@ -34,7 +32,7 @@ def factor_norm(equations: Equations, x: Balls, solution: Balls, step: Ball) -> 
     )
 
 
-def _mean_hessian(equations: Equations, solution: Balls, offset: Balls, gradient: list[Ball]) -> Any:
+def _mean_hessian(equations: SmoothSystem, solution: Balls, offset: Balls, gradient: list[Ball]) -> arb_mat | None:
     """By Gauss's rule, on as many panels as it takes for the mean Hessian times the offset to give the gradient."""
     rule = [arb.legendre_p_root(_NODES, index, weight=True) for index in range(_NODES)]
     panels = 1

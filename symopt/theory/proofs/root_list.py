@@ -148,7 +148,7 @@ class Roots(Presentable, list[Root]):
         low, high = self.interval
         left, right = "(" if low.is_infinite else "[", ")" if high.is_infinite else "]"
         where = Tex(rf"\left{left}#1, #2\right{right}", f"{left}#1, #2{right}", (low, high))
-        noun = "stationary point" if self.problem.task.has_objective else "root"
+        noun = "stationary point" if self.problem.has_objective else "root"
         proved = sum(root.proved for root in self)
         count = f"{proved:,} {noun}{'s' * (proved != 1)}"
         if not self:

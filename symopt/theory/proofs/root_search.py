@@ -6,7 +6,6 @@ Boxes are split only where the function is certainly not zero, so no root is cou
 from __future__ import annotations
 
 import math
-from collections import deque
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -19,8 +18,9 @@ from symopt.problems import calculus
 from symopt.problems.tidy import size
 from symopt.theory.proofs import rounding
 from symopt.theory.proofs.curve import Curve, vanishes_at
-from symopt.theory.proofs.enclosing import constant
-from symopt.theory.proofs.ranges import Span, holds_zero
+from symopt.verification.boxes import Box, BoxSearch, Span
+from symopt.verification.enclosure import constant
+from symopt.verification.ranges import holds_zero
 
 _SPLITS = (0.4921875 + 2.0**-19, 0.53125 + 2.0**-17, 0.3828125 + 2.0**-15, 0.6484375 + 2.0**-13)
 """Off the middle, since round numbers are where roots, kinks and poles like to be."""
@@ -69,17 +69,15 @@ class Search:
         scale = min([0.0, *(balls.log2(end) for end in (low, high) if not end.contains(0))])
         self._smallest = balls.power_of_two(scale - 2 * self._resolution)
         margins = [abs(end) * _MARGIN + self._smallest / 16 for end in (low, high)]
-        pending = deque([((low - margins[0]).lower(), (high + margins[1]).upper(), 0)])
-        while pending and self.boxes < max_boxes:
-            start, end, depth = pending.popleft()
-            self.boxes += 1
-            if not self._settles(start, end, depth):
-                split = self._split(start, end)
-                if split is None:
-                    self.undecided.append(Undecided(start, end))
+        search = BoxSearch(Box.around([(low - margins[0], high + margins[1])]), max_boxes)
+        for part in search:
+            if not self._settles(*part.spans[0], part.depth):
+                if (point := self._split(*part.spans[0])) is None:
+                    self.undecided.append(Undecided(*part.spans[0]))
                 else:
-                    pending += [(start, split, depth + 1), (split, end, depth + 1)]
-        self.undecided += [Undecided(start, end, True) for start, end, _ in pending]
+                    search.split(part, point)
+        self.boxes = search.count
+        self.undecided += [Undecided(*part.spans[0], is_unvisited=True) for part in search.unvisited]
 
     def _split(self, low: Ball, high: Ball) -> Ball | None:
         """`None` for a box that is too narrow to split, or on which the function cannot be told from zero."""

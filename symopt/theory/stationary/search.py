@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
-import collections
+import contextlib
 import math
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
-from flint import arb, arb_mat
 
 from symopt.arithmetic import balls
-from symopt.arithmetic.balls import Balls
 from symopt.compiler import ball_functions
 from symopt.compiler.model import Model
 from symopt.problems import Objective, calculus
 from symopt.theory.stationary.classification import is_smooth, refined
 from symopt.theory.stationary.given import Box, float_ends
 from symopt.theory.stationary.values import Place, Point
-from symopt.verification.system import System
+from symopt.verification import boxes
+from symopt.verification.isolation import Isolation
+from symopt.verification.krawczyk import NoProof, SmoothSystem
 
 Array: TypeAlias = np.ndarray[Any, Any]
 
@@ -28,7 +28,6 @@ _SAME_POINT = 1e-7
 _SINGULAR = 1e-7
 _MOST_POINTS = 400
 _MOST_SINGULAR_POINTS = 24
-_PROOF_WORK = 1_500_000
 _BITS = 96
 
 
@@ -104,10 +103,10 @@ def search(objective: Objective, box: Box) -> Found:
         for point in _distinct(ends[is_singular & ~on_curve], width * 1e-3)
         if not (curves and (np.abs(ends[on_curve] - point) <= width / 100).all(axis=1).any())
     ][:_MOST_SINGULAR_POINTS]
-    proof = _Proof(objective, low, high)
+    proof = _Proof(objective, floats, low, high)
     for start in [*ends[~is_singular][:_MOST_POINTS], *lone]:
         proof.add(start)
-    is_complete = not curves and proof.covers_the_box(floats)
+    is_complete = not curves and proof.covers_the_box()
     return Found(proof.points, curves, is_complete)
 
 
@@ -145,95 +144,51 @@ def _one_for_each_level(
 
 
 class _Proof:
-    """Bisects the box until each part has no stationary point, or lies where a known one is the only one."""
+    """The points found so far, each with the box in which it is the only one."""
 
-    def __init__(self, objective: Objective, low: Array, high: Array) -> None:
-        self._objective, self._system = objective, System(Model.of(objective), is_complex=False)
-        self._low, self._high = np.nextafter(low, -np.inf), np.nextafter(high, np.inf)
-        self._centres, self._radii = np.zeros((0, len(low))), np.zeros((0, len(low)))
+    def __init__(self, objective: Objective, floats: Floats, low: Array, high: Array) -> None:
+        self._objective, self._floats = objective, floats
+        self._centres: set[tuple[float, ...]] = set()
+        self._isolation: Isolation | None = None
         self.points: list[Point] = []
+        with contextlib.suppress(NoProof), balls.precision(_BITS):
+            whole = _box(np.nextafter(low, -np.inf), np.nextafter(high, np.inf))
+            self._isolation = Isolation(SmoothSystem(Model.of(objective)), whole)
 
     def add(self, start: Array) -> None:
-        if self._is_near_a_known_point(start, start):
+        if self._is_claimed(start):
             return
         point = refined(self._objective, balls.to_balls(start.tolist()))
         if point is None or not is_smooth(self._objective, point):
             return
         with balls.precision(_BITS):
-            centre = np.array(list(map(float, Place(self._objective.variables, point).enclosure())))
-            if self._is_near_a_known_point(centre, centre) or (self._centres == centre).all(axis=1).any():
+            enclosure = Place(self._objective.variables, point).enclosure()
+            centre = enclosure.astype(float)
+            if self._is_claimed(centre) or tuple(centre) in self._centres:
                 return
-            radii = ((self._high - self._low) / 2**halvings for halvings in range(3, 40))
-            radius = next((radius for radius in radii if self._is_injective(centre, 1.01 * radius)), 0 * centre)
+            if self._isolation is not None:
+                self._isolation.claim(list(enclosure))
         self.points.append(point)
-        self._centres, self._radii = np.vstack([self._centres, centre]), np.vstack([self._radii, radius])
+        self._centres.add(tuple(centre))
 
-    def _is_near_a_known_point(self, low: Array, high: Array) -> bool:
-        return bool(((self._centres - self._radii < low) & (high < self._centres + self._radii)).all(axis=1).any())
+    def _is_claimed(self, point: Array) -> bool:
+        return self._isolation is not None and self._isolation.is_claimed(_box(point, point))
 
-    def _linearized(self, centre: Array, radius: Array) -> tuple[Balls, arb_mat, arb_mat] | None:
-        """The box, an inverse C of the Hessian at its centre, and I − C·Hessian over the box."""
-        system, box = self._system, balls.array(map(arb, centre.tolist(), radius.tolist()))
-        try:
-            hessian = system.dense(system.linearize(box)[1])
-            middle = system.dense(system.linearize(balls.to_balls(centre.tolist()))[1]).astype(float)
-            inverse = np.linalg.inv(middle)
-        except (ArithmeticError, np.linalg.LinAlgError):
-            return None
-        if not np.isfinite(inverse).all():
-            return None
-        preconditioner = arb_mat(inverse.tolist())
-        return box, preconditioner, arb_mat(np.eye(len(box)).tolist()) - preconditioner * arb_mat(hessian.tolist())
+    def _look_in(self, part: boxes.Box) -> None:
+        radius = max(float(entry.rad()) for entry in part.balls)
+        (end,), (rests,) = self._floats.newton(np.array([part.middle], float), radius)
+        if rests and len(self.points) < _MOST_POINTS:
+            self.add(end)
 
-    def _is_injective(self, centre: Array, radius: Array) -> bool:
-        found = self._linearized(centre, radius)
-        if found is None:
+    def covers_the_box(self) -> bool:
+        if self._isolation is None or not calculus.is_analytic([self._objective.expr]):
             return False
-        bounds = np.array([[float(entry.abs_upper()) for entry in row] for row in found[2].tolist()])
-        return bool(np.isfinite(bounds).all() and np.abs(np.linalg.eigvals(bounds)).max() < 0.9)
+        with balls.precision(_BITS):
+            return self._isolation.is_complete(self._look_in)
 
-    def _is_empty(self, centre: Array, radius: Array) -> bool:
-        """By the gradient's enclosure, or by Krawczyk's operator missing the box."""
-        box = balls.array(map(arb, centre.tolist(), radius.tolist()))
-        if any(entry.is_finite() and not entry.contains(0) for entry in self._system.evaluate(box, "residual")):
-            return True
-        found = self._linearized(centre, radius)
-        if found is None:
-            return False
-        _, preconditioner, defect = found
-        gradient = self._system.evaluate(balls.to_balls(centre.tolist()), "residual")
-        offsets = [arb(0, entry) for entry in radius.tolist()]
-        image = defect * arb_mat(len(box), 1, offsets) - preconditioner * arb_mat(len(box), 1, gradient.tolist())
-        return any(a.is_finite() and not a.overlaps(b) for a, b in zip(image.entries(), offsets, strict=True))
 
-    def covers_the_box(self, floats: Floats) -> bool:
-        model, width = self._system.model, self._high - self._low
-        if not self._has_rigorous_enclosures():
-            return False
-        cost = len(model.kernel("residual", "jacobian").tape.body.instructions) + 60 + 8 * model.size**2
-        pending = collections.deque([(self._low, self._high, 0)])
-        for _ in range(_PROOF_WORK // cost):
-            if not pending:
-                return True
-            low, high, depth = pending.popleft()
-            centre = low / 2 + high / 2
-            with balls.precision(_BITS):
-                radius = np.nextafter(np.maximum(high - centre, centre - low), np.inf)
-                if self._is_near_a_known_point(low, high) or self._is_empty(centre, radius):
-                    continue
-            if depth > 48 * model.size:
-                return False
-            if depth in (12 * model.size, 24 * model.size) and len(self.points) < _MOST_POINTS and len(pending) < 64:
-                # So small a box that is still open may hold a point that no start led to.
-                (end,), (rests,) = floats.newton(centre[None], radius.max())
-                if rests:
-                    self.add(end)
-            axis = ((high - low) / width).argmax() == np.arange(len(low))
-            pending += [(low, np.where(axis, centre, high), depth + 1), (np.where(axis, centre, low), high, depth + 1)]
-        return not pending
-
-    def _has_rigorous_enclosures(self) -> bool:
-        return calculus.is_analytic([self._objective.expr]) and is_rigorous(self._system.model)
+def _box(low: Array, high: Array) -> boxes.Box:
+    return boxes.Box(list(zip(balls.to_balls(low.tolist()), balls.to_balls(high.tolist()), strict=True)))
 
 
 def is_rigorous(model: Model) -> bool:

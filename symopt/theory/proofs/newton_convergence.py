@@ -22,12 +22,13 @@ from symopt.reading import read_point
 from symopt.solving import Run
 from symopt.theory.proofs import rounding
 from symopt.theory.proofs.curvature import ThirdDerivatives, least_eigenvalue
-from symopt.theory.proofs.enclosing import NoEnclosure, constant
-from symopt.theory.proofs.krawczyk import Equations, Krawczyk, NoProof, kind_of
 from symopt.theory.proofs.newton_factor import factor_norm
 from symopt.theory.proofs.root_search import simple_point
 from symopt.theory.proofs.theorem import ERROR, Column, Hypothesis, Theorem, clear_iterates, require_history
 from symopt.verification import Kind, Locator
+from symopt.verification.enclosure import NoEnclosure, constant
+from symopt.verification.hessian import kind_of
+from symopt.verification.krawczyk import Krawczyk, NoProof, SmoothSystem
 
 _MAX_VARIABLES = 100
 _MAX_EXACT_VARIABLES = 10
@@ -99,7 +100,7 @@ def _applied(
         return Guarantee(problem, [Hypothesis("stationary", False, finding)])
     point = limit.point
     try:
-        equations = Equations(model)
+        equations = SmoothSystem(model)
         equations.jacobian([balls.widened(entry, balls.power_of_two(limit.scale - arithmetic.bits)) for entry in point])
     except NoProof as reason:
         return Guarantee(problem, [Hypothesis("smooth", None, (str(reason),))], point)
@@ -136,7 +137,7 @@ def _applied(
     return Guarantee(problem, [*hypotheses, hypothesis], point, mu, lipschitz, radius, columns, step)
 
 
-def _enclosed(equations: Equations, point: Balls) -> list[Ball]:
+def _enclosed(equations: SmoothSystem, point: Balls) -> list[Ball]:
     """Balls that hold the stationary point, which are exact where that is a short binary number."""
     short = [arb(rounding.value_of(decimals.numeral(entry, _SHORT_DIGITS))) for entry in point]
     is_exact = all(entry.is_exact() for entry in short) and all(r.is_zero() for r in equations.residual(short))
@@ -180,7 +181,9 @@ def _lipschitz(problem: Objective, box: list[Ball], mu: fmpq) -> tuple[fmpq | No
     return radius, bound, Hypothesis("lipschitz", True, finding)
 
 
-def _columns(run: Run, equations: Equations, solution: Balls, mu: fmpq, M: fmpq, radius: fmpq | None) -> list[Column]:
+def _columns(
+    run: Run, equations: SmoothSystem, solution: Balls, mu: fmpq, M: fmpq, radius: fmpq | None
+) -> list[Column]:
     points, errors = clear_iterates(run, solution)
     step = constant(run.method.options["step"])
     factors = [abs(1 - step) + step * (M / mu) * e if radius is None or e <= radius else None for e in errors]

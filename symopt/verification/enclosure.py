@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import sympy as sp
 from flint import acb, arb, ctx, fmpq
@@ -48,7 +47,7 @@ class Enclosure:
 
     def __init__(self, graph: Graph, outputs: Sequence[Node], is_complex: bool = False) -> None:
         self.tape = tape = Tape(graph, outputs)
-        self._kind: Any = acb if is_complex else arb
+        self._kind = acb if is_complex else arb
         for name, _ in (*tape.setup.instructions, *tape.body.instructions):
             if not ball_functions.is_rigorous(name):
                 raise NoEnclosure(f"There is no rigorous enclosure of the function {name}.")
@@ -58,9 +57,15 @@ class Enclosure:
         # A constant may lie on a cut, since it does not move across it.
         self._setup = Interpreter(tape.setup, _defined, arb.nan())
         self._body = Interpreter(tape.body, continuous, arb.nan())
-        self._constants: dict[int, list[Any]] = {}
+        self._constants: dict[int, list[Ball]] = {}
 
-    def constants(self) -> list[Any]:
+    @staticmethod
+    def of(expressions: Sequence[sp.Expr], variables: Sequence[sp.Expr] = (), is_complex: bool = False) -> Enclosure:
+        graph = Graph(len(variables))
+        reader = Reader(graph, dict(zip(variables, graph.inputs, strict=True)))
+        return Enclosure(graph, list(map(reader.read, expressions)), is_complex)
+
+    def constants(self) -> list[Ball]:
         if ctx.prec not in self._constants:
             literals = map(ball_functions.literal, self.tape.literals)
             kept = [arb.nan() if isinstance(ball, acb) and self._kind is arb else ball for ball in literals]
@@ -73,8 +78,7 @@ class Enclosure:
 
 def constant(value: sp.Expr, is_complex: bool = False) -> Ball:
     """The ball of an exact number."""
-    graph = Graph(0)
-    return Enclosure(graph, [Reader(graph, {}).read(value)], is_complex)()[0]
+    return Enclosure.of([value], (), is_complex)()[0]
 
 
 def are_finite(values: Sequence[Ball]) -> bool:
@@ -82,13 +86,13 @@ def are_finite(values: Sequence[Ball]) -> bool:
 
 
 @functools.cache
-def _defined(name: str) -> Callable[..., Any]:
+def _defined(name: str) -> Callable[..., Ball]:
     """An operation that cannot make a number out of what is none, as 1/∞ and im(NaN) would."""
     function = ball_functions.library(name)
     if name in _PASSES_NAN_ON:
         return function
 
-    def checked(*arguments: Any) -> Any:
+    def checked(*arguments: Ball) -> Ball:
         if not all(map(_is_number, arguments)):
             raise ArithmeticError
         return function(*arguments)
@@ -96,18 +100,18 @@ def _defined(name: str) -> Callable[..., Any]:
     return checked
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: Ball | float) -> bool:
     return value == value if isinstance(value, float) else bool(value.is_finite())
 
 
 @functools.cache
-def continuous(name: str) -> Callable[..., Any]:
+def continuous(name: str) -> Callable[..., Ball]:
     """An operation that also fails on a ball that touches a branch cut, where Arb encloses the values on both sides."""
     function = _defined(name)
     if name in _PASSES_NAN_ON or name in _SINGLE_VALUED:
         return function
 
-    def checked(*arguments: Any) -> Any:
+    def checked(*arguments: Ball) -> Ball:
         is_complex = any(isinstance(argument, acb) for argument in arguments)
         if not (_is_off_the_cuts(name, *arguments) if is_complex else _is_off_the_jump(name, *arguments)):
             raise ArithmeticError

@@ -1,4 +1,4 @@
-"""Krawczyk's test in norm form, and the signs of a Hessian's eigenvalues.
+"""Krawczyk's test in norm form.
 
 Let Y be any matrix and q ≥ ‖I − Y·J(x)‖∞ for all x in a box. If q < 1, then x − Y·F(x) is a contraction there, so the
 box holds at most one solution, and one lies within ‖Y·F(x̃)‖∞/(1 − q) of x̃ if that ball is inside the box.
@@ -8,24 +8,26 @@ For at most one solution any weighted maximum norm will do, which suits variable
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
-from flint import acb_mat, arb, arb_mat, ctx
+from flint import acb_mat, arb_mat, ctx
 
-from symopt.arithmetic import balls, elimination
+from symopt.arithmetic import Matrix, balls
 from symopt.arithmetic.balls import Ball, Balls
 from symopt.compiler.model import Model
 from symopt.errors import SymoptError
-from symopt.theory.proofs.enclosing import Enclosure, NoEnclosure, are_finite
-from symopt.verification import Kind
-from symopt.verification.system import DENSE_LIMIT
+from symopt.verification.enclosure import Enclosure, NoEnclosure, are_finite
+
+BallMatrix: TypeAlias = arb_mat | acb_mat
 
 MAX_VARIABLES = 1000
 _SLACK = 64
 """q may be as large as 1 − 1/64."""
 _INVERTED_IN_BALLS = 60
+"""A larger matrix is inverted in float64, which is far faster but fails on a very ill-conditioned one."""
 _ROUGH_BITS = 96
+"""Enough for products with an inverse that is only a float64 one."""
 _MAX_REWEIGHTINGS = 12
 
 
@@ -33,13 +35,13 @@ class NoProof(Exception):
     """The argument is a sentence that says why."""
 
 
-class Equations:
+class SmoothSystem:
     """A problem's residual F and Jacobian J, enclosed rigorously at the current precision."""
 
     def __init__(self, model: Model, is_complex: bool = False) -> None:
         if model.size > MAX_VARIABLES:
             raise NoProof(f"The test takes a dense inverse, and is limited to {MAX_VARIABLES:,} variables.")
-        self._kind: Any = acb_mat if is_complex else arb_mat
+        self._kind = acb_mat if is_complex else arb_mat
         self._is_complex, self._size = is_complex, model.size
         self.matrix_name = "Hessian" if model.task.has_objective else "derivative" if model.size == 1 else "Jacobian"
         try:
@@ -51,10 +53,19 @@ class Equations:
         except (NoEnclosure, SymoptError) as reason:
             raise NoProof(str(reason)) from None
 
+    @property
+    def cost(self) -> int:
+        """About how many operations one test takes."""
+        return len(self._jacobian.tape.body.instructions) + 60 + 8 * self._size**2
+
+    def excludes(self, box: Sequence[Ball]) -> bool:
+        """Whether some entry of F is nowhere zero on the box."""
+        return any(entry.is_finite() and not entry.contains(0) for entry in self._residual(*box)[: self._size])
+
     def residual(self, x: Sequence[Ball] | Balls) -> list[Ball]:
         return self._finite(self._residual(*x))[: self._size]
 
-    def jacobian(self, box: Sequence[Ball] | Balls) -> Any:
+    def jacobian(self, box: Sequence[Ball] | Balls) -> BallMatrix:
         matrix, pattern = self._kind(self._size, self._size), self._pattern
         for row, column, entry in zip(pattern.rows, pattern.columns, self._finite(self._jacobian(*box)), strict=False):
             matrix[int(row), int(column)] = entry
@@ -70,20 +81,20 @@ class Equations:
 class Krawczyk:
     """The test around an approximate solution. If it passes, the solution is within `reach` of it in each part."""
 
-    def __init__(self, equations: Equations, point: Sequence[Ball]) -> None:
-        self._equations = equations
+    def __init__(self, equations: SmoothSystem, point: Sequence[Ball]) -> None:
+        self._equations, self._point = equations, point
         self._inverse = self._approximate_inverse(equations.jacobian(point).mid())
-        correction = self._inverse * type(self._inverse)(len(point), 1, equations.residual(point))
+        self._correction = correction = self._inverse * type(self._inverse)(len(point), 1, equations.residual(point))
         self.improved = [(entry - change).mid() for entry, change in zip(point, correction.entries(), strict=True)]
         self.reach = (_SLACK * max(entry.abs_upper() for entry in correction.entries())).upper()
 
-    def _approximate_inverse(self, matrix: Any) -> Any:
+    def _approximate_inverse(self, matrix: BallMatrix) -> BallMatrix:
         size, kind = matrix.nrows(), type(matrix)
         try:
             if size <= _INVERTED_IN_BALLS:
                 inverse = matrix.solve(_identity(kind, size), algorithm="approx")
             else:
-                inverse = kind(np.linalg.inv(_in_floats(matrix)).tolist())
+                inverse = kind(np.linalg.inv(in_floats(matrix)).tolist())
         except (ZeroDivisionError, np.linalg.LinAlgError):
             raise self._singular() from None
         if not are_finite(inverse.entries()):
@@ -98,6 +109,17 @@ class Krawczyk:
             f"{example}. If the solution is simple, a run with more digits may show it."
         )
 
+    def excludes(self, box: Sequence[Ball]) -> bool:
+        """Whether a box around the point has no solution: x − Y·F(x) would leave one in place, but misses the box."""
+        offsets = [entry - center for entry, center in zip(box, self._point, strict=True)]
+        image = (
+            self._defect(self._equations.jacobian(box)) * type(self._inverse)(len(box), 1, offsets) - self._correction
+        )
+        return any(a.is_finite() and not a.overlaps(b) for a, b in zip(image.entries(), offsets, strict=True))
+
+    def _defect(self, jacobian: BallMatrix) -> BallMatrix:
+        return _identity(type(jacobian), jacobian.nrows()) - self._inverse * jacobian
+
     def contraction(self, box: Sequence[Ball]) -> Ball:
         """A q below 1 for the box. Raises `NoProof` if there is none."""
         return self._norm(box, 0)[0]
@@ -109,8 +131,7 @@ class Krawczyk:
     def _norm(self, box: Sequence[Ball], reweightings: int) -> tuple[Ball, bool]:
         size, jacobian = len(box), self._equations.jacobian(box)
         with balls.precision(ctx.prec if size <= _INVERTED_IN_BALLS else _ROUGH_BITS):
-            rest = _identity(type(jacobian), size) - self._inverse * jacobian
-            sizes = arb_mat(size, size, [entry.abs_upper() for entry in rest.entries()])
+            sizes = arb_mat(size, size, [entry.abs_upper() for entry in self._defect(jacobian).entries()])
             weights = ones = arb_mat(size, 1, [1] * size)
             for count in range(reweightings + 1):
                 sums = sizes * weights
@@ -122,43 +143,13 @@ class Krawczyk:
         raise self._singular()
 
 
-def _identity(kind: Any, size: int) -> Any:
+def _identity(kind: type[BallMatrix], size: int) -> BallMatrix:
     matrix = kind(size, size)
     for index in range(size):
         matrix[index, index] = 1
     return matrix
 
 
-def _in_floats(matrix: Any) -> Any:
+def in_floats(matrix: BallMatrix) -> Matrix:
     number = complex if isinstance(matrix, acb_mat) else float
     return np.array(list(map(number, matrix.entries()))).reshape(matrix.nrows(), -1)
-
-
-def kind_of(hessian: Any) -> Kind | None:
-    """The kind of stationary point that every symmetric matrix in a matrix of balls makes; `None` if unsure."""
-    size = hessian.nrows()
-    positive = _positive_by_dominance(hessian)
-    if positive is None and size <= DENSE_LIMIT:
-        signs = elimination.inertia(np.array(hessian.tolist(), object))
-        positive = None if signs.flat else len(signs.positive)
-    if positive is None:
-        return None
-    return Kind.MINIMUM if positive == size else Kind.SADDLE if positive else Kind.MAXIMUM
-
-
-def _positive_by_dominance(hessian: Any) -> int | None:
-    """If VᵀHV is diagonally dominant, its diagonal has the signs of H's eigenvalues, by Gershgorin and Sylvester."""
-    middle = _in_floats(hessian)
-    if not np.isfinite(middle).all():
-        return None
-    values, vectors = np.linalg.eigh(middle)
-    if not values.all():
-        return None
-    with balls.precision(_ROUGH_BITS):
-        basis = arb_mat((vectors / np.sqrt(np.abs(values))).tolist())
-        rows = (basis.transpose() * (hessian * basis)).tolist()
-        for index, row in enumerate(rows):
-            others = sum((entry.abs_upper() for entry in (*row[:index], *row[index + 1 :])), arb(0))
-            if not row[index].abs_lower() > others:
-                return None
-    return sum(row[index] > 0 for index, row in enumerate(rows))

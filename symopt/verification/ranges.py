@@ -1,4 +1,4 @@
-"""The values that a real formula takes on an interval where it has a pole, a jump or a gap in its domain.
+"""The values that a real formula takes on a box where it has a pole, a jump or a gap in its domain.
 
 A ball cannot hold "at least 10⁹ in size" or "nothing at all". A range can: it is a union of closed intervals, whose
 ends are exact and may be infinite, that holds the formula's value at every point where it has one.
@@ -17,9 +17,9 @@ from flint import arb
 
 from symopt.arithmetic.balls import Ball
 from symopt.compiler.tape import Interpreter
-from symopt.theory.proofs.enclosing import Enclosure, continuous
+from symopt.verification.boxes import Span
+from symopt.verification.enclosure import Enclosure, continuous
 
-Span: TypeAlias = tuple[Ball, Ball]
 Range: TypeAlias = list[Span]
 
 _ZERO, _ONE, _ABOVE, _BELOW = arb(0), arb(1), arb.pos_inf(), arb.neg_inf()
@@ -39,18 +39,19 @@ _LAMBERT_EDGE = arb(-0.36787944117145)
 
 
 class Ranges:
-    """The outputs of a real `Enclosure` in one variable, as ranges."""
+    """The outputs of a real `Enclosure`, as ranges."""
 
     def __init__(self, enclosure: Enclosure) -> None:
         self._enclosure = enclosure
         self._body = Interpreter(enclosure.tape.body, _operation, _EVERYTHING)
 
-    def __call__(self, low: Ball, high: Ball) -> list[Range]:
+    def __call__(self, *box: Span) -> list[Range]:
         tape = self._enclosure.tape
         # A literal NaN is the value of a Piecewise where no case holds. Any other may only be a lack of precision.
         undefined = {slot for slot, literal in enumerate(tape.literals) if literal is sp.nan}
         constants = zip(tape.setup.outputs, self._enclosure.constants(), strict=True)
-        return self._body([[(low, high)], *([] if slot in undefined else _around(arb(c)) for slot, c in constants)])
+        inputs = [[span] for span in box]
+        return self._body([*inputs, *([] if slot in undefined else _around(arb(c)) for slot, c in constants)])
 
 
 def holds_zero(values: Range) -> bool:
