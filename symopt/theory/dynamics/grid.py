@@ -86,4 +86,4 @@ def size_text(axes: Axes) -> str:
 def percentage(count: int, total: int) -> str:
     """To four digits, or as many as tell nearly all from all."""
     text = f"{100 * count / total:.4g}"
-    return f"{100 * count / total:.{len(str(total))}g}%" if text == "100" else f"{text}%"
+    return f"{100 * count / total:.{len(str(total))}g}%" if text == "100" and count < total else f"{text}%"
