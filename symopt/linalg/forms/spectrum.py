@@ -8,9 +8,11 @@ from itertools import groupby
 
 import mpmath
 import sympy as sp
-from flint import fmpq, fmpq_mat, fmpq_poly
+from flint import fmpq_mat, fmpq_poly
 from sympy.polys.matrices import DomainMatrix
 
+from symopt.algebra.polynomials import to_fmpq, to_rational
+from symopt.algebra.real_roots import root_balls
 from symopt.arithmetic.balls import precision
 from symopt.linalg.forms.entries import (
     DIGITS,
@@ -120,11 +122,11 @@ def _rational_factors(matrix: sp.MatrixBase, variable: sp.Symbol) -> list[tuple[
     if copies == 2:
         real, imaginary = matrix.as_real_imag()
         matrix = real.row_join(-imaginary).col_join(imaginary.row_join(real))
-    polynomial = fmpq_mat(matrix.rows, matrix.cols, [fmpq(entry.p, entry.q) for entry in matrix]).charpoly()
+    polynomial = fmpq_mat(matrix.rows, matrix.cols, list(map(to_fmpq, matrix))).charpoly()
     factors = []
     for factor, power in polynomial.factor()[1]:
         monic = (factor / factor.leading_coefficient()).coeffs()
-        terms = (sp.Rational(int(c.p), int(c.q)) * variable**k for k, c in enumerate(monic))
+        terms = (to_rational(c) * variable**k for k, c in enumerate(monic))
         factors.append((sp.Add(*terms), power // copies))
     return factors
 
@@ -160,8 +162,8 @@ def _roots(factor: sp.Poly) -> list[sp.Expr]:
             middle, spread = -coefficients[0] / 2, sp.sqrt(discriminant) / 2
             return [middle + spread, middle - spread]
     with precision(_ROOT_BITS):
-        balls = fmpq_poly([fmpq(c.p, c.q) for c in reversed(factor.all_coeffs())]).complex_roots()
-        parts = [ball.real.mid().man_exp() for ball, _ in balls]
+        polynomial = fmpq_poly(list(map(to_fmpq, reversed(factor.all_coeffs()))))
+        parts = [ball.mid().man_exp() for ball in root_balls(polynomial)]
     return [approximate(int(mantissa) * sp.Integer(2) ** int(exponent)) for mantissa, exponent in parts]
 
 

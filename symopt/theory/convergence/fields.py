@@ -8,8 +8,9 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import sympy as sp
-from flint import acb, arb, fmpq
+from flint import acb, arb
 
+from symopt.algebra.polynomials import to_fmpq
 from symopt.arithmetic import balls, decimals
 from symopt.arithmetic.balls import Ball
 from symopt.compiler.graph import Graph
@@ -114,7 +115,7 @@ def sample(symbol: sp.Symbol) -> Ball:
 def enclose(expression: sp.Expr, values: Mapping[sp.Expr, Ball]) -> Ball:
     """An expression as a complex ball. Raises `NotSmooth` where it is undefined."""
     if expression.is_Rational:
-        return acb(fmpq(expression.p, expression.q))
+        return acb(to_fmpq(expression))
     graph = Graph(len(values))
     output = Reader(graph, dict(zip(values, graph.inputs, strict=True))).read(expression)
     (ball,) = Kernel(graph, [output]).on_balls(list(values.values()), is_complex=True)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from symopt.algebra.expressions import size
 from symopt.arithmetic import balls
 from symopt.compiler.model import Model
 from symopt.document import Document, Inline, Paragraph, Presentable, Term, Tex
@@ -19,7 +20,6 @@ from symopt.linalg.forms import DefinitenessKind, definiteness_kind
 from symopt.linalg.forms.entries import whole_multiple
 from symopt.linalg.forms.reduction import reduce
 from symopt.problems import Objective, calculus, writing
-from symopt.problems.tidy import size
 from symopt.storage import stored
 from symopt.theory.stationary import classification, convex_proofs, given, search, values
 from symopt.theory.stationary.equations import real_solutions

@@ -8,16 +8,18 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
+from symopt.algebra import cofactors
+from symopt.algebra.expressions import size
+from symopt.algebra.polynomials import Ring, TooBig
+from symopt.algebra.real_roots import real_roots
+from symopt.algebra.tidy import tidy
 from symopt.arithmetic import balls, elimination
 from symopt.compiler.model import Model
 from symopt.linalg.forms import definiteness_kind
-from symopt.problems import Objective, calculus, cofactors
-from symopt.problems.quotients import TooBig
-from symopt.problems.tidy import size, tidy
+from symopt.problems import Objective, calculus
 from symopt.theory.stationary import domain, search, signs
 from symopt.theory.stationary.given import Box, float_ends
-from symopt.theory.stationary.groebner import Ring
-from symopt.theory.stationary.values import Place, real_roots
+from symopt.theory.stationary.values import Place
 from symopt.verification.system import System
 
 _MOST_ROWS_BY_MINORS = 3
@@ -48,7 +50,7 @@ class Region:
     def _of_polynomial(self, expression: sp.Expr) -> signs.Signs:
         """From the values between the real roots."""
         try:
-            is_polynomial = Ring(self.variables).read(expression) is not None
+            is_polynomial = Ring(self.variables).polynomial(expression) is not None
         except TooBig:
             return signs.ANY
         if not is_polynomial or self._box is None or expression.is_number:

@@ -8,13 +8,15 @@ from collections.abc import Callable, Iterator, Sequence
 
 import sympy as sp
 
+from symopt.algebra.expressions import size
+from symopt.algebra.polynomials import Ring, TooBig, in_one_generator, univariate
+from symopt.algebra.real_roots import real_roots
+from symopt.algebra.tidy import tidy
 from symopt.problems import calculus
-from symopt.problems.quotients import Field, TooBig
-from symopt.problems.tidy import size, tidy
 from symopt.theory.stationary import signs
 from symopt.theory.stationary.given import Box, default_box
-from symopt.theory.stationary.groebner import Ring
-from symopt.theory.stationary.values import Place, Point, real_roots
+from symopt.theory.stationary.groebner import GroebnerRing
+from symopt.theory.stationary.values import Place, Point
 from symopt.theory.stationary.varieties import Solutions, real_variety
 
 _LARGEST_EQUATION = 3000
@@ -70,10 +72,10 @@ def real_solutions(
 
 def factors_of(expression: sp.Expr, *, denominator: bool = False) -> list[sp.Expr]:
     """The distinct factors of the numerator, or of the denominator, that may vanish. Raises `TooBig`."""
-    field = Field([expression])
-    quotient = field.quotient(expression)
+    ring = Ring.of([expression])
+    quotient = ring.quotient(expression)
     polynomial = quotient.denominator if denominator else quotient.numerator
-    factors = [field.polynomial(factor) for factor, _ in polynomial.factor()[1]]
+    factors = [ring.write(factor) for factor, _ in polynomial.factor()[1]]
     return [factor for factor in factors if 0 in signs.signs(factor)]
 
 
@@ -95,9 +97,9 @@ class _Solver:
         equations = [self._alternatives(e, unknowns) for e in expressions if e not in constant]
         if not all(equations):
             return Solutions()
-        ring = Ring(unknowns)
-        polynomials = [list(map(ring.read, factors)) for factors in equations]
-        if all(factor is not None for factors in polynomials for factor in factors):
+        ring = GroebnerRing(unknowns)
+        polynomials = [[p for p in map(ring.polynomial, factors) if p is not None] for factors in equations]
+        if list(map(len, polynomials)) == list(map(len, equations)):
             solutions = real_variety(ring, polynomials, self._box if unknowns == self._variables else None)
             if unknowns == self._variables or (solutions.is_complete and not solutions.families):
                 return solutions
@@ -153,16 +155,13 @@ class _Solver:
 
     def _inverted(self, factor: sp.Expr, unknowns: tuple[sp.Expr, ...]) -> list[sp.Expr] | None:
         """For a polynomial in one function g(u), each u − c for which g(c) is a root."""
-        field = Field([factor])
-        if len(field.generators) != 1 or (outer := field.generators[0]) in unknowns:
+        ring = Ring.of([factor])
+        if len(ring.generators) != 1 or (outer := ring.generators[0]) in unknowns:
             return None
         is_root = outer.is_Pow and outer.exp.is_Rational
         if not is_root and type(outer) not in _INVERSES:
             return None
-        stand_in = sp.Dummy()
-        terms = field.quotient(factor).numerator.terms()
-        polynomial = sp.Poly({(int(power),): sp.Rational(int(c.p), int(c.q)) for (power,), c in terms}, stand_in)
-        roots, inner = real_roots(signs.univariate(polynomial)), outer.args[0]
+        roots, inner = real_roots(in_one_generator(ring.quotient(factor).numerator)), outer.args[0]
         if any(root.has(sp.CRootOf) for root in roots):
             return None
         if is_root:
@@ -196,12 +195,11 @@ def _solved_for_one(factor: sp.Expr, unknowns: tuple[sp.Expr, ...]) -> tuple[sp.
         degree = calculus.degree(factor, [unknown])
         if degree == math.inf:
             continue
-        polynomial = sp.Poly(factor, unknown)
-        coefficients = polynomial.all_coeffs()
+        coefficients = sp.Poly(factor, unknown).all_coeffs()
         if len(coefficients) == 2 and (not coefficients[0].has(*unknowns) or 0 not in signs.signs(coefficients[0])):
             return unknown, [-coefficients[1] / coefficients[0]]
-        if len(present) == 1 and all(coefficient.is_Rational for coefficient in coefficients):
-            return unknown, real_roots(signs.univariate(polynomial))
+        if (polynomial := univariate(factor, unknown)) is not None:
+            return unknown, real_roots(polynomial)
         if len(present) == 1 and len(coefficients) == 3:
             a, b, c = coefficients
             discriminant = tidy(b * b - 4 * a * c)

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import sympy as sp
 
+from symopt.algebra.polynomials import TooBig
+from symopt.algebra.tidy import tidy
 from symopt.linalg.forms.entries import signs as number_signs
 from symopt.linalg.forms.reduction import reduce
 from symopt.problems import Objective, calculus
-from symopt.problems.quotients import TooBig
-from symopt.problems.tidy import tidy
 from symopt.theory.stationary import signs
 from symopt.theory.stationary.classification import EXTREMA, PointKind, Verdict, global_extremum
-from symopt.theory.stationary.groebner import Ring
+from symopt.theory.stationary.groebner import GroebnerRing
 from symopt.theory.stationary.varieties import Family
 
 _VARIES: Verdict = (
@@ -29,11 +29,11 @@ def family_verdict(objective: Objective, family: Family) -> Verdict:
 
 
 def _verdict(objective: Objective, family: Family) -> Verdict:
-    ring = Ring(objective.variables)
-    basis = list(map(ring.read, family.equations))
+    ring = GroebnerRing(objective.variables)
+    basis = [ring.quotient(equation).numerator for equation in family.equations]
 
     def reduced(expression: sp.Expr) -> sp.Expr:
-        if (polynomial := ring.read(expression)) is not None:
+        if (polynomial := ring.polynomial(expression)) is not None:
             return ring.write(ring.remainder(polynomial, basis))
         return expression.func(*map(reduced, expression.args)) if expression.has(*ring.variables) else expression
 

@@ -5,74 +5,38 @@ from __future__ import annotations
 import heapq
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import sympy as sp
-from flint import arb_poly, fmpq, fmpq_mat, fmpq_mpoly_ctx, fmpq_poly
+from flint import arb_poly, fmpq_mat, fmpq_poly
 
+from symopt.algebra.polynomials import Budget, Polynomial, Ring, TooBig
+from symopt.algebra.real_roots import real_roots, root_balls
 from symopt.arithmetic import balls
-from symopt.problems.quotients import TooBig
-from symopt.theory.stationary.values import Point, enclose, real_roots, root_balls
+from symopt.theory.stationary.values import Point, enclose
 
-Polynomial: TypeAlias = Any
 Monomial: TypeAlias = tuple[int, ...]
 
 _WORK = 12_000_000
+_HIGHEST_DEGREE = 100_000
 _COST_OF_A_CALL = 20
 _MOST_COMPLEX_SOLUTIONS = 90
 _MOST_BITS = 1 << 16
 
 
-class Ring:
+class GroebnerRing(Ring):
     """Polynomials in the variables, and the work that may still be done on them. Beyond that, `TooBig` is raised."""
 
     def __init__(self, variables: Sequence[sp.Expr]) -> None:
+        super().__init__(variables, Budget(_WORK, product=_WORK, terms=_WORK, degree=_HIGHEST_DEGREE), "degrevlex")
         self.variables = tuple(variables)
-        self.context = fmpq_mpoly_ctx.get(("x", len(variables)), "degrevlex")
-        self._work = _WORK
-
-    def spend(self, work: int) -> None:
-        self._work -= work
-        if self._work < 0:
-            raise TooBig
-
-    def read(self, expression: sp.Expr) -> Polynomial | None:
-        """`None` unless the expression is a polynomial with rational coefficients."""
-        if expression.is_Rational:
-            return self.context.constant(fmpq(expression.p, expression.q))
-        if expression in self.variables:
-            return self.context.gen(self.variables.index(expression))
-        if expression.is_Pow and expression.exp.is_Integer and expression.exp > 0:
-            self.spend(int(expression.exp) * _COST_OF_A_CALL)
-            parts = [self.read(expression.base)] * int(expression.exp)
-        elif expression.is_Add or expression.is_Mul:
-            parts = list(map(self.read, expression.args))
-        else:
-            return None
-        if any(part is None for part in parts):
-            return None
-        result: Any = parts[0]
-        for part in parts[1:]:
-            self.spend(0 if expression.is_Add else len(result) * len(part or ()))
-            result = result + part if expression.is_Add else result * part
-        return result
-
-    def write(self, polynomial: Polynomial) -> sp.Expr:
-        return sp.Add(
-            *(
-                sp.Mul(
-                    sp.Rational(int(c.p), int(c.q)), *(x ** int(k) for x, k in zip(self.variables, powers, strict=True))
-                )
-                for powers, c in polynomial.terms()
-            )
-        )
 
     def remainder(self, polynomial: Polynomial, basis: Sequence[Polynomial]) -> Polynomial:
         while not polynomial.is_zero():
             before = polynomial
             for divisor in basis:
                 words = 1 + polynomial.leading_coefficient().height_bits() // 128 if polynomial else 0
-                self.spend(_COST_OF_A_CALL + (len(polynomial) + len(divisor)) * words)
+                self.budget.spend(_COST_OF_A_CALL + (len(polynomial) + len(divisor)) * words)
                 polynomial = polynomial % divisor
             if polynomial == before:
                 break
@@ -100,15 +64,15 @@ class Ring:
             _, i, j = heapq.heappop(queue)
             pending.remove((i, j))
             common = tuple(map(max, heads[i], heads[j]))
-            self.spend(_COST_OF_A_CALL * len(heads))
+            self.budget.spend(_COST_OF_A_CALL * len(heads))
             third = (k for k, head in enumerate(heads) if k not in (i, j) and _divides(head, common))
             if not any({(min(i, k), max(i, k)), (min(j, k), max(j, k))}.isdisjoint(pending) for k in third):
-                multiple = self.monomial(common)
-                add(multiple / self.monomial(heads[i]) * basis[i] - multiple / self.monomial(heads[j]) * basis[j])
+                multiple = self._term(common)
+                add(multiple / self._term(heads[i]) * basis[i] - multiple / self._term(heads[j]) * basis[j])
         minimal = [g for i, g in enumerate(basis) if not any(_divides(head, heads[i]) for head in heads[i + 1 :])]
         return [self.remainder(g, minimal[:i] + minimal[i + 1 :]) for i, g in enumerate(minimal)]
 
-    def monomial(self, powers: Monomial) -> Polynomial:
+    def _term(self, powers: Monomial) -> Polynomial:
         return self.context.from_dict({powers: 1})
 
     def free_variables(self, basis: Sequence[Polynomial]) -> list[int]:
@@ -137,7 +101,7 @@ class Ring:
             matrices = self._multiplications(self.basis([*basis, *radical]))
         count = matrices[0].nrows()
         for weight in itertools.count():
-            self.spend(count**3)
+            self.budget.spend(count**3)
             form = sum((matrix * weight**k for k, matrix in enumerate(matrices[1:], 1)), matrices[0])
             if (separating := form.minpoly()).degree() == count:
                 break
@@ -158,7 +122,7 @@ class Ring:
                 raise TooBig
         matrices = []
         for variable in self.context.gens():
-            images = [self.remainder(variable * self.monomial(monomial), basis) for monomial in monomials]
+            images = [self.remainder(variable * self._term(monomial), basis) for monomial in monomials]
             matrices.append(fmpq_mat([[image[monomial] for image in images] for monomial in monomials]))
         return matrices
 

@@ -8,11 +8,11 @@ from typing import Any
 import sympy as sp
 from flint import arb
 
+from symopt.algebra.expressions import size
 from symopt.arithmetic import balls
 from symopt.document import Block, Document, Equation, Inline, Paragraph, Presentable, Table, Tex
 from symopt.errors import SymoptError
 from symopt.problems import Objective, calculus, writing
-from symopt.problems.tidy import size
 from symopt.theory.stationary import classification, domain, given, search, signs, values
 from symopt.theory.stationary.classification import PointKind, StationaryPoint, is_defined, verdict
 from symopt.theory.stationary.equations import real_solutions

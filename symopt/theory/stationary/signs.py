@@ -8,12 +8,13 @@ import math
 import sympy as sp
 from flint import fmpq, fmpq_poly
 
+from symopt.algebra.expressions import size
+from symopt.algebra.polynomials import TooBig
+from symopt.algebra.real_roots import root_balls
 from symopt.arithmetic import balls
 from symopt.linalg.forms import DefinitenessKind, definiteness_kind
 from symopt.problems import calculus
-from symopt.problems.quotients import Field, TooBig
-from symopt.problems.tidy import size
-from symopt.theory.stationary.values import root_balls
+from symopt.problems.quotients import Field
 
 Signs = frozenset[int]
 

@@ -7,8 +7,12 @@ from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import sympy as sp
-from flint import arb, ctx, fmpq_poly, fmpz_poly
+from flint import arb
 
+from symopt.algebra.expressions import size
+from symopt.algebra.real_roots import ball_of
+from symopt.algebra.real_roots import root_balls as root_balls
+from symopt.algebra.tidy import tidy
 from symopt.arithmetic import balls, decimals
 from symopt.arithmetic.balls import Ball, Balls
 from symopt.compiler import constants
@@ -18,7 +22,6 @@ from symopt.compiler.reader import Reader
 from symopt.document import Math, Tex, related
 from symopt.linalg.forms.entries import is_small, tidied
 from symopt.problems import writing
-from symopt.problems.tidy import size, tidy
 
 Point: TypeAlias = tuple[sp.Expr, ...]
 
@@ -29,52 +32,12 @@ DECISIVE_BITS = 2048
 
 _SHOWN_DIGITS = 10
 _LONGEST_SHOWN = 24
-_RADICAL_BITS = 40
-_UNKNOWN = sp.Symbol("t")
-
-
-@functools.lru_cache(maxsize=256)
-def _root_balls(coefficients: tuple[int, ...], bits: int) -> list[Ball]:
-    with balls.precision(bits):
-        roots = [root.real for root, _ in fmpz_poly(list(coefficients)).complex_roots() if root.imag == 0]
-    return sorted(roots, key=arb.mid)
-
-
-def root_balls(polynomial: fmpq_poly) -> list[Ball]:
-    """The distinct real roots in ascending order, each alone in its ball."""
-    return _root_balls(tuple(map(int, polynomial.numer().coeffs())), ctx.prec)
-
-
-def real_roots(polynomial: fmpq_poly) -> list[sp.Expr]:
-    """The distinct real roots: in radicals where those are simple, and otherwise as `CRootOf`."""
-    with balls.precision(128):
-        roots = [root for factor, _ in polynomial.factor()[1] for root in _roots_of_irreducible(factor)]
-        return sorted(roots, key=lambda root: enclose(root).mid())
-
-
-def _roots_of_irreducible(factor: fmpq_poly) -> list[sp.Expr]:
-    whole = factor.numer()
-    inner, power = whole.deflation() if whole.degree() > 2 else (whole, 1)
-    coefficients = [sp.Integer(int(coefficient)) for coefficient in inner.coeffs()]
-    if whole.degree() == 1:
-        return [-coefficients[0] / coefficients[1]]
-    if inner.degree() > 2 or whole.height_bits() > _RADICAL_BITS:
-        exact = sp.PurePoly([int(coefficient) for coefficient in reversed(whole.coeffs())], _UNKNOWN)
-        return [sp.CRootOf._new(exact, index) for index in range(len(root_balls(factor)))]
-    if len(coefficients) == 2:
-        powers = [-coefficients[0] / coefficients[1]]
-    else:
-        c, b, a = coefficients
-        powers = [(-b + sign * sp.sqrt(b * b - 4 * a * c)) / (2 * a) for sign in (-1, 1) if b * b > 4 * a * c]
-    if power % 2:
-        return [sp.sign(value) * sp.root(abs(value), int(power)) for value in powers]
-    return [sign * sp.root(value, int(power)) for value in powers if value > 0 for sign in (-1, 1)]
 
 
 def enclose(number: sp.Expr) -> Ball:
     """At the current precision. A `Float` stands for a value that was rounded to `DIGITS` digits."""
     if isinstance(number, sp.CRootOf) and number.is_real:
-        return root_balls(fmpq_poly([int(c) for c in reversed(number.poly.all_coeffs())]))[number.index]
+        return ball_of(number)
     if number.is_Float:
         centre = balls.to_ball(number)
         return balls.widened(centre, abs(centre) * arb(10) ** (1 - DIGITS))

@@ -8,12 +8,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import sympy as sp
-from flint import fmpq, fmpq_poly
+from flint import fmpq
 
+from symopt.algebra.polynomials import Polynomial, in_one_generator, used_generators
+from symopt.algebra.real_roots import root_balls
 from symopt.arithmetic import balls
 from symopt.theory.stationary.given import Box
-from symopt.theory.stationary.groebner import Polynomial, Ring
-from symopt.theory.stationary.values import Place, Point, root_balls
+from symopt.theory.stationary.groebner import GroebnerRing
+from symopt.theory.stationary.values import Place, Point
 
 _COST_OF_A_CASE = 4000
 _MOST_SLICES = 24
@@ -39,7 +41,7 @@ class Solutions:
     """Whether there are further solutions outside the box, which had to be left out."""
 
 
-def real_variety(ring: Ring, equations: Sequence[Sequence[Polynomial]], box: Box | None) -> Solutions:
+def real_variety(ring: GroebnerRing, equations: Sequence[Sequence[Polynomial]], box: Box | None) -> Solutions:
     """Each equation is given by its factors. `box` is where samples are wanted."""
     cases = _Cases(ring, box)
     cases.split([], list(equations))
@@ -65,7 +67,7 @@ def real_variety(ring: Ring, equations: Sequence[Sequence[Polynomial]], box: Box
 class _Cases:
     """Splits a system wherever a polynomial in it factors."""
 
-    def __init__(self, ring: Ring, box: Box | None) -> None:
+    def __init__(self, ring: GroebnerRing, box: Box | None) -> None:
         self._ring, self._box = ring, box
         self._seen: set[str] = set()
         self.points: list[Point] = []
@@ -75,7 +77,7 @@ class _Cases:
     def split(self, basis: list[Polynomial], equations: list[Sequence[Polynomial]]) -> None:
         """Solve the equations, of which one factor each must vanish, together with a basis."""
         ring = self._ring
-        ring.spend(_COST_OF_A_CASE)
+        ring.budget.spend(_COST_OF_A_CASE)
         if not equations:
             self._settle(basis)
             return
@@ -106,7 +108,7 @@ class _Cases:
             equations = tuple(ring.write(g).primitive()[1] for g in basis)
             self.families.append((Family(equations, len(free), samples), basis))
         elif (curve := next((g for g in basis if _is_thin(g)), None)) is not None:
-            self.split(basis, [[curve.derivative(index)] for index in _used(curve)])
+            self.split(basis, [[curve.derivative(index)] for index in used_generators(curve)])
         else:
             self.undecided.append(basis)
 
@@ -130,17 +132,18 @@ class _Cases:
                     yield point
 
     def _slices(self, basis: list[Polynomial], index: int) -> list[fmpq]:
-        values = [x for g in basis if len(_used(g)) == 2 and index in _used(g) for x in _between_turns(g, index)]
+        values = [
+            x
+            for g in basis
+            if len(used_generators(g)) == 2 and index in used_generators(g)
+            for x in _between_turns(g, index)
+        ]
         values = [*_SLICES[:3], *values, *_SLICES[3:]]
         if self._box is None:
             return values
         low, high = (fmpq(*float(end).as_integer_ratio()) for end in self._box[index])
         values += [low + (high - low) * fmpq(eighths, 8) for eighths in (4, 2, 6, 1, 7)]
         return sorted(values, key=lambda value: not low <= value <= high)
-
-
-def _used(polynomial: Polynomial) -> list[int]:
-    return [index for index, degree in enumerate(polynomial.degrees()) if degree > 0]
 
 
 def _real_equivalent(polynomial: Polynomial) -> list[Polynomial]:
@@ -151,15 +154,11 @@ def _real_equivalent(polynomial: Polynomial) -> list[Polynomial]:
     return [polynomial.context().from_dict({tuple(min(power, 1) for power in powers): 1}) for powers, _ in terms]
 
 
-def _in_one_variable(polynomial: Polynomial, index: int) -> fmpq_poly:
-    return sum((fmpq_poly([0, 1]) ** int(powers[index]) * c for powers, c in polynomial.terms()), fmpq_poly([]))
-
-
 def _between_turns(curve: Polynomial, index: int) -> list[fmpq]:
     """A value of one variable in each interval over which the number of real points of a plane curve is constant."""
-    (other,) = set(_used(curve)) - {index}
+    (other,) = set(used_generators(curve)) - {index}
     with balls.precision(128):
-        turns = root_balls(_in_one_variable(curve.resultant(curve.derivative(other), other), index))
+        turns = root_balls(in_one_generator(curve.resultant(curve.derivative(other), other), index))
         gaps = [(a.upper().fmpq(), b.lower().fmpq()) for a, b in itertools.pairwise(turns)]
         outer = [turns[0].lower().fmpq().floor() - 1, turns[-1].upper().fmpq().ceil() + 1] if turns else [0]
     return [*itertools.starmap(_simple_between, gaps), *map(fmpq, outer)]
@@ -172,11 +171,11 @@ def _simple_between(low: fmpq, high: fmpq) -> fmpq:
 
 def _is_thin(polynomial: Polynomial) -> bool:
     """Whether an irreducible polynomial in one or two variables never changes sign, so that its zeros are singular."""
-    used = _used(polynomial)
+    used = used_generators(polynomial)
     if len(used) > 2:
         return False
     sections = [polynomial]
     if len(used) == 2:
         sections = [polynomial.subs({used[0]: value}) for value in _between_turns(polynomial, used[0])]
     with balls.precision(64):
-        return not any(root_balls(_in_one_variable(section, used[-1])) for section in sections)
+        return not any(root_balls(in_one_generator(section, used[-1])) for section in sections)

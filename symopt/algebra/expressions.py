@@ -1,0 +1,43 @@
+"""Passes over the shared-subexpression graph of SymPy expressions. None recurses, so depth does not matter."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+import sympy as sp
+
+
+def walk(exprs: Iterable[sp.Basic] | sp.Basic, leaves: tuple[type, ...] = ()) -> Iterator[sp.Basic]:
+    """Each subexpression once (by identity), after its arguments. Instances of the leaf types are not entered."""
+    # The nodes are kept because some classes make their args afresh, and a freed node's id may be reused.
+    seen: dict[int, sp.Basic] = {}
+    stack: list[tuple[sp.Basic, Iterator[sp.Basic]]] = [
+        (None, iter((exprs,) if isinstance(exprs, sp.Basic) else exprs))
+    ]
+    while stack:
+        for node in stack[-1][1]:
+            if id(node) not in seen:
+                seen[id(node)] = node
+                if (args := node.args) and not isinstance(node, leaves):
+                    stack.append((node, iter(args)))
+                    break
+                yield node
+        else:
+            parent = stack.pop()[0]
+            if stack:
+                yield parent
+
+
+def size(expression: sp.Basic) -> int:
+    """About how many numbers, names and signs it takes to write an expression out."""
+    sizes: dict[int, int] = {}
+    for part in walk([expression]):
+        if part.is_Rational:
+            count = 1 + (part.q != 1) + (part.p * part.q).bit_length() // 16
+        elif part.is_Pow and part.exp == -1:
+            count = sizes[id(part.base)] + 1
+        else:
+            operators = len(part.args) - 1 if part.is_Add else 0 if part.is_Mul or part.is_Pow else 1
+            count = operators + sum(sizes.get(id(argument), 1) for argument in part.args)
+        sizes[id(part)] = count
+    return sizes[id(expression)]
