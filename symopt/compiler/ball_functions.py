@@ -61,7 +61,7 @@ def _like(model: Ball, value: Ball) -> Ball:
 
 
 def _real(ball: Ball) -> Ball:
-    return _like(None, ball)
+    return _like(arb(0), ball)
 
 
 def _comparison(when_less: float, when_equal: float, when_greater: float) -> Callable[[Ball, Ball], float]:
@@ -117,7 +117,7 @@ def _shared(method: str, part: int | None = None) -> Callable[[Ball], Ball]:
     return evaluate
 
 
-def _lambert(a: Ball, branch: Ball = 0) -> Ball:
+def _lambert(a: Ball, branch: Ball | int = 0) -> Ball:
     return _like(a, acb(a).lambertw(int(acb(branch).real.unique_fmpz())))
 
 
@@ -133,6 +133,7 @@ _FUNCTIONS: Functions = {
     "less": _comparison(1.0, 0.0, 0.0),
     "less_equal": _comparison(1.0, 1.0, 0.0),
     "equal": _comparison(0.0, 1.0, 0.0),
+    "is_complex": lambda a: float(isinstance(a, acb)),
     "sqrt": _sqrt,
     "power": _power,
     "floor": _floor,

@@ -22,7 +22,8 @@ class Graph:
     """Nodes are indices into parallel lists. The builders fold constants and the identities of 0 and 1.
 
     Leaves are `input`, `rational` and `number` (any other SymPy constant). Inner nodes are `add`, `subtract`,
-    `multiply`, `divide`, `negate`, `power`, `sqrt`, `select`, the `CONDITIONS`, or carry a SymPy function's name.
+    `multiply`, `divide`, `negate`, `power`, `sqrt`, `select`, the `CONDITIONS`, or carry a function's name.
+    `is_complex`, of a constant, is 1 in complex arithmetic and 0 in real.
     """
 
     def __init__(self, inputs: int) -> None:

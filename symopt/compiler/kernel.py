@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from flint import fmpq
+from flint import arb, fmpq
 
 from symopt.arithmetic import Arithmetic, Float64, Vector, balls
-from symopt.compiler import scalar_functions
+from symopt.compiler import ball_functions, scalar_functions
 from symopt.compiler.ball_kernel import BallKernel
 from symopt.compiler.float_kernel import FloatKernel
 from symopt.compiler.graph import Graph, Node
 from symopt.compiler.tape import Interpreter, Tape
+
+_CONDITION_BITS = 4096
+"""In exact mode, what is not rational and cannot be told from zero at this precision counts as zero."""
 
 
 class Kernel:
@@ -37,13 +40,18 @@ class Kernel:
         return self._in_float64[is_complex]
 
     def on_rationals(self, point: Vector) -> Vector:
-        interpreter, constants = self._on_rationals
-        return balls.array(interpreter([*point, *constants]))
+        """The outputs as fractions, or else NaN. A condition that is not rational is tested on balls."""
+        with balls.precision(_CONDITION_BITS, ties=True):
+            interpreter, constants = self._on_rationals
+            outputs = interpreter([*point, *constants])
+        return balls.array(math.nan if isinstance(output, arb) else output for output in outputs)
 
     @functools.cached_property
     def _on_rationals(self) -> tuple[Interpreter, list[Any]]:
-        setup, body = (
-            Interpreter(program, scalar_functions.RATIONAL.__getitem__, math.nan)
-            for program in (self.tape.setup, self.tape.body)
-        )
-        return body, setup([value if isinstance(value, fmpq) else math.nan for value in self.tape.literals])
+        setup, body = (Interpreter(program, _rational, math.nan) for program in (self.tape.setup, self.tape.body))
+        literals = (value if isinstance(value, fmpq) else ball_functions.literal(value) for value in self.tape.literals)
+        return body, setup(list(literals))
+
+
+def _rational(name: str) -> Callable[..., Any]:
+    return scalar_functions.RATIONAL.get(name) or (lambda *values: ball_functions.library(name)(*map(arb, values)))

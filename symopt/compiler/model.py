@@ -16,13 +16,13 @@ import sympy as sp
 from symopt import limits
 from symopt.arithmetic import Arithmetic, Matrix, Vector
 from symopt.arithmetic.base import Indices
-from symopt.compiler import derivatives
+from symopt.compiler import conditions, derivatives
 from symopt.compiler.float_kernel import PointFunction
 from symopt.compiler.graph import Graph, Node
 from symopt.compiler.kernel import Kernel
 from symopt.compiler.reader import Reader
 from symopt.errors import SymoptError
-from symopt.problems import Problem, Task
+from symopt.problems import Problem
 from symopt.reading import unrolled
 
 Built = TypeVar("Built")
@@ -58,7 +58,8 @@ class Model:
 
     `value` is the objective; `formulas` are the expressions as given; `residual` is what must vanish, for an objective
     its gradient; `jacobian` and `formulas_jacobian` are sparse; `derivative 2` and so on are those of the residual in
-    one variable; and `term 0` and so on are the gradients of the terms of a sum.
+    one variable; and `term 0` and so on are the gradients of the terms of a sum. Every part is undefined where one
+    of the problem's conditions fails.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -67,7 +68,7 @@ class Model:
             names = ", ".join(map(str, statement.symbols[:8]))
             example = statement.symbols[0]
             raise SymoptError(f"No value for {names}: pass params={{'{example}': 1}}, or --param {example}=1.")
-        self.task = problem.task
+        self.problem, self.task = problem, problem.task
         self.size = len(statement.variables)
         self.graph = Graph(self.size)
         self._expressions = statement.expressions
@@ -77,7 +78,8 @@ class Model:
         self._params = statement.params
         self._lock = threading.RLock()
         self._built: dict[Any, Any] = {}
-        self._once(("nodes", "formulas"), lambda: list(map(self._reader.read, statement.expressions)))
+        self._guard = conditions.guard(self.graph, self._reader, statement.conditions)
+        self._once(("nodes", "formulas"), lambda: self._guarded(list(map(self._reader.read, statement.expressions))))
         self.is_complex = sp.I in self.graph.numbers.values()
 
     @staticmethod
@@ -130,30 +132,40 @@ class Model:
     @property
     def domain(self) -> str:
         """The part that is defined exactly where the problem is."""
-        return "value" if self.task.has_objective else "residual"
+        return "value" if self.problem.has_objective else "residual"
+
+    @property
+    def unknowns(self) -> Sequence[Node]:
+        return self.graph.inputs
+
+    def difference(self, a: Node, b: Node) -> Node:
+        return self.graph.subtract(a, b)
+
+    def sum_of_squares(self, terms: Sequence[Node]) -> Node:
+        return self.graph.total([self.graph.multiply(term, term) for term in terms])
+
+    def gradient(self, value: Node) -> list[Node]:
+        partials = derivatives.gradient(self.graph, value)
+        return self._guarded([partials.get(index, self.graph.zero) for index in self.graph.inputs])
+
+    def _guarded(self, nodes: list[Node]) -> list[Node]:
+        return nodes if self._guard == self.graph.zero else [self.graph.add(node, self._guard) for node in nodes]
 
     def _derive(self, part: str) -> list[Node]:
-        graph, formulas = self.graph, self.nodes("formulas")
         name, _, number = part.partition(" ")
         if name == "value":
-            return formulas if self.task is Task.MINIMIZE else [graph.total([graph.multiply(r, r) for r in formulas])]
+            return [self.problem.merit_of(self.nodes("formulas"), self)]
         if name == "residual":
-            if self.task.has_objective:
-                return self._gradient(self.nodes("value")[0])
-            return formulas if self.task is Task.SOLVE else list(map(graph.subtract, formulas, graph.inputs))
+            return self.problem.residual_of(self.nodes("formulas"), self)
         if name == "derivative":
-            return self._gradient(self.nodes("residual" if number == "1" else f"derivative {int(number) - 1}")[0])
+            return self.gradient(self.nodes("residual" if number == "1" else f"derivative {int(number) - 1}")[0])
         if name == "term":
-            return self._gradient(self._reader.read(self.terms[int(number)]))
+            return self.gradient(self._reader.read(self.terms[int(number)]))
         return self.pattern(part).nodes
-
-    def _gradient(self, node: Node) -> list[Node]:
-        partials = derivatives.gradient(self.graph, node)
-        return [partials.get(index, self.graph.zero) for index in self.graph.inputs]
 
     def _differentiate(self, part: str) -> Pattern:
         outputs = self.nodes("residual" if part == "jacobian" else "formulas")
-        symmetric = part == "jacobian" and self.task.has_objective
+        symmetric = part == "jacobian" and self.problem.has_objective
         rows, columns = [], []
         nodes: list[Node] = []
         for row, output in enumerate(outputs):
@@ -166,10 +178,11 @@ class Model:
                     rows.append(i)
                     columns.append(j)
                     nodes.append(node)
-        return Pattern((len(outputs), self.size), np.array(rows, np.intp), np.array(columns, np.intp), nodes)
+        shape = (len(outputs), self.size)
+        return Pattern(shape, np.array(rows, np.intp), np.array(columns, np.intp), self._guarded(nodes))
 
     def _split(self) -> list[sp.Expr]:
-        if self.task is Task.LEAST_SQUARES:
+        if self.problem.has_residuals:
             return [residual**2 for residual in self._expressions]
         terms = []
         for term in sp.Add.make_args(self._expressions[0]):

@@ -8,7 +8,7 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from flint import fmpq
+from flint import arb, fmpq
 
 from symopt.arithmetic import exact
 
@@ -54,10 +54,17 @@ REAL: Functions = {
     "loggamma": lambda a: math.lgamma(a) if a > 0 else NAN,
 }
 
+
+def _on_real_axis(compare: Callable[[float, float], float]) -> Callable[[complex, complex], float]:
+    return lambda a, b: NAN if a.imag or b.imag else compare(a.real, b.real)
+
+
 COMPLEX: Functions = {
     **ARITHMETIC,
     **LOGIC,
     **{name: getattr(cmath, name) for name in _SINGLE_VALUED},
+    "equal": lambda a, b: float(a == b) if a == a and b == b else NAN,
+    **{name: _on_real_axis(_ORDER[name]) for name in ("less", "less_equal")},
     "sqrt": lambda a: cmath.sqrt(a + 0j),
     "log": lambda a: cmath.log(a + 0j),
     "power": lambda a, b: (a + 0j) ** b,
@@ -76,7 +83,7 @@ def _bounded(operation: Callable[[fmpq, fmpq], fmpq]) -> Callable[[fmpq, fmpq], 
 
 def _rational_power(base: fmpq, exponent: fmpq) -> Any:
     if not isinstance(base, fmpq) or not isinstance(exponent, fmpq) or exponent.q != 1:
-        return NAN
+        return arb(base) ** arb(exponent)
     exact.check_size((base.height_bits() - 1) * abs(int(exponent.p)))
     return base ** int(exponent.p)
 
@@ -88,5 +95,6 @@ RATIONAL: Functions = {
     **_REAL_PARTS,
     "negate": operator.neg,
     "power": _rational_power,
-    "floor": lambda a: fmpq(math.floor(a)),
+    "floor": lambda a: a.floor() if isinstance(a, arb) else fmpq(math.floor(a)),
+    "is_complex": lambda a: fmpq(0),
 }

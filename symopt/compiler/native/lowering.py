@@ -56,6 +56,11 @@ class _Lowering:
             return g.select(x, operands[1][0], u), g.select(x, operands[1][1], v)
         if operation in CONDITIONS and all(imaginary == g.zero for _, imaginary in operands):
             return g.apply(operation, *(real for real, _ in operands)), g.zero
+        if operation == "equal":
+            return g.apply("both", g.apply("equal", x, u), g.apply("equal", y, v)), g.zero
+        if operation in ("less", "less_equal"):
+            are_real = g.apply("both", g.apply("equal", y, g.zero), g.apply("equal", v, g.zero))
+            return g.select(are_real, g.apply(operation, x, u), g.number(sp.nan)), g.zero
         if len(operands) > 1:
             raise NotLowerable
         return self._function(operation, x, y)
