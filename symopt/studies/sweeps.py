@@ -232,12 +232,22 @@ def _distribute(jobs: Sequence[Job], executor: Executor) -> list[Cell]:
         while lost and deaths < _MAX_DEATHS_IN_A_ROW:
             count = len(done)
             with ProcessPoolExecutor(1, getattr(executor, "_mp_context", None)) as spare:
+                _require_a_live_worker(spare)
                 lost = _collect({index: jobs[index] for index in lost}, spare, done, progress)
             deaths = deaths + 1 if len(done) == count else 1
             for index in lost[: 1 if deaths < _MAX_DEATHS_IN_A_ROW else None]:
-                done[index] = Cell(jobs[index], Failure("The worker process died, perhaps for lack of memory."))
+                done[index] = Cell(jobs[index], Failure("The worker process died during this run."))
             lost = [index for index in lost if index not in done]
     return [done[index] for index in sorted(done)]
+
+
+def _require_a_live_worker(pool: ProcessPoolExecutor) -> None:
+    """A worker that dies of a trivial task has not died of any cell."""
+    if isinstance(pool.submit(int).exception(), BrokenProcessPool):
+        raise SymoptError(
+            "The worker processes die as they start, before any run; their error is printed above. "
+            'If a script calls sweep, check that it does so under if __name__ == "__main__":.'
+        )
 
 
 def _collect(jobs: Mapping[int, Job], executor: Executor, done: dict[int, Cell], progress: Progress) -> list[int]:
@@ -257,7 +267,7 @@ def _collect(jobs: Mapping[int, Job], executor: Executor, done: dict[int, Cell],
 
     try:
         for index, job in jobs.items():
-            futures[_submit(executor, job)] = index
+            futures[_submit(executor, job, is_first=not futures)] = index
         for future in as_completed(futures):
             keep(future)
             cell = done.get(futures[future])
@@ -275,10 +285,12 @@ def _collect(jobs: Mapping[int, Job], executor: Executor, done: dict[int, Cell],
     return [index for index in jobs if index not in done]
 
 
-def _submit(executor: Executor, job: Job) -> Future[Cell]:
+def _submit(executor: Executor, job: Job, is_first: bool) -> Future[Cell]:
     try:
         return executor.submit(Job.run, job)
     except Exception as error:
+        if is_first and not isinstance(error, BrokenProcessPool):
+            raise SymoptError(f"The executor takes no work: {' '.join(str(error).split())}") from error
         refused: Future[Cell] = Future()
         refused.set_exception(error)
         return refused

@@ -1,3 +1,5 @@
+import subprocess
+import sys
 import csv
 import io
 import itertools
@@ -139,3 +141,15 @@ def test_only_the_prompt_leaves_rows_out():
 def test_bad_input(arguments, cause):
     with pytest.raises(so.SymoptError, match=cause):
         so.sweep("x^2 - a", **{"starts": [1], "params": {"a": 2}, **arguments})
+
+
+def test_a_script_without_a_main_guard_is_told_so(tmp_path):
+    (script := tmp_path / "unguarded.py").write_text(
+        "import multiprocessing, symopt\n"
+        "from concurrent.futures import ProcessPoolExecutor\n"
+        "with ProcessPoolExecutor(1, multiprocessing.get_context('spawn')) as pool:\n"
+        "    print(symopt.sweep('x^2 - 2', [1, 2], executor=pool))\n"
+    )
+    finished = subprocess.run([sys.executable, script], capture_output=True, text=True)
+    assert finished.returncode == 1 and not finished.stdout
+    assert '__name__ == "__main__"' in finished.stderr.splitlines()[-1]
