@@ -1,5 +1,3 @@
-import subprocess
-import sys
 import csv
 import io
 import itertools
@@ -7,6 +5,8 @@ import json
 import multiprocessing
 import os
 import pickle
+import subprocess
+import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from fractions import Fraction
 

@@ -118,11 +118,22 @@ class ErrorEquation(Presentable):
 
     @property
     def constant(self) -> sp.Expr | None:
-        """The limit of |eₖ₊₁|/|eₖ|^order."""
+        """The limit of |eₖ₊₁|/|eₖ|^order; `None` where the leading term gives it none."""
         if self.order in (0, 1, math.inf):
             return self.rate
-        order = self.exact_order
-        return abs(self.leading) ** sp.radsimp(order / (order + dominant(self.error.terms).previous)).expand()
+        feedback = self.feedback
+        if feedback is None or feedback >= 1:
+            return None
+        return abs(self.leading) ** sp.radsimp(1 / (1 + feedback)).expand()
+
+    @property
+    def feedback(self) -> sp.Expr | None:
+        """The q for which the ratios rₖ = |eₖ₊₁|/|eₖ|^order obey rₖ ≈ |C|/rₖ₋₁^q, so that they settle if q < 1.
+
+        It is `None` unless one term alone leads.
+        """
+        leaders = [term for term in self.terms if order_of(term) == self.exact_order]
+        return leaders[0].previous / self.exact_order if len(leaders) == 1 else None
 
     @property
     def terms(self) -> tuple[Monomial, ...]:
@@ -164,6 +175,7 @@ class ErrorEquation(Presentable):
             "order": str(self.order),
             "leading": plain(self.leading),
             "rate": text(self.rate),
+            "constant": text(self.constant),
             "terms": terms(self.error),
             "steps": [{"name": step.name, "is_point": step.is_point, "terms": terms(step)} for step in self.steps],
             "evaluations": self.evaluations,

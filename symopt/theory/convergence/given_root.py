@@ -34,10 +34,19 @@ def is_exact_root(problem: Problem, point: sp.Expr) -> bool:
         return False
 
 
+def _require_defined(problem: Problem, root: sp.Expr) -> sp.Expr:
+    """A series has no hole where a formula such as (x² − 1)/(x − 1) has one."""
+    for condition in problem.conditions:
+        side = condition.lhs.xreplace({problem.variables[0]: root})
+        if (side.is_extended_real or isinstance(condition, sp.Ne)) and type(condition)(side.expand(), 0) is sp.false:
+            raise SymoptError(f"{plain(root)} is outside the domain, which needs {plain(condition)}.")
+    return root
+
+
 def located(problem: Problem, guess: sp.Expr, bits: int) -> sp.Expr | Ball:
     """The guess if it is a root, or else the root that it approximates: as a short fraction, or as a ball."""
     if is_exact_root(problem, guess):
-        return guess
+        return _require_defined(problem, guess)
     noun = "stationary point" if problem.has_objective else "solution"
     if guess.free_symbols or problem.statement.symbols:
         raise SymoptError(f"{plain(guess)} is not a {noun}. With symbols in the problem, the root must be exact.")
@@ -51,5 +60,5 @@ def located(problem: Problem, guess: sp.Expr, bits: int) -> sp.Expr | Ball:
     if isinstance(root, arb) and -60 < limit.scale < 60:
         fraction = Fraction(decimals.decimal_text(root, 40)).limit_denominator(_LARGEST_DENOMINATOR)
         if abs(root - balls.to_ball(fraction)) < 2.0**-120 and is_exact_root(problem, sp.Rational(fraction)):
-            return sp.Rational(fraction)
+            return _require_defined(problem, sp.Rational(fraction))
     return balls.widened(root, balls.power_of_two(max(limit.error + 8, limit.scale - bits)))

@@ -75,6 +75,8 @@ class MeasuredOrder(Presentable):
         """The last of `constants` that rounding has not touched or, where the order is 1, the rate."""
         if self._power == 1 or self.order is None:
             return self.rate
+        if self.predicted is not None and not self.predicted.has_constant:
+            return None
         clear = len(orders.above(self._errors, self.run.accuracy.floor + _CLEAR_BITS))
         return self.constants[clear - 1] if clear else None
 
@@ -145,6 +147,8 @@ class MeasuredOrder(Presentable):
         if self.constant is not None or constant is not None:
             rows.append(["rate" if self._power == 1 else "constant", _cell(self.constant, 5), _cell(constant, 5)])
         blocks: list[Block] = [Table(["", "measured", "predicted"], rows)]
+        if self.predicted is not None and not self.predicted.has_constant:
+            blocks.append(Paragraph("By the error equation, ", self._ratio(), " need not tend to a constant here."))
         if self.order is None:
             blocks.append(Paragraph("The errors show no steady order yet. More digits or more steps would tell."))
         return blocks

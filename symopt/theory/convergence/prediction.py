@@ -30,6 +30,8 @@ class Prediction:
 
     order: float
     constant: float | None = None
+    has_constant: bool = True
+    """False where theory gives eₖ₊₁/eₖ^`order` no limit."""
 
     @property
     def rate(self) -> float | None:
@@ -88,7 +90,9 @@ def _in_one_variable(run: Run, method: Formula, limit: Limit) -> Prediction | No
         except SymoptError:
             return None
     constant = equation.constant
-    return None if constant is None else Prediction(equation.order, float(constant))
+    if constant is None:
+        return Prediction(equation.order, has_constant=False) if 1 < equation.order < math.inf else None
+    return Prediction(equation.order, float(constant))
 
 
 def _fraction(ball: Ball) -> sp.Rational:

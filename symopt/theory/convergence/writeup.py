@@ -147,6 +147,8 @@ class _Writer:
             return self._failure()
         if equation.order != 1:
             return [*self._superlinear(), *self._efficiency()]
+        if equation.leading == 0:
+            return ["The linear part of the error vanishes, so convergence is faster than linear."]
         if equation.converges:
             return ["Convergence is linear, with the rate ", _with_decimals(abs(leading)), "."]
         if equation.error.is_recurrence:
@@ -154,36 +156,61 @@ class _Writer:
             parts = [(-term.coefficient, [ratio] * term.power) for term in equation.terms]
             polynomial = self._sum([(sp.S.One, [ratio**2]), *parts])
             return [
-                "Convergence is linear if both roots of ",
+                "Convergence is at least linear if both roots of ",
                 polynomial,
                 " lie inside the unit circle, and the larger modulus is the rate.",
             ]
         condition = Tex(r"\left|#1\right| < 1", "|#1| < 1", (leading,))
-        return ["The method converges only linearly, and only if ", condition, ". Otherwise it does not converge."]
+        return [
+            "Convergence is linear if ",
+            Tex("0 < #1", "0 < #1", (condition,)),
+            ", with that modulus as the rate. Where it is above 1 the root repels, and at 0 or 1 further terms decide.",
+        ]
 
     def _superlinear(self) -> list[Inline]:
         equation = self._equation
         order, constant = equation.exact_order, equation.constant
-        if constant is None or (order.is_Integer and (equation.problem is None or constant.free_symbols)):
+        if equation.feedback == 0 and (equation.problem is None or equation.leading.free_symbols):
             return ["The order is ", order, "."]
         name = order if order.is_Integer else sp.Symbol("p")
         value = related(name, related(sp.together(order), digit_marks.fixed(float(order), 3), is_exact=False))
         ratio = Term.of(Tex("|e_{k+1}|", "|eₖ₊₁|")) / Term.of(Tex("|e_{k}|", "|eₖ|")) ** name
-        limit = _with_decimals(self._shown(constant))
-        return ["The order is ", order if order.is_Integer else value, ", and ", ratio, " tends to ", limit, "."]
+        opening: list[Inline] = ["The order is ", order if order.is_Integer else value]
+        if constant is not None:
+            return [*opening, ", and ", ratio, " tends to ", _with_decimals(self._shown(constant)), "."]
+        opening += [" on average over the steps (the R-order). The ratio ", ratio]
+        if equation.feedback is None:
+            return [*opening, " need not have a limit, as several terms are of this order."]
+        if equation.feedback > 1:
+            return [*opening, " has in general no limit: it swings ever more widely."]
+        product = _with_decimals(self._shown(abs(equation.leading)))
+        return [
+            *opening,
+            " has in general no limit: it alternates between two values that depend on the start, with the product ",
+            product,
+            ".",
+        ]
 
     def _failure(self) -> list[Inline]:
         equation = self._equation
         first = equation.terms[0]
         if first.power + first.previous < 1:
-            return ["The method does not converge: however close an iterate is to the root, the next one is not."]
+            reason = "method does not converge: however close an iterate is to the root, the next one is not."
+            if first.coefficient.free_symbols & set(parameters(equation.method)):
+                return [f"Unless the first term vanishes, the {reason}"]
+            return [f"The {reason}"]
         if equation.converges is None:
             return [
-                "The method does not converge at any linear rate: near the root a step leaves the size of the error "
-                "almost as it is. Further terms decide whether the iterates creep toward the root or away."
+                "The method does not converge at any linear rate: near the root the error changes in the long run by "
+                "a factor of size 1. Further terms decide whether the iterates creep toward the root or away."
             ]
         growth = _with_decimals(abs(equation.leading))
-        return ["The method does not converge: near the root each step multiplies the error's size by ", growth, "."]
+        often = "on average a" if equation.error.is_recurrence else "each"
+        return [
+            f"The method does not converge: near the root {often} step multiplies the error's size by ",
+            growth,
+            ".",
+        ]
 
     def _efficiency(self) -> list[Inline]:
         equation = self._equation
@@ -199,7 +226,8 @@ class _Writer:
             value,
             ".",
         ]
-        if equation.problem is None and count > 1 and equation.order == 2 ** (count - 1):
+        is_in_scope = equation.problem is None and count > 1 and not equation.method.memory
+        if is_in_scope and equation.order == 2 ** (count - 1):
             parts.append(" This order is optimal in the sense of Kung and Traub.")
         return parts
 
@@ -219,9 +247,11 @@ class _Writer:
             used = {symbol for value in better.values.values() for symbol in value.free_symbols}
             if equation.problem is None and used - set(parameters(equation.method)):
                 values.append(", which takes knowledge of the function at the root,")
-            outcome = " one step lands on the root." if better.order == math.inf else " the order rises."
+            is_exact = better.order == math.inf
+            outcome = f" no term is left up to the power {MAX_POWER}." if is_exact else " the leading term vanishes."
             if better.order is not None and better.order < math.inf:
-                outcome = f" the order rises to {better.order:.4g}."
+                is_open = better.order == 1 and better.leading is not None and better.leading.free_symbols
+                outcome = " the error is of first order." if is_open else f" the order rises to {better.order:.4g}."
             blocks.append(Paragraph("With ", *values, outcome))
         return blocks
 
