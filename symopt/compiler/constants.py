@@ -9,9 +9,8 @@ from flint import arb, fmpq
 
 from symopt.arithmetic import Arithmetic, Float64, Scalar, Vector, balls
 from symopt.arithmetic.balls import Ball
-from symopt.compiler.graph import Graph
 from symopt.compiler.kernel import Kernel
-from symopt.compiler.reader import Reader
+from symopt.compiler.reader import graph_of
 from symopt.errors import SymoptError
 from symopt.reading import read_number, walk
 
@@ -26,8 +25,7 @@ def enclosure(constant: sp.Expr) -> Callable[[], Ball]:
     if constant.is_Rational:
         rational = fmpq(constant.p, constant.q)
         return lambda: arb(rational)
-    graph = Graph(0)
-    kernel = Kernel(graph, [Reader(graph, {}).read(constant)])
+    kernel = Kernel(*graph_of([constant]))
     in_plane = is_complex(constant)
     return lambda: kernel.on_balls([], in_plane)[0]
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import sympy as sp
@@ -197,6 +197,13 @@ class Reader:
             left, right = right, left
         operation = "equal" if relation == "==" else "less_equal" if "=" in relation else "less"
         return self._graph.apply(operation, left, right)
+
+
+def graph_of(expressions: Sequence[sp.Basic], variables: Sequence[sp.Basic] = ()) -> tuple[Graph, list[Node]]:
+    """A new graph with the variables as its inputs, and the node of each expression."""
+    graph = Graph(len(variables))
+    reader = Reader(graph, dict(zip(variables, graph.inputs, strict=True)))
+    return graph, list(map(reader.read, expressions))
 
 
 def call(graph: Graph, name: str, *operands: Node) -> Node:

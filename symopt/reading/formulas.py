@@ -8,6 +8,7 @@ import sympy as sp
 
 from symopt.errors import SymoptError
 from symopt.reading.cells import split_at_spaces
+from symopt.reading.domain import Part
 from symopt.reading.functions import PREFIX_FUNCTIONS, function_named, similar_function
 from symopt.reading.parser import is_condition, parse
 from symopt.reading.source import Source, listed
@@ -33,6 +34,8 @@ class Formulas(NamedTuple):
     """The names in f(x, y) = …, in order."""
     is_list: bool
     notes: list[str]
+    parts: list[Part]
+    """The operations as typed that may be undefined."""
 
 
 def read_formulas(text: str, known: Directory, imaginary: bool = False, standing: Container[str] = ()) -> Formulas:
@@ -52,7 +55,10 @@ def read_formulas(text: str, known: Directory, imaginary: bool = False, standing
         )
     first = items[0]
     is_list = len(entries) > 1 or (first.kind == "group" and first.text == "[") or first.text == "Matrix"
-    return Formulas(formulas, arguments, is_list, source.notes)
+    sides = (side for entry in entries for side in (entry.children if is_condition(entry) else [entry]))
+    return Formulas(
+        formulas, arguments, is_list, source.notes, [part for side in sides for part in builder.parts(side)]
+    )
 
 
 def standing_names(text: str) -> list[str]:

@@ -12,6 +12,7 @@ from sympy.logic.boolalg import Boolean, BooleanAtom
 
 from symopt.errors import SymoptError, described
 from symopt.limits import MAX_MATRIX_ENTRIES
+from symopt.reading import domain
 from symopt.reading.decimals import Decimals
 from symopt.reading.declarations import (
     Atoms,
@@ -52,7 +53,7 @@ class Statement:
     notes: tuple[str, ...]
     """How the input was read, where it could have been meant otherwise. Sentences, without the full stop."""
     conditions: tuple[sp.Rel, ...] = ()
-    """What the text as typed needs in order to be defined, each as `e > 0`, `e >= 0` or `e != 0`, unevaluated."""
+    """What the text needs in order to be defined and the formulas no longer show, as `e > 0`, `e >= 0` or `e != 0`."""
 
 
 def read_problem(source: object, variables: object = None, params: object = None) -> Statement:
@@ -67,8 +68,21 @@ def read_problem(source: object, variables: object = None, params: object = None
         if structural:
             formulas = _with_sides(formulas, with_known_limits(_all_sides(formulas), structural))
             found = survey(_all_sides(formulas))
-    atoms = Atoms(free_atoms(found) | structural.keys(), reader.notes)
+    expressions = [_difference(*formula) for formula in formulas]
+    lost = domain.hidden(reader.parts(structural), expressions)
+    present = free_atoms(found) | structural.keys()
+    atoms = Atoms(present | _cancelled(lost, structural, reader, present), reader.notes)
     values = atoms.values(pairs, reader.decimals)
+    if values or found.series:
+        lost += domain.lost_to_values(expressions, values)
+    conditions = []
+    for condition in domain.conditions(lost, values):
+        if absent := natural_order(_atoms_of([condition]) - atoms.all):
+            reader.notes.append(
+                f"{printable(name_of(absent[0]))} cancels, so what the formula needs of it is not tested"
+            )
+        else:
+            conditions.append(condition)
     if keys:
         chosen = atoms.variables(keys)
         if both := [variable for variable in chosen if variable in values]:
@@ -86,7 +100,7 @@ def read_problem(source: object, variables: object = None, params: object = None
     notes = [f"{count} different symbols are named {printable(name)}" for name, count in names.items() if count > 1]
     reader.decimals.warn()
     return Statement(
-        expressions=tuple([_difference(*formula) for formula in formulas]),
+        expressions=tuple(expressions),
         sides=tuple([None if right is None else (left, right) for left, right in formulas]),
         variables=tuple(chosen),
         params=values,
@@ -94,7 +108,24 @@ def read_problem(source: object, variables: object = None, params: object = None
         scalar=is_bare and len(chosen) == 1,
         is_sequence=reader.is_sequence or len(formulas) > 1,
         notes=tuple(dict.fromkeys([*reader.notes, *sorted(notes)])),
+        conditions=tuple(conditions),
     )
+
+
+def _atoms_of(conditions: Iterable[sp.Rel]) -> set[sp.Expr]:
+    return free_atoms(survey(condition.lhs for condition in conditions))
+
+
+def _cancelled(
+    lost: Sequence[domain.Part], structural: dict[sp.Basic, sp.Basic], reader: "_Reader", present: Set[sp.Expr]
+) -> set[sp.Expr]:
+    """A symbol that has cancelled still counts if the caller named it, or if no other is left, as in x/x."""
+    cancelled = _atoms_of(domain.conditions(lost, structural))
+    if not lost or not present:
+        return cancelled
+    cancelled.update(*(part.arguments[-1].atoms(sp.Symbol) for part in lost if not part.limits))
+    named = known_names([*reader.declared, *reader.arguments])
+    return {atom for atom in cancelled if name_of(atom.args[0] if atom.args else atom) in named}
 
 
 def read_expression(source: object, known: Iterable[object] = (), warn: bool = True) -> sp.Expr:
@@ -152,6 +183,17 @@ class _Reader:
     is_sequence: bool = False
     notes: list[str] = field(default_factory=list)
     decimals: Decimals = field(default_factory=Decimals)
+    _parts: list[domain.Part] = field(default_factory=list)
+
+    def parts(self, structural: dict[sp.Basic, sp.Basic]) -> list[domain.Part]:
+        """The operations as typed that may be undefined, with the values that decide limits and indices."""
+
+        def known(piece: sp.Basic) -> sp.Basic:
+            return (
+                piece.xreplace(structural) if isinstance(piece, sp.Tuple) else with_known_limits([piece], structural)[0]
+            )
+
+        return [part.mapped(known) for part in self._parts] if structural else self._parts
 
     def read(self, source: object) -> tuple[list[Formula], Survey]:
         try:
@@ -209,6 +251,7 @@ class _Reader:
             formulas += read.formulas
             self.arguments += read.arguments
             self.notes += read.notes
+            self._parts += read.parts
             self.is_sequence |= read.is_list
         return self._with_one_spelling(formulas, declared) if len(texts) > 1 else formulas
 
@@ -225,7 +268,10 @@ class _Reader:
             if atom != symbol and not declared.spelled(symbol.name):
                 meant[symbol] = atom
                 self.notes.append(f"{symbol.name} and {name_of(atom)} were read as the same name")
-        return _with_sides(formulas, [substituted(side, meant) for side in _all_sides(formulas)]) if meant else formulas
+        if not meant:
+            return formulas
+        self._parts = [part.mapped(lambda e: substituted(e, meant)) for part in self._parts]
+        return _with_sides(formulas, [substituted(side, meant) for side in _all_sides(formulas)])
 
     def _from_python(self, item: Any) -> Formula:
         if isinstance(item, sp.Expr):

@@ -46,8 +46,9 @@ def inner_series(expr: sp.Basic) -> list[sp.Basic]:
     return [node for node in walk(expr, SERIES) if isinstance(node, SERIES)]
 
 
-def check_size(series: sp.Basic) -> None:
-    _terms(series.limits, inner_series(series.function), {})
+def check_size(series: sp.Basic) -> int:
+    """The number of terms, unless that is past the limit."""
+    return _terms(series.limits, inner_series(series.function), {})
 
 
 def _terms(limits: Sequence[sp.Tuple], inner: list[sp.Basic], outer: Counters) -> int:

@@ -4,7 +4,6 @@ import operator
 import re
 from collections.abc import Iterable, Sequence
 from functools import reduce
-from typing import Any
 
 import sympy as sp
 
@@ -12,6 +11,7 @@ from symopt.errors import SymoptError
 from symopt.limits import MAX_CONSTANT_DIGITS, MAX_FUNCTION_ORDER
 from symopt.reading import guards
 from symopt.reading.decimals import from_decimal_text
+from symopt.reading.domain import Part, Value, typed_parts
 from symopt.reading.functions import FORMS, FUNCTIONS, LIBRARY_CONSTANTS
 from symopt.reading.source import Source
 from symopt.reading.spelling import GREEK, Directory, spelling_key
@@ -21,9 +21,6 @@ from symopt.reading.tree import Node, descendants, ungrouped
 
 FunctionAt = sp.Function("FunctionAt", nargs=2)
 """FunctionAt(k, p) is the k-th derivative, at the point p, of the function that a method is applied to."""
-
-# An expression, a condition, or a tuple of values.
-Value = Any
 
 _RELATIONS = {"=": sp.Eq, "!=": sp.Ne, "<": sp.Lt, ">": sp.Gt, "<=": sp.Le, ">=": sp.Ge}
 _CONNECTIVES = {"And": sp.And, "Or": sp.Or, "Not": sp.Not}
@@ -71,6 +68,7 @@ class Builder:
         self._imaginary = imaginary
         self._symbols: dict[str, sp.Expr] = {}
         self._long_digits = 0.0
+        self._values: dict[int, Value] = {}
         nodes = list(descendants(items))
         self._names = {node.text: node for node in nodes if node.kind == "name"}
         self._spellings = {spelling_key(node.text): node.text for node in nodes if node.kind == "name"}
@@ -93,11 +91,14 @@ class Builder:
         self._capital_e_is_euler = 0 < powers_of_e == sum(node.text == "E" for node in nodes)
 
     def expression(self, node: Node) -> sp.Expr:
-        values: list[Value] = []
+        values = self._values
         for part in reversed(list(descendants([node]))):
-            split = len(values) - len(part.children)
-            values[split:] = [self._checked(part, values[split:])]
-        return self._as_expression(node, values[0])
+            values[id(part)] = self._checked(part, [values[id(child)] for child in part.children])
+        return self._as_expression(node, values[id(node)])
+
+    def parts(self, node: Node) -> list[Part]:
+        """The operations that may be undefined in an expression that has been built."""
+        return typed_parts(node, self._values)
 
     def _as_expression(self, node: Node, value: Value) -> sp.Expr:
         if isinstance(value, sp.Expr):

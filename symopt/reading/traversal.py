@@ -34,12 +34,12 @@ def walk(exprs: Iterable[sp.Basic] | sp.Basic, leaves: tuple[type, ...] = ()) ->
                 yield parent
 
 
-def is_small(expr: sp.Basic) -> bool:
+def is_small(expr: sp.Basic, nodes: int = _SMALL) -> bool:
     """Whether SymPy's slower kinds of automatic simplification are affordable."""
     pending = [expr]
-    for node in islice(pending, _SMALL):
+    for node in islice(pending, nodes):
         pending += node.args
-    return len(pending) < _SMALL
+    return len(pending) < nodes
 
 
 Rewrite = Callable[[sp.Basic, Sequence[sp.Basic]], sp.Basic | None]

@@ -1,0 +1,259 @@
+"""The special functions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import sympy as sp
+from flint import acb, acb_series, arb, arb_series, ctx
+
+from symopt.algebra.functions.elementary import LARGEST_EXPONENT
+from symopt.algebra.functions.record import (
+    REAL_LINE,
+    RIGHT_OF_ZERO,
+    Function,
+    applied,
+    cases,
+    no_conditions,
+    not_negative,
+    not_zero,
+    positive,
+)
+from symopt.limits import MAX_FUNCTION_ORDER
+
+_LARGEST_FACTORIAL = 25_000
+"""25,000! is the last round factorial within `MAX_CONSTANT_DIGITS`."""
+_LARGEST_OSCILLATING = 5_000
+_BESSEL_IN_SCIPY = 500.0
+"""Beyond this, SciPy's Bessel functions lose digits to the phase or the order, and K underflows too soon."""
+_LEFT_OF_ONE = (-math.inf, 1.0)
+
+
+def _whole(ball: arb | acb) -> int:
+    if not (ball.imag.is_zero() and ball.real.is_integer()):
+        raise ValueError
+    return int(ball.real.unique_fmpz())
+
+
+def _right_of_zero(*arguments: sp.Expr) -> list[sp.Rel]:
+    return [positive(arguments[-1])]
+
+
+def _off_the_poles(*arguments: sp.Expr) -> list[sp.Rel]:
+    """None of them is 0, −1, −2, …"""
+    return [not_zero(1 / sp.gamma(argument, evaluate=False)) for argument in arguments]
+
+
+def _over_gamma(x: sp.Expr) -> sp.Expr:
+    return applied("rgamma_derivative", 0, x)
+
+
+def _rgamma_derivative(order: arb | acb, x: arb | acb) -> arb | acb:
+    n = _whole(order)
+    if n == 0:
+        return x.rgamma()
+    # FLINT cuts every series at a process-wide length.
+    outer, ctx.cap = ctx.cap, n + 1
+    try:
+        series = (acb_series if isinstance(x, acb) else arb_series)([x, 1]).rgamma()
+        return series[n] * math.factorial(n)
+    finally:
+        ctx.cap = outer
+
+
+def _rgamma_in_floats(n: sp.Integer, x: sp.Expr) -> sp.Expr:
+    """The reciprocal, so that an overflow of Γ is noticed."""
+    if n > 0:
+        return applied("rgamma_derivative", n, x)
+    return cases((0, sp.Eq(x, sp.floor(sp.Min(sp.re(x, evaluate=False), 0, evaluate=False)))), (1 / sp.gamma(x), True))
+
+
+def _is_small_count(k: sp.Expr) -> bool:
+    return bool(k.is_Integer and 0 <= k <= MAX_FUNCTION_ORDER)
+
+
+def _binomial(x: sp.Expr, k: sp.Expr) -> sp.Expr:
+    if _is_small_count(k):
+        return sp.Mul(*(x - i for i in range(k))) / sp.factorial(k)
+    return sp.S.Zero if k.is_Integer and k < 0 else sp.gamma(x + 1) * _over_gamma(k + 1) * _over_gamma(x - k + 1)
+
+
+def _rising(x: sp.Expr, k: sp.Expr) -> sp.Expr:
+    return sp.Mul(*(x + i for i in range(k))) if _is_small_count(k) else sp.gamma(x + k) * _over_gamma(x)
+
+
+def _polygamma(order: arb | acb, x: arb | acb) -> arb | acb:
+    value = acb(x).polygamma(acb(order))
+    # Left of zero Arb takes complex powers, which leave a real value a tiny imaginary radius.
+    is_real = x.imag.is_zero() and order.imag.is_zero() and order.real.is_integer() and order.real >= 0
+    return value.real if is_real and value.is_finite() else value
+
+
+def _lerch(s: arb | acb, shift: arb | acb, x: arb | acb) -> arb | acb:
+    """Σ xᵏ/(k + shift)ˢ: the polylogarithm without its first terms, over a power of x."""
+    first = _whole(shift)
+    if abs(x).lower() > 0.125:
+        return (x.polylog(s) - sum(x**k / arb(k) ** s for k in range(1, first))) / x**first
+    value = acb(x).lerch_phi(s, first)
+    return value.real if isinstance(x, arb) and value.is_finite() else value
+
+
+def _gauss(a: sp.Expr, b: sp.Expr, c: sp.Expr | int, x: sp.Expr) -> sp.Expr:
+    return applied("hypergeometric_2f1", a, b, c, x)
+
+
+def _complete(first: sp.Rational) -> Callable[..., sp.Expr | None]:
+    """A complete elliptic integral as ₂F₁, whose derivatives have no 0/0 at zero."""
+    return lambda m, *rest: None if rest else sp.pi / 2 * _gauss(first, sp.S.Half, 1, m)
+
+
+def _entire(name: str, method: str | Callable[..., arb | acb], largest: float | None = None) -> Function:
+    return Function(name, largest_constant=largest, domain=no_conditions, uncut=REAL_LINE, arb=method)
+
+
+def _error_function(name: str) -> Function:
+    entire = _entire(name, name, None if name == "erf" else _LARGEST_OSCILLATING)
+    return replace(entire, is_prefix=True, latex=rf"\operatorname{{{name}}}", c=name, math=name, scipy=name)
+
+
+def _bessel(letter: str) -> Function:
+    return Function(
+        f"bessel{letter}",
+        arguments=(2, 2),
+        aliases=f"{letter}v",
+        largest_constant=_LARGEST_OSCILLATING,
+        domain=_right_of_zero if letter in "yk" else None,
+        uncut=RIGHT_OF_ZERO,
+        arb=f"bessel_{letter}",
+        scipy=f"{letter}v",
+        scipy_below=_BESSEL_IN_SCIPY,
+    )
+
+
+def _of_an_order(name: str, method: str | None = None, mpmath: str | None = None) -> Function:
+    """Of an order, which SymPy may expand, and an argument."""
+    uncut = RIGHT_OF_ZERO if method else None
+    return Function(name, (2, 2), largest_constant=MAX_FUNCTION_ORDER, uncut=uncut, arb=method, mpmath=mpmath)
+
+
+def _real_only(method: str) -> Callable[[arb | acb], arb]:
+    return lambda x: getattr(x.real, method)() if x.imag.is_zero() else arb.nan()
+
+
+_GAMMA_FAMILY = (
+    Function(
+        "gamma",
+        aliases="Γ",
+        domain=_off_the_poles,
+        uncut=REAL_LINE,
+        arb="gamma",
+        c="tgamma",
+        math="gamma",
+        scipy="gamma",
+    ),
+    Function(
+        "loggamma", aliases="lgamma gammaln", domain=_right_of_zero, uncut=RIGHT_OF_ZERO, arb="lgamma", scipy="loggamma"
+    ),
+    Function("factorial", domain=lambda x: _off_the_poles(x + 1), definition=lambda x: sp.gamma(x + 1)),
+    Function("factorial2"),
+    Function(
+        "beta", (2, 2), domain=_off_the_poles, definition=lambda a, b: sp.gamma(a) * sp.gamma(b) * _over_gamma(a + b)
+    ),
+    Function("binomial", (2, 2), aliases="comb", definition=_binomial),
+    Function("RisingFactorial", None, definition=_rising),
+    Function("FallingFactorial", None, definition=lambda x, k: _rising(x - k + 1, k)),
+)
+
+FUNCTIONS = (
+    *(replace(function, largest_constant=_LARGEST_FACTORIAL) for function in _GAMMA_FAMILY),
+    replace(
+        _entire("rgamma_derivative", _rgamma_derivative),
+        arguments=None,
+        derivative=lambda n, x: applied("rgamma_derivative", n + 1, x),
+        in_floats=_rgamma_in_floats,
+    ),
+    replace(_of_an_order("polygamma"), domain=lambda n, x: _off_the_poles(x), arb=_polygamma),
+    *(Function(name, largest_constant=MAX_FUNCTION_ORDER, domain=_off_the_poles) for name in ("digamma", "trigamma")),
+    Function(
+        "harmonic",
+        (1, 2),
+        largest_constant=MAX_FUNCTION_ORDER,
+        definition=lambda x, *order: sp.zeta(*order) - sp.zeta(*order, x + 1) if order else None,
+        derivative=lambda x: sp.polygamma(1, x + 1),
+        arb=lambda x: x if x == 0 else (x + 1).digamma() + arb.const_euler(),
+    ),
+    _of_an_order("lowergamma", "gamma_lower"),
+    _of_an_order("uppergamma", "gamma_upper"),
+    replace(_error_function("erf"), rises_on=REAL_LINE, bounds=(-1.0, 1.0), keeps_sign=True),
+    replace(_error_function("erfc"), bounds=(0.0, 2.0)),
+    replace(_entire("erfi", "erfi", _LARGEST_OSCILLATING), keeps_sign=True, scipy="erfi"),
+    Function("erfinv", domain=lambda x: [positive(1 + x), positive(1 - x)], arb=_real_only("erfinv"), scipy="erfinv"),
+    Function("erfcinv", domain=lambda x: [positive(x), positive(2 - x)], arb=_real_only("erfcinv"), scipy="erfcinv"),
+    _entire("fresnels", "fresnel_s", _LARGEST_OSCILLATING),
+    _entire("fresnelc", "fresnel_c", _LARGEST_OSCILLATING),
+    Function(
+        "Ei",
+        largest_constant=LARGEST_EXPONENT,
+        domain=lambda x: [not_zero(x)],
+        uncut=RIGHT_OF_ZERO,
+        arb="ei",
+        scipy="expi",
+    ),
+    _of_an_order("expint", "expint"),
+    Function("li", domain=lambda x: [not_negative(x), not_zero(x - 1)], uncut=(1.0, math.inf), arb="li"),
+    _entire("Si", "si"),
+    Function("Ci", domain=_right_of_zero, uncut=RIGHT_OF_ZERO, arb="ci"),
+    replace(_entire("Shi", "shi", LARGEST_EXPONENT), derivative=lambda x: applied("sinhc_derivative", 0, x)),
+    Function("Chi", largest_constant=LARGEST_EXPONENT, domain=_right_of_zero, uncut=RIGHT_OF_ZERO, arb="chi"),
+    *map(_bessel, "jyik"),
+    *(Function(name, (2, 2), largest_constant=_LARGEST_OSCILLATING) for name in ("jn", "yn")),
+    *(Function(name, None, mpmath=name) for name in ("hankel1", "hankel2", "jacobi")),
+    _entire("airyai", "airy_ai", _LARGEST_OSCILLATING),
+    _entire("airybi", "airy_bi", _LARGEST_OSCILLATING),
+    _entire("airyaiprime", lambda x: x.airy_ai(derivative=1), _LARGEST_OSCILLATING),
+    _entire("airybiprime", lambda x: x.airy_bi(derivative=1), _LARGEST_OSCILLATING),
+    Function(
+        "LambertW",
+        (1, 2),
+        aliases="productlog",
+        domain=lambda x, branch=0: [not_negative(x + 1 / sp.E), *[positive(-x)] * (branch != 0)],
+        kinks=lambda x, branch=0: [x + 1 / sp.E],
+        arb=lambda x, branch=arb(0): acb(x).lambertw(_whole(branch)),  # noqa: B008
+    ),
+    Function("zeta", (1, 2), aliases="ζ", largest_constant=MAX_FUNCTION_ORDER, arb=lambda s, *shift: s.zeta(*shift)),
+    replace(
+        _of_an_order("polylog", "polylog"), uncut=_LEFT_OF_ONE, derivative=lambda s, x: applied("lerch", s - 1, 1, x)
+    ),
+    Function(
+        "lerch",
+        None,
+        uncut=_LEFT_OF_ONE,
+        derivative=lambda s, a, x: applied("lerch", s - 1, a + 1, x) - a * applied("lerch", s, a + 1, x),
+        arb=_lerch,
+    ),
+    Function(
+        "hypergeometric_2f1",
+        None,
+        uncut=_LEFT_OF_ONE,
+        derivative=lambda a, b, c, x: a * b / c * _gauss(a + 1, b + 1, c + 1, x),
+        arb="hypgeom_2f1",
+    ),
+    Function(
+        "elliptic_k",
+        largest_constant=_LARGEST_OSCILLATING,
+        domain=lambda m: [positive(1 - m)],
+        definition=_complete(sp.S.Half),
+    ),
+    Function(
+        "elliptic_e", (1, 2), largest_constant=_LARGEST_OSCILLATING, definition=_complete(-sp.S.Half), mpmath="ellipe"
+    ),
+    Function("elliptic_f", (2, 2), largest_constant=_LARGEST_OSCILLATING, mpmath="ellipf"),
+    Function("elliptic_pi", None, mpmath="ellippi"),
+    _of_an_order("legendre", mpmath="legendre"),
+    _of_an_order("hermite", mpmath="hermite"),
+    _of_an_order("chebyshevt", mpmath="chebyt"),
+    _of_an_order("chebyshevu", mpmath="chebyu"),
+    _of_an_order("laguerre"),
+)
