@@ -86,7 +86,7 @@ def _sine_quotient(name: str, sign: int) -> Function:
                 value = (sign ** (k // 2) * getattr(x, waves[k % 2])() - k * value) / x
             return value
         odd, half = n % 2, arb(n + n % 2 + 1) / 2
-        series = (sign * x * x / 4).hypgeom([half], [odd + arb(0.5), half + 1])
+        series = (x * x * sign / 4).hypgeom([half], [odd + arb(0.5), half + 1])
         return sign ** ((n + 1) // 2) * (x * series if odd else series) / (2 * half)
 
     def in_floats(n: sp.Integer, x: sp.Expr) -> sp.Expr:
