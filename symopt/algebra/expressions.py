@@ -6,6 +6,9 @@ from collections.abc import Iterable, Iterator
 
 import sympy as sp
 
+_FEW_OPERATIONS = 60
+_LOW_POWER = 12
+
 
 def walk(exprs: Iterable[sp.Basic] | sp.Basic, leaves: tuple[type, ...] = ()) -> Iterator[sp.Basic]:
     """Each subexpression once (by identity), after its arguments. Instances of the leaf types are not entered."""
@@ -41,3 +44,9 @@ def size(expression: sp.Basic) -> int:
             count = operators + sum(sizes.get(id(argument), 1) for argument in part.args)
         sizes[id(part)] = count
     return sizes[id(expression)]
+
+
+def is_small(value: sp.Expr) -> bool:
+    """Whether SymPy's slower algorithms, which have no bound on their work, can be trusted with it."""
+    exponents = (abs(power.exp) for power in value.atoms(sp.Pow) if power.exp.is_Number)
+    return bool(sp.count_ops(value) <= _FEW_OPERATIONS) and all(exponent <= _LOW_POWER for exponent in exponents)

@@ -10,13 +10,14 @@ import sympy as sp
 from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
-from symopt.algebra.expressions import size
+from symopt.algebra.expressions import is_small, size
 from symopt.algebra.polynomials import Polynomial, Quotient, Ring, TooBig
 
 _MAX_SIZE = 4000
 _MOST_TERMS = 200
 _MOST_TERMS_FOR_IDENTITIES = 24
 _PASSES = 2
+_WORTH_ONE_FRACTION = 3
 _IN_SINES: dict[type, Callable[[sp.Expr, sp.Expr], sp.Expr]] = {
     sp.tan: operator.truediv,
     sp.cot: lambda s, c: c / s,
@@ -51,6 +52,25 @@ def tidy(expression: sp.Expr) -> sp.Expr:
         current = found[0]
     best = min(forms, key=size)
     return min([best, *_trigonometric_forms(best)], key=size)
+
+
+def neat(value: sp.Expr) -> sp.Expr:
+    """As a textbook gives a result: (b − 1)/(b + 1) over the shorter 1 − 2/(b + 1), and √2 − 1 over 1/(1 + √2)."""
+    if value.is_Rational:
+        return value
+    if value.is_number and is_small(value):
+        roots = [power for power in value.atoms(sp.Pow) if not power.exp.is_Integer]
+        # Only square roots leave a denominator: others can take very long.
+        if not value.has(sp.Float) and all(root.exp.is_Rational and root.exp.q == 2 for root in roots):
+            value = sp.radsimp(value, max_terms=3)
+        expanded = sp.expand(value)
+        return min(expanded, tidy(value), key=size) if value.has(sp.Function, sp.NumberSymbol) else expanded
+    shortest = value if value.has(sp.Float) else tidy(value)
+    found = None if shortest.is_number or size(shortest) > _MAX_SIZE else _as_quotient(shortest, _MOST_TERMS)
+    if found is None or found[1].denominator.is_constant():
+        return shortest
+    fraction = min(found[0].factored(found[1]), found[0].factored(found[1], split=False), key=size)
+    return fraction if size(fraction) <= size(shortest) + _WORTH_ONE_FRACTION else shortest
 
 
 def tidy_update(start: sp.Expr, result: sp.Expr) -> sp.Expr:

@@ -8,22 +8,15 @@ from typing import Any
 
 import sympy as sp
 
+from symopt.algebra.constants import approximate
+from symopt.algebra.signs import NEGATIVE, POSITIVE, signs
+from symopt.algebra.tidy import neat
 from symopt.document import Document, Presentable
 from symopt.errors import SymoptError
-from symopt.linalg.forms.entries import (
-    NEGATIVE,
-    POSITIVE,
-    adjoint,
-    approximate,
-    is_complex,
-    signs,
-    square_root,
-    tidied,
-    whole_multiple,
-)
+from symopt.linalg.forms.entries import adjoint, is_complex, square_root, whole_multiple
 from symopt.linalg.forms.kinds import DefinitenessKind, all_positive, kind_of
+from symopt.linalg.forms.notation import as_text, rows_as_text
 from symopt.linalg.forms.reduction import Reduction, leading_minors, reduce
-from symopt.linalg.forms.showing import as_text, rows_as_text
 from symopt.linalg.forms.spectrum import Spectrum
 from symopt.linalg.forms.symmetry import asymmetries, check_square, is_rounding, symmetric_part
 from symopt.reading import read_matrix
@@ -121,7 +114,7 @@ class Definiteness(Presentable):
 
     def energy(self, vector: sp.MatrixBase) -> sp.Expr:
         """xᴴSx."""
-        return tidied(sp.expand((adjoint(vector) * self.matrix * vector)[0]))
+        return neat(sp.expand((adjoint(vector) * self.matrix * vector)[0]))
 
     @cached_property
     def _magnitudes(self) -> list[sp.Expr]:
@@ -147,7 +140,7 @@ class Definiteness(Presentable):
         smallest, largest = self._magnitudes[0], self._magnitudes[-1]
         if smallest == 0:
             return sp.oo
-        return approximate(largest / smallest) if (largest / smallest).has(sp.Float) else tidied(largest / smallest)
+        return approximate(largest / smallest) if (largest / smallest).has(sp.Float) else neat(largest / smallest)
 
     def document(self) -> Document:
         from symopt.linalg.forms.definite_writeup import write_up

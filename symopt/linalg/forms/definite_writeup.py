@@ -8,34 +8,24 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from symopt.algebra.constants import approximate
+from symopt.algebra.signs import NEGATIVE, POSITIVE
+from symopt.algebra.tidy import neat
+from symopt.display import SHOWN_DIGITS, equals, is_exact, shown, stated
 from symopt.document import Block, Document, Equation, Heading, Math, Paragraph, Table, Term, Tex
-from symopt.linalg.forms.entries import (
-    NEGATIVE,
-    POSITIVE,
-    adjoint,
-    approximate,
-    is_complex,
-    square_root,
-    tidied,
-    whole_multiple,
-)
+from symopt.linalg.forms.entries import adjoint, is_complex, square_root, whole_multiple
 from symopt.linalg.forms.kinds import DefinitenessKind as Kind
 from symopt.linalg.forms.kinds import all_positive
-from symopt.linalg.forms.reduction import determinant
-from symopt.linalg.forms.showing import (
+from symopt.linalg.forms.notation import (
     LARGEST_SHOWN,
-    SHOWN_DIGITS,
-    equals,
     fresh_symbols,
     indexed,
-    is_exact,
     listed,
     notation,
-    shown,
-    stated,
     weighted_squares,
     weighted_sum,
 )
+from symopt.linalg.forms.reduction import determinant
 
 if TYPE_CHECKING:
     from symopt.linalg.forms.definite import Definiteness
@@ -124,7 +114,7 @@ class _Writer:
         named = {variable: sp.Symbol(letter)}
         if 1 < self.n <= _LARGEST_IN_DETAIL and is_exact(self.matrix):
             sides.append(_det((variable * sp.eye(self.n) - self.matrix).xreplace(named)))
-        coefficients = [tidied(coefficient) for coefficient in sp.Poly(polynomial, variable).all_coeffs()]
+        coefficients = [neat(coefficient) for coefficient in sp.Poly(polynomial, variable).all_coeffs()]
         powers = [named[variable] ** k for k in reversed(range(len(coefficients)))]
         total = weighted_sum([shown(coefficient) for coefficient in coefficients], powers)
         if not is_exact(*coefficients):

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from enum import StrEnum
 from itertools import combinations
 
 import sympy as sp
 
-from symopt.linalg.forms.entries import NEGATIVE, POSITIVE, ZERO, signs, univariate
+from symopt.algebra.domain import solution_set
+from symopt.algebra.intervals import Interval
+from symopt.algebra.signs import NEGATIVE, POSITIVE, ZERO, Condition, signs
 from symopt.linalg.forms.reduction import Reduction, leading_minors, reduce
 from symopt.reading import exact_decimals
 from symopt.storage import stored
@@ -78,28 +81,26 @@ def _kind_for_all_values(matrix: sp.MatrixBase, minors: list[sp.Expr]) -> Defini
     return DefinitenessKind.CONDITIONAL
 
 
-def all_positive(values: list[sp.Expr]) -> sp.Basic:
-    """The condition that every value is positive, solved where it is about one symbol and has a closed form."""
-    if any(1 not in signs(value) for value in values):
+def all_positive(values: list[sp.Expr], given: Sequence[Condition] = ()) -> sp.Basic:
+    """That the conditions hold and every value is positive, solved where that is rational in one symbol."""
+    if any(1 not in signs(value, given) for value in values):
         return sp.false
-    open_values = [value for value in values if signs(value) != POSITIVE]
-    condition = sp.And(*(_is_positive(value) for value in open_values))
-    polynomials = [polynomial for value in open_values if (polynomial := univariate(value)) is not None]
-    if len(condition.free_symbols) != 1 or len(polynomials) < len(open_values):
-        return condition
-    if any(factor.degree() > 2 for polynomial in polynomials for factor, _ in polynomial.factor_list()[1]):
-        return condition
-    solutions = sp.Intersection(*(sp.Union(*sp.solve_poly_inequality(p, ">")) for p in polynomials))
-    (symbol,) = condition.free_symbols
-    intervals = solutions.args if isinstance(solutions, sp.Union) else [solutions] if solutions else []
-    return sp.Or(*(_between(symbol, interval) for interval in intervals))
+    wanted = (Condition(value, POSITIVE) for value in values)
+    conditions = [*given, *(condition for condition in wanted if not condition.holds(given))]
+    symbols = {symbol for condition in conditions for symbol in condition.expression.free_symbols}
+    if len(symbols) == 1 and (solved := solution_set(conditions, *symbols)) is not None:
+        return sp.Or(*(_within(interval, *symbols) for interval in solved))
+    return sp.And(*map(_relation, conditions))
 
 
-def _is_positive(value: sp.Expr) -> sp.Basic:
+def _relation(condition: Condition) -> sp.Basic:
+    value = condition.expression
     is_negated = not value.is_Add and value.could_extract_minus_sign()
-    return sp.Lt(-value, 0, evaluate=False) if is_negated else sp.Gt(value, 0, evaluate=False)
+    return (Condition(-value, frozenset(-sign for sign in condition.allowed)) if is_negated else condition).relation
 
 
-def _between(symbol: sp.Symbol, interval: sp.Interval) -> sp.Basic:
-    above = symbol > interval.start if interval.start.is_finite else sp.true
-    return sp.And(above, symbol < interval.end if interval.end.is_finite else sp.true)
+def _within(interval: Interval, symbol: sp.Expr) -> sp.Basic:
+    sides = zip(interval.ends, (">", "<"), strict=True)
+    return sp.And(
+        *(sp.Rel(symbol, end.value, side + "=" * end.is_closed) for end, side in sides if end.value.is_finite)
+    )

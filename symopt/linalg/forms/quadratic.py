@@ -9,23 +9,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import sympy as sp
 
+from symopt.algebra.signs import NEGATIVE, POSITIVE, ZERO, signs
+from symopt.algebra.tidy import neat
 from symopt.document import Document, Presentable
 from symopt.errors import SymoptError
 from symopt.linalg.forms.definite import Definiteness
-from symopt.linalg.forms.entries import (
-    NEGATIVE,
-    POSITIVE,
-    ZERO,
-    is_complex,
-    is_zero,
-    signs,
-    square_root,
-    tidied,
-    whole_multiple,
-)
+from symopt.linalg.forms.entries import is_complex, is_zero, square_root, whole_multiple
 from symopt.linalg.forms.kinds import DefinitenessKind, QuadraticKind, kind_of
+from symopt.linalg.forms.notation import as_text, fresh_symbols, rows_as_text
 from symopt.linalg.forms.reduction import reduce
-from symopt.linalg.forms.showing import as_text, fresh_symbols, rows_as_text
 from symopt.linalg.forms.symmetry import asymmetries, check_size, check_square, symmetric_part
 from symopt.reading import Statement, read_matrix, read_problem
 from symopt.rendering import plain
@@ -90,12 +82,12 @@ class QuadraticForm(Presentable):
             return point
         basis = sp.Matrix.hstack(*self.null_space)
         along = reduce(basis.T * basis, basis.T * point).solution
-        return sp.ImmutableMatrix(point - basis * along).applyfunc(tidied)
+        return sp.ImmutableMatrix(point - basis * along).applyfunc(neat)
 
     @property
     def stationary_value(self) -> sp.Expr | None:
         point = self.stationary_point
-        return None if point is None else tidied(self.quadratic.c - self.quadratic.b.dot(point) / 2)
+        return None if point is None else neat(self.quadratic.c - self.quadratic.b.dot(point) / 2)
 
     @property
     def x(self) -> sp.ImmutableMatrix | None:
@@ -141,7 +133,7 @@ class QuadraticForm(Presentable):
         return [Axis(value, vectors[:, k], halves[k]) for k, value in enumerate(values)]
 
     def _half_axis(self, eigenvalue: sp.Expr) -> sp.Expr | None:
-        square = tidied(2 * self.quadratic.level / eigenvalue)
+        square = neat(2 * self.quadratic.level / eigenvalue)
         return None if signs(square) <= NEGATIVE | ZERO else square_root(square)
 
     @property
@@ -240,7 +232,7 @@ def _from_formula(source: object, variables: object, params: object) -> Quadrati
     x = statement.variables
     check_size(len(x))
     gradient = [formula.diff(variable) for variable in x]
-    A = sp.ImmutableMatrix([[sp.S.Zero if not g.has(v) else tidied(g.diff(v)) for v in x] for g in gradient])
+    A = sp.ImmutableMatrix([[sp.S.Zero if not g.has(v) else neat(g.diff(v)) for v in x] for g in gradient])
     if A.has(*x) or not formula.is_polynomial(*x):
         raise SymoptError(
             f"{plain(formula)[:200]} is not a quadratic in {', '.join(map(plain, x[:10]))}. "
@@ -250,6 +242,6 @@ def _from_formula(source: object, variables: object, params: object) -> Quadrati
     b, c = -sp.ImmutableMatrix(gradient).xreplace(origin), formula.xreplace(origin)
     if statement.sides[0] is not None and (centre := reduce(A, b).solution) is not None:
         # An equation names its own level set, the one where the two sides agree.
-        height = tidied(b.dot(centre) / 2 - c)
+        height = neat(b.dot(centre) / 2 - c)
         level = sp.S.Zero if is_zero(height) else height
     return Quadratic(A, b, c, x, level, formula=formula, notes=statement.notes)

@@ -7,22 +7,12 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from symopt.algebra.signs import NEGATIVE, POSITIVE, ZERO, signs
+from symopt.algebra.tidy import neat
+from symopt.display import SHOWN_DIGITS, equals, is_exact, shown, stated
 from symopt.document import Block, Document, Equation, Heading, Inline, Paragraph, Table, Term, Tex
-from symopt.linalg.forms.entries import NEGATIVE, POSITIVE, ZERO, signs, tidied
 from symopt.linalg.forms.kinds import DefinitenessKind, QuadraticKind
-from symopt.linalg.forms.showing import (
-    LARGEST_SHOWN,
-    SHOWN_DIGITS,
-    equals,
-    fresh_symbols,
-    indexed,
-    is_exact,
-    listed,
-    notation,
-    shown,
-    stated,
-    weighted_squares,
-)
+from symopt.linalg.forms.notation import LARGEST_SHOWN, fresh_symbols, indexed, listed, notation, weighted_squares
 
 if TYPE_CHECKING:
     from symopt.linalg.forms.quadratic import Axis, QuadraticForm
@@ -135,7 +125,7 @@ def _descent(result: QuadraticForm) -> Iterator[Block]:
     if direction is None:
         yield Paragraph("The curvature is negative in some direction, so the quadratic is unbounded below.")
         return
-    curvature, slope = result.definiteness.energy(direction), tidied(quadratic.b.dot(direction))
+    curvature, slope = result.definiteness.energy(direction), neat(quadratic.b.dot(direction))
     if curvature == 0:
         yield Paragraph(
             *(notation("Ax = b"), " has no solution, since ", _B, " has a component in the null space of ", _A),
@@ -195,7 +185,7 @@ def _level_set(result: QuadraticForm, axes: list[Axis]) -> Paragraph:
     if quadratic.formula is None:
         equation = notation("(x − x*)ᵀA(x − x*) = 1" if any(quadratic.b) else "xᵀAx = 1")
     else:
-        equation = stated(notation("f"), tidied(result.stationary_value + quadratic.level))
+        equation = stated(notation("f"), neat(result.stationary_value + quadratic.level))
     found = [signs(axis.eigenvalue * quadratic.level) for axis in axes]
     shapes = {
         (2, 0, 0): "an ellipse",
@@ -236,6 +226,6 @@ def _least_squares(result: QuadraticForm, matrix: sp.MatrixBase, target: sp.Matr
     yield Heading("Residual")
     if fits_page:
         yield Paragraph("The residual is orthogonal to the columns of ", _A, ":")
-        yield equals(notation("f − Au*"), (target - matrix * result.x).applyfunc(tidied))
+        yield equals(notation("f − Au*"), (target - matrix * result.x).applyfunc(neat))
     yield Paragraph("The least value is")
     yield equals(notation("‖Au* − f‖²"), result.value)

@@ -14,17 +14,11 @@ from typing import Any
 import sympy as sp
 from sympy.polys.rings import sring
 
+from symopt.algebra.constants import approximate
+from symopt.algebra.signs import NEGATIVE, POSITIVE, signs
+from symopt.algebra.tidy import neat
 from symopt.errors import SymoptError
-from symopt.linalg.forms.entries import (
-    NEGATIVE,
-    POSITIVE,
-    approximate,
-    is_gaussian_rational,
-    is_zero,
-    rationalized,
-    signs,
-    tidied,
-)
+from symopt.linalg.forms.entries import is_gaussian_rational, is_zero, rationalized
 from symopt.storage import stored
 
 _WORK = 12_000_000  # roughly microseconds
@@ -110,7 +104,7 @@ class Ring:
             return sp.QQ.to_sympy(sp.QQ(numerator, denominator))
         if self.domain.is_PolynomialRing and len(numerator) + len(denominator) < 60:
             numerator, denominator = numerator.cancel(denominator)
-        return tidied(self.expression(numerator) / self.expression(denominator))
+        return neat(self.expression(numerator) / self.expression(denominator))
 
     def cost(self, element: Any) -> float:
         """The product of two of these is roughly the microseconds that an elimination step spends on them."""
@@ -246,7 +240,7 @@ def _rounded_reduction(matrix: sp.MatrixBase, b: sp.MatrixBase | None, vectors: 
 
 
 def determinant(matrix: sp.MatrixBase) -> sp.Expr:
-    return tidied(sp.Mul(*reduce(matrix, vectors=False).pivots))
+    return neat(sp.Mul(*reduce(matrix, vectors=False).pivots))
 
 
 def leading_minors(matrix: sp.MatrixBase, reduction: Reduction) -> list[sp.Expr]:
@@ -256,5 +250,5 @@ def leading_minors(matrix: sp.MatrixBase, reduction: Reduction) -> list[sp.Expr]
         if reduction.breakdown is not None and k >= reduction.breakdown:
             minors.append(determinant(matrix[: k + 1, : k + 1]))
         else:
-            minors.append(tidied(minors[-1] * pivot))
+            minors.append(neat(minors[-1] * pivot))
     return minors[1:]

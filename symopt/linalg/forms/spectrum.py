@@ -11,21 +11,13 @@ import sympy as sp
 from flint import fmpq_mat, fmpq_poly
 from sympy.polys.matrices import DomainMatrix
 
+from symopt.algebra.constants import DIGITS, approximate
+from symopt.algebra.expressions import is_small
 from symopt.algebra.polynomials import to_fmpq, to_rational
 from symopt.algebra.real_roots import root_balls
+from symopt.algebra.tidy import neat
 from symopt.arithmetic.balls import precision
-from symopt.linalg.forms.entries import (
-    DIGITS,
-    adjoint,
-    approximate,
-    is_complex,
-    is_gaussian_rational,
-    is_long,
-    is_small,
-    rationalized,
-    square_root,
-    tidied,
-)
+from symopt.linalg.forms.entries import adjoint, is_complex, is_gaussian_rational, is_long, rationalized, square_root
 from symopt.linalg.forms.reduction import Ring, TooMuchWork, reduce
 from symopt.storage import stored
 
@@ -157,7 +149,7 @@ def _roots(factor: sp.Poly) -> list[sp.Expr]:
     if len(coefficients) == 1:
         return [-coefficients[0]]
     if len(coefficients) == 2:
-        discriminant = tidied(sp.expand(coefficients[0] ** 2 - 4 * coefficients[1]))
+        discriminant = neat(sp.expand(coefficients[0] ** 2 - 4 * coefficients[1]))
         if not (is_long(discriminant) and coefficients[0].is_Rational):
             middle, spread = -coefficients[0] / 2, sp.sqrt(discriminant) / 2
             return [middle + spread, middle - spread]
@@ -204,8 +196,8 @@ def _orthonormal(basis: list[sp.ImmutableMatrix]) -> list[sp.MatrixBase]:
     done: list[tuple[sp.MatrixBase, sp.Expr]] = []
     for vector in basis:
         for other, squared_norm in done:
-            vector = (vector - other * tidied(sp.expand(other.H.dot(vector)) / squared_norm)).applyfunc(sp.expand)
-        vector = (vector / next(entry for entry in vector if entry != 0)).applyfunc(tidied)
+            vector = (vector - other * neat(sp.expand(other.H.dot(vector)) / squared_norm)).applyfunc(sp.expand)
+        vector = (vector / next(entry for entry in vector if entry != 0)).applyfunc(neat)
         done.append((vector, sp.expand(vector.H.dot(vector))))
     return [vector / sp.sqrt(squared_norm) for vector, squared_norm in done]
 

@@ -6,8 +6,10 @@ from decimal import Decimal
 
 import sympy as sp
 
+from symopt.algebra.constants import approximate
+from symopt.algebra.tidy import neat
 from symopt.errors import SymoptError
-from symopt.linalg.forms.entries import adjoint, approximate, is_zero, tidied
+from symopt.linalg.forms.entries import adjoint, is_zero
 
 _MOST_ROWS = 150
 _ROUNDING = sp.Rational(1, 10**14)
@@ -35,7 +37,7 @@ def asymmetries(matrix: sp.MatrixBase) -> list[tuple[int, int]]:
 
 
 def symmetric_part(matrix: sp.MatrixBase) -> sp.ImmutableMatrix:
-    return sp.ImmutableMatrix((matrix + adjoint(matrix)) / 2).applyfunc(tidied)
+    return sp.ImmutableMatrix((matrix + adjoint(matrix)) / 2).applyfunc(neat)
 
 
 def is_rounding(matrix: sp.MatrixBase, places: list[tuple[int, int]]) -> bool:

@@ -8,18 +8,17 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
-from symopt.algebra import cofactors
+from symopt.algebra import cofactors, domain, signs
+from symopt.algebra.branches import switches
 from symopt.algebra.expressions import size
-from symopt.algebra.polynomials import Ring, TooBig
-from symopt.algebra.real_roots import real_roots
+from symopt.algebra.intervals import Interval
 from symopt.algebra.tidy import tidy
 from symopt.arithmetic import balls, elimination
 from symopt.compiler.model import Model
 from symopt.linalg.forms import definiteness_kind
 from symopt.problems import Objective, calculus
-from symopt.theory.stationary import domain, search, signs
+from symopt.theory.stationary import search
 from symopt.theory.stationary.given import Box, float_ends
-from symopt.theory.stationary.values import Place
 from symopt.verification.system import System
 
 _MOST_ROWS_BY_MINORS = 3
@@ -31,47 +30,25 @@ class Region:
     """The interior of a box, or of where some linear conditions hold. It is convex."""
 
     def __init__(
-        self, variables: tuple[sp.Expr, ...], box: Box | None, conditions: tuple[domain.Condition, ...]
+        self, variables: tuple[sp.Expr, ...], box: Box | None, conditions: tuple[signs.Condition, ...]
     ) -> None:
-        self.variables, self._box = variables, box
-        self._positive = {condition.expression: sp.Dummy(positive=True) for condition in conditions}
-        self._coordinates: dict[sp.Expr, sp.Expr] = {}
-        for x, (low, high) in zip(variables, box or (), strict=False):
-            ratio = sp.Dummy(positive=True)
-            self._coordinates[x] = (low + high * ratio) / (1 + ratio)
+        self.variables = variables
+        sides = zip(variables, box or (), strict=False)
+        self.given = (
+            *(c for x, side in sides for c in domain.conditions_of(Interval.between(*side), x)),
+            *(c.strict for c in conditions),
+        )
 
     def signs_of(self, expression: sp.Expr) -> signs.Signs:
-        found = signs.signs(expression) & signs.signs(expression.xreplace(self._positive))
-        if self._box is None or len(found) == 1:
-            return found
-        found &= signs.signs(expression.xreplace(self._coordinates))
-        return found & self._of_polynomial(expression) if len(self.variables) == 1 else found
-
-    def _of_polynomial(self, expression: sp.Expr) -> signs.Signs:
-        """From the values between the real roots."""
-        try:
-            is_polynomial = Ring(self.variables).polynomial(expression) is not None
-        except TooBig:
-            return signs.ANY
-        if not is_polynomial or self._box is None or expression.is_number:
-            return signs.ANY
-        ((low, high),), polynomial = self._box, signs.univariate(sp.Poly(expression, *self.variables))
-        roots = [
-            root
-            for root in real_roots(polynomial)
-            if Place(self.variables, (root,)).sign((self.variables[0] - low) * (high - self.variables[0])) == 1
-        ]
-        ends = [sp.Rational(end.evalf(60)) for end in (low, *roots, high)]
-        between = (Place(self.variables, ((a + b) / 2,)).sign(expression) or 0 for a, b in itertools.pairwise(ends))
-        return signs.Signs({*between, *[0] * bool(roots)})
+        return signs.signs(expression, self.given)
 
 
-def convex_domain(objective: Objective, box: Box | None) -> tuple[domain.Condition, ...] | None:
+def convex_domain(objective: Objective, box: Box | None) -> tuple[signs.Condition, ...] | None:
     """The linear conditions that make up the domain, or `None` unless that is shown to be convex."""
     found, region = domain.domain_of([objective.expr], objective.variables), Region(objective.variables, box, ())
     conditions = tuple(c for c in found.conditions if not region.signs_of(c.expression) <= c.allowed)
     is_convex = all(
-        c.allowed != domain.NOT_ZERO and calculus.degree(c.expression, objective.variables) == 1 for c in conditions
+        c.allowed != signs.NOT_ZERO and calculus.degree(c.expression, objective.variables) == 1 for c in conditions
     )
     return conditions if found.is_known and is_convex else None
 
@@ -82,8 +59,8 @@ def has_semidefinite_hessian(expression: sp.Expr, region: Region) -> bool:
     is_quadratic = calculus.degree(expression, variables) <= 2
     if not is_quadratic and (len(variables) > _MOST_ROWS_BY_MINORS or size(expression) > _LARGEST_BY_MINORS):
         return False
-    switches = (switch for switch in domain.switches(expression) if switch.has(*variables))
-    if not variables or any(0 in region.signs_of(switch) for switch in switches):
+    kinks = (switch for switch in switches(expression) if switch.has(*variables))
+    if not variables or any(0 in region.signs_of(switch) for switch in kinks):
         return not variables
     gradient = list(map(tidy, calculus.partials(expression, variables)))
     hessian = sp.Matrix(

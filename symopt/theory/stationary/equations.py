@@ -11,9 +11,9 @@ import sympy as sp
 from symopt.algebra.expressions import size
 from symopt.algebra.polynomials import Ring, TooBig, in_one_generator, univariate
 from symopt.algebra.real_roots import real_roots
+from symopt.algebra.signs import NEGATIVE, signs
 from symopt.algebra.tidy import tidy
 from symopt.problems import calculus
-from symopt.theory.stationary import signs
 from symopt.theory.stationary.given import Box, default_box
 from symopt.theory.stationary.groebner import GroebnerRing
 from symopt.theory.stationary.values import Place, Point
@@ -76,7 +76,7 @@ def factors_of(expression: sp.Expr, *, denominator: bool = False) -> list[sp.Exp
     quotient = ring.quotient(expression)
     polynomial = quotient.denominator if denominator else quotient.numerator
     factors = [ring.write(factor) for factor, _ in polynomial.factor()[1]]
-    return [factor for factor in factors if 0 in signs.signs(factor)]
+    return [factor for factor in factors if 0 in signs(factor)]
 
 
 class _Solver:
@@ -196,13 +196,13 @@ def _solved_for_one(factor: sp.Expr, unknowns: tuple[sp.Expr, ...]) -> tuple[sp.
         if degree == math.inf:
             continue
         coefficients = sp.Poly(factor, unknown).all_coeffs()
-        if len(coefficients) == 2 and (not coefficients[0].has(*unknowns) or 0 not in signs.signs(coefficients[0])):
+        if len(coefficients) == 2 and (not coefficients[0].has(*unknowns) or 0 not in signs(coefficients[0])):
             return unknown, [-coefficients[1] / coefficients[0]]
         if (polynomial := univariate(factor, unknown)) is not None:
             return unknown, real_roots(polynomial)
         if len(present) == 1 and len(coefficients) == 3:
             a, b, c = coefficients
             discriminant = tidy(b * b - 4 * a * c)
-            is_negative = signs.signs(discriminant) == signs.NEGATIVE
+            is_negative = signs(discriminant) == NEGATIVE
             return unknown, [] if is_negative else [(sign * sp.sqrt(discriminant) - b) / (2 * a) for sign in (-1, 1)]
     return None

@@ -5,11 +5,10 @@ from __future__ import annotations
 import sympy as sp
 
 from symopt.algebra.polynomials import TooBig
+from symopt.algebra.signs import signs
 from symopt.algebra.tidy import tidy
-from symopt.linalg.forms.entries import signs as number_signs
 from symopt.linalg.forms.reduction import reduce
 from symopt.problems import Objective, calculus
-from symopt.theory.stationary import signs
 from symopt.theory.stationary.classification import EXTREMA, PointKind, Verdict, global_extremum
 from symopt.theory.stationary.groebner import GroebnerRing
 from symopt.theory.stationary.varieties import Family
@@ -53,9 +52,9 @@ def _verdict(objective: Objective, family: Family) -> Verdict:
     across: set[int] = set()
     if family.dimension == len(ring.variables) - 1 == len(ring.variables) - len(family.equations):
         # The Hessian has rank one at most, so its trace is the curvature across the family.
-        across = set(signs.signs(restricted(hessian.trace())))
+        across = set(signs(restricted(hessian.trace())))
     elif not hessian.free_symbols:
-        pivots = [sign for pivot in reduce(hessian, vectors=False).pivots for sign in number_signs(pivot)]
+        pivots = [sign for pivot in reduce(hessian, vectors=False).pivots for sign in signs(pivot)]
         is_flat = all(calculus.degree(equation, ring.variables) == 1 for equation in family.equations)
         if {-1, 1} <= set(pivots):
             return PointKind.SADDLE, ("The Hessian is indefinite there, so each of these points is a saddle point.",)

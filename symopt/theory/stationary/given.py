@@ -9,12 +9,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import sympy as sp
 
+from symopt.algebra.signs import signs
 from symopt.arithmetic import balls
 from symopt.document import Inline, Tex
 from symopt.errors import SymoptError
 from symopt.problems import Problem
 from symopt.reading import read_expression, read_matrix, read_point, read_problem, spelling_key
-from symopt.theory.stationary.signs import signs
 from symopt.theory.stationary.values import Point, enclose
 
 Box: TypeAlias = tuple[tuple[sp.Expr, sp.Expr], ...]

@@ -8,12 +8,14 @@ from typing import Any
 import sympy as sp
 from flint import arb
 
+from symopt.algebra.branches import switches
 from symopt.algebra.expressions import size
+from symopt.algebra.signs import signs
 from symopt.arithmetic import balls
 from symopt.document import Block, Document, Equation, Inline, Paragraph, Presentable, Table, Tex
 from symopt.errors import SymoptError
 from symopt.problems import Objective, calculus, writing
-from symopt.theory.stationary import classification, domain, given, search, signs, values
+from symopt.theory.stationary import classification, given, search, values
 from symopt.theory.stationary.classification import PointKind, StationaryPoint, is_defined, verdict
 from symopt.theory.stationary.equations import real_solutions
 from symopt.theory.stationary.families import family_verdict
@@ -193,8 +195,8 @@ def exact_stationary_points(objective: Objective, box: Box | None = None) -> Sta
 
 
 def _on_kinks(objective: Objective) -> list[Inline]:
-    switches = (switch for switch in domain.switches(objective.expr) if switch.has(*objective.variables))
-    if all(0 not in signs.signs(switch) for switch in switches):
+    kinks = (switch for switch in switches(objective.expr) if switch.has(*objective.variables))
+    if all(0 not in signs(switch) for switch in kinks):
         return []
     return [" Points without a gradient are not listed, though an extremum may lie at one."]
 

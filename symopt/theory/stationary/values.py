@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import sympy as sp
 from flint import arb
 
+from symopt import display
+from symopt.algebra.constants import DIGITS as DIGITS
 from symopt.algebra.expressions import size
 from symopt.algebra.real_roots import ball_of
 from symopt.algebra.real_roots import root_balls as root_balls
-from symopt.algebra.tidy import tidy
+from symopt.algebra.tidy import neat, tidy
 from symopt.arithmetic import balls, decimals
 from symopt.arithmetic.balls import Ball, Balls
 from symopt.compiler import constants
@@ -20,18 +22,15 @@ from symopt.compiler.graph import Graph
 from symopt.compiler.kernel import Kernel
 from symopt.compiler.reader import Reader
 from symopt.document import Math, Tex, related
-from symopt.linalg.forms.entries import is_small, tidied
 from symopt.problems import writing
+from symopt.rendering import plain
 
 Point: TypeAlias = tuple[sp.Expr, ...]
 
-DIGITS = 30
-"""Of a value that has no closed form."""
 DECISIVE_BITS = 2048
 """An irrational value that cannot be told from zero at this precision counts as zero."""
 
 _SHOWN_DIGITS = 10
-_LONGEST_SHOWN = 24
 
 
 def enclose(number: sp.Expr) -> Ball:
@@ -94,27 +93,14 @@ class Place:
 
 
 def tidy_number(number: sp.Expr) -> sp.Expr:
-    """With roots multiplied out. Only square roots of fractions leave a denominator: others can take very long."""
-    roots = [power for power in number.atoms(sp.Pow) if not power.exp.is_Integer]
-    if number.has(sp.Function) or not all(root.base.is_Rational and root.exp.is_Rational for root in roots):
-        return tidy(number)
-    if all(root.exp.q == 2 for root in roots):
-        return min(number, tidied(number), key=size)
-    return min(tidy(number), number.expand() if is_small(number) else number, key=size)
+    return min(neat(number), tidy(number), key=size)
 
 
-def is_shown_exactly(value: sp.Expr) -> bool:
-    return bool(value.free_symbols) or (not value.has(sp.Float, sp.CRootOf) and size(value) <= _LONGEST_SHOWN)
+is_shown_exactly = display.is_exact
 
 
-def shown(value: Any) -> Any:
-    """A number or a matrix, with whatever has no short closed form rounded."""
-    if isinstance(value, sp.MatrixBase):
-        return sp.ImmutableMatrix(value.applyfunc(shown))
-    if is_shown_exactly(value):
-        return value
-    with balls.precision(512):
-        return sp.Float(decimals.decimal_text(enclose(value), _SHOWN_DIGITS), 15)
+def shown(value: display.Value) -> display.Value:
+    return display.shown(value, _SHOWN_DIGITS)
 
 
 def stated(name: Math, entries: Sequence[sp.Expr]) -> Tex:
@@ -124,8 +110,6 @@ def stated(name: Math, entries: Sequence[sp.Expr]) -> Tex:
 
 def as_text(value: sp.Expr) -> str:
     """For JSON: a closed form, or else a decimal."""
-    from symopt.rendering import plain
-
     if not value.has(sp.Float, sp.CRootOf):
         return plain(value)
     with balls.precision(512):

@@ -1,0 +1,100 @@
+"""Where a formula has kinks or jumps, and the smooth formulas that it follows between them."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import sympy as sp
+
+from symopt.algebra.expressions import walk
+from symopt.algebra.polynomials import Budget, TooBig, univariate
+from symopt.algebra.real_roots import real_roots
+from symopt.algebra.signs import NOT_ZERO, ZERO, Condition, signs
+
+_MOST_CASES = 100
+_STEPWISE = (sp.floor, sp.ceiling, sp.frac, sp.Mod)
+JUMPS = (sp.sign, sp.Heaviside, sp.Rel, *_STEPWISE)
+_KINKS = (sp.Abs, sp.Max, sp.Min, *JUMPS)
+
+
+def switches(expression: sp.Expr) -> Iterator[sp.Expr]:
+    """Expressions away from whose zeros the formula has no kink, jump or infinite derivative."""
+    return (switch for part in walk([expression]) for switch in switches_of(part))
+
+
+def switches_of(part: sp.Basic) -> Iterator[sp.Expr]:
+    """Those of the outermost operation alone."""
+    if isinstance(part, sp.Abs | sp.sign | sp.Heaviside) or (part.is_Pow and not part.exp.is_integer):
+        yield part.args[0]
+    elif isinstance(part, sp.Max | sp.Min):
+        yield from (a - b for a, b in itertools.combinations(part.args, 2))
+    elif isinstance(part, sp.Rel):
+        yield part.lhs - part.rhs
+    elif isinstance(part, sp.floor | sp.ceiling | sp.frac):
+        yield sp.sin(sp.pi * part.args[0])
+    elif isinstance(part, sp.Mod):
+        yield sp.sin(sp.pi * part.args[0] / part.args[1])
+    elif isinstance(part, sp.asin | sp.acos | sp.acosh):
+        yield 1 - part.args[0] ** 2
+    elif isinstance(part, sp.atan2):
+        yield part.args[0]
+
+
+@dataclass(frozen=True)
+class Branch:
+    """A formula without cases, and where it applies. Two branches part at a condition on the same expression."""
+
+    formula: sp.Expr
+    conditions: tuple[Condition, ...]
+
+
+def branches(expression: sp.Expr, variables: Sequence[sp.Expr], given: Sequence[Condition] = ()) -> list[Branch] | None:
+    """`None` where they are too many. Some may apply nowhere."""
+    budget = Budget(_MOST_CASES)
+
+    def split(formula: sp.Expr, conditions: tuple[Condition, ...]) -> Iterator[Branch]:
+        budget.spend(1)
+        part = next((p for p in walk([formula]) if isinstance(p, _KINKS) and p.has(*variables)), None)
+        if part is None:
+            yield Branch(formula, conditions)
+            return
+        budget.require(not isinstance(part, _STEPWISE))
+        switch, known = next(switches_of(part)), (*given, *conditions)
+        if (cut := _root_within(switch, known)) is not None:
+            for sign in (1, -1, 0):
+                yield from split(formula, (*conditions, Condition(cut, frozenset({sign}))))
+            return
+        outcomes: dict[sp.Basic, frozenset[int]] = {}
+        for sign in sorted(signs(switch, known), key=lambda sign: (not sign, -sign)):
+            outcome = _resolved(part, sign)
+            outcomes[outcome] = outcomes.get(outcome, frozenset()) | {sign}
+        for outcome, allowed in outcomes.items():
+            added = (Condition(switch, allowed),) * (len(outcomes) > 1)
+            yield from split(formula.xreplace({part: outcome}), (*conditions, *added))
+
+    try:
+        return list(split(expression, ()))
+    except TooBig:
+        return None
+
+
+def _root_within(switch: sp.Expr, known: Sequence[Condition]) -> sp.Expr | None:
+    """x − r for a root of a nonlinear switch in one symbol, since more follows from a linear condition."""
+    x, *others = switch.free_symbols or [None]
+    if x is None or others or (polynomial := univariate(switch, x)) is None or polynomial.degree() < 2:
+        return None
+    cuts = (x - root for root in real_roots(polynomial) if not root.has(sp.CRootOf))
+    return next((cut for cut in cuts if signs(cut, known) >= NOT_ZERO | ZERO), None)
+
+
+def _resolved(part: sp.Basic, sign: int) -> sp.Basic:
+    """The operation where its first switch has this sign."""
+    first, *others = part.args
+    if isinstance(part, sp.Abs):
+        return -first if sign < 0 else first
+    if isinstance(part, sp.Max | sp.Min):
+        keeps_first = (sign >= 0) == isinstance(part, sp.Max)
+        return part.func(first if keeps_first else others[0], *others[1:])
+    return part.func(sign, 0) if isinstance(part, sp.Rel) else part.func(sign, *others)
