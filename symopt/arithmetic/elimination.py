@@ -111,7 +111,7 @@ def inertia(matrix: Balls) -> Inertia:
             if work[pair[0], pair[0]].contains(0):
                 break
             certain = [pair[0]]
-        pivot = max(certain, key=lambda i: balls.log2(work[i, i]))
+        pivot = -max((balls.log2(work[i, i]), -i) for i in certain)[1]
         remaining.remove(pivot)
         (result.positive if work[pivot, pivot] > 0 else result.negative).append(balls.midpoints(basis[pivot]))
         if work[pivot, pivot] > 0:

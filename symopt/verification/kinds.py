@@ -1,22 +1,28 @@
-"""What kind of stationary point a solution of ∇f = 0 is."""
+"""What kind of stationary point a run's limit is, and where to go from one that is no minimum."""
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterator
+import functools
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from symopt.arithmetic import Float64, Matrix, balls, elimination
 from symopt.arithmetic.balls import Balls
+from symopt.verification import monotony
 from symopt.verification.hessian import Kind
-from symopt.verification.system import DENSE_LIMIT, Limit, System, moved
+from symopt.verification.neighbourhood import behaviour_at
+from symopt.verification.newton_polygon import Path, Point
+from symopt.verification.system import DENSE_LIMIT, Limit, System, difference, moved
 
-_PROBE_BITS = (24, 16, 10)
-"""Probes lie 2⁻²⁴ of the point's size away, and further only where the difference is too small to see."""
-_RANDOM_PROBES = 12
-_VALLEY_CORRECTIONS = 4
+_SPARE_BITS = 512
+"""Along a flat direction f changes by a high power of a small distance."""
+_NEAREST = 24
+"""A lower point is best 2⁻²⁴ of the point's size away: close, but far enough for float64 to tell the two apart."""
+_HALVINGS = (*range(_NEAREST, 1, -2), 32, 48, 64, 128, 256)
+"""The parameters 2⁻ᵏ at which a path is tried."""
 
 
 @dataclass(frozen=True)
@@ -25,29 +31,43 @@ class Shape:
     lower: Balls | None = None
     """A point close by where f is lower."""
     is_smooth: bool = True
+    is_settled: bool = True
+    """If not, `SADDLE` says only that f is lower close by, and `DEGENERATE` that no such point was found."""
+
+    @property
+    def is_minimum(self) -> bool:
+        return self.is_settled and self.kind in (Kind.MINIMUM, Kind.DEGENERATE)
 
 
 def shape_at(system: System, limit: Limit, bits: int) -> Shape:
-    """The Hessian decides where it can. Where it cannot, a lower point close by still rules out a minimum."""
+    """The Hessian decides where it can, and otherwise the way that f is built, or its Taylor series."""
     regular = None if limit.jacobian is None else _regular_kind(limit.jacobian)
     if regular is Kind.MINIMUM or len(limit.point) > DENSE_LIMIT:
-        return Shape(regular or Kind.DEGENERATE)
-    working = 2 * bits + 512
+        return Shape(regular or Kind.DEGENERATE, is_settled=regular is not None)
+    working = 2 * bits + _SPARE_BITS
     with balls.precision(working):
+        radius = max(limit.error + 8, limit.scale - working + 64)
         try:
-            _, entries = system.linearize(system.box(limit.point, max(limit.error + 8, limit.scale - working + 64)))
-            signs, is_smooth = elimination.inertia(system.dense(entries)), True
+            hessian = system.dense(system.linearize(system.box(limit.point, radius))[1])
         except ArithmeticError:
-            axes = [balls.to_balls(row.tolist()) for row in np.eye(len(limit.point))]
-            signs, is_smooth = elimination.Inertia([], [], axes), False
-        if not signs.negative and not signs.flat:
-            return Shape(regular or Kind.MINIMUM)
-        lower, rises = _probe(system, limit, signs, working)
-    if regular is not None:
-        return Shape(regular, lower)
-    if lower is None and not signs.negative:
-        return Shape(Kind.DEGENERATE, None, is_smooth)
-    return Shape(Kind.SADDLE if rises or signs.positive else Kind.MAXIMUM, lower, is_smooth)
+            hessian = None
+        if hessian is not None and elimination.is_positive_definite(hessian, lambda matrix: matrix):
+            return Shape(Kind.MINIMUM)
+        # Directions of different multiplicities can hide each other's errors, by up to half the digits.
+        point = system.box(limit.point, radius if regular else (radius + limit.scale) / 2)
+        shape = functools.partial(Shape, is_smooth=hessian is not None)
+        if not regular and monotony.kept_sign(system.model.kernel("value").on_balls, list(point)) == 1:
+            return shape(Kind.DEGENERATE)
+        found = behaviour_at(system, point)
+        if found.keeps == 1:
+            return shape(Kind.DEGENERATE)
+        descent = _Descent(system, limit, bits)
+        lower = descent.along(found.paths[-1]) if -1 in found.paths else descent.along_an_axis()
+    if found.keeps == -1:
+        return shape(Kind.MAXIMUM, lower)
+    if regular is None and lower is None and -1 not in found.paths:
+        return shape(Kind.DEGENERATE, is_settled=False)
+    return shape(regular or Kind.SADDLE, lower, is_settled=bool(regular or 1 in found.paths))
 
 
 def _regular_kind(hessian: Matrix) -> Kind:
@@ -58,44 +78,37 @@ def _regular_kind(hessian: Matrix) -> Kind:
     return Kind.SADDLE
 
 
-def _probe(system: System, limit: Limit, signs: elimination.Inertia, bits: int) -> tuple[Balls | None, bool]:
-    """The lowest probe that lies below the point, and whether any lies above it."""
-    # The point itself is only known to within its error, and so is f there.
-    centre = system.evaluate(limit.point, "value")[0]
-    slope = balls.magnitude(system.evaluate(limit.point, "residual"))
-    if slope + limit.error > -np.inf:
-        centre = balls.widened(centre, balls.power_of_two(slope + limit.error + 8))
-    lowest, lower, rises = centre, None, False
-    for direction in _directions(signs):
-        for distance in _PROBE_BITS:
-            length = balls.power_of_two(limit.scale - distance - balls.magnitude(direction))
-            probe = _into_valley(system, moved(limit.point, direction * length, bits), signs, bits)
-            value = system.evaluate(probe, "value")[0]
-            if value < lowest:
-                lowest, lower = value, probe
-            rises = rises or value > centre
-            if not value.overlaps(centre):
-                break
-    return lower, rises
+class _Descent:
+    """Finds points that the run's arithmetic can hold, and where f is certainly lower than at the limit."""
 
+    def __init__(self, system: System, limit: Limit, bits: int) -> None:
+        self._system, self._limit, self._bits = system, limit, bits
+        # The point itself is only known to within its error, and so is f there.
+        self._level = system.evaluate(limit.point, "value")[0]
+        slope = balls.magnitude(system.evaluate(limit.point, "residual"))
+        if slope + limit.error > -math.inf:
+            self._level = balls.widened(self._level, balls.power_of_two(slope + limit.error + 8))
 
-def _directions(signs: elimination.Inertia) -> Iterator[Balls]:
-    doubtful = [*signs.negative[:1], *signs.flat]
-    mixed = []
-    if len(signs.flat) > 1:
-        weights = np.random.default_rng(0).standard_normal((_RANDOM_PROBES, len(signs.flat)))
-        mixed = [balls.to_balls(row.tolist()) @ np.array(signs.flat, object) for row in weights]
-        mixed += [a + b * sign for a, b in itertools.combinations(signs.flat[:6], 2) for sign in (1, -1)]
-    for direction in (*doubtful, *mixed):
-        yield from (direction, -direction)
+    def _lowest(self, points: Iterable[Point]) -> Balls | None:
+        lowest, level = None, self._level
+        for point in points:
+            rounded = moved(balls.midpoints(balls.array(point)), self._system.origin, self._bits)
+            if (value := self._system.evaluate(rounded, "value")[0]) < level:
+                lowest, level = rounded, value
+        return lowest
 
+    def along(self, path: Path) -> Balls | None:
+        limit, too_near = self._limit, None
+        for halvings in _HALVINGS:
+            lower = self._lowest(path(side * balls.power_of_two(limit.scale - halvings)) for side in (1, -1))
+            if lower is not None and (distance := difference(lower, limit.point)) < limit.scale - 1:
+                if distance >= limit.scale - _NEAREST - 2:
+                    return lower
+                too_near = lower if too_near is None or halvings < _NEAREST else too_near
+        return too_near
 
-def _into_valley(system: System, x: Balls, signs: elimination.Inertia, bits: int) -> Balls:
-    """Minimize along the directions of positive curvature, since the way down may bend, as on (y − x²)(y − 2x²)."""
-    basis, curvatures = np.array(signs.positive, object), balls.array(signs.curvatures)
-    for _ in range(_VALLEY_CORRECTIONS if signs.positive else 0):
-        slopes = balls.midpoints(basis @ system.evaluate(x, "residual"))
-        if not -np.inf < balls.magnitude(slopes) < np.inf:
-            break
-        x = moved(x, -(slopes / curvatures) @ basis, bits)
-    return x
+    def along_an_axis(self) -> Balls | None:
+        """The last resort, for a function that has no series along any curve."""
+        point = self._limit.point
+        steps = np.eye(len(point), dtype=object) * balls.power_of_two(self._limit.scale - _NEAREST)
+        return self._lowest(list(point + step * side) for step in steps for side in (1, -1))

@@ -43,7 +43,7 @@ class SmoothSystem:
             raise NoProof(f"The test takes a dense inverse, and is limited to {MAX_VARIABLES:,} variables.")
         self._kind = acb_mat if is_complex else arb_mat
         self._is_complex, self._size = is_complex, model.size
-        self.matrix_name = "Hessian" if model.task.has_objective else "derivative" if model.size == 1 else "Jacobian"
+        self.matrix_name = "Hessian" if model.problem.has_objective else "derivative" if model.size == 1 else "Jacobian"
         try:
             self._pattern = model.pattern("jacobian")
             # An objective's gradient may have a value where the objective has none, as that of log x has for x < 0.

@@ -25,6 +25,7 @@ class Locator:
         self._bits = arithmetic.bits
         self._known: Limit | None = None
         self._reach = -math.inf
+        self._last_search: tuple[Balls, Limit | None] | None = None
         self._shape: tuple[Limit, kinds.Shape] | None = None
 
     def exactly(self, x: Vector) -> Balls:
@@ -41,11 +42,25 @@ class Locator:
         if self._known is not None and difference(point, self._known.point) <= self._reach:
             return self._known
         limit = regular.regular_limit(self.system, point, self._bits)
-        if limit is None or (precise and not self._is_precise(limit)):
-            limit = self.refined(point, self._bits + 16 if limit else self._singular_bits) or limit
+        if limit is None:
+            found = self._thorough(point)
+            limit = None if found is None or found.is_hole else found
+        elif precise and not self._is_precise(limit):
+            limit = self.refined(point, self._bits + 16) or limit
         if limit is not None and self._is_precise(limit):
             self._known, self._reach = limit, max(difference(point, limit.point), limit.scale - self._bits + 4)
         return limit
+
+    def hole_near(self, x: Vector) -> Limit | None:
+        """The point near `x` toward which F tends to zero, if the problem is undefined there."""
+        found = None if self.limit_near(x) else self._thorough(self.exactly(x))
+        return found if found is not None and found.is_hole else None
+
+    def _thorough(self, point: Balls) -> Limit | None:
+        """A run that fails asks about its last point several times, so that answer is kept."""
+        if self._last_search is None or not all(self._last_search[0] == point):
+            self._last_search = (point, self._search(point, self._singular_bits))
+        return self._last_search[1]
 
     @property
     def _singular_bits(self) -> int:
@@ -58,6 +73,10 @@ class Locator:
 
     def refined(self, point: Balls, bits: int) -> Limit | None:
         """The solution near `point` to `bits` bits, by the thorough search where the problem is small enough."""
+        limit = self._search(point, bits)
+        return None if limit is None or limit.is_hole else limit
+
+    def _search(self, point: Balls, bits: int) -> Limit | None:
         system = self.system
         if len(point) > DENSE_LIMIT:
             return regular.regular_limit(system, point, bits) or self._within_rounding(point)

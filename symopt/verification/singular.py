@@ -19,6 +19,7 @@ from flint import acb, arb
 from symopt.arithmetic import balls, elimination
 from symopt.arithmetic.balls import Balls
 from symopt.verification import regular
+from symopt.verification.enclosure import are_finite
 from symopt.verification.system import Limit, System, difference, moved, with_zeros
 
 _ROUGH_BITS = 24
@@ -29,6 +30,8 @@ _FAST = 4
 """A Newton step that gains this many bits needs no acceleration."""
 _EVIDENCE = 20
 """The bits by which the corrections must be seen to shrink."""
+_TINY_ROOT_DEPTH = 4
+"""Toward a hole at the origin the search goes on to this many times its bits, since a tiny root may lie before it."""
 _VALLEY_DEPTH = 12
 """The regular equations are solved to this many times the bits known, which serves multiplicities up to about that."""
 
@@ -54,7 +57,7 @@ class Refiner:
         """The equations, each with an unknown, that are solved first."""
 
     def limit(self, x: Balls) -> Limit | None:
-        """The solution, or `None` unless both the corrections and F are seen to shrink toward it."""
+        """The solution or the hole, or `None` unless both the corrections and F are seen to shrink toward it."""
         system, bits = self._system, self._bits
         size = balls.magnitude(x)
         scale = size if size > -math.inf else 0.0
@@ -65,6 +68,7 @@ class Refiner:
             # Nothing could be seen to shrink from here, so step aside and see whether the way leads back.
             current = self._sample_beside(x, scale - max(bits - 4 * _EVIDENCE, 3 * _EVIDENCE))
         path: list[Balls] = []
+        start, hole = current, None
         longest, shortest, idle = -math.inf, math.inf, 0
         while current is not None and idle < _PATIENCE and len(path) < _MAX_STEPS:
             longest = max(longest, current.length)
@@ -81,12 +85,26 @@ class Refiner:
             if current.residual == -math.inf:
                 return Limit(current.x, -math.inf, None, path)
             if current.length <= min(size - bits, longest - _EVIDENCE) and self._vanishes(current):
-                return Limit(with_zeros(current.x, error, x), error, None, path)
+                point = with_zeros(current.x, error, x)
+                return Limit(point, error, None, path, is_hole=not self._is_defined_at(point, error))
             if max(size, current.length) <= min(0.0, scale) - bits and system.vanishes_at_origin(bits):
                 return Limit(system.origin, -math.inf, None, path)
+            if start and max(size, current.length) <= min(0.0, scale) - bits and self._fades_into_hole(start, current):
+                hole = Limit(system.origin, -math.inf, is_hole=True)
+                if size <= _TINY_ROOT_DEPTH * -bits:
+                    break
             path.append(current.x)
             shortest, idle = (current.length, 0) if current.length < shortest - 0.02 else (shortest, idle + 1)
-        return None
+        return hole
+
+    def _is_defined_at(self, point: Balls, error: float) -> bool:
+        with balls.precision(self._bits + 128):
+            return are_finite(list(self._system.at_solution(self._system.box(point, error))))
+
+    def _fades_into_hole(self, start: _Sample, current: _Sample) -> bool:
+        return current.residual <= start.residual - _EVIDENCE and not self._is_defined_at(
+            self._system.origin, -math.inf
+        )
 
     def _vanishes(self, current: _Sample) -> bool:
         """Whether F tends to zero with the corrections. These also shrink at a pole, or where a slope is infinite."""
@@ -96,7 +114,7 @@ class Refiner:
         # On a decaying tail, far enough out, the correction is tiny beside x but the same after every step.
         needed = int(max(bits, balls.magnitude(current.x) - current.length)) + 64
         if needed <= _VALLEY_DEPTH * bits // 2:
-            following = self._sample(moved(current.x, -current.correction, needed), needed, needed)
+            following = self._sample(moved(current.x, current.correction, needed, -1), needed, needed)
             if following is not None and abs(following.length - current.length) < 0.02:
                 return False
         with balls.precision(64):
@@ -127,7 +145,7 @@ class Refiner:
 
     def _stepped(self, current: _Sample, step: Balls, gain: int) -> _Sample | None:
         closeness = gain * self._closeness(current)
-        x = moved(current.x, -step, self._bits + 64)
+        x = moved(current.x, step, self._bits + 64, -1)
         return self._sample(x, closeness) or self._sample_beside(x, balls.magnitude(x) - self._bits - 16)
 
     def _closeness(self, sample: _Sample) -> int:

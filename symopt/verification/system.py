@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-from flint import acb, arb
+from flint import acb, arb, ctx
 
 from symopt.arithmetic import Matrix, balls
-from symopt.arithmetic.balls import Balls
+from symopt.arithmetic.balls import Ball, Balls
+from symopt.compiler import ball_functions
 from symopt.compiler.model import Model
+from symopt.compiler.tape import Interpreter
 
 DENSE_LIMIT = 200
 """Up to this many variables, a singular solution can be found by dense elimination in ball arithmetic."""
@@ -30,6 +33,9 @@ class Limit:
 
     is_located: bool = True
     """False if all that is known is that F is as small at `point` as rounding allows. Then `error` says nothing."""
+
+    is_hole: bool = False
+    """Whether F only tends to zero there, and the problem is undefined at the point itself."""
 
     @property
     def is_origin(self) -> bool:
@@ -54,7 +60,7 @@ class System:
     def linearize(self, x: Balls) -> tuple[Balls, Balls]:
         """F and the entries of J. Raises `ArithmeticError` unless they and the problem itself are defined on `x`."""
         model = self.model
-        extra = ("value",) if model.task.has_objective else ()
+        extra = ("value",) if model.problem.has_objective else ()
         outputs = self.evaluate(x, "residual", "jacobian", *extra)
         if not all(output.is_finite() for output in outputs):
             raise ArithmeticError
@@ -76,6 +82,17 @@ class System:
     def is_defined(self, x: Balls) -> bool:
         return all(entry.is_finite() for entry in self.evaluate(x, self.model.domain))
 
+    def at_solution(self, x: Balls) -> Balls:
+        """The part that is defined exactly where the problem is, at the one point that some tiny balls stand for.
+
+        What cannot be told from a whole number is taken to be it, so a pole is hit and the edge of a root is inside.
+        """
+        kernel = self.model.kernel(self.model.domain).on_balls
+        with balls.precision(ctx.prec, ties=True):
+            body = Interpreter(kernel.tape.body, _on_whole_numbers, arb.nan())
+            inputs = list(map(acb, x)) if self.is_complex else list(x)
+            return balls.array(map(acb if self.is_complex else arb, body(inputs + kernel.constants(self.is_complex))))
+
     def vanishes_at_origin(self, bits: int) -> bool:
         """Whether F(0) cannot be told from zero at any precision tried."""
         (residual,) = balls.accurately(lambda: [self.evaluate(self.origin, "residual")], 8, bits + 64)
@@ -87,15 +104,25 @@ class System:
         return balls.array(balls.widened(entry, radius) for entry in x)
 
 
+def _on_whole_numbers(name: str) -> Callable[..., Ball]:
+    def snapped(operand: Ball) -> Ball:
+        whole = operand.unique_fmpz() if isinstance(operand, arb | acb) and operand.is_finite() else None
+        return operand if whole is None else (acb if isinstance(operand, acb) else arb)(whole)
+
+    function = ball_functions.library(name)
+    return lambda *operands: function(*map(snapped, operands))
+
+
 def difference(a: Balls, b: Balls) -> float:
     """log₂ of the distance between two points."""
     with balls.precision(64):
         return balls.magnitude(a - b)
 
 
-def moved(x: Balls, offset: Balls, bits: int) -> Balls:
+def moved(x: Balls, offset: Balls, bits: int, factor: int = 1) -> Balls:
+    """x + factor·offset. Even a change of sign rounds, so the caller cannot make it at a lower precision."""
     with balls.precision(bits):
-        return balls.array(entry.mid() for entry in x + offset)
+        return balls.array(entry.mid() for entry in x + (offset if factor == 1 else offset * factor))
 
 
 def with_zeros(x: Balls, log2_error: float, start: Balls) -> Balls:

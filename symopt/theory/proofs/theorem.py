@@ -20,6 +20,8 @@ ERROR = Tex("e_{k}", "eₖ")
 _MAX_ROWS = 30
 _SHOWN_DIGITS = 4
 _KEPT_BITS = 64
+_KNOWN_BITS = 20
+"""The digits shown, and two more."""
 _CLEAR_BITS = 14
 """This far above the run's floor, rounding does not reach the digits that are shown."""
 
@@ -50,10 +52,11 @@ class Column:
     @staticmethod
     def of(key: str, header: Inline, values: Sequence[Ball | None], bounds: str | None = None) -> Column:
         """A value that is not known to the digits shown is left out."""
-        known = [value is not None and value.is_finite() and value.rel_accuracy_bits() > 20 for value in values]
         kept = [
-            balls.to_mpmath(value, _KEPT_BITS) if is_known else None
-            for value, is_known in zip(values, known, strict=True)
+            balls.to_mpmath(value, _KEPT_BITS)
+            if value is not None and value.is_finite() and value.rel_accuracy_bits() > _KNOWN_BITS
+            else None
+            for value in values
         ]
         return Column(key, header, kept, bounds)
 

@@ -21,10 +21,11 @@ from symopt.linalg.forms.entries import is_zero
 from symopt.problems import Objective, calculus, writing
 from symopt.problems.tidy import size, tidy
 from symopt.storage import stored
-from symopt.theory.stationary import degenerate, domain, signs, values
+from symopt.theory.stationary import domain, signs, values
 from symopt.theory.stationary.given import read_any_point
 from symopt.theory.stationary.values import Place, Point
-from symopt.verification import Locator
+from symopt.verification import Locator, monotony
+from symopt.verification.neighbourhood import behaviour_at, slope_vanishes
 from symopt.verification.system import DENSE_LIMIT, System
 
 _MOST_ROWS_SHOWN = 6
@@ -32,6 +33,11 @@ _LARGEST_SHOWN = 400
 _ROUNDED_FROM_DIGITS = 7
 _FLOAT_ROUNDING = 1e-14
 _SIMPLEST_DENOMINATOR = 1000
+_LARGEST_DERIVATIVE = 2500
+_HIGHEST_DERIVATIVE = 400
+_LARGEST_FACTORED = 200
+"""SymPy's factoring is quick only on a short formula of low degree."""
+_HIGHEST_FACTORED = 40
 
 
 @stored
@@ -266,7 +272,7 @@ def verdict(objective: Objective, point: Point, *, is_stationary: bool = False) 
     place, is_scalar = Place(objective.variables, point), len(point) == 1
     if not is_smooth(objective, point):
         kink = "The objective is not known to be twice differentiable here, so the derivative tests do not apply."
-        kind, reason = _by_global_sign(objective, place) or (PointKind.INCONCLUSIVE, ())
+        kind, reason = _by_global_sign(objective, place) or _at_kink(objective, place) or (PointKind.INCONCLUSIVE, ())
         return kind, (kink, " " * bool(reason), *reason)
     if not is_stationary and not is_gradient_zero(objective, point):
         slope = "derivative" if is_scalar else "gradient"
@@ -290,9 +296,10 @@ def verdict(objective: Objective, point: Point, *, is_stationary: bool = False) 
             "The second derivatives cannot be told from singular, so the test is inconclusive.",
         )
     if is_scalar:
-        kind, reason = _by_higher_derivative(objective, place) or _by_global_sign(objective, place) or _UNDECIDED
+        found = _by_higher_derivative(objective, place) or _by_global_sign(objective, place)
+        kind, reason = found or _by_surroundings(objective, place) or _UNDECIDED
         return kind, ("The second derivative is zero. ", *reason)
-    kind, reason = _by_global_sign(objective, place) or _by_valley(objective, place, directions) or _UNDECIDED
+    kind, reason = _by_global_sign(objective, place) or _by_surroundings(objective, place) or _UNDECIDED
     return kind, ("The Hessian is singular, so it does not decide. ", *reason)
 
 
@@ -317,8 +324,20 @@ def _by_curvature(kind: DefinitenessKind, is_scalar: bool) -> Verdict | None:
     return EXTREMA[kind.sign], (f"The {fact}, so this is a strict {EXTREMA[kind.sign].words}.",)
 
 
+def _first_derivative(expression: sp.Expr, place: Place) -> tuple[int, sp.Expr] | None:
+    """In one variable, the order and the formula of the first derivative that is not zero."""
+    for order in range(1, _HIGHEST_DERIVATIVE + 1):
+        (expression,) = calculus.partials(expression, place.variables)
+        expression = calculus.away_from_kinks(expression)
+        if expression == 0 or size(expression) > _LARGEST_DERIVATIVE or (sign := place.sign(expression)) is None:
+            return None
+        if sign:
+            return order, expression
+    return None
+
+
 def _by_higher_derivative(objective: Objective, place: Place) -> Verdict | None:
-    found = degenerate.first_derivative(objective.expr, place)
+    found = _first_derivative(objective.expr, place)
     if found is None:
         return None
     order, derivative = found
@@ -354,17 +373,49 @@ def _by_global_sign(objective: Objective, place: Place) -> Verdict | None:
     return global_extremum(excess) or global_extremum(centred.xreplace(offsets))
 
 
-def _by_valley(objective: Objective, place: Place, directions: elimination.Inertia) -> Verdict | None:
-    found = degenerate.valley(objective.expr, place, directions)
-    if found is None:
-        return None
-    curved = {1} if directions.positive else {-1} if directions.negative else set()
-    where = "Along the valley in its flat directions" if curved else "In the Taylor series"
-    if len(found.signs | curved) == 2:
-        proof = "The Taylor series shows that the objective is both higher and lower arbitrarily close by"
+def _by_surroundings(objective: Objective, place: Place) -> Verdict | None:
+    with balls.precision(values.DECISIVE_BITS):
+        found = behaviour_at(System(Model.of(objective), is_complex=False), place.enclosure())
+        sign = found.keeps or (None if found.is_settled else _kept_by_factors(objective, place))
+    if len(found.paths) == 2:
+        proof = "The objective is higher along one curve into the point and lower along another"
         return PointKind.SADDLE, (f"{proof}, so this is a saddle point.",)
-    if not found.is_definite:
+    if sign is None:
         return None
-    (sign,) = found.signs
-    fact = f"the lowest terms have order {found.order} and are {'positive' if sign > 0 else 'negative'}"
-    return EXTREMA[sign], (f"{where}, {fact}, so this is a strict {EXTREMA[sign].words}.",)
+    kind, side = EXTREMA[sign], "higher" if sign > 0 else "lower"
+    if found.is_strict:
+        return kind, (
+            f"Its lowest terms make the objective {side} all around the point, so this is a strict {kind.words}.",
+        )
+    fact = f"Close by, the objective is nowhere {'below' if sign > 0 else 'above'} its value here"
+    level = next((x for x in place.variables if _is_level_in(x, objective, place)), None)
+    remark = () if level is None else (" It is not strict: the objective stays the same as ", level, " varies.")
+    return kind, (f"{fact}, so this is a {kind.words}.", *remark)
+
+
+def _kept_by_factors(objective: Objective, place: Place) -> int | None:
+    """Factors may show a square that multiplying out has hidden."""
+    expression, variables = objective.expr, place.variables
+    is_short = size(expression) <= _LARGEST_FACTORED and calculus.degree(expression, variables) <= _HIGHEST_FACTORED
+    if not is_short or not place.has_closed_form:
+        return None
+    factored = sp.factor(expression - expression.xreplace(place.values))
+    return monotony.kept_sign(values.kernel_of((factored,), variables).on_balls, list(place.enclosure()))
+
+
+def _is_level_in(variable: sp.Expr, objective: Objective, place: Place) -> bool:
+    others = {x: value for x, value in place.values.items() if x != variable}
+    return place.has_closed_form and not tidy(objective.expr.xreplace(others)).has(variable, sp.nan, sp.zoo)
+
+
+def _at_kink(objective: Objective, place: Place) -> Verdict | None:
+    """A saddle is a stationary point, so there the slope must also tend to zero."""
+    if _has_symbols(objective, place.point) or place.is_rounded:
+        return None
+    found = _by_surroundings(objective, place)
+    if found is None or found[0] is not PointKind.SADDLE:
+        return found
+    with balls.precision(values.DECISIVE_BITS):
+        if slope_vanishes(System(Model.of(objective), is_complex=False), place.enclosure()):
+            return found
+    return PointKind.INCONCLUSIVE, ("It is both higher and lower arbitrarily close by, so this is no extremum.",)

@@ -31,13 +31,44 @@ import symopt as so
         ("(y - x^2)^2 + x^6 + x^7", (0, 0), "minimum"),
         ("(y - x^2)^2 + x^5", (0, 0), "saddle"),
         ("x^4 - x^2 y^2 + y^4 + x^5", (0, 0), "minimum"),
-        ("(x^2 - 2y^2)^2 + x^9", (0, 0), "inconclusive"),
-        ("(y - x^2)^2 - x^40", (0, 0), "inconclusive"),
+        ("(x^2 - 2y^2)^2 + x^9", (0, 0), "saddle"),
+        ("(y - x^2)^2 - x^40", (0, 0), "saddle"),
+        ("(y - x^2)^2 - x^400", (0, 0), "inconclusive"),
+        ("(x^2 - 2y^2)^2 + x^10 + x^11", (0, 0), "minimum"),
+        ("x^4 + x^3 y^2", (0, 0), "saddle"),
+        ("x^4 - x y^4", (0, 0), "saddle"),
+        ("(x^2 - y^3)^2 - y^7", (0, 0), "saddle"),
+        ("(x^2 - y^3)^2 + y^7", (0, 0), "minimum"),
+        ("(x^2 - y^3)^2 + y^8 + y^9", (0, 0), "minimum"),
+        ("(x + y)^4 + (y + z)^4 + (x + y)^3 (x + z)^2", (0, 0, 0), "saddle"),
+        ("sin(x - sin(y))^4 + (x - sin(y))^3 y^2 + (z - e^x + 1)^2", (0, 0, 0), "saddle"),
+        ("x^4 + y^4 + z^4 - x y z (x + y)/2", (0, 0, 0), "minimum"),
+        ("x^4 + y^4 + z^4 - 1.01x y z (x + y + z)", (0, 0, 0), "saddle"),
+        ("cos(x) + x^2/2 + besselj(0, y) + y^2/4", (0, 0), "minimum"),
+        ("x^2 y", (0, 1), "minimum"),
+        ("x^2 y", (0, -1), "maximum"),
+        ("x^2 y", (0, 0), "saddle"),
+        ("x^2 y + x^3", (0, 1), "minimum"),
+        ("x^3 - 2x^2 y + x y^2", (1, 1), "minimum"),
+        ("x^2 y + sin(z)^2", (0, 1, 0), "minimum"),
+        ("x abs(x)", 0, "saddle"),
+        ("x sqrt(abs(x))", 0, "saddle"),
+        ("x abs(x) + y^2", (0, 0), "saddle"),
+        ("abs(x) + x/2", 0, "minimum"),
+        ("abs(x)^3 - x^4", 0, "minimum"),
+        ("abs(x^2 - 2) - x^2/2", "sqrt(2)", "minimum"),
+        ("x^4 - abs(x) y^4", (0, 0), "saddle"),
         ("(x^2 - 2)^4 + (x^2 - 2)^5 + (y - x)^2", ("sqrt(2)", "sqrt(2)"), "minimum"),
     ],
 )
 def test_kinds(objective, point, kind):
     assert so.classify(objective, point).kind == kind
+
+
+def test_strictness_is_stated_only_where_it_is_known():
+    assert "not strict" in str(so.classify("x^2 y", (0, 1)))
+    assert "a strict local minimum" in str(so.classify("x^4 + y^4 + x^5", (0, 0)))
+    assert "no extremum" in str(so.classify("abs(x) + 2x", 0))
 
 
 def test_the_end_of_a_run_stands_for_its_limit():
