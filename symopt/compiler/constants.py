@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 
 import sympy as sp
-from flint import arb, fmpq
+from flint import arb
 
+from symopt.algebra.functions import record_of
+from symopt.algebra.polynomials import to_fmpq
 from symopt.arithmetic import Arithmetic, Float64, Scalar, Vector, balls
 from symopt.arithmetic.balls import Ball
 from symopt.compiler.kernel import Kernel
@@ -14,16 +16,11 @@ from symopt.compiler.reader import graph_of
 from symopt.errors import SymoptError
 from symopt.reading import read_number, walk
 
-_RATIONAL_FUNCTIONS = (
-    *(sp.Abs, sp.sign, sp.Max, sp.Min, sp.Heaviside, sp.Piecewise, sp.KroneckerDelta),
-    *(sp.floor, sp.ceiling, sp.frac, sp.Mod, sp.re, sp.im, sp.conjugate),
-)
-
 
 def enclosure(constant: sp.Expr) -> Callable[[], Ball]:
     """A function that gives the constant's ball at whatever the precision is when it is called."""
     if constant.is_Rational:
-        rational = fmpq(constant.p, constant.q)
+        rational = to_fmpq(constant)
         return lambda: arb(rational)
     kernel = Kernel(*graph_of([constant]))
     in_plane = is_complex(constant)
@@ -36,7 +33,7 @@ def is_complex(constant: sp.Expr) -> bool:
 
 def convert(constant: sp.Expr, arithmetic: Arithmetic, what: str) -> Scalar:
     if constant.is_Rational:
-        number = arithmetic.from_rational(fmpq(constant.p, constant.q))
+        number = arithmetic.from_rational(to_fmpq(constant))
     elif arithmetic.is_exact:
         raise SymoptError(
             f"Exact mode needs rational numbers, and the {what} {constant} is not one. Use digits= instead."
@@ -76,7 +73,7 @@ def require_rational(expressions: Sequence[sp.Expr], params: Mapping[sp.Expr, sp
             )
             is_rational = exponent.xreplace({index: sp.Dummy(integer=True) for index in indices}).is_integer
         elif isinstance(part, sp.Function):
-            is_rational = isinstance(part, _RATIONAL_FUNCTIONS)
+            is_rational = part.is_Piecewise or ((record := record_of(part)) is not None and record.is_rational)
         else:
             is_rational = not (part.is_NumberSymbol or part is sp.I or isinstance(part, sp.CRootOf))
         if not is_rational:

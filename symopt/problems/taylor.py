@@ -7,10 +7,11 @@ from typing import Any
 
 import sympy as sp
 
+from symopt.algebra.expressions import size
+from symopt.algebra.tidy import tidy
 from symopt.errors import SymoptError
 from symopt.problems import calculus
 from symopt.problems.problem import Objective, Problem
-from symopt.problems.tidy import size, tidy
 from symopt.reading import read_expression, read_point, read_problem
 
 MAX_ORDER = 100

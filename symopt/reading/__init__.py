@@ -1,5 +1,6 @@
 """The input stage: text, files and Python values become exact SymPy objects. Text is parsed, never evaluated."""
 
+from symopt.algebra.expressions import walk
 from symopt.reading.files import read_file
 from symopt.reading.matrices import read_matrix
 from symopt.reading.method_text import MethodText, read_method
@@ -8,7 +9,7 @@ from symopt.reading.spelling import spelling_key
 from symopt.reading.statement import Statement, read_expression, read_problem
 from symopt.reading.sums import unrolled, with_values
 from symopt.reading.to_sympy import FunctionAt
-from symopt.reading.traversal import exact_decimals, walk
+from symopt.reading.traversal import exact_decimals
 
 __all__ = [
     "FunctionAt",

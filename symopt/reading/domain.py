@@ -10,10 +10,11 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from symopt.algebra import functions
+from symopt.algebra.expressions import walk
 from symopt.errors import SymoptError
 from symopt.reading.functions import FORMS, FUNCTIONS
 from symopt.reading.sums import SERIES, Counters, assignments, check_size, unrolled, with_values
-from symopt.reading.traversal import is_small, walk
+from symopt.reading.traversal import is_small
 from symopt.reading.tree import Node, ungrouped
 
 Value: TypeAlias = sp.Basic

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from symopt.algebra.functions import FUNCTIONS as TABLE
 from symopt.reading.guards import power
 from symopt.reading.traversal import is_small
 
@@ -48,16 +49,9 @@ def _in_degrees(function: type[sp.Expr]) -> Function:
 _CIRCULAR = ("sin", "cos", "tan", "cot", "sec", "csc")
 INVERSES = {name + suffix: f"a{name}{suffix}" for name in _CIRCULAR for suffix in ("", "h")}
 
-_SYMPY_NAMES = {
-    (1, 1): "exp sign floor ceiling frac sinc erf erfc erfi erfinv erfcinv gamma loggamma digamma trigamma factorial "
-    "factorial2 airyai airybi airyaiprime airybiprime Ei Si Ci Shi Chi li fresnels fresnelc elliptic_k conjugate",
-    (1, 2): "log LambertW zeta Heaviside DiracDelta elliptic_e harmonic",
-    (2, 2): "atan2 besselj bessely besseli besselk jn yn beta binomial polygamma lowergamma uppergamma expint polylog "
-    "Mod legendre chebyshevt chebyshevu hermite laguerre elliptic_f KroneckerDelta",
-}
+_NAMED = {name: record.arguments for name, record in TABLE.items() if record.arguments}
 FUNCTIONS: dict[str, Function] = {
-    **{name: Function(getattr(sp, name)) for name in (*INVERSES, *INVERSES.values())},
-    **{name: Function(getattr(sp, name), *arity) for arity, names in _SYMPY_NAMES.items() for name in names.split()},
+    **{name: Function(getattr(sp, name), *arguments) for name, arguments in _NAMED.items()},
     **{name: _part(getattr(sp, name)) for name in ("re", "im", "arg")},
     "Abs": Function(absolute),
     "Min": _extreme(sp.Min),
@@ -90,44 +84,14 @@ FORMS = frozenset({"Piecewise", "where", "Sum", "Product", "Eq", "Ne", "And", "O
 """Written like functions, but their arguments are not all numbers."""
 
 _ALIASES = {
-    **{prefix + name: inverse for name, inverse in INVERSES.items() for prefix in ("arc", "ar") if name != "csc"},
-    "arccsc": "acsc",
-    "cosec": "csc",
-    "cosech": "csch",
-    "tg": "tan",
-    "ctg": "cot",
-    "arctg": "atan",
-    "ln": "log",
-    "arctan2": "atan2",
-    "abs": "Abs",
-    "fabs": "Abs",
-    "absolute": "Abs",
-    "sgn": "sign",
-    "ceil": "ceiling",
-    "min": "Min",
-    "minimum": "Min",
-    "fmin": "Min",
-    "max": "Max",
-    "maximum": "Max",
-    "fmax": "Max",
+    **{alias: name for name, record in TABLE.items() for alias in record.aliases.split()},
     "power": "pow",
     "nthroot": "root",
     "real_root": "root",
     "surd": "root",
     "cuberoot": "cbrt",
     "expit": "sigmoid",
-    "Γ": "gamma",
-    "lgamma": "loggamma",
-    "gammaln": "loggamma",
-    "productlog": "LambertW",
-    "ζ": "zeta",
     "deg2rad": "radians",
-    "jv": "besselj",
-    "yv": "bessely",
-    "iv": "besseli",
-    "kv": "besselk",
-    "comb": "binomial",
-    "conj": "conjugate",
     "Fraction": "Rational",
     "If": "where",
     "symsum": "Sum",
@@ -140,7 +104,8 @@ _ANY_CASE = {spelling.lower(): name for spelling, name in _SPELLINGS.items() if 
 PREFIX_FUNCTIONS = frozenset(
     spelling
     for spelling, name in _SPELLINGS.items()
-    if name in (*INVERSES, *INVERSES.values(), "exp", "log", "log2", "log10", "sqrt", "cbrt", "erf", "erfc", "sinc")
+    if (name in TABLE and TABLE[name].is_prefix)
+    or name in ("log2", "log10", "sqrt", "cbrt")
     or spelling in ("abs", "sgn")
 )
 """Those that need no brackets, as in sin x. The other names are ordinary symbols unless a bracket follows."""

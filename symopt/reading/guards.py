@@ -6,26 +6,16 @@ from collections.abc import Sequence
 
 import sympy as sp
 
+from symopt.algebra.functions import FUNCTIONS
+from symopt.algebra.functions.elementary import LARGEST_EXPONENT
 from symopt.errors import SymoptError
 from symopt.limits import MAX_ARGUMENT_DIGITS, MAX_CONSTANT_DIGITS, MAX_FUNCTION_ORDER
 from symopt.reading.traversal import spare_infinity_test
 
 _DIGITS_PER_BIT = math.log10(2)
-_FACTORIAL_BOUND = 25_000  # 25,000! is the last round factorial within MAX_CONSTANT_DIGITS.
-_EXPONENTIAL_BOUND = MAX_CONSTANT_DIGITS * math.log(10)
-_SPECIAL_BOUND = 5_000
 _SQUARED_DIGITS = 300
 _OF_AN_INVERSE = re.compile(r"(sin|cos|tan|cot|sec|csc)h? a(sin|cos|tan|cot|sec|csc)h?")
-_ARGUMENT_BOUNDS = {
-    **dict.fromkeys(("factorial", "factorial2", "gamma", "loggamma", "binomial", "beta"), _FACTORIAL_BOUND),
-    **dict.fromkeys(("sinh", "cosh", "sech", "csch", "tanh", "coth", "Ei", "Shi", "Chi"), _EXPONENTIAL_BOUND),
-    **dict.fromkeys(("besselj", "bessely", "besseli", "besselk", "jn", "yn", "fresnels", "fresnelc"), _SPECIAL_BOUND),
-    **dict.fromkeys(("erfi", "erfc", "airyai", "airybi", "airyaiprime", "airybiprime"), _SPECIAL_BOUND),
-    **dict.fromkeys(("elliptic_e", "elliptic_f", "elliptic_k"), _SPECIAL_BOUND),
-    **dict.fromkeys(("zeta", "polygamma", "digamma", "trigamma", "harmonic", "polylog", "expint"), MAX_FUNCTION_ORDER),
-    **dict.fromkeys(("legendre", "chebyshevt", "chebyshevu", "hermite", "laguerre"), MAX_FUNCTION_ORDER),
-    **dict.fromkeys(("lowergamma", "uppergamma"), MAX_FUNCTION_ORDER),
-}
+_ARGUMENT_BOUNDS = {name: record.largest_constant for name, record in FUNCTIONS.items() if record.largest_constant}
 
 
 def too_large() -> SymoptError:
@@ -127,5 +117,5 @@ def _check_exponent(exponent: sp.Expr) -> None:
         # SymPy turns exp(n·log a) into aⁿ.
         if isinstance(rest, sp.log):
             power(rest.args[0], coefficient)
-        if _size(term) > _EXPONENTIAL_BOUND:
+        if _size(term) > LARGEST_EXPONENT:
             raise too_large()

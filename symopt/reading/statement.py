@@ -10,6 +10,7 @@ import sympy as sp
 from sympy.core.function import FunctionClass
 from sympy.logic.boolalg import Boolean, BooleanAtom
 
+from symopt.algebra.expressions import walk
 from symopt.errors import SymoptError, described
 from symopt.limits import MAX_MATRIX_ENTRIES
 from symopt.reading import domain
@@ -29,7 +30,7 @@ from symopt.reading.source import printable
 from symopt.reading.spelling import Directory, name_of, natural_order, spelling_key
 from symopt.reading.sums import SERIES, with_known_limits
 from symopt.reading.survey import Survey, free_atoms, survey
-from symopt.reading.traversal import fill_caches, rewritten, substituted, walk, without_floats
+from symopt.reading.traversal import fill_caches, rewritten, substituted, without_floats
 from symopt.storage import stored
 
 _WHAT_TO_PASS = 'Pass a formula as text, such as "x^2 - 2", or as a SymPy expression.'

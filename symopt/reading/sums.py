@@ -4,11 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
+from symopt.algebra.expressions import walk
 from symopt.errors import SymoptError
 from symopt.limits import MAX_SUM_TERMS
 from symopt.reading.guards import check_arguments, power
 from symopt.reading.source import listed
-from symopt.reading.traversal import rewritten, substituted, walk
+from symopt.reading.traversal import rewritten, substituted
 
 SERIES = (sp.Sum, sp.Product)
 Counters = dict[sp.Basic, sp.Basic]

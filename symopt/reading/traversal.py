@@ -1,37 +1,17 @@
 """Passes over the shared-subexpression graph of SymPy expressions. None recurses, so depth does not matter."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from itertools import islice
 from typing import Any
 
 import sympy as sp
 from sympy.core.relational import Relational
 
+from symopt.algebra.expressions import walk
 from symopt.reading.decimals import Decimals
 
 _SMALL = 40
 _DEEPEST_EVALUATED = 30
-
-
-def walk(exprs: Iterable[sp.Basic] | sp.Basic, leaves: tuple[type, ...] = ()) -> Iterator[sp.Basic]:
-    """Each subexpression once (by identity), after its arguments. Instances of the leaf types are not entered."""
-    # The nodes are kept because some classes make their args afresh, and a freed node's id may be reused.
-    seen: dict[int, sp.Basic] = {}
-    stack: list[tuple[sp.Basic, Iterator[sp.Basic]]] = [
-        (None, iter((exprs,) if isinstance(exprs, sp.Basic) else exprs))
-    ]
-    while stack:
-        for node in stack[-1][1]:
-            if id(node) not in seen:
-                seen[id(node)] = node
-                if (args := node.args) and not isinstance(node, leaves):
-                    stack.append((node, iter(args)))
-                    break
-                yield node
-        else:
-            parent = stack.pop()[0]
-            if stack:
-                yield parent
 
 
 def is_small(expr: sp.Basic, nodes: int = _SMALL) -> bool:

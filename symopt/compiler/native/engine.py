@@ -14,14 +14,10 @@ from typing import Any
 
 import numpy as np
 
+from symopt.algebra.functions import FUNCTIONS
 from symopt.errors import SymoptWarning
 
-C_FUNCTIONS = {
-    **{name: name for name in ("exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "atan2", "floor")},
-    **{name: name for name in ("sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "erf", "erfc")},
-    "power": "pow",
-    "gamma": "tgamma",
-}
+C_FUNCTIONS = {"power": "pow"} | {name: function.c for name, function in FUNCTIONS.items() if function.c}
 """The operations that the C library has, and its names for them."""
 
 ARRAY_DATA_OFFSET = object.__basicsize__
