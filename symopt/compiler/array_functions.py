@@ -4,25 +4,28 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
+from symopt.algebra.functions import FUNCTIONS
 from symopt.compiler import ball_functions
-from symopt.compiler.scalar_functions import Functions
+from symopt.compiler.scalar_functions import IN_CMATH, Functions
+
+Array: TypeAlias = NDArray[np.inexact]
 
 
-def _where_defined(result: Any, a: Any, b: Any) -> Any:
+def _where_defined(result: Array, a: Array, b: Array) -> Array:
     return np.where(np.isnan(a) | np.isnan(b), np.nan, result)
 
 
-def _on_real_axis(function: Callable[[Any, Any], Any], a: Any, b: Any) -> Any:
+def _on_real_axis(function: Callable[[Array, Array], Array], a: Array, b: Array) -> Array:
     return np.where((np.imag(a) == 0) & (np.imag(b) == 0), function(np.real(a), np.real(b)), np.nan)
 
 
 _SHARED: Functions = {
-    **{name: getattr(np, name) for name in ("add", "subtract", "multiply", "divide", "exp", "sin", "cos", "tan")},
-    **{name: getattr(np, name) for name in ("sinh", "cosh", "tanh", "conjugate")},
+    **{name: getattr(np, name) for name in ("add", "subtract", "multiply", "divide", "conjugate", *IN_CMATH)},
     "negate": np.negative,
     "Abs": np.abs,
     "re": np.real,
@@ -36,9 +39,9 @@ _SHARED: Functions = {
 
 _REAL: Functions = {
     **_SHARED,
-    **{name: getattr(np, name) for name in ("sqrt", "log", "floor", "asin", "acos", "atan", "asinh", "acosh", "atanh")},
+    **{name: getattr(np, f.numpy) if isinstance(f.numpy, str) else f.numpy for name, f in FUNCTIONS.items() if f.numpy},
+    "sqrt": np.sqrt,
     "power": lambda a, b: _where_defined(np.power(a, b), a, b),
-    "atan2": lambda a, b: np.where((a == 0) & (b == 0), np.nan, np.atan2(a + 0.0, b)),
     "less": lambda a, b: _where_defined(a < b, a, b),
     "less_equal": lambda a, b: _where_defined(a <= b, a, b),
 }
@@ -52,32 +55,25 @@ _COMPLEX: Functions = {
     **{name: functools.partial(_on_real_axis, _REAL[name]) for name in ("less", "less_equal")},
 }
 
-_SPECIAL = {name: name for name in ("erf", "erfc", "erfi", "erfinv", "erfcinv", "gamma", "loggamma")} | {
-    "besselj": "jv",
-    "bessely": "yv",
-    "besseli": "iv",
-    "besselk": "kv",
-    "Ei": "expi",
-}
-
-
-def _lambert(a: Any, branch: Any = 0) -> Any:
-    from scipy.special import lambertw
-
-    value = lambertw(a, np.asarray(branch).astype(int), tol=1e-15)
-    return np.where(value.imag == 0, value.real, np.nan)
-
 
 @functools.cache
-def library(name: str, is_complex: bool) -> Callable[..., Any]:
+def library(name: str, is_complex: bool) -> Callable[..., Array]:
     functions = _COMPLEX if is_complex else _REAL
     if name in functions:
         return functions[name]
-    if not is_complex and name == "LambertW":
-        return _lambert
-    if not is_complex and name in _SPECIAL:
-        import scipy.special
+    from_arb = np.vectorize(ball_functions.in_float64(name, is_complex), otypes=[complex if is_complex else float])
+    record = FUNCTIONS[name]
+    if is_complex or record.scipy is None:
+        return from_arb
+    import scipy.special
 
-        special: Callable[..., Any] = getattr(scipy.special, _SPECIAL[name])
-        return special
-    return np.vectorize(ball_functions.in_float64(name, is_complex), otypes=[complex if is_complex else float])
+    special: Callable[..., Array] = getattr(scipy.special, record.scipy)
+
+    def evaluate(*arguments: Array) -> Array:
+        values = np.array(special(*arguments))
+        columns = np.broadcast_arrays(*arguments)
+        beyond = np.max(np.abs(columns), axis=0) > record.scipy_below
+        values[beyond] = from_arb(*(column[beyond] for column in columns))
+        return values
+
+    return evaluate if record.scipy_below < np.inf else special

@@ -15,40 +15,13 @@ import mpmath
 import sympy as sp
 from flint import acb, arb, ctx, fmpq
 
+from symopt.algebra.functions import FUNCTIONS
 from symopt.arithmetic import balls
 from symopt.arithmetic.balls import Ball
 from symopt.compiler.scalar_functions import ARITHMETIC, LOGIC, NAN, Functions
 
 _REMEMBER_FROM_BITS = 2000
 """From here on a transcendental function costs enough that a value and its derivative should share it."""
-
-_SAME_NAME = ("log", "tan", "sinh", "cosh", "tanh", "asin", "acos", "atan", "asinh", "acosh", "atanh", "erf", "erfc")
-_METHODS = {name: name for name in (*_SAME_NAME, "erfi", "gamma", "li")} | {
-    "loggamma": "lgamma",
-    "Ei": "ei",
-    "Si": "si",
-    "Ci": "ci",
-    "Shi": "shi",
-    "Chi": "chi",
-    "airyai": "airy_ai",
-    "airybi": "airy_bi",
-    "fresnels": "fresnel_s",
-    "fresnelc": "fresnel_c",
-}
-_METHODS_OF_LAST_ARGUMENT = {
-    "besselj": "bessel_j",
-    "bessely": "bessel_y",
-    "besseli": "bessel_i",
-    "besselk": "bessel_k",
-    "uppergamma": "gamma_upper",
-    "lowergamma": "gamma_lower",
-    "expint": "expint",
-    "polylog": "polylog",
-}
-_MPMATH_NAMES = {"elliptic_k": "ellipk", "elliptic_e": "ellipe", "elliptic_f": "ellipf", "elliptic_pi": "ellippi"} | {
-    name: name for name in ("binomial", "legendre", "hermite", "hankel1", "hankel2", "harmonic", "jacobi")
-}
-_MPMATH_NAMES |= {"chebyshevt": "chebyt", "chebyshevu": "chebyu", "RisingFactorial": "rf", "FallingFactorial": "ff"}
 
 
 def _like(model: Ball, value: Ball) -> Ball:
@@ -76,14 +49,6 @@ def _comparison(when_less: float, when_equal: float, when_greater: float) -> Cal
         return when_equal if a == b or (balls.overlap_is_tie() and a.is_finite() and b.is_finite()) else NAN
 
     return compare
-
-
-def _floor(a: Ball) -> Ball:
-    floor = _real(a).floor()
-    if not floor.is_exact():
-        nearest = _real(a).unique_fmpz() if balls.overlap_is_tie() else None
-        floor = arb.nan() if nearest is None else arb(nearest)
-    return _like(a, floor)
 
 
 def _sqrt(a: Ball) -> Ball:
@@ -117,47 +82,28 @@ def _shared(method: str, part: int | None = None) -> Callable[[Ball], Ball]:
     return evaluate
 
 
-def _lambert(a: Ball, branch: Ball | int = 0) -> Ball:
-    return _like(a, acb(a).lambertw(int(acb(branch).real.unique_fmpz())))
-
-
-def _of_last_argument(method: str) -> Callable[[Ball, Ball], Ball]:
-    return lambda order, a: getattr(a, method)(order)
+def _of_record(on_balls: str | Callable[..., Ball], is_unary: bool) -> Callable[..., Ball]:
+    if not isinstance(on_balls, str):
+        return lambda *arguments: _like(arguments[0], on_balls(*arguments))
+    if is_unary:
+        return operator.methodcaller(on_balls)
+    return lambda *arguments: getattr(arguments[-1], on_balls)(*arguments[:-1])
 
 
 _FUNCTIONS: Functions = {
     **ARITHMETIC,
     **LOGIC,
-    **{name: operator.methodcaller(method) for name, method in _METHODS.items()},
-    **{name: _of_last_argument(method) for name, method in _METHODS_OF_LAST_ARGUMENT.items()},
+    **{name: _of_record(f.arb, f.arguments == (1, 1)) for name, f in FUNCTIONS.items() if f.arb},
     "less": _comparison(1.0, 0.0, 0.0),
     "less_equal": _comparison(1.0, 1.0, 0.0),
     "equal": _comparison(0.0, 1.0, 0.0),
     "is_complex": lambda a: float(isinstance(a, acb)),
     "sqrt": _sqrt,
     "power": _power,
-    "floor": _floor,
     "exp": _shared("exp"),
     "sin": _shared("sin_cos", 0),
     "cos": _shared("sin_cos", 1),
-    "Abs": lambda a: _like(a, abs(a)),
-    "re": lambda a: _like(a, a.real),
-    "im": lambda a: _like(a, a.imag),
-    "arg": lambda a: _like(a, acb(a).arg()),
-    "conjugate": lambda a: _like(a, acb(a).conjugate()),
-    "atan2": lambda a, b: _like(a, arb.nan() if a == 0 and b == 0 else arb.atan2(_real(a), _real(b))),
-    "erfinv": lambda a: _like(a, _real(a).erfinv()),
-    "erfcinv": lambda a: _like(a, _real(a).erfcinv()),
-    "LambertW": _lambert,
-    "polygamma": lambda order, a: _like(a, acb(a).polygamma(acb(order))),
-    "zeta": lambda a, *shift: a.zeta(*shift),
-    "airyaiprime": lambda a: a.airy_ai(derivative=1),
-    "airybiprime": lambda a: a.airy_bi(derivative=1),
 }
-
-
-def can_evaluate(name: str) -> bool:
-    return name in _FUNCTIONS or name in _MPMATH_NAMES
 
 
 def is_rigorous(name: str) -> bool:
@@ -166,7 +112,7 @@ def is_rigorous(name: str) -> bool:
 
 
 def library(name: str) -> Callable[..., Any]:
-    return _FUNCTIONS.get(name) or functools.partial(_from_mpmath, _MPMATH_NAMES[name])
+    return _FUNCTIONS.get(name) or functools.partial(_from_mpmath, str(FUNCTIONS[name].mpmath))
 
 
 @functools.cache
@@ -196,13 +142,15 @@ def in_float64(name: str, is_complex: bool) -> Callable[..., Any]:
 
     def evaluate(*arguments: Any) -> Any:
         operands = [kind(argument) for argument in arguments]
-        ((value,),) = balls.accurately(lambda: [balls.array([kind(function(*operands))])], 56)
+        # The phase of a wave far out takes as many more bits as its argument has before the point.
+        start = 104 + max(0, *(math.frexp(abs(argument))[1] for argument in arguments))
+        ((value,),) = balls.accurately(lambda: [balls.array([kind(function(*operands))])], 56, start)
         return balls.to_float(value)
 
     return evaluate
 
 
-def literal(value: Any) -> Ball:
+def literal(value: fmpq | sp.Expr) -> Ball:
     """A leaf of the graph at the current precision."""
     if isinstance(value, fmpq):
         return arb(value)

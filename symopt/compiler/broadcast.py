@@ -66,6 +66,12 @@ class Caller:
         )
         return [arithmetic.export(output) for (output,) in outputs]
 
+    def has_complex_entry(self, array: Vector) -> bool:
+        if not self.digits:
+            return array.dtype.kind == "c" and bool(array.imag.any())
+        with balls.precision(64):
+            return any(not _enclosure(entry)().imag.is_zero() for entry in array.flat)
+
     def zero(self) -> Any:
         return Digits(self.digits).export(balls.to_ball(0)) if self.digits else 0.0
 

@@ -53,6 +53,8 @@ class _Compiled:
             raise SymoptError(
                 f"A point needs {model.size} numbers along its last axis, but its shape is {points.shape}."
             )
+        if parts != (model.domain,) and model.has_complex_parts and self._caller.has_complex_entry(points):
+            raise SymoptError("Abs, re, im, arg and conjugate have no complex derivative. Pass a real point.")
         batch = points.shape if problem.is_scalar else points.shape[:-1]
         count = math.prod(batch)
         outputs = self._caller(model.kernel(*parts), list(points.reshape(count, model.size).T), count)

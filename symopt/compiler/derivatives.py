@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from heapq import heappop, heappush
 
 import sympy as sp
 
+from symopt.algebra.functions import FUNCTIONS
 from symopt.compiler import reader
-from symopt.compiler.graph import CONSTANT, Graph, Node
+from symopt.compiler.graph import COMPLEX_PARTS, CONSTANT, Graph, Node
 from symopt.errors import SymoptError
 
 
@@ -63,6 +64,11 @@ def _shares(graph: Graph, node: Node, guard: Node, adjoint: Node, last_input: in
     if operation == "add":
         yield a, guard, adjoint
         yield b, guard, adjoint
+    elif (
+        operation in COMPLEX_PARTS or (a == b and operation == "multiply" and graph.operations[a] == "Abs")
+    ) and graph.has_imaginary_unit:
+        for index, partial in _of_complex_part(graph, node, last_input):
+            yield index, guard, graph.multiply(adjoint, partial)
     elif operation == "multiply" and a == b:
         # |u|² is smooth, which differentiating |u| first would hide.
         a = graph.operands[a][0] if graph.operations[a] == "Abs" else a
@@ -98,32 +104,48 @@ def _partial(graph: Graph, node: Node, position: int) -> Node:
         if position == 0:
             return graph.multiply(exponent, graph.power(base, graph.subtract(exponent, graph.one)))
         return graph.zero if base == graph.zero else graph.multiply(node, graph.apply("log", base))
-    # SymPy differentiates these for a complex argument. Ours is real, or the run has refused them.
-    if operation == "Abs":
-        return reader.call(graph, "sign", *operands)
-    if operation in ("re", "conjugate", "im", "floor", "arg"):
-        return graph.one if operation in ("re", "conjugate") else graph.zero
-    # Whole numbers stay in the rule, since some functions know their derivative only for a given order or branch.
-    values = [graph.rationals.get(operand) for operand in operands]
-    fixed = tuple(int(value.p) if value is not None and value.q == 1 and abs(value) < 64 else None for value in values)
-    arguments, rule = _rule(operation, position, fixed)
-    return reader.Reader(graph, dict(zip(arguments, operands, strict=True))).read(rule)
+    partial = reader.by_rule(graph, _rule(operation, position), operands)
+    if partial is None:
+        raise SymoptError(f"The derivative of {operation} in its argument {position + 1} is not known.")
+    return partial
 
 
 @functools.cache
-def _rule(name: str, position: int, fixed: tuple[int | None, ...]) -> tuple[list[sp.Expr], sp.Expr]:
-    """SymPy's derivative of a function in one argument, and the placeholders that it is written in."""
-    arguments = [sp.Dummy() if value is None else sp.Integer(value) for value in fixed]
-    applied = getattr(sp, name)(*arguments)
-    try:
-        rule = applied.fdiff(position + 1) if type(applied).__name__ == name else applied.diff(arguments[position])
-    except sp.core.function.ArgumentIndexError:
-        rule = None
-    if rule is None or rule.has(sp.Derivative, sp.Subs, sp.meijerg):
-        raise SymoptError(f"The derivative of {name} in its argument {position + 1} is not known.")
-    if name == "LambertW":
-        # SymPy's W/(x(1 + W)) is 0/0 at the origin; x = W·exp(W) takes that out.
-        rule = (
-            rule.subs(applied, branch := sp.Dummy()).subs(arguments[0], branch * sp.exp(branch)).subs(branch, applied)
-        )
-    return arguments, rule
+def _rule(name: str, position: int) -> Callable[..., sp.Expr | None]:
+    """The table's derivative of a function in one argument, or else SymPy's."""
+    own = FUNCTIONS[name].derivative
+
+    def rule(*arguments: sp.Expr) -> sp.Expr | None:
+        if own and position == len(arguments) - 1 and (found := own(*arguments)) is not None:
+            return found
+        if not hasattr(sp, name):
+            return None
+        applied = getattr(sp, name)(*arguments)
+        try:
+            found = applied.fdiff(position + 1) if type(applied).__name__ == name else applied.diff(arguments[position])
+        except sp.core.function.ArgumentIndexError:
+            return None
+        return None if found.has(sp.Derivative, sp.Subs, sp.meijerg) else found
+
+    return rule
+
+
+def _of_complex_part(graph: Graph, node: Node, last_input: int) -> Iterator[tuple[Node, Node]]:
+    """The partial derivatives of re u, im u, ū, arg u, |u| or |u|², for a complex u of real inputs.
+
+    None has a complex derivative in u for an adjoint to be multiplied by, so u is differentiated first.
+    """
+    operation, (u, *_) = graph.operations[node], graph.operands[node]
+    if operation == "multiply":
+        (u,) = graph.operands[u]
+    for index, slope in gradient(graph, u, last_input).items():
+        if operation == "arg":
+            yield index, graph.apply("im", graph.divide(slope, u))
+        elif operation in ("Abs", "multiply"):
+            along = graph.apply("re", graph.multiply(graph.apply("conjugate", u), slope))
+            if operation == "multiply":
+                yield index, graph.multiply(graph.two, along)
+            else:
+                yield index, graph.select(graph.apply("equal", node, graph.zero), graph.zero, graph.divide(along, node))
+        else:
+            yield index, graph.apply(operation, slope)

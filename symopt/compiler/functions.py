@@ -61,7 +61,7 @@ class Function:
 
         self._places = _mapped(results, place)
         self._kernel = Kernel(graph, outputs)
-        self._caller = Caller(digits, sp.I in graph.numbers.values())
+        self._caller = Caller(digits, graph.has_imaginary_unit)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Function, self._definition

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeAlias, TypeVar
 
+import sympy as sp
 from flint import fmpq
 
 Node: TypeAlias = int
+Leaf = TypeVar("Leaf")
 
 CONDITIONS = frozenset({"less", "less_equal", "equal", "both", "either", "negation"})
 """Operations whose value is 1, 0, or NaN where an operand is undefined."""
+COMPLEX_PARTS = frozenset({"re", "im", "conjugate", "arg", "Abs"})
 CONSTANT = 1 << 62
 """The `first_input` of a node that depends on no input."""
 
@@ -32,11 +35,11 @@ class Graph:
         self.first_input: list[int] = list(range(inputs))
         self.inputs = range(inputs)
         self.rationals: dict[Node, fmpq] = {}
-        self.numbers: dict[Node, Any] = {}
-        self._known: dict[tuple[Any, ...], Node] = {}
+        self.numbers: dict[Node, sp.Expr] = {}
+        self._known: dict[tuple[object, ...], Node] = {}
         self.zero, self.one, self.minus_one, self.two = (self.rational(value) for value in (0, 1, -1, 2))
 
-    def _leaf(self, operation: str, key: tuple[Any, ...], values: dict[Node, Any], value: Any) -> Node:
+    def _leaf(self, operation: str, key: tuple[object, ...], values: dict[Node, Leaf], value: Leaf) -> Node:
         node = self._known.get(key)
         if node is None:
             node = self._known[key] = len(self.operations)
@@ -50,8 +53,12 @@ class Graph:
         value = fmpq(value)
         return self._leaf("rational", (int(value.p), int(value.q)), self.rationals, value)
 
-    def number(self, constant: Any) -> Node:
+    def number(self, constant: sp.Expr) -> Node:
         return self._leaf("number", (constant,), self.numbers, constant)
+
+    @property
+    def has_imaginary_unit(self) -> bool:
+        return (sp.I,) in self._known
 
     def apply(self, operation: str, *operands: Node) -> Node:
         key = (operation, operands)
@@ -159,8 +166,11 @@ class Graph:
                     pending.append(operand)
         return sorted(seen)
 
-    def copy_from(self, other: Graph, outputs: Sequence[Node], inputs: Sequence[Node]) -> list[Node]:
-        """Another graph's `outputs` as nodes of this one, with `inputs` in place of its own."""
+    def copy_from(
+        self, other: Graph, outputs: Sequence[Node], inputs: Sequence[Node], apply: Callable[..., Node] | None = None
+    ) -> list[Node]:
+        """Another graph's `outputs` as nodes of this one, with `inputs` in place of its own; `apply` builds each."""
+        apply = apply or self.apply
         image = dict(enumerate(inputs))
         for node in other.needed_for(outputs):
             if node in other.rationals:
@@ -168,5 +178,5 @@ class Graph:
             elif node in other.numbers:
                 image[node] = self.number(other.numbers[node])
             elif other.operands[node]:
-                image[node] = self.apply(other.operations[node], *(image[operand] for operand in other.operands[node]))
+                image[node] = apply(other.operations[node], *(image[operand] for operand in other.operands[node]))
         return [image[output] for output in outputs]

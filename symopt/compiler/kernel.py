@@ -9,13 +9,16 @@ from typing import Any
 
 from flint import arb, fmpq
 
+from symopt.algebra.functions import FUNCTIONS
 from symopt.arithmetic import Arithmetic, Float64, Vector, balls
 from symopt.compiler import ball_functions, scalar_functions
 from symopt.compiler.ball_kernel import BallKernel
 from symopt.compiler.float_kernel import FloatKernel
 from symopt.compiler.graph import Graph, Node
+from symopt.compiler.reader import by_rule
 from symopt.compiler.tape import Interpreter, Tape
 
+_IN_FLOATS = {name: function.in_floats for name, function in FUNCTIONS.items() if function.in_floats}
 _CONDITION_BITS = 4096
 """In exact mode, what is not rational and cannot be told from zero at this precision counts as zero."""
 
@@ -26,6 +29,7 @@ class Kernel:
     def __init__(self, graph: Graph, outputs: Sequence[Node]) -> None:
         self.tape = Tape(graph, outputs)
         self.on_balls = BallKernel(self.tape)
+        self._graph, self._outputs = graph, outputs
         self._in_float64: dict[bool, FloatKernel] = {}
 
     def evaluate(self, arithmetic: Arithmetic, point: Vector) -> Vector:
@@ -36,8 +40,21 @@ class Kernel:
 
     def in_float64(self, is_complex: bool) -> FloatKernel:
         if is_complex not in self._in_float64:
-            self._in_float64[is_complex] = FloatKernel(self.on_balls, is_complex)
+            self._in_float64[is_complex] = FloatKernel(self._for_floats, is_complex)
         return self._in_float64[is_complex]
+
+    @functools.cached_property
+    def _for_floats(self) -> BallKernel:
+        """With the table's formulas for float64 in place of the functions that have one."""
+        if _IN_FLOATS.keys().isdisjoint(name for name, _ in self.tape.body.instructions):
+            return self.on_balls
+        graph = Graph(self.tape.inputs)
+
+        def apply(name: str, *operands: Node) -> Node:
+            node = by_rule(graph, _IN_FLOATS[name], operands) if name in _IN_FLOATS else None
+            return graph.apply(name, *operands) if node is None else node
+
+        return BallKernel(Tape(graph, graph.copy_from(self._graph, self._outputs, graph.inputs, apply)))
 
     def on_rationals(self, point: Vector) -> Vector:
         """The outputs as fractions, or else NaN. A condition that is not rational is tested on balls."""

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import gc
 import math
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -18,7 +19,7 @@ from symopt.arithmetic import Arithmetic, Matrix, Vector
 from symopt.arithmetic.base import Indices
 from symopt.compiler import conditions, derivatives
 from symopt.compiler.float_kernel import PointFunction
-from symopt.compiler.graph import Graph, Node
+from symopt.compiler.graph import COMPLEX_PARTS, CONSTANT, Graph, Node
 from symopt.compiler.kernel import Kernel
 from symopt.compiler.reader import Reader
 from symopt.errors import SymoptError
@@ -77,17 +78,17 @@ class Model:
         )
         self._params = statement.params
         self._lock = threading.RLock()
-        self._built: dict[Any, Any] = {}
+        self._built: dict[Hashable, Any] = {}
         self._guard = conditions.guard(self.graph, self._reader, statement.conditions)
         self._once(("nodes", "formulas"), lambda: self._guarded(list(map(self._reader.read, statement.expressions))))
-        self.is_complex = sp.I in self.graph.numbers.values()
+        self.is_complex = self.graph.has_imaginary_unit
 
     @staticmethod
     def of(problem: Problem) -> Model:
         model: Model = problem.cached("_model", lambda: Model(problem))
         return model
 
-    def _once(self, key: Any, build: Callable[[], Built]) -> Built:
+    def _once(self, key: Hashable, build: Callable[[], Built]) -> Built:
         if key not in self._built:
             with self._lock, _collector_paused():
                 if key not in self._built:
@@ -133,6 +134,13 @@ class Model:
     def domain(self) -> str:
         """The part that is defined exactly where the problem is."""
         return "value" if self.problem.has_objective else "residual"
+
+    @functools.cached_property
+    def has_complex_parts(self) -> bool:
+        """Whether it takes a part of a varying value, such as its modulus, and so has no complex derivative."""
+        graph = self.graph
+        nodes = graph.needed_for(self.nodes("formulas"))
+        return any(graph.operations[node] in COMPLEX_PARTS and graph.first_input[node] != CONSTANT for node in nodes)
 
     @property
     def unknowns(self) -> Sequence[Node]:

@@ -4,59 +4,14 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import sympy as sp
-from flint import fmpq
 
 from symopt import limits
-from symopt.compiler import ball_functions
+from symopt.algebra.functions import FUNCTIONS
+from symopt.algebra.polynomials import to_fmpq
 from symopt.compiler.graph import Graph, Node
 from symopt.errors import SymoptError
-
-_a, _b = _PLACEHOLDERS = sp.symbols("a b", cls=sp.Dummy)
-
-
-def _cases(*cases: tuple[Any, Any]) -> sp.Expr:
-    return sp.Piecewise(*cases, evaluate=False)
-
-
-@functools.cache
-def _definition(name: str) -> sp.Expr | None:
-    """A function in terms of simpler ones, so that no back end needs to know it.
-
-    Ties take the mean of both sides, as SymPy's derivatives do, and every kink becomes a comparison in the graph.
-    """
-    definitions: dict[str, Callable[[], sp.Expr]] = {
-        "sec": lambda: 1 / sp.cos(_a),
-        "csc": lambda: 1 / sp.sin(_a),
-        "cot": lambda: sp.cos(_a) / sp.sin(_a),
-        "sech": lambda: 1 / sp.cosh(_a),
-        "csch": lambda: 1 / sp.sinh(_a),
-        "coth": lambda: 1 / sp.tanh(_a),
-        "asec": lambda: sp.acos(1 / _a),
-        "acsc": lambda: sp.asin(1 / _a),
-        "acot": lambda: _cases((sp.pi / 2 - _a, sp.Eq(_a, 0)), (sp.atan(1 / _a), True)),
-        "asech": lambda: sp.acosh(1 / _a),
-        "acsch": lambda: sp.asinh(1 / _a),
-        "acoth": lambda: sp.atanh(1 / _a),
-        # At zero the Taylor polynomial stands in, so that the derivatives are right there too.
-        "sinc": lambda: _cases(
-            (sum((-(_a**2)) ** k / sp.factorial(2 * k + 1) for k in range(9)), sp.Eq(_a, 0)), (sp.sin(_a) / _a, True)
-        ),
-        "factorial": lambda: sp.gamma(_a + 1),
-        "beta": lambda: sp.gamma(_a) * sp.gamma(_b) / sp.gamma(_a + _b),
-        "frac": lambda: _a - sp.floor(_a),
-        "Mod": lambda: _a - _b * sp.floor(_a / _b),
-        "ceiling": lambda: -sp.floor(-_a, evaluate=False),
-        "Heaviside": lambda: _cases((1, _a > 0), (0, _a < 0), (_b, True)),
-        "KroneckerDelta": lambda: _cases((1, sp.Eq(_a, _b)), (0, True)),
-        "DiracDelta": lambda: _cases((sp.nan, sp.Eq(_a, 0)), (0, True)),
-        "sign": lambda: _cases((0, sp.Eq(_a, 0)), (1, _a > 0), (-1, True)),
-        "Max": lambda: _cases((_a, _a > _b), (_b, _a < _b), ((_a + _b) / 2, True)),
-        "Min": lambda: _cases((_a, _a < _b), (_b, _a > _b), ((_a + _b) / 2, True)),
-    }
-    return definitions[name]() if name in definitions else None
 
 
 class Reader:
@@ -90,12 +45,12 @@ class Reader:
             pending.pop()
         return nodes[id(expression)]
 
-    def _leaf(self, expression: Any) -> Node | None:
+    def _leaf(self, expression: sp.Basic) -> Node | None:
         graph = self._graph
         if expression.is_Add or expression.is_Mul or expression.is_Pow:
             return None
         if expression.is_Rational:
-            return graph.rational(fmpq(expression.p, expression.q))
+            return graph.rational(to_fmpq(expression))
         if expression.is_symbol or isinstance(expression, sp.matrices.expressions.matexpr.MatrixElement):
             return self._unknown(expression)
         if isinstance(expression, sp.Sum | sp.Product):
@@ -108,7 +63,7 @@ class Reader:
             return graph.number(expression)
         return None
 
-    def _unknown(self, symbol: Any) -> Node:
+    def _unknown(self, symbol: sp.Expr) -> Node:
         if symbol.args and symbol not in self._bindings:
             indices = [self._integer(index, symbol) for index in symbol.args[1:]]
             symbol = symbol.func(symbol.args[0], *indices)
@@ -124,7 +79,7 @@ class Reader:
             raise SymoptError(f"{expression} in {owner} must be a finite whole number.")
         return int(value.p)
 
-    def _repeated(self, expression: Any, is_sum: bool) -> Node:
+    def _repeated(self, expression: sp.Basic, is_sum: bool) -> Node:
         graph = self._graph
         *inner, (index, lower, upper) = expression.limits
         body = expression.func(expression.function, *inner) if inner else expression.function
@@ -143,7 +98,7 @@ class Reader:
         product = functools.reduce(graph.multiply, terms, graph.one)
         return product if last >= first else graph.divide(graph.one, product)
 
-    def _combine(self, expression: Any, operands: list[Node]) -> Node:
+    def _combine(self, expression: sp.Basic, operands: list[Node]) -> Node:
         graph = self._graph
         if expression.is_Add:
             return graph.total(operands)
@@ -169,8 +124,6 @@ class Reader:
             return node
         if name in ("Max", "Min"):
             return functools.reduce(lambda a, b: call(graph, name, a, b), operands)
-        if name == "log" and len(operands) == 2:
-            return graph.divide(*(graph.apply("log", operand) for operand in operands))
         if not isinstance(expression, sp.Function) or isinstance(expression, sp.core.function.AppliedUndef):
             raise SymoptError(f"{expression} cannot be evaluated numerically: write it out as a formula first.")
         return call(graph, name, *operands)
@@ -207,10 +160,24 @@ def graph_of(expressions: Sequence[sp.Basic], variables: Sequence[sp.Basic] = ()
 
 
 def call(graph: Graph, name: str, *operands: Node) -> Node:
-    """The node for a SymPy function, by name."""
-    definition = _definition(name)
-    if definition is not None:
-        return Reader(graph, dict(zip(_PLACEHOLDERS, operands, strict=False))).read(definition)
-    if not ball_functions.can_evaluate(name):
+    """The node for a function of the table, by name."""
+    record = FUNCTIONS.get(name)
+    if record and record.definition and (node := by_rule(graph, record.definition, operands)) is not None:
+        return node
+    if not (record and (record.arb or record.mpmath)):
         raise SymoptError(f"The function {name} cannot be evaluated numerically.")
     return graph.apply(name, *operands)
+
+
+def by_rule(graph: Graph, rule: Callable[..., sp.Expr | None], operands: Sequence[Node]) -> Node | None:
+    """What a rule makes of the operands. It sees which are whole numbers, as an order or a branch must be."""
+    values = [graph.rationals.get(operand) if len(operands) > 1 else None for operand in operands]
+    whole = (int(v.p) if v is not None and v.q == 1 and abs(v) <= limits.MAX_FUNCTION_ORDER else None for v in values)
+    arguments, expression = _on_placeholders(rule, *whole)
+    return None if expression is None else Reader(graph, dict(zip(arguments, operands, strict=True))).read(expression)
+
+
+@functools.lru_cache(maxsize=4096)
+def _on_placeholders(rule: Callable[..., sp.Expr | None], *whole: int | None) -> tuple[list[sp.Expr], sp.Expr | None]:
+    arguments = [sp.Dummy() if value is None else sp.Integer(value) for value in whole]
+    return arguments, rule(*arguments)

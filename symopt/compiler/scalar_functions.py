@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 
 from flint import arb, fmpq
 
+from symopt.algebra.functions import FUNCTIONS
 from symopt.arithmetic import exact
 
 Functions: TypeAlias = dict[str, Callable[..., Any]]
@@ -38,20 +39,16 @@ _ORDER: Functions = {
 }
 
 _REAL_PARTS: Functions = {"Abs": abs, "re": operator.pos, "conjugate": operator.pos, "im": lambda a: a - a}
-_SINGLE_VALUED = ("exp", "sin", "cos", "tan", "sinh", "cosh", "tanh")
-_REAL_ONLY = ("sqrt", "log", "asin", "acos", "atan", "asinh", "acosh", "atanh", "erf", "erfc", "gamma")
+_IN_MATH = {name: function.math for name, function in FUNCTIONS.items() if function.math}
+IN_CMATH = [name for name in _IN_MATH if FUNCTIONS[name].is_single_valued and hasattr(cmath, name)]
 
 REAL: Functions = {
     **ARITHMETIC,
     **LOGIC,
     **_ORDER,
     **_REAL_PARTS,
-    **{name: getattr(math, name) for name in _SINGLE_VALUED + _REAL_ONLY},
+    **{name: getattr(math, own) if isinstance(own, str) else own for name, own in _IN_MATH.items()},
     "power": lambda a, b: math.pow(a, b) if a == a and b == b else NAN,
-    # Adding zero clears the sign of a zero, which SymPy's branch cuts do not know.
-    "atan2": lambda a, b: math.atan2(a + 0.0, b) if a or b else NAN,
-    "floor": lambda a: float(math.floor(a)),
-    "loggamma": lambda a: math.lgamma(a) if a > 0 else NAN,
 }
 
 
@@ -62,7 +59,7 @@ def _on_real_axis(compare: Callable[[float, float], float]) -> Callable[[complex
 COMPLEX: Functions = {
     **ARITHMETIC,
     **LOGIC,
-    **{name: getattr(cmath, name) for name in _SINGLE_VALUED},
+    **{name: getattr(cmath, name) for name in IN_CMATH},
     "equal": lambda a, b: float(a == b) if a == a and b == b else NAN,
     **{name: _on_real_axis(_ORDER[name]) for name in ("less", "less_equal")},
     "sqrt": lambda a: cmath.sqrt(a + 0j),

@@ -7,10 +7,11 @@ from contextlib import contextmanager
 
 import sympy as sp
 
+from symopt.algebra.expressions import walk
+from symopt.algebra.functions import FUNCTIONS
 from symopt.errors import SymoptError
-from symopt.reading import walk
 
-_NOT_ANALYTIC = (sp.Abs, sp.sign, sp.re, sp.im, sp.arg, sp.conjugate, sp.Max, sp.Min, sp.Heaviside, sp.DiracDelta)
+_NOT_ANALYTIC = tuple(getattr(sp, name) for name, function in FUNCTIONS.items() if not function.is_analytic)
 _STEPWISE = (sp.floor, sp.ceiling, sp.frac, sp.Mod)
 
 
@@ -25,7 +26,7 @@ def within_sympy_depth() -> Iterator[None]:
 
 
 def is_analytic(expressions: Sequence[sp.Expr]) -> bool:
-    kinds = (*_NOT_ANALYTIC, *_STEPWISE, sp.Piecewise, sp.atan2)
+    kinds = (*_NOT_ANALYTIC, sp.Piecewise)
     return not any(isinstance(part, kinds) for part in walk(expressions))
 
 
@@ -48,7 +49,7 @@ def partials(expression: sp.Expr, variables: Sequence[sp.Expr]) -> list[sp.Expr]
 
 
 def _differentiate(term: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
-    """SymPy's derivative, but with |u| and sign u as for a real u, which SymPy cannot always tell that it is."""
+    """SymPy's derivative, but with |u| and sign u as for a real u unless i is in it, which SymPy cannot tell."""
     kinked = [part for part in term.atoms(sp.Abs, sp.sign, *_STEPWISE) if part.has(symbol)]
     if not kinked:
         return _without_idle_deltas(term.diff(symbol))
@@ -56,7 +57,11 @@ def _differentiate(term: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     stand_in = sp.Dummy(real=True)
     outer = term.xreplace({outermost: stand_in})
     inner = _differentiate(outermost.args[0], symbol)
-    if isinstance(outermost, sp.Abs):
+    if isinstance(outermost, sp.Abs | sp.sign) and (u := outermost.args[0]).has(sp.I):
+        # Of the change in u, the part along u changes its modulus, and the part across it its direction.
+        along = sp.re(sp.conjugate(u) * inner) / sp.Abs(u)
+        inner = along if isinstance(outermost, sp.Abs) else (inner - outermost * along) / sp.Abs(u)
+    elif isinstance(outermost, sp.Abs):
         inner *= sp.sign(outermost.args[0])
     elif isinstance(outermost, sp.sign):
         inner *= 2 * sp.DiracDelta(outermost.args[0])

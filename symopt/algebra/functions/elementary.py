@@ -66,11 +66,6 @@ def _at_one(x: sp.Expr) -> list[sp.Expr]:
     return [1 + x, 1 - x]
 
 
-def _root_of_one_minus_square(x: sp.Expr) -> sp.Expr:
-    """In factors, which lose no digits near ±1."""
-    return sp.sqrt((1 - x) * (1 + x))
-
-
 def _sine_quotient(name: str, sign: int) -> Function:
     """The n-th derivative of sin x / x, or with a positive sign of sinh x / x: one family, with no 0/0 in it.
 
@@ -95,7 +90,8 @@ def _sine_quotient(name: str, sign: int) -> Function:
             far = (sign ** (k // 2) * getattr(sp, waves[k % 2])(x) - k * far) / x
         for power in reversed(range(n % 2, 2 * (_SERIES_TERMS + n), 2)):
             near = near * x**2 + sign ** ((n + power) // 2) / ((n + power + 1) * sp.factorial(power))
-        return cases((near * x ** (n % 2), abs(x) < max(_SERIES_RADIUS, n / 2)), (far, True))
+        is_near = sp.re(x * sp.conjugate(x), evaluate=False) < max(_SERIES_RADIUS, n // 2) ** 2
+        return cases((near * x ** (n % 2), is_near), (far, True))
 
     return replace(
         _entire(name),
@@ -120,7 +116,6 @@ _IN_EVERY_LIBRARY = (
             domain=_within_one,
             kinks=_at_one,
             uncut=_UNIT,
-            derivative=lambda x: 1 / _root_of_one_minus_square(x),
         ),
         1.571,
     ),
@@ -131,7 +126,6 @@ _IN_EVERY_LIBRARY = (
         kinks=_at_one,
         uncut=_UNIT,
         bounds=(0.0, 3.142),
-        derivative=lambda x: -1 / _root_of_one_minus_square(x),
     ),
     _odd_and_rising(Function("atan", aliases="arctg", latex=r"\arctan", domain=no_conditions), 1.571),
     _odd_and_rising(Function("asinh", latex=r"\operatorname{arsinh}", domain=no_conditions)),
@@ -150,12 +144,11 @@ _IN_EVERY_LIBRARY = (
             latex=r"\operatorname{artanh}",
             domain=lambda x: [positive(1 + x), positive(1 - x)],
             uncut=_UNIT,
-            derivative=lambda x: 1 / ((1 - x) * (1 + x)),
         )
     ),
 )
 
-_BY_DEFINITION = (
+_RECIPROCAL = (
     Function("sec", domain=lambda x: [not_zero(sp.cos(x))], definition=lambda x: 1 / sp.cos(x)),
     Function("csc", aliases="cosec", domain=lambda x: [not_zero(sp.sin(x))], definition=lambda x: 1 / sp.sin(x)),
     Function("cot", aliases="ctg", domain=lambda x: [not_zero(sp.sin(x))], definition=lambda x: sp.cos(x) / sp.sin(x)),
@@ -168,7 +161,8 @@ _BY_DEFINITION = (
         "acot",
         domain=no_conditions,
         jumps=lambda x: [x],
-        definition=lambda x: cases((sp.pi / 2 - x, sp.Eq(x, 0)), (sp.atan(1 / x), True)),
+        arb=lambda x: arb.pi() / 2 if x == 0 else (1 / x).atan(),
+        in_floats=lambda x: cases((sp.pi / 2, sp.Eq(x, 0)), (sp.atan(1 / x), True)),
     ),
     Function(
         "asech",
@@ -180,7 +174,7 @@ _BY_DEFINITION = (
     Function("acoth", domain=lambda x: [positive(x**2 - 1)], definition=lambda x: sp.atanh(1 / x)),
 )
 
-CIRCULAR_AND_HYPERBOLIC = tuple(map(_as_in_textbooks, (*map(_in_every_library, _IN_EVERY_LIBRARY), *_BY_DEFINITION)))
+CIRCULAR_AND_HYPERBOLIC = tuple(map(_as_in_textbooks, (*map(_in_every_library, _IN_EVERY_LIBRARY), *_RECIPROCAL)))
 
 FUNCTIONS = (
     *CIRCULAR_AND_HYPERBOLIC,

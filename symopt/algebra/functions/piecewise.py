@@ -9,10 +9,12 @@ import itertools
 import math
 from dataclasses import replace
 
+import numpy as np
 import sympy as sp
 from flint import acb, arb
 
 from symopt.algebra.functions.record import RIGHT_OF_ZERO, Function, cases, no_conditions, not_zero, positive
+from symopt.arithmetic import balls
 
 
 def _at_zero(x: sp.Expr, *_: sp.Expr) -> list[sp.Expr]:
@@ -25,6 +27,16 @@ def _at_whole_numbers(x: sp.Expr) -> list[sp.Expr]:
 
 def _at_ties(*values: sp.Expr) -> list[sp.Expr]:
     return [a - b for a, b in itertools.combinations(values, 2)]
+
+
+def _floor(x: arb | acb) -> arb:
+    if not x.imag.is_zero():
+        return arb.nan()
+    floor = x.real.floor()
+    if floor.is_exact():
+        return floor
+    nearest = x.real.unique_fmpz() if balls.overlap_is_tie() else None
+    return arb.nan() if nearest is None else arb(nearest)
 
 
 def _angle(y: arb | acb, x: arb | acb) -> arb:
@@ -40,7 +52,6 @@ _RATIONAL = (
         bounds=RIGHT_OF_ZERO,
         derivative=sp.sign,
         arb=abs,
-        numpy="abs",
     ),
     Function(
         "sign",
@@ -76,7 +87,15 @@ _RATIONAL = (
     Function(
         "KroneckerDelta", arguments=(2, 2), jumps=_at_ties, definition=lambda a, b: cases((1, sp.Eq(a, b)), (0, True))
     ),
-    Function("floor", jumps=_at_whole_numbers, derivative=lambda x: sp.S.Zero, arb="floor", c="floor", numpy="floor"),
+    Function(
+        "floor",
+        jumps=_at_whole_numbers,
+        derivative=lambda x: sp.S.Zero,
+        arb=_floor,
+        math=lambda x: float(math.floor(x)),
+        c="floor",
+        numpy="floor",
+    ),
     Function("ceiling", aliases="ceil", jumps=_at_whole_numbers, definition=lambda x: -sp.floor(-x, evaluate=False)),
     Function("frac", jumps=_at_whole_numbers, bounds=(0.0, 1.0), definition=lambda x: x - sp.floor(x)),
     Function(
@@ -86,10 +105,13 @@ _RATIONAL = (
         jumps=lambda a, b: _at_whole_numbers(a / b),
         definition=lambda a, b: a - b * sp.floor(a / b),
     ),
-    Function("re", derivative=lambda x: sp.S.One, arb=lambda z: z.real, numpy="real"),
-    Function("im", derivative=lambda x: sp.S.Zero, arb=lambda z: z.imag, numpy="imag"),
+    Function("re", derivative=lambda x: sp.S.One, arb=lambda z: z.real),
+    Function("im", derivative=lambda x: sp.S.Zero, arb=lambda z: z.imag),
     Function(
-        "conjugate", aliases="conj", derivative=lambda x: sp.S.One, arb=lambda z: acb(z).conjugate(), numpy="conj"
+        "conjugate",
+        aliases="conj",
+        derivative=lambda x: sp.S.One,
+        arb=lambda z: acb(z).conjugate(),
     ),
 )
 
@@ -103,6 +125,9 @@ _OTHERS = (
         jumps=lambda y, x: [y**2 + sp.Max(x, 0)],
         arb=_angle,
         c="atan2",
+        # Adding zero clears the sign of a zero, which SymPy's branch cuts do not know.
+        math=lambda y, x: math.atan2(y + 0.0, x) if y or x else math.nan,
+        numpy=lambda y, x: np.where((y == 0) & (x == 0), np.nan, np.atan2(y + 0.0, x)),
     ),
     Function(
         "DiracDelta",

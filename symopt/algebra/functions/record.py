@@ -5,9 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
+import numpy as np
 import sympy as sp
+from flint import acb, arb
+from numpy.typing import NDArray
 
 Rule: TypeAlias = Callable[..., sp.Expr]
 """From a function's arguments to an expression in them."""
@@ -88,9 +91,9 @@ class Function:
 
     definition: Callable[..., sp.Expr | None] | None = None
     """In terms of simpler functions, so that no back end needs to know it. A whole argument comes as an `Integer`."""
-    derivative: Rule | None = None
+    derivative: Callable[..., sp.Expr | None] | None = None
     """In its last argument, where SymPy's rule is missing or has a removable singularity."""
-    arb: str | Callable[..., Any] | None = None
+    arb: str | Callable[..., arb | acb] | None = None
     """A rigorous value on balls: a method of the last argument, which takes the others, or a function of them all."""
     mpmath: str | None = None
     """For what Arb lacks. Its error is only estimated, so no proof rests on it."""
@@ -98,8 +101,9 @@ class Function:
     """A formula that is right to the precision of float64 only."""
     c: str | None = None
     """Its name in the C library, for native code."""
-    math: str | None = None
-    numpy: str | None = None
+    math: str | Callable[..., float] | None = None
+    numpy: str | Callable[..., NDArray[np.float64]] | None = None
+    """These two also serve complex arguments if the function is single-valued and `cmath` has it."""
     scipy: str | None = None
     """In `scipy.special`, for real arguments."""
     scipy_below: float = float("inf")

@@ -6,8 +6,10 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
 import sympy as sp
 from flint import acb, acb_series, arb, arb_series, ctx
+from numpy.typing import NDArray
 
 from symopt.algebra.functions.elementary import LARGEST_EXPONENT
 from symopt.algebra.functions.record import (
@@ -50,17 +52,25 @@ def _over_gamma(x: sp.Expr) -> sp.Expr:
     return applied("rgamma_derivative", 0, x)
 
 
-def _rgamma_derivative(order: arb | acb, x: arb | acb) -> arb | acb:
-    n = _whole(order)
-    if n == 0:
-        return x.rgamma()
+def _differentiated(method: str, n: int, x: arb | acb) -> arb | acb:
+    """The n-th derivative of one of Arb's functions, from its power series."""
     # FLINT cuts every series at a process-wide length.
     outer, ctx.cap = ctx.cap, n + 1
     try:
-        series = (acb_series if isinstance(x, acb) else arb_series)([x, 1]).rgamma()
+        series = getattr((acb_series if isinstance(x, acb) else arb_series)([x, 1]), method)()
         return series[n] * math.factorial(n)
     finally:
         ctx.cap = outer
+
+
+def _derivatives(name: str, method: str) -> Function:
+    return Function(
+        name,
+        arguments=None,
+        uncut=REAL_LINE,
+        derivative=lambda n, x: applied(name, n + 1, x),
+        arb=lambda n, x: _differentiated(method, _whole(n), x),
+    )
 
 
 def _rgamma_in_floats(n: sp.Integer, x: sp.Expr) -> sp.Expr:
@@ -85,10 +95,13 @@ def _rising(x: sp.Expr, k: sp.Expr) -> sp.Expr:
 
 
 def _polygamma(order: arb | acb, x: arb | acb) -> arb | acb:
-    value = acb(x).polygamma(acb(order))
-    # Left of zero Arb takes complex powers, which leave a real value a tiny imaginary radius.
-    is_real = x.imag.is_zero() and order.imag.is_zero() and order.real.is_integer() and order.real >= 0
-    return value.real if is_real and value.is_finite() else value
+    if order == 0:
+        return x.digamma()
+    if not (x.real < 0 and order.imag.is_zero() and order.real.is_integer() and order.real > 0):
+        return acb(x).polygamma(acb(order))
+    # By reflection, since Arb would add up |x| complex powers, and leave a real value an imaginary radius.
+    n = _whole(order)
+    return _polygamma(order, 1 - x) * (-1) ** n - _differentiated("cot_pi", n, x) * arb.pi()
 
 
 def _lerch(s: arb | acb, shift: arb | acb, x: arb | acb) -> arb | acb:
@@ -104,9 +117,11 @@ def _gauss(a: sp.Expr, b: sp.Expr, c: sp.Expr | int, x: sp.Expr) -> sp.Expr:
     return applied("hypergeometric_2f1", a, b, c, x)
 
 
-def _complete(first: sp.Rational) -> Callable[..., sp.Expr | None]:
-    """A complete elliptic integral as ₂F₁, whose derivatives have no 0/0 at zero."""
-    return lambda m, *rest: None if rest else sp.pi / 2 * _gauss(first, sp.S.Half, 1, m)
+def _lambert_on_arrays(x: NDArray[np.float64], branch: NDArray[np.float64] | int = 0) -> NDArray[np.float64]:
+    from scipy.special import lambertw
+
+    value = lambertw(x, np.asarray(branch).astype(int), tol=1e-15)
+    return np.where(value.imag == 0, value.real, np.nan)
 
 
 def _entire(name: str, method: str | Callable[..., arb | acb], largest: float | None = None) -> Function:
@@ -154,7 +169,13 @@ _GAMMA_FAMILY = (
         scipy="gamma",
     ),
     Function(
-        "loggamma", aliases="lgamma gammaln", domain=_right_of_zero, uncut=RIGHT_OF_ZERO, arb="lgamma", scipy="loggamma"
+        "loggamma",
+        aliases="lgamma gammaln",
+        domain=_right_of_zero,
+        uncut=RIGHT_OF_ZERO,
+        arb="lgamma",
+        math=lambda x: math.lgamma(x) if x > 0 else math.nan,
+        scipy="loggamma",
     ),
     Function("factorial", domain=lambda x: _off_the_poles(x + 1), definition=lambda x: sp.gamma(x + 1)),
     Function("factorial2"),
@@ -168,12 +189,7 @@ _GAMMA_FAMILY = (
 
 FUNCTIONS = (
     *(replace(function, largest_constant=_LARGEST_FACTORIAL) for function in _GAMMA_FAMILY),
-    replace(
-        _entire("rgamma_derivative", _rgamma_derivative),
-        arguments=None,
-        derivative=lambda n, x: applied("rgamma_derivative", n + 1, x),
-        in_floats=_rgamma_in_floats,
-    ),
+    replace(_derivatives("rgamma_derivative", "rgamma"), domain=no_conditions, in_floats=_rgamma_in_floats),
     replace(_of_an_order("polygamma"), domain=lambda n, x: _off_the_poles(x), arb=_polygamma),
     *(Function(name, largest_constant=MAX_FUNCTION_ORDER, domain=_off_the_poles) for name in ("digamma", "trigamma")),
     Function(
@@ -203,7 +219,7 @@ FUNCTIONS = (
     ),
     _of_an_order("expint", "expint"),
     Function("li", domain=lambda x: [not_negative(x), not_zero(x - 1)], uncut=(1.0, math.inf), arb="li"),
-    _entire("Si", "si"),
+    replace(_entire("Si", "si"), derivative=sp.sinc),
     Function("Ci", domain=_right_of_zero, uncut=RIGHT_OF_ZERO, arb="ci"),
     replace(_entire("Shi", "shi", LARGEST_EXPONENT), derivative=lambda x: applied("sinhc_derivative", 0, x)),
     Function("Chi", largest_constant=LARGEST_EXPONENT, domain=_right_of_zero, uncut=RIGHT_OF_ZERO, arb="chi"),
@@ -220,9 +236,20 @@ FUNCTIONS = (
         aliases="productlog",
         domain=lambda x, branch=0: [not_negative(x + 1 / sp.E), *[positive(-x)] * (branch != 0)],
         kinks=lambda x, branch=0: [x + 1 / sp.E],
-        arb=lambda x, branch=arb(0): acb(x).lambertw(_whole(branch)),  # noqa: B008
+        definition=lambda x, *branch: sp.LambertW(x) if branch == (0,) else None,
+        derivative=lambda x, *branch: None if branch else sp.exp(-sp.LambertW(x)) / (1 + sp.LambertW(x)),
+        arb=lambda x, *branch: acb(x).lambertw(*map(_whole, branch)),
+        numpy=_lambert_on_arrays,
     ),
-    Function("zeta", (1, 2), aliases="ζ", largest_constant=MAX_FUNCTION_ORDER, arb=lambda s, *shift: s.zeta(*shift)),
+    Function(
+        "zeta",
+        (1, 2),
+        aliases="ζ",
+        largest_constant=MAX_FUNCTION_ORDER,
+        derivative=lambda s, *shift: None if shift else applied("zeta_derivative", 1, s),
+        arb=lambda s, *shift: s.zeta(*shift),
+    ),
+    _derivatives("zeta_derivative", "zeta"),
     replace(
         _of_an_order("polylog", "polylog"), uncut=_LEFT_OF_ONE, derivative=lambda s, x: applied("lerch", s - 1, 1, x)
     ),
@@ -244,10 +271,16 @@ FUNCTIONS = (
         "elliptic_k",
         largest_constant=_LARGEST_OSCILLATING,
         domain=lambda m: [positive(1 - m)],
-        definition=_complete(sp.S.Half),
+        uncut=_LEFT_OF_ONE,
+        derivative=lambda m: sp.pi / 8 * _gauss(3 * sp.S.Half, 3 * sp.S.Half, 2, m),
+        mpmath="ellipk",
     ),
     Function(
-        "elliptic_e", (1, 2), largest_constant=_LARGEST_OSCILLATING, definition=_complete(-sp.S.Half), mpmath="ellipe"
+        "elliptic_e",
+        (1, 2),
+        largest_constant=_LARGEST_OSCILLATING,
+        derivative=lambda m, *rest: None if rest else -sp.pi / 8 * _gauss(sp.S.Half, 3 * sp.S.Half, 2, m),
+        mpmath="ellipe",
     ),
     Function("elliptic_f", (2, 2), largest_constant=_LARGEST_OSCILLATING, mpmath="ellipf"),
     Function("elliptic_pi", None, mpmath="ellippi"),
