@@ -7,35 +7,25 @@ continuous on its whole argument. So where a derivative's enclosure is finite to
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 
 import sympy as sp
 from flint import acb, arb, ctx, fmpq
 
+from symopt.algebra.functions import FUNCTIONS
 from symopt.arithmetic.balls import Ball
 from symopt.compiler import ball_functions
 from symopt.compiler.graph import Graph, Node
-from symopt.compiler.reader import Reader
+from symopt.compiler.reader import graph_of
 from symopt.compiler.scalar_functions import LOGIC
 from symopt.compiler.tape import Interpreter, Tape
 from symopt.rendering import plain
 
 _ENCLOSED_CONSTANTS = (sp.pi, sp.E, sp.EulerGamma, sp.Catalan, sp.GoldenRatio, sp.I, sp.nan, sp.zoo, sp.oo, -sp.oo)
 _PASSES_NAN_ON = frozenset({"add", "subtract", "multiply", "negate", *LOGIC})
-_SINGLE_VALUED = frozenset(
-    {"divide", "exp", "sin", "cos", "tan", "sinh", "cosh", "tanh", "erf", "erfc", "erfi", "gamma", "Si", "Shi"}
-    | {"airyai", "airybi", "airyaiprime", "airybiprime", "fresnels", "fresnelc", "less", "less_equal", "equal"}
-)
-_CUT_LEFT_OF_ZERO = ("sqrt", "log", "loggamma", "Ei", "Ci", "Chi", "uppergamma", "lowergamma", "expint")
-_BESSEL = ("besselj", "besseli", "bessely", "besselk")
-_INFINITY = float("inf")
-_CLEAR_STRETCH = {
-    **dict.fromkeys((*_CUT_LEFT_OF_ZERO, *_BESSEL), (0.0, _INFINITY)),
-    **dict.fromkeys(("asin", "acos", "atanh"), (-1.0, 1.0)),
-    **dict.fromkeys(("acosh", "li"), (1.0, _INFINITY)),
-    "polylog": (-_INFINITY, 1.0),
-}
-"""For a function of its last argument whose cuts lie on the real axis, a stretch of that axis with no cut."""
+_NEVER_JUMPS = frozenset({"divide", "less", "less_equal", "equal"})
+"""Operations that are undefined themselves on a ball where they would jump."""
 
 
 class NoEnclosure(Exception):
@@ -61,9 +51,7 @@ class Enclosure:
 
     @staticmethod
     def of(expressions: Sequence[sp.Expr], variables: Sequence[sp.Expr] = (), is_complex: bool = False) -> Enclosure:
-        graph = Graph(len(variables))
-        reader = Reader(graph, dict(zip(variables, graph.inputs, strict=True)))
-        return Enclosure(graph, list(map(reader.read, expressions)), is_complex)
+        return Enclosure(*graph_of(expressions, variables), is_complex)
 
     def constants(self) -> list[Ball]:
         if ctx.prec not in self._constants:
@@ -108,7 +96,7 @@ def _is_number(value: Ball | float) -> bool:
 def continuous(name: str) -> Callable[..., Ball]:
     """An operation that also fails on a ball that touches a branch cut, where Arb encloses the values on both sides."""
     function = _defined(name)
-    if name in _PASSES_NAN_ON or name in _SINGLE_VALUED:
+    if name in _PASSES_NAN_ON or name in _NEVER_JUMPS or (name in FUNCTIONS and FUNCTIONS[name].is_single_valued):
         return function
 
     def checked(*arguments: Ball) -> Ball:
@@ -129,14 +117,15 @@ def _is_off_the_jump(name: str, *arguments: Ball) -> bool:
 def _is_off_the_cuts(name: str, *arguments: Ball) -> bool:
     first, last = acb(arguments[0]), acb(arguments[-1])
     if name == "power":
-        return _is_whole(last) or first.is_exact() or _avoids(first, 0.0, _INFINITY)
+        return _is_whole(last) or first.is_exact() or _avoids(first, 0.0, math.inf)
     if name in ("besselj", "besseli", "polygamma") and _is_whole(first):
         return name != "polygamma" or first.real >= 0
     if name in ("atan", "asinh"):
         return _avoids(first * acb(0, 1), -1.0, 1.0)
     if name == "LambertW":
-        return _avoids(first, -0.3678 if len(arguments) == 1 else 0.0, _INFINITY)
-    return name in _CLEAR_STRETCH and _avoids(last, *_CLEAR_STRETCH[name])
+        return _avoids(first, -0.3678 if len(arguments) == 1 else 0.0, math.inf)
+    uncut = FUNCTIONS[name].uncut if name in FUNCTIONS else (0.0, math.inf) if name == "sqrt" else None
+    return uncut is not None and _avoids(last, *uncut)
 
 
 def _is_whole(ball: Ball) -> bool:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+import math
 import operator
 from collections.abc import Callable, Iterable
 from typing import TypeAlias
@@ -15,6 +16,7 @@ from typing import TypeAlias
 import sympy as sp
 from flint import arb
 
+from symopt.algebra.functions import FUNCTIONS, REAL_LINE
 from symopt.arithmetic.balls import Ball
 from symopt.compiler.tape import Interpreter
 from symopt.verification.boxes import Span
@@ -26,14 +28,8 @@ _ZERO, _ONE, _ABOVE, _BELOW = arb(0), arb(1), arb.pos_inf(), arb.neg_inf()
 _EVERYTHING: Range = [(_BELOW, _ABOVE)]
 _FALSE, _TRUE = (_ZERO, _ZERO), (_ONE, _ONE)
 _MAX_SPANS = 4
-_RISING = {
-    **dict.fromkeys(("exp", "sinh", "asinh", "tanh", "atan", "erf"), (_BELOW, _ABOVE)),
-    **dict.fromkeys(("sqrt", "log"), (_ZERO, _ABOVE)),
-    **dict.fromkeys(("asin", "atanh"), (-_ONE, _ONE)),
-    "acosh": (_ONE, _ABOVE),
-}
+_RISING = {"sqrt": (0.0, math.inf)} | {name: f.rises_on for name, f in FUNCTIONS.items() if f.rises_on}
 """Functions that increase, with their domains."""
-_BOUNDS = {"exp": (_ZERO, _ABOVE), "tanh": (-_ONE, _ONE), "erf": (-_ONE, _ONE), "atan": (arb(-1.571), arb(1.571))}
 _NOT_REAL_BELOW = dict.fromkeys(("Ci", "Chi", "li", "loggamma", "bessely", "besselk"), _ZERO)
 _LAMBERT_EDGE = arb(-0.36787944117145)
 
@@ -102,12 +98,17 @@ def _absolute(a: Span) -> Range:
     return [_hull([abs(a[0]), abs(a[1]), *[_ZERO] * holds_zero([a])])]
 
 
+def _bounds(name: str) -> Span:
+    least, most = FUNCTIONS[name].bounds if name in FUNCTIONS else REAL_LINE
+    return arb(least), arb(most)
+
+
 def _rising(name: str, a: Span) -> Range:
-    first, last = _RISING[name]
+    first, last = map(arb, _RISING[name])
     low, high = max(a[0], first), min(a[1], last)
     if low > high or (low == high and not getattr(low, name)().is_finite() and low in (first, last)):
         return []
-    least, most = _BOUNDS.get(name, (_BELOW, _ABOVE))
+    least, most = _bounds(name)
     return [(max(least, _ends(getattr(low, name)())[0]), min(most, _ends(getattr(high, name)())[1]))]
 
 
@@ -199,7 +200,6 @@ _BY_ENDS: dict[str, Callable[..., Range]] = {
     "negation": lambda a: _add(_TRUE, _negate(a)[0]),
 }
 _WHERE_BALLS_FAIL: dict[str, Callable[..., Range]] = {
-    **dict.fromkeys(("sin", "cos"), lambda a: [(-_ONE, _ONE)]),
     "tan": _tangent,
     "cosh": lambda a: [(_ends(_absolute(a)[0][0].cosh())[0].max(_ONE).lower(), _ABOVE)],
     "gamma": lambda a: _each(_reciprocal)(_around(a[0].union(a[1]).rgamma())),
@@ -227,6 +227,6 @@ def _operation(name: str) -> Callable[..., Range]:
             return _around(value)
         if name in _WHERE_BALLS_FAIL:
             return _WHERE_BALLS_FAIL[name](*spans)
-        return [] if spans[-1][1] < _NOT_REAL_BELOW.get(name, _BELOW) else _EVERYTHING
+        return [] if spans[-1][1] < _NOT_REAL_BELOW.get(name, _BELOW) else [_bounds(name)]
 
     return _each(_BY_ENDS.get(name, by_balls))

@@ -9,6 +9,8 @@ from typing import Any
 import sympy as sp
 from flint import arb, fmpq
 
+from symopt import display
+from symopt.algebra.polynomials import univariate
 from symopt.arithmetic import Digits, balls, decimals
 from symopt.arithmetic.balls import Ball
 from symopt.errors import SymoptError
@@ -77,8 +79,8 @@ class Finder:
         self.boxes = 0
 
     def roots(self, max_boxes: int) -> list[Root]:
-        polynomial = polynomials.as_polynomial(self._formula, self._variable)
-        is_everywhere_defined = polynomials.as_polynomial(self._domain, self._variable) is not None
+        polynomial = univariate(self._formula, self._variable)
+        is_everywhere_defined = univariate(self._domain, self._variable) is not None
         if polynomial is not None and polynomial.is_zero():
             raise SymoptError("The formula is zero everywhere, so every point is a root.")
         with balls.precision(3 * self._resolution + 128):
@@ -132,13 +134,13 @@ class Finder:
     def _proved(self, root: Found) -> Root:
         """With as many more digits as it takes for the printed interval to hold no other root."""
         times = root.multiplicity and self._power and root.multiplicity * self._power
-        start, end = (rounding.exactly(edge) if edge.is_finite() else None for edge in root.region)
-        middle, spread = rounding.exactly(root.ball), rounding.exactly(root.ball.rad())
+        start, end = (display.exactly(edge) if edge.is_finite() else None for edge in root.region)
+        middle, spread = display.exactly(root.ball), display.exactly(root.ball.rad())
         if root.exact is not None and root.exact.is_Rational:
             middle, spread = fmpq(root.exact.p, root.exact.q), fmpq(0)
         best = middle if abs(middle) > spread else fmpq(0)
         for center, places in self._decimals(best):
-            reach = rounding.rounded_up(abs(center - middle) + spread, 2)
+            reach = display.rounded_up(abs(center - middle) + spread, 2)
             if (start is None or start < center - reach) and (end is None or center + reach < end):
                 return Root(
                     True, best, center, (center - reach, center + reach), places, self._digits, times, root.exact
@@ -155,14 +157,14 @@ class Finder:
 
     def _undecided(self, low: Ball, high: Ball, reason: str, exact: sp.Expr | None = None) -> Root:
         first, last = (fmpq(edge.p, edge.q) if edge.is_Rational else None for edge in self._ends)
-        start, end = rounding.exactly(low), rounding.exactly(high)
+        start, end = display.exactly(low), display.exactly(high)
         start, end = start if first is None else max(start, first), end if last is None else min(end, last)
         middle, width = (start + end) / 2, end - start
         # The digits that the two ends share, and three more.
         shared = balls.log2(arb(middle)) - balls.log2(arb(width)) if middle and width else 0
         places = max(3, min(self._places, int(shared * 0.302) + 4))
-        best = middle if exact is None else rounding.exactly(constant(exact))
-        ends = rounding.rounded_down(start, places), rounding.rounded_up(end, places)
+        best = middle if exact is None else display.exactly(constant(exact))
+        ends = display.rounded_down(start, places), display.rounded_up(end, places)
         return Root(False, best, _nearest(best, places), ends, places, self._digits, None, exact, reason)
 
     def _explained(self, curve: Curve, box: Undecided) -> Root:

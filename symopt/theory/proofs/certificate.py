@@ -12,6 +12,7 @@ import numpy as np
 import sympy as sp
 from flint import acb, arb, ctx, fmpq
 
+from symopt import display
 from symopt.arithmetic import balls, decimals
 from symopt.arithmetic.balls import Ball
 from symopt.compiler.model import Model
@@ -77,7 +78,7 @@ def _proved(run: Run) -> Certificate:
     if not test.reach.is_finite():
         raise NoProof("The residual could not be enclosed.")
     for bounds, is_box in _regions(run, held, printed, point, test.reach):
-        radii = [rounding.rounded_up(bound, _RADIUS_DIGITS) for bound in bounds]
+        radii = [display.rounded_up(bound, _RADIUS_DIGITS) for bound in bounds]
         # Wide enough for a radius as a float too, which is rounded up once more.
         box = [
             balls.widened(entry, (arb(radius) * (1 + 2.0**-20) + abs(entry - digits) + _smallest_radius(run)).upper())
@@ -92,10 +93,10 @@ def _proved(run: Run) -> Certificate:
             continue
         length = arb(sum(radius**2 for radius in radii)).sqrt()
         proof = _Proof(
-            rounding.rounded_up(length, _RADIUS_DIGITS) if is_box else radii[0],
+            display.rounded_up(length, _RADIUS_DIGITS) if is_box else radii[0],
             tuple(radii),
             is_box,
-            rounding.rounded_up(contraction, _RADIUS_DIGITS),
+            display.rounded_up(contraction, _RADIUS_DIGITS),
             is_weighted,
         )
         # No Hessian in the box is singular, so all have the signs of the one at this point.
@@ -233,7 +234,7 @@ class Certificate(Presentable):
         run, problem = self.run, self.run.problem
         noun = "stationary point" if problem.has_objective else "fixed point" if problem.is_map else "solution"
         noun = f"complex {noun}" if run.arithmetic.is_complex else noun
-        where: tuple[Inline, ...] = ("lies within a distance of ", rounding.spelled(proof.radius), " of")
+        where: tuple[Inline, ...] = ("lies within a distance of ", display.spelled(proof.radius), " of")
         if proof.is_box:
             where = ("has each variable within its own radius of these values:",)
         blocks: list[Block] = [Paragraph(f"Proved: exactly one {noun} ", *where)]
@@ -242,7 +243,7 @@ class Certificate(Presentable):
             blocks += [Equation(variable, self._entry(value)) for variable, value in zip(variables, x, strict=True)]
         else:
             listed: list[list[Inline] | None] = [
-                [variable, self._entry(value), *[rounding.spelled(radius)] * proof.is_box]
+                [variable, self._entry(value), *[display.spelled(radius)] * proof.is_box]
                 for variable, value, radius in zip(variables[:rows], x, proof.radii, strict=False)
             ]
             header: list[Inline] = ["variable", "value", *["radius"] * proof.is_box]
@@ -251,7 +252,7 @@ class Certificate(Presentable):
             blocks.append(Paragraph(f"The Hessian is {_HESSIANS[self.kind]}."))
         latex, text = ("", "") if proof.is_weighted else (r"_\infty", "∞")
         bound = Tex(
-            rf"\Vert I - Y J(x)\Vert{latex} \le #1", f"‖I - Y J(x)‖{text} ≤ #1", (rounding.spelled(proof.contraction),)
+            rf"\Vert I - Y J(x)\Vert{latex} \le #1", f"‖I - Y J(x)‖{text} ≤ #1", (display.spelled(proof.contraction),)
         )
         matrix = "Hessian" if problem.has_objective else "Jacobian of the residual"
         norm = " in a weighted maximum norm" * proof.is_weighted

@@ -9,6 +9,7 @@ from typing import Any
 import sympy as sp
 from flint import arb, fmpq
 
+from symopt import display
 from symopt.arithmetic import balls, decimals
 from symopt.arithmetic.balls import Ball
 from symopt.document import Block, Equation, Inline, Math, Paragraph, Tex
@@ -106,10 +107,10 @@ def _contraction(curve: Curve, whole: Box) -> tuple[fmpq | None, Hypothesis]:
     found = supremum(slope, whole, _MAX_SPLITS, enough=1)
     factor = None
     if found.upper is not None:
-        factor = rounding.rounded_up(found.upper)
-        factor = rounding.rounded_up(found.upper, 20) if factor == 1 else factor
+        factor = display.rounded_up(found.upper)
+        factor = display.rounded_up(found.upper, 20) if factor == 1 else factor
     if factor is not None and factor < 1:
-        bound = Tex(r"|G'(x)| \le c = #1", "|G'(x)| ≤ c = #1", (rounding.spelled(factor, 20),))
+        bound = Tex(r"|G'(x)| \le c = #1", "|G'(x)| ≤ c = #1", (display.spelled(factor, 20),))
         return factor, Hypothesis("contraction", True, (_G, " is a contraction: ", bound, " on the interval."))
     if found.attained is not None and found.attained >= 1:
         steep = Tex(r"|G'(#1)| \ge #2", "|G'(#1)| ≥ #2", (_shown(found.where[0]), _below(found.attained)))
@@ -174,7 +175,7 @@ def _shown(ball: Ball) -> Math:
 
 
 def _below(ball: Ball) -> Math:
-    return rounding.spelled(rounding.rounded_down(ball))
+    return display.spelled(display.rounded_down(ball))
 
 
 def _start(start: sp.Expr) -> Tex:
@@ -186,7 +187,7 @@ def _decimal(number: sp.Expr, least_denominator: int = 10) -> Math:
     is_decimal = number.is_Rational and number.q >= least_denominator and pow(10, number.q.bit_length(), number.q) == 0
     if not is_decimal:
         return number
-    return rounding.spelled(fmpq(number.p, number.q), abs(number.p).bit_length() + min(number.q.bit_length(), 200))
+    return display.spelled(fmpq(number.p, number.q), abs(number.p).bit_length() + min(number.q.bit_length(), 200))
 
 
 def _interval(ends: tuple[sp.Expr, sp.Expr]) -> Tex:

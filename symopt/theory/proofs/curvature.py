@@ -8,12 +8,12 @@ import numpy as np
 import sympy as sp
 from flint import arb, arb_mat, ctx, fmpq, fmpq_mat
 
+from symopt import display
 from symopt.arithmetic import balls, elimination
 from symopt.arithmetic.balls import Ball
 from symopt.compiler import derivatives
 from symopt.compiler.model import Model
 from symopt.problems import Objective
-from symopt.theory.proofs import rounding
 from symopt.verification.boxes import Box, supremum
 from symopt.verification.enclosure import Enclosure, are_finite
 
@@ -35,7 +35,7 @@ def least_eigenvalue(hessian: arb_mat, exact: sp.MatrixBase | None) -> fmpq | No
     least = arb(estimate[0]) if is_clear else elimination.jacobi(balls.midpoints(entries), ctx.prec // 2)[0][0]
     if not least > 0:
         return None
-    nearest = rounding.rounded_down(least * (1 + 2.0**-30))
+    nearest = display.rounded_down(least * (1 + 2.0**-30))
     if exact is not None and all(entry.is_Rational for entry in exact):
         shifted = fmpq_mat(size, size, [fmpq(entry.p, entry.q) for entry in exact])
         for index in range(size):
@@ -44,7 +44,7 @@ def least_eigenvalue(hessian: arb_mat, exact: sp.MatrixBase | None) -> fmpq | No
         if all(c * (-1) ** (size - power) >= 0 for power, c in enumerate(shifted.charpoly().coeffs())):
             return nearest
     for shrink in (1 - 2.0**-30, 1 - 2.0**-16, 0.5):
-        candidate = rounding.rounded_down(least * shrink)
+        candidate = display.rounded_down(least * shrink)
         if elimination.is_positive_definite(entries - np.diag([arb(candidate)] * size), lambda matrix: matrix):
             return candidate
     return None
@@ -88,7 +88,7 @@ class ThirdDerivatives:
         """An M for the ball of that radius; `None` if the objective is not seen to be smooth there."""
         box = Box.around([(entry - radius, entry + radius) for entry in self._center])
         upper = supremum(self._norm, box, effort * self._splits).upper
-        return None if upper is None else rounding.rounded_up(upper)
+        return None if upper is None else display.rounded_up(upper)
 
     def widest_ball(self, mu: fmpq) -> tuple[fmpq, fmpq] | None:
         """A radius r, about as large as can be, and an M on its ball with r ≤ μ/(2M)."""
@@ -100,7 +100,7 @@ class ThirdDerivatives:
         at_center = self.within(fmpq(0))
         if at_center is None:
             return None
-        low = high = rounding.rounded_down(mu / (2 * at_center)) if at_center else fmpq(1)
+        low = high = display.rounded_down(mu / (2 * at_center)) if at_center else fmpq(1)
         if fits(low):
             while not at_center and high < _LARGEST_RADIUS and fits(high := 16 * low):
                 low = high
@@ -112,8 +112,8 @@ class ThirdDerivatives:
             else:
                 return None
         for _ in range(_BISECTIONS if low < high else 0):
-            middle = rounding.exactly(arb(low * high).sqrt())
+            middle = display.exactly(arb(low * high).sqrt())
             low, high = (middle, high) if fits(middle) else (low, middle)
-        radius = rounding.rounded_down(low)
+        radius = display.rounded_down(low)
         bounds = [bound for bound in (self.within(radius, effort=8), self.within(low)) if bound is not None]
         return radius, min(bounds)

@@ -8,6 +8,7 @@ from typing import Any
 import sympy as sp
 from flint import arb
 
+from symopt.algebra.expressions import size
 from symopt.arithmetic import balls
 from symopt.arithmetic.balls import Ball
 from symopt.compiler import derivatives
@@ -15,7 +16,6 @@ from symopt.compiler.graph import Graph
 from symopt.compiler.reader import Reader
 from symopt.errors import SymoptError
 from symopt.problems import Problem
-from symopt.problems.tidy import size
 from symopt.reading import read_number
 from symopt.reading.cells import vector_cells
 from symopt.rendering import plain

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from symopt import display
 from symopt.arithmetic import balls, decimals
 from symopt.arithmetic.balls import Ball, Balls
 from symopt.compiler import constants
@@ -22,7 +23,6 @@ from symopt.reading import read_number
 from symopt.rendering import plain
 from symopt.solving import Run
 from symopt.storage import stored
-from symopt.theory.proofs import rounding
 from symopt.theory.proofs.theorem import ERROR, Column, Hypothesis, Theorem, clear_iterates, require_history
 from symopt.verification.system import DENSE_LIMIT, System
 
@@ -230,4 +230,4 @@ def _factor(rate: sp.Expr) -> Math:
     if rate.is_Rational and rate.q < 10_000:
         return rate
     with balls.precision(_SPARE_BITS):
-        return rounding.spelled(rounding.rounded_up(constants.enclosure(rate)(), 10), 10)
+        return display.spelled(display.rounded_up(constants.enclosure(rate)(), 10), 10)

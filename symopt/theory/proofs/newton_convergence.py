@@ -9,6 +9,8 @@ from typing import Any
 import sympy as sp
 from flint import arb, fmpq
 
+from symopt import display
+from symopt.algebra.expressions import size
 from symopt.arithmetic import Digits, balls, decimals
 from symopt.arithmetic.balls import Ball, Balls
 from symopt.compiler import constants
@@ -17,7 +19,6 @@ from symopt.document import Block, Equation, Math, Paragraph, Term, Tex, related
 from symopt.errors import SymoptError
 from symopt.methods.roots import Newton
 from symopt.problems import Objective, Problem, writing
-from symopt.problems.tidy import size
 from symopt.reading import read_point
 from symopt.solving import Run
 from symopt.theory.proofs import rounding
@@ -173,7 +174,7 @@ def _lipschitz(problem: Objective, box: list[Ball], mu: fmpq) -> tuple[fmpq | No
     radius, bound = found
     finding = (
         "Within ",
-        rounding.spelled(radius),
+        display.spelled(radius),
         " of it the third derivative is bounded by ",
         _named(_M, bound),
         ".",
@@ -208,7 +209,7 @@ def _related(sign: str, point: Math) -> Tex:
 
 
 def _named(symbol: Math, value: fmpq) -> Tex:
-    return related(symbol, rounding.spelled(value))
+    return related(symbol, display.spelled(value))
 
 
 class Guarantee(Theorem):
@@ -257,7 +258,7 @@ class Guarantee(Theorem):
             return [Paragraph("The theorem gives no guarantee here.")]
         blocks: list[Block] = [Paragraph("So one full step reaches the minimum from any start.")]
         if self._radius is not None:
-            ratio = rounding.spelled(rounding.rounded_up(self._lipschitz / self._mu))
+            ratio = display.spelled(display.rounded_up(self._lipschitz / self._mu))
             blocks = [
                 Paragraph(
                     "So convergence is quadratic from any start within ", _named(sp.Symbol("r"), self._radius), ", with"

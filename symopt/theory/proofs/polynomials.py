@@ -3,36 +3,16 @@
 from __future__ import annotations
 
 import itertools
-import math
 
 import sympy as sp
-from flint import arb, fmpq, fmpq_poly
+from flint import arb, fmpq_poly
 
+from symopt.algebra.polynomials import to_rational
+from symopt.algebra.real_roots import root_balls
 from symopt.arithmetic import balls
-from symopt.problems import calculus
-from symopt.reading import walk
 from symopt.theory.proofs.root_search import Found
 
-_MAX_DEGREE = 300
 _SPARE_BITS = 32
-
-
-def as_polynomial(formula: sp.Expr, variable: sp.Expr) -> fmpq_poly | None:
-    if calculus.degree(formula, [variable]) > _MAX_DEGREE:
-        return None
-    known: dict[sp.Basic, fmpq_poly] = {variable: fmpq_poly([0, 1])}
-    for part in walk([formula]):
-        if part.is_Rational:
-            known[part] = fmpq_poly([fmpq(part.p, part.q)])
-        elif part.is_Add:
-            known[part] = sum(known[term] for term in part.args)
-        elif part.is_Mul:
-            known[part] = math.prod(known[factor] for factor in part.args)
-        elif part.is_Pow and part.exp.is_Integer and part.exp >= 0:
-            known[part] = known[part.base] ** int(part.exp)
-        elif part != variable:
-            return None
-    return known[formula]
 
 
 def real_roots(polynomial: fmpq_poly, bits: int) -> list[Found]:
@@ -40,13 +20,7 @@ def real_roots(polynomial: fmpq_poly, bits: int) -> list[Found]:
     factors = polynomial.factor()[1]
     while True:
         with balls.precision(bits + _SPARE_BITS):
-            # FLINT gives a real root an imaginary part of exactly zero, and proves that of any other not to be.
-            found = [
-                (root.real, times, _rational_root(factor))
-                for factor, times in factors
-                for root, _ in factor.complex_roots()
-                if root.imag.is_zero()
-            ]
+            found = [(root, times, _rational_root(factor)) for factor, times in factors for root in root_balls(factor)]
             found.sort(key=lambda entry: entry[0].mid())
             roots = [root for root, _, _ in found]
             if all(a.upper() < b.lower() for a, b in itertools.pairwise(roots)):
@@ -60,7 +34,4 @@ def real_roots(polynomial: fmpq_poly, bits: int) -> list[Found]:
 
 
 def _rational_root(factor: fmpq_poly) -> sp.Rational | None:
-    if factor.degree() != 1:
-        return None
-    root = -factor[0] / factor[1]
-    return sp.Rational(int(root.p), int(root.q))
+    return to_rational(-factor[0] / factor[1]) if factor.degree() == 1 else None

@@ -9,6 +9,7 @@ from typing import Any
 import sympy as sp
 from flint import fmpq
 
+from symopt import display
 from symopt.arithmetic import Digits, balls
 from symopt.document import Block, Document, Inline, Paragraph, Presentable, Table, Tex
 from symopt.problems import Problem, writing
@@ -65,11 +66,11 @@ class Root:
     def cells(self) -> list[Inline]:
         """The root and its radius, or the undecided interval."""
         if self.proved:
-            return [rounding.spelled(self.center, self.places), rounding.spelled(self.ends[1] - self.center)]
+            return [display.spelled(self.center, self.places), display.spelled(self.ends[1] - self.center)]
         reach = max(self.center - self.ends[0], self.ends[1] - self.center)
         if reach * _NARROW <= max(1, abs(self.center)) and self.ends[0] <= self.center <= self.ends[1]:
-            return [rounding.spelled(self.center, self.places), rounding.spelled(rounding.rounded_up(reach, 2))]
-        return [Tex("[#1, #2]", "[#1, #2]", tuple(rounding.spelled(end, self.places) for end in self.ends)), ""]
+            return [display.spelled(self.center, self.places), display.spelled(display.rounded_up(reach, 2))]
+        return [Tex("[#1, #2]", "[#1, #2]", tuple(display.spelled(end, self.places) for end in self.ends)), ""]
 
     def to_dict(self) -> dict[str, Any]:
         ends, places = self.ends, self.places + 4
@@ -77,8 +78,8 @@ class Root:
             "x": rounding.text_of(self.center, self.places),
             "radius": rounding.text_of(ends[1] - self.center) if self.proved else None,
             "interval": [
-                rounding.text_of(rounding.rounded_down(ends[0], places), places),
-                rounding.text_of(rounding.rounded_up(ends[1], places), places),
+                rounding.text_of(display.rounded_down(ends[0], places), places),
+                rounding.text_of(display.rounded_up(ends[1], places), places),
             ],
             "proved": self.proved,
             "multiplicity": self.multiplicity,

@@ -12,10 +12,11 @@ from fractions import Fraction
 import sympy as sp
 from flint import arb, ctx
 
+from symopt import display
+from symopt.algebra.expressions import size
 from symopt.arithmetic import balls
 from symopt.arithmetic.balls import Ball
 from symopt.problems import calculus
-from symopt.problems.tidy import size
 from symopt.theory.proofs import rounding
 from symopt.theory.proofs.curve import Curve, vanishes_at
 from symopt.verification.boxes import Box, BoxSearch, Span
@@ -199,7 +200,7 @@ def simple_point(low: Ball, high: Ball) -> sp.Expr | None:
     if largest < 1 or not -60 < balls.log2(low) < 60:
         return None
     for unit, ball in ((sp.S.One, arb(1)), (sp.pi, arb.pi())):
-        fraction: Fraction = rounding.as_fraction(rounding.exactly((low + high) / 2 / ball)).limit_denominator(largest)
+        fraction: Fraction = rounding.as_fraction(display.exactly((low + high) / 2 / ball)).limit_denominator(largest)
         if low.union(high).overlaps(ball * fraction.numerator / fraction.denominator):
             return sp.Rational(fraction.numerator, fraction.denominator) * unit
     return None

@@ -1,8 +1,7 @@
-"""Bounds as short decimals, rounded to the side on which a statement stays true."""
+"""Bounds as text, floats and `mpf`s, rounded to the side on which a statement stays true."""
 
 from __future__ import annotations
 
-import dataclasses
 import math
 import sys
 from fractions import Fraction
@@ -11,30 +10,8 @@ from typing import Any
 from flint import arb, ctx, fmpq
 
 from symopt.arithmetic import balls, decimals
-from symopt.arithmetic.balls import Ball
+from symopt.display import SHOWN_DIGITS, exactly
 from symopt.document import Numeral
-
-BOUND_DIGITS = 6
-
-
-def exactly(point: Ball) -> fmpq:
-    """The midpoint of a ball as a fraction."""
-    mantissa, exponent = point.mid().man_exp()
-    return mantissa * fmpq(2) ** int(exponent)
-
-
-def rounded_up(value: Ball | fmpq, digits: int = BOUND_DIGITS) -> fmpq:
-    """The least decimal of so many digits that is at least everything in a ball."""
-    number = value if isinstance(value, fmpq) else exactly(value) + exactly(value.rad())
-    if number == 0:
-        return number
-    unit = fmpq(10) ** (decimals.numeral(number, digits + 20).exponent - digits + 1)
-    return (number / unit).ceil() * unit
-
-
-def rounded_down(value: Ball | fmpq, digits: int = BOUND_DIGITS) -> fmpq:
-    number = value if isinstance(value, fmpq) else exactly(value) - exactly(value.rad())
-    return -rounded_up(-number, digits)
 
 
 def value_of(numeral: Numeral) -> fmpq:
@@ -43,13 +20,7 @@ def value_of(numeral: Numeral) -> fmpq:
     return -size if numeral.negative else size
 
 
-def spelled(decimal: fmpq, digits: int = BOUND_DIGITS) -> Numeral:
-    """A decimal of at most so many digits, without the zeros that end it."""
-    numeral = decimals.numeral(decimal, digits + 3)
-    return dataclasses.replace(numeral, digits=numeral.digits.rstrip("0") or "0")
-
-
-def text_of(decimal: fmpq | None, digits: int = BOUND_DIGITS) -> str | None:
+def text_of(decimal: fmpq | None, digits: int = SHOWN_DIGITS) -> str | None:
     return decimals.decimal_text(decimal, digits + 3)
 
 

@@ -11,17 +11,19 @@ from typing import Any
 import sympy as sp
 from flint import arb
 
+from symopt.algebra import branches, signs
+from symopt.algebra.constants import is_zero
+from symopt.algebra.expressions import size
+from symopt.algebra.tidy import tidy
 from symopt.arithmetic import Digits, balls, elimination
 from symopt.arithmetic.balls import Balls
 from symopt.compiler.model import Model
 from symopt.document import Block, Document, Equation, Inline, Paragraph, Presentable, Tex
 from symopt.errors import SymoptError
 from symopt.linalg.forms import DefinitenessKind, definiteness_kind
-from symopt.linalg.forms.entries import is_zero
 from symopt.problems import Objective, calculus, writing
-from symopt.problems.tidy import size, tidy
 from symopt.storage import stored
-from symopt.theory.stationary import domain, signs, values
+from symopt.theory.stationary import values
 from symopt.theory.stationary.given import read_any_point
 from symopt.theory.stationary.values import Place, Point
 from symopt.verification import Locator, monotony
@@ -198,7 +200,7 @@ def is_defined(objective: Objective, point: Point) -> bool:
 
 def is_smooth(objective: Objective, point: Point) -> bool:
     place = Place(objective.variables, point)
-    switches = [switch for switch in domain.switches(objective.expr) if switch.has(*objective.variables)]
+    switches = [switch for switch in branches.switches(objective.expr) if switch.has(*objective.variables)]
     if _has_symbols(objective, point):
         return not any(is_zero(switch.xreplace(place.values)) for switch in switches)
     with balls.precision(256):
