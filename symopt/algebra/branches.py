@@ -2,44 +2,29 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
 
 from symopt.algebra.expressions import walk
+from symopt.algebra.functions import jumps_of, kinks_of
 from symopt.algebra.polynomials import Budget, TooBig, univariate
 from symopt.algebra.real_roots import real_roots
 from symopt.algebra.signs import NOT_ZERO, ZERO, Condition, signs
 
 _MOST_CASES = 100
-_STEPWISE = (sp.floor, sp.ceiling, sp.frac, sp.Mod)
-JUMPS = (sp.sign, sp.Heaviside, sp.Rel, *_STEPWISE)
-_KINKS = (sp.Abs, sp.Max, sp.Min, *JUMPS)
+_RESOLVED = (sp.Abs, sp.Max, sp.Min, sp.sign, sp.Heaviside, sp.Rel)
 
 
 def switches(expression: sp.Expr) -> Iterator[sp.Expr]:
     """Expressions away from whose zeros the formula has no kink, jump or infinite derivative."""
-    return (switch for part in walk([expression]) for switch in switches_of(part))
+    return (switch for part in walk([expression]) for switch in (*jumps_of(part), *kinks_of(part)))
 
 
-def switches_of(part: sp.Basic) -> Iterator[sp.Expr]:
-    """Those of the outermost operation alone."""
-    if isinstance(part, sp.Abs | sp.sign | sp.Heaviside) or (part.is_Pow and not part.exp.is_integer):
-        yield part.args[0]
-    elif isinstance(part, sp.Max | sp.Min):
-        yield from (a - b for a, b in itertools.combinations(part.args, 2))
-    elif isinstance(part, sp.Rel):
-        yield part.lhs - part.rhs
-    elif isinstance(part, sp.floor | sp.ceiling | sp.frac):
-        yield sp.sin(sp.pi * part.args[0])
-    elif isinstance(part, sp.Mod):
-        yield sp.sin(sp.pi * part.args[0] / part.args[1])
-    elif isinstance(part, sp.asin | sp.acos | sp.acosh):
-        yield 1 - part.args[0] ** 2
-    elif isinstance(part, sp.atan2):
-        yield part.args[0]
+def jumps(expression: sp.Expr) -> Iterator[sp.Expr]:
+    """Expressions away from whose zeros the formula is continuous."""
+    return (jump for part in walk([expression]) for jump in jumps_of(part))
 
 
 @dataclass(frozen=True)
@@ -51,17 +36,18 @@ class Branch:
 
 
 def branches(expression: sp.Expr, variables: Sequence[sp.Expr], given: Sequence[Condition] = ()) -> list[Branch] | None:
-    """`None` where they are too many. Some may apply nowhere."""
+    """`None` where they are too many, as those of floor x are. Some may apply nowhere."""
     budget = Budget(_MOST_CASES)
 
     def split(formula: sp.Expr, conditions: tuple[Condition, ...]) -> Iterator[Branch]:
         budget.spend(1)
-        part = next((p for p in walk([formula]) if isinstance(p, _KINKS) and p.has(*variables)), None)
+        part = next((p for p in walk([formula]) if isinstance(p, _RESOLVED) and p.has(*variables)), None)
         if part is None:
+            budget.require(not any(jump.has(*variables) for jump in jumps(formula)))
             yield Branch(formula, conditions)
             return
-        budget.require(not isinstance(part, _STEPWISE))
-        switch, known = next(switches_of(part)), (*given, *conditions)
+        is_comparison = isinstance(part, sp.Max | sp.Min | sp.Rel)
+        switch, known = part.args[0] - (part.args[1] if is_comparison else 0), (*given, *conditions)
         if (cut := _root_within(switch, known)) is not None:
             for sign in (1, -1, 0):
                 yield from split(formula, (*conditions, Condition(cut, frozenset({sign}))))

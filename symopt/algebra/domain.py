@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from symopt.algebra import functions
 from symopt.algebra.branches import branches
 from symopt.algebra.expressions import walk
 from symopt.algebra.intervals import End, Interval, ascending
@@ -16,16 +17,12 @@ from symopt.algebra.real_roots import real_roots
 from symopt.algebra.signs import (
     ANY,
     NOT_NEGATIVE,
-    NOT_ZERO,
     POSITIVE,
-    SMOOTH_EVERYWHERE,
     Condition,
     Signs,
     declared_signs,
     signs,
 )
-
-_EVERYWHERE = (*SMOOTH_EVERYWHERE, sp.Abs, sp.Max, sp.Min, sp.sign, sp.Heaviside, sp.floor, sp.ceiling)
 
 
 @dataclass(frozen=True)
@@ -38,18 +35,19 @@ class Domain:
 
 def domain_of(expressions: Sequence[sp.Expr], variables: Sequence[sp.Expr], typed: Iterable[sp.Rel] = ()) -> Domain:
     """`typed` are conditions that cancelled. Those that always hold are left out, as are those without a variable."""
-    hidden = list(map(Condition.of, typed))
-    needs: dict[sp.Expr, Signs] = {}
+    stated = list(map(Condition.of, typed))
     is_known = True
-    for part in walk([*expressions, *(condition.expression for condition in hidden)], (sp.Piecewise,)):
+    for part in walk([*expressions, *(condition.expression for condition in stated)], (sp.Piecewise,)):
         if isinstance(part, sp.Piecewise):
             is_known &= _is_defined_everywhere(part, variables)
         elif (part.is_Pow or isinstance(part, sp.Function)) and part.has(*variables):
-            found = _requirements(part)
-            is_known &= found is not None
-            for expression, allowed in found or []:
-                needs[expression] = needs.get(expression, ANY) & allowed
-    for condition in hidden:
+            found = functions.conditions_of(part)
+            # A condition on the function's own value, as 1/Γ(u) ≠ 0 is, would be taken to hold wherever it is defined.
+            usable = [Condition.of(relation) for relation in found or () if not relation.has(part)]
+            is_known &= found is not None and len(usable) == len(found)
+            stated += usable
+    needs: dict[sp.Expr, Signs] = {}
+    for condition in stated:
         needs[condition.expression] = needs.get(condition.expression, ANY) & condition.allowed
     conditions = [Condition(expression, allowed) for expression, allowed in needs.items() if expression.has(*variables)]
     # A part is shorter than the whole, so inner conditions come first.
@@ -73,29 +71,6 @@ def _is_defined_everywhere(cases: sp.Piecewise, variables: Sequence[sp.Expr]) ->
         and all(is_defined(test, ()) for test in tests)
         and all(is_defined(branch.formula, branch.conditions) for branch in found)
     )
-
-
-def _requirements(part: sp.Expr) -> list[tuple[sp.Expr, Signs]] | None:
-    """Expressions with the signs that they must have, or `None` if the operation's domain is not known."""
-    argument = part.args[0]
-    if part.is_Pow and part.exp.is_integer:
-        return [] if part.exp.is_nonnegative else [(argument, NOT_ZERO)]
-    if part.is_Pow:
-        return [(argument, NOT_NEGATIVE if signs(part.exp) == POSITIVE else POSITIVE)]
-    if isinstance(part, sp.log):
-        return [(argument, POSITIVE)]
-    if isinstance(part, sp.tan | sp.sec):
-        return [(sp.cos(argument), NOT_ZERO)]
-    if isinstance(part, sp.cot | sp.csc):
-        return [(sp.sin(argument), NOT_ZERO)]
-    if isinstance(part, sp.coth | sp.csch):
-        return [(argument, NOT_ZERO)]
-    if isinstance(part, sp.asin | sp.acos | sp.atanh):
-        needed = POSITIVE if isinstance(part, sp.atanh) else NOT_NEGATIVE
-        return [(1 + argument, needed), (1 - argument, needed)]
-    if isinstance(part, sp.acosh):
-        return [(argument - 1, NOT_NEGATIVE)]
-    return [] if isinstance(part, _EVERYWHERE) else None
 
 
 def declared(symbols: Iterable[sp.Expr]) -> tuple[Condition, ...]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from symopt.algebra.constants import number_sign
+from symopt.algebra.functions import FUNCTIONS, REAL_LINE
 from symopt.algebra.polynomials import TooBig
 
 _LARGEST_ANGLE = 10**6
@@ -135,7 +137,7 @@ def image(function: type, argument: Interval) -> Interval:
         low, high = argument.low.value, argument.high.value
         if max(abs(float(low)), abs(float(high))) > _LARGEST_ANGLE or compare(high - low, 2 * sp.pi) > 0:
             return _UNIT
-        first = int(float(low / sp.pi)) - 2 + sp.S.Half * (function is sp.sin)
+        first = int(float(low / sp.pi)) - 2 + sp.Rational(int(function is sp.sin), 2)
         return argument.mapped(function, (sp.pi * (first + turn) for turn in range(7)))
     if function is sp.tan:
         return (
@@ -143,7 +145,10 @@ def image(function: type, argument: Interval) -> Interval:
             if 0 in image(sp.cos, argument).signs
             else image(sp.sin, argument) * power(image(sp.cos, argument), -sp.S.One)
         )
-    return _UNIT if function is sp.sign else LINE
+    low, high = FUNCTIONS[function.__name__].bounds if function.__name__ in FUNCTIONS else REAL_LINE
+    return Interval.between(
+        *(sp.Rational(end) if math.isfinite(end) else sp.S(end) for end in (low, high)), is_closed=True
+    )
 
 
 def power(base: Interval, exponent: sp.Expr) -> Interval:

@@ -15,6 +15,7 @@ import sympy as sp
 from symopt.algebra import intervals
 from symopt.algebra.constants import is_zero, number_sign
 from symopt.algebra.expressions import size, walk
+from symopt.algebra.functions import conditions_of, jumps_of, kinks_of, record_of
 from symopt.algebra.intervals import LINE, End, Interval, compare
 from symopt.algebra.polynomials import (
     Budget,
@@ -43,9 +44,7 @@ _MOST_SQUARES_TRIED = 2
 _MOST_DERIVATIVES = 4
 _LARGEST_DIFFERENTIATED = 40
 _ROOT_BITS = 256
-_SIGN_OF_ARGUMENT = (sp.sinh, sp.tanh, sp.atan, sp.asinh, sp.atanh, sp.asin, sp.erf, sp.sign)
 _RELATIONS = {POSITIVE: sp.Gt, NOT_NEGATIVE: sp.Ge, NEGATIVE: sp.Lt, NOT_POSITIVE: sp.Le, NOT_ZERO: sp.Ne, ZERO: sp.Eq}
-SMOOTH_EVERYWHERE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh, sp.sech, sp.atan, sp.asinh, sp.erf, sp.erfc)
 
 
 @dataclass(frozen=True)
@@ -224,7 +223,7 @@ class _Prover:
             if not exponent.is_Rational and -1 in found:
                 return ANY
             return POSITIVE if exponent.is_negative else POSITIVE | (found & ZERO)
-        if isinstance(expression, _SIGN_OF_ARGUMENT):
+        if (record := record_of(expression)) and record.keeps_sign:
             return self.signs(arguments[0])
         if isinstance(expression, sp.log):
             return self.signs(arguments[0] - 1)
@@ -314,16 +313,14 @@ class _Prover:
 
     def by_slope(self, expression: sp.Expr, depth: int = _MOST_DERIVATIVES) -> Signs:
         """A smooth function of one variable keeps its sign at 0, or at an end, if it moves away from zero."""
-        parts = [
-            part for part in walk([expression]) if part.args and not (part.is_Add or part.is_Mul or part.is_number)
-        ]
-        is_smooth = all(
-            isinstance(p, SMOOTH_EVERYWHERE) or (p.is_Pow and p.exp.is_Integer and p.exp > 0) for p in parts
-        )
-        if not (depth and is_smooth and expression.has(sp.Function)) or len(expression.free_symbols) != 1:
+        if not (depth and expression.has(sp.Function)) or len(expression.free_symbols) != 1:
             return ANY
         (x,) = expression.free_symbols
-        if size(expression) > _LARGEST_DIFFERENTIATED or not x.is_Symbol:
+        if (
+            size(expression) > _LARGEST_DIFFERENTIATED
+            or not x.is_Symbol
+            or not all(map(_is_smooth, walk([expression])))
+        ):
             return ANY
         whole, slope, sides = self.interval(x), expression.diff(x), []
         try:
@@ -342,6 +339,14 @@ class _Prover:
             return ANY
         has_start = whole.surrounds(start) or End(start, True) in whole.ends
         return frozenset().union(*sides, signs(expression.xreplace({x: start})) if has_start else ())
+
+
+def _is_smooth(part: sp.Basic) -> bool:
+    """Whether the outermost operation is, for all real arguments."""
+    if not part.args or part.is_Add or part.is_Mul or part.is_number:
+        return True
+    needs = conditions_of(part) if part.is_Pow or part.is_Function else None
+    return needs is not None and not (needs or jumps_of(part) or kinks_of(part))
 
 
 def _between_roots(polynomial: Polynomial, index: int, interval: Interval) -> Signs:

@@ -9,11 +9,11 @@ from typing import Any
 import sympy as sp
 
 from symopt.algebra.constants import approximate
-from symopt.algebra.signs import NEGATIVE, POSITIVE, signs
+from symopt.algebra.signs import NEGATIVE, POSITIVE, Condition, Signs, signs
 from symopt.algebra.tidy import neat
 from symopt.document import Document, Presentable
 from symopt.errors import SymoptError
-from symopt.linalg.forms.entries import adjoint, is_complex, square_root, whole_multiple
+from symopt.linalg.forms.entries import adjoint, conditions_on, is_complex, square_root, whole_multiple
 from symopt.linalg.forms.kinds import DefinitenessKind, all_positive, kind_of
 from symopt.linalg.forms.notation import as_text, rows_as_text
 from symopt.linalg.forms.reduction import Reduction, leading_minors, reduce
@@ -70,9 +70,13 @@ class Definiteness(Presentable):
         return self.reduction.pivots if breakdown is None else [*self.reduction.pivots[:breakdown], sp.S.Zero]
 
     @cached_property
+    def _domain(self) -> tuple[Condition, ...]:
+        return conditions_on(self.matrix)
+
+    @cached_property
     def condition(self) -> sp.Basic | None:
-        """What the symbols must satisfy for S to be positive definite."""
-        return all_positive(self.minors) if self.matrix.free_symbols else None
+        """What the symbols must satisfy for S to be defined and positive definite."""
+        return all_positive(self.minors, self._domain) if self.matrix.free_symbols else None
 
     @property
     def ldl(self) -> tuple[sp.ImmutableMatrix, sp.ImmutableMatrix] | None:
@@ -104,12 +108,12 @@ class Definiteness(Presentable):
             return whole_multiple(null_space[0])
         return descent
 
-    def direction_with(self, sign: frozenset[int]) -> sp.ImmutableMatrix | None:
+    def direction_with(self, sign: Signs) -> sp.ImmutableMatrix | None:
         """A vector whose energy has this sign, along a coordinate if one will do."""
         for k, entry in enumerate(self.matrix.diagonal()):
-            if signs(entry) == sign:
+            if signs(entry, self._domain) == sign:
                 return sp.ImmutableMatrix(sp.eye(self.matrix.rows)[:, k])
-        direction = self.reduction.direction_with(sign)
+        direction = self.reduction.direction_with(sign, self._domain)
         return None if direction is None else whole_multiple(direction)
 
     def energy(self, vector: sp.MatrixBase) -> sp.Expr:

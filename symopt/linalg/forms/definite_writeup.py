@@ -13,15 +13,16 @@ from symopt.algebra.signs import NEGATIVE, POSITIVE
 from symopt.algebra.tidy import neat
 from symopt.display import SHOWN_DIGITS, equals, is_exact, shown, stated
 from symopt.document import Block, Document, Equation, Heading, Math, Paragraph, Table, Term, Tex
-from symopt.linalg.forms.entries import adjoint, is_complex, square_root, whole_multiple
+from symopt.linalg.forms import assumptions
+from symopt.linalg.forms.entries import adjoint, conditions_on, is_complex, square_root, whole_multiple
 from symopt.linalg.forms.kinds import DefinitenessKind as Kind
 from symopt.linalg.forms.kinds import all_positive
 from symopt.linalg.forms.notation import (
     LARGEST_SHOWN,
+    Letters,
     fresh_symbols,
     indexed,
     listed,
-    notation,
     weighted_squares,
     weighted_sum,
 )
@@ -53,10 +54,8 @@ class _Writer:
         self.result, self.kind, self.matrix, self.n = result, result.kind, result.matrix, result.matrix.rows
         self.is_hermitian = is_complex(self.matrix)
         self.shows_matrices = self.n <= LARGEST_SHOWN
+        self.write = Letters(self.matrix.free_symbols, hermitian=self.is_hermitian)
         self.S = self.write("S")
-
-    def write(self, text: str) -> Tex:
-        return notation(text, hermitian=self.is_hermitian)
 
     def conclusion(self) -> Iterator[Block]:
         if self.kind in _SIGNS:
@@ -87,6 +86,7 @@ class _Writer:
             yield Paragraph(*subject, "is positive definite exactly when ", result.condition, ".")
         if self.matrix.free_symbols and not self.matrix.has(sp.conjugate):
             yield Paragraph("The symbols are taken to be real.")
+        yield from assumptions.domain(self.matrix)
         if result.symmetrized:
             yield Paragraph("The input was symmetric only up to rounding, so its symmetric part is used.")
 
@@ -110,7 +110,7 @@ class _Writer:
     def _polynomial(self, polynomial: sp.Expr) -> Equation:
         variable, factored = self.result.spectrum.variable, self.result.spectrum.factored_polynomial
         letter = "λ" if variable.name == "lambda" else "μ"
-        sides: list[Math] = [Tex(r"\det(#1 I - S)", f"det({letter}I − S)", (variable,))]
+        sides: list[Math] = [Tex(r"\det(#1 I - #2)", f"det({letter}I − #2)", (variable, self.S))]
         named = {variable: sp.Symbol(letter)}
         if 1 < self.n <= _LARGEST_IN_DETAIL and is_exact(self.matrix):
             sides.append(_det((variable * sp.eye(self.n) - self.matrix).xreplace(named)))
@@ -145,7 +145,9 @@ class _Writer:
         elif self.kind is Kind.NEGATIVE_DEFINITE:
             yield Paragraph("The signs alternate, starting with a minus, so ", S, " is negative definite.")
         elif self.kind is Kind.CONDITIONAL:
-            alternating = all_positive([(-1) ** k * minor for k, minor in enumerate(minors, 1)])
+            alternating = all_positive(
+                [(-1) ** k * minor for k, minor in enumerate(minors, 1)], conditions_on(self.matrix)
+            )
             for pattern, sign, condition in (
                 ("All are positive", "positive", self.result.condition),
                 ("The signs alternate from a minus", "negative", alternating),
@@ -187,15 +189,19 @@ class _Writer:
                 *(self.write("S = LDLᵀ"), " without exchanges. That never happens to a semidefinite matrix"),
                 *((", so ", S, " is indefinite.") if self.kind is Kind.INDEFINITE else (".",)),
             )
+            yield from self._divisions()
             return
         if self.shows_matrices:
             lower, diagonal = result.ldl
             yield Paragraph("With the multipliers in ", self.write("L"), " and the pivots in ", self.write("D"), ",")
             upper = sp.Matrix.hstack(*(square.row for square in result.reduction.squares)).T
             yield self._product(self.write("S = LDLᵀ"), lower, diagonal, upper)
-        if any(sp.denom(pivot).free_symbols for pivot in result.pivots):
-            yield Paragraph("This holds wherever no denominator is zero.")
         yield from self.conclusion()
+        yield from self._divisions()
+
+    def _divisions(self) -> Iterator[Block]:
+        working = [entry for s in self.result.reduction.squares for entry in (s.pivot, *s.row, *s.direction)]
+        return assumptions.divisions(self.S, self.matrix, working if self.matrix.free_symbols else [])
 
     def _product(self, name: Tex, *factors: sp.MatrixBase) -> Equation:
         first, *others = map(shown, factors)
@@ -211,7 +217,7 @@ class _Writer:
         yield Paragraph(*rule, self.write("x ≠ 0"), ". Completing the square gives ", *self._squares_in_words())
         if self.shows_matrices:
             squares = [square for square in self.result.reduction.squares if square.pivot != 0]
-            x = sp.Matrix(fresh_symbols("xyzw", self.n, self.matrix.free_symbols))
+            x = sp.Matrix(fresh_symbols(self.write.spelled("x") + "yzw", self.n, self.matrix.free_symbols))
             forms = [shown(square.row).dot(x) for square in squares]
             total = weighted_squares([shown(s.pivot) for s in squares], forms, modulus=self.is_hermitian)
             exact = is_exact(self.matrix, *(s.pivot for s in squares), *(s.row for s in squares))

@@ -8,6 +8,9 @@ import sympy as sp
 
 from symopt.algebra import constants
 from symopt.algebra.constants import DIGITS, approximate
+from symopt.algebra.domain import domain_of
+from symopt.algebra.signs import Condition
+from symopt.algebra.tidy import neat
 from symopt.errors import SymoptError
 from symopt.rendering import plain
 
@@ -64,8 +67,17 @@ def is_zero(value: sp.Expr) -> bool:
     return answer
 
 
+def conditions_on(*matrices: sp.MatrixBase) -> tuple[Condition, ...]:
+    """What real symbols must satisfy for the entries to be defined."""
+    entries = [entry for matrix in matrices for entry in matrix if entry.free_symbols and not entry.has(sp.conjugate)]
+    return domain_of(entries, list({symbol for entry in entries for symbol in entry.free_symbols})).conditions
+
+
 def whole_multiple(vector: sp.MatrixBase) -> sp.ImmutableMatrix:
-    """A positive multiple of a rational vector in the smallest whole numbers; any other vector as it is."""
+    """A positive multiple of a rational vector in the smallest whole numbers. With symbols, one that never divides."""
     if not all(entry.is_Rational for entry in vector):
+        for index in range(len(vector)):
+            if (divisor := sp.denom(vector[index])).free_symbols:
+                vector = (vector * divisor).applyfunc(neat)
         return sp.ImmutableMatrix(vector)
     return sp.ImmutableMatrix(vector * sp.ilcm(1, *(e.q for e in vector)) / sp.igcd(0, *(e.p for e in vector)))

@@ -11,6 +11,7 @@ import sympy as sp
 from symopt.algebra.domain import solution_set
 from symopt.algebra.intervals import Interval
 from symopt.algebra.signs import NEGATIVE, POSITIVE, ZERO, Condition, signs
+from symopt.linalg.forms.entries import conditions_on
 from symopt.linalg.forms.reduction import Reduction, leading_minors, reduce
 from symopt.reading import exact_decimals
 from symopt.storage import stored
@@ -53,29 +54,30 @@ def definiteness_kind(matrix: sp.MatrixBase) -> DefinitenessKind:
 
 
 def kind_of(matrix: sp.MatrixBase, reduction: Reduction) -> DefinitenessKind:
-    found = [signs(pivot) for pivot in reduction.pivots]
+    given = conditions_on(matrix)
+    found = [signs(pivot, given) for pivot in reduction.pivots]
     possible = frozenset().union(*found)
     if ZERO in found and -1 not in possible:
         return DefinitenessKind.POSITIVE_SEMIDEFINITE
     if ZERO in found and 1 not in possible:
         return DefinitenessKind.NEGATIVE_SEMIDEFINITE
     if matrix.free_symbols:
-        return _kind_for_all_values(matrix, leading_minors(matrix, reduction))
+        return _kind_for_all_values(matrix, leading_minors(matrix, reduction), given)
     if possible == POSITIVE:
         return DefinitenessKind.POSITIVE_DEFINITE
     return DefinitenessKind.NEGATIVE_DEFINITE if possible == NEGATIVE else DefinitenessKind.INDEFINITE
 
 
-def _kind_for_all_values(matrix: sp.MatrixBase, minors: list[sp.Expr]) -> DefinitenessKind:
+def _kind_for_all_values(matrix: sp.MatrixBase, minors: list[sp.Expr], given: Sequence[Condition]) -> DefinitenessKind:
     """Judged by minors, since a pivot is undefined wherever the one before it vanishes."""
-    found = [signs(minor) for minor in minors]
+    found = [signs(minor, given) for minor in minors]
     if set(found) == {POSITIVE}:
         return DefinitenessKind.POSITIVE_DEFINITE
     if set(found[::2]) == {NEGATIVE} and set(found[1::2]) <= {POSITIVE}:
         return DefinitenessKind.NEGATIVE_DEFINITE
-    diagonal = {signs(entry) for entry in matrix.diagonal()}
+    diagonal = {signs(entry, given) for entry in matrix.diagonal()}
     pairs = (matrix.extract([i, j], [i, j]) for i, j in combinations(range(matrix.rows), 2))
-    blocks = (signs(block[0] * block[3] - block[1] * block[2]) for block in pairs if block[1] != 0)
+    blocks = (signs(block[0] * block[3] - block[1] * block[2], given) for block in pairs if block[1] != 0)
     if diagonal >= {POSITIVE, NEGATIVE} or NEGATIVE in found[1::2] or NEGATIVE in blocks:
         return DefinitenessKind.INDEFINITE
     return DefinitenessKind.CONDITIONAL

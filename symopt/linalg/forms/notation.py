@@ -2,14 +2,25 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from functools import reduce
-from typing import Any
+from typing import TypeAlias
 
 import sympy as sp
 
 from symopt.document import Math, Term, Tex
 from symopt.rendering import plain
+
+Json: TypeAlias = "str | list[Json] | None"
+
+_SPARE_LETTERS = {
+    **dict.fromkeys("xu", "vwzy"),
+    **dict.fromkeys("bd", "ghpr"),
+    **dict.fromkeys("cf", "FKE"),
+    **dict.fromkeys("AQL", "BGPUVW"),
+    "S": "MHN",
+}
 
 LARGEST_SHOWN = 8
 """Rows of the largest matrix whose factors are printed."""
@@ -36,6 +47,23 @@ def notation(text: str, *, hermitian: bool = False) -> Tex:
     return Tex(latex, text.replace("ᵀ", "ᴴ") if hermitian else text)
 
 
+class Letters:
+    """Our notation, with another letter for any of ours that the user has for a symbol."""
+
+    def __init__(self, symbols: Iterable[sp.Basic], *, hermitian: bool = False) -> None:
+        taken, self._hermitian = set(map(str, symbols)), hermitian
+        self._letters = {}
+        for letter in sorted(taken & _SPARE_LETTERS.keys()):
+            self._letters[letter] = next((spare for spare in _SPARE_LETTERS[letter] if spare not in taken), letter)
+            taken.add(self._letters[letter])
+
+    def spelled(self, text: str) -> str:
+        return re.sub("max|min|det|[A-Za-z](?!ₖ)", lambda match: self._letters.get(match[0], match[0]), text)
+
+    def __call__(self, text: str) -> Tex:
+        return notation(self.spelled(text), hermitian=self._hermitian)
+
+
 def weighted_squares(weights: Sequence[sp.Expr], forms: Sequence[sp.Expr], *, modulus: bool = False) -> Math:
     """Σ weight·form², in this order and without the terms of weight zero."""
     return weighted_sum(weights, [Term.of(sp.Abs(form, evaluate=False) if modulus else form) ** 2 for form in forms])
@@ -60,12 +88,12 @@ def fresh_symbols(letters: str, count: int, taken: Iterable[sp.Basic]) -> list[s
     return [sp.Symbol(f"{letter}{k + 1}") for k in range(count)]
 
 
-def as_text(value: Any) -> Any:
+def as_text(value: object) -> Json:
     """A value for JSON: a string, or lists of them. A column is a flat list."""
     if isinstance(value, list | tuple):
         return [as_text(item) for item in value]
-    return None if value is None else as_text(list(value)) if getattr(value, "is_Matrix", False) else plain(value)
+    return None if value is None else as_text(list(value)) if isinstance(value, sp.MatrixBase) else plain(value)
 
 
-def rows_as_text(matrix: sp.MatrixBase | None) -> Any:
+def rows_as_text(matrix: sp.MatrixBase | None) -> Json:
     return None if matrix is None else as_text(matrix.tolist())

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import sympy as sp
 
-from symopt.algebra.signs import NEGATIVE, POSITIVE, ZERO, signs
+from symopt.algebra.domain import declared
+from symopt.algebra.signs import NEGATIVE, POSITIVE, ZERO, Condition, signs
 from symopt.algebra.tidy import neat
 from symopt.document import Document, Presentable
 from symopt.errors import SymoptError
@@ -53,6 +54,8 @@ class Quadratic:
     was_symmetric: bool = True
     least_squares: tuple[sp.ImmutableMatrix, sp.ImmutableMatrix] | None = None
     notes: tuple[str, ...] = ()
+    restrictions: tuple[sp.Rel, ...] = ()
+    """The declared signs of the variables, and what the formula as typed needs in order to be defined."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -186,7 +189,19 @@ def quadratic_form(
     if is_complex(quadratic.A.row_join(quadratic.b)):
         raise SymoptError("A quadratic to minimize must be real. For a Hermitian matrix, use definiteness.")
     reduction = reduce(quadratic.A, quadratic.b)
-    return QuadraticForm(quadratic, Definiteness(quadratic.A, kind_of(quadratic.A, reduction), reduction))
+    result = QuadraticForm(quadratic, Definiteness(quadratic.A, kind_of(quadratic.A, reduction), reduction))
+    if quadratic.restrictions and result.x is not None:
+        _check_allowed(dict(zip(quadratic.variables, result.x, strict=True)), quadratic.restrictions)
+    return result
+
+
+def _check_allowed(minimizer: dict[sp.Expr, sp.Expr], restrictions: tuple[sp.Rel, ...]) -> None:
+    for relation in restrictions:
+        if not signs(relation.lhs.xreplace(minimizer)) & Condition.of(relation).allowed:
+            raise SymoptError(
+                f"The formula needs {plain(relation)}, but as a quadratic on all real values it is least at "
+                f"{plain(sp.Tuple(*minimizer.values()))[:200]}, where that fails. Drop the restriction, or minimize."
+            )
 
 
 def _is_formula(source: object) -> bool:
@@ -244,4 +259,8 @@ def _from_formula(source: object, variables: object, params: object) -> Quadrati
         # An equation names its own level set, the one where the two sides agree.
         height = neat(b.dot(centre) / 2 - c)
         level = sp.S.Zero if is_zero(height) else height
-    return Quadratic(A, b, c, x, level, formula=formula, notes=statement.notes)
+    typed = (Condition(r.lhs.xreplace(statement.params), Condition.of(r).allowed) for r in statement.conditions)
+    restrictions = tuple(
+        condition.relation for condition in (*declared(x), *typed) if condition.expression.free_symbols
+    )
+    return Quadratic(A, b, c, x, level, formula=formula, notes=statement.notes, restrictions=restrictions)

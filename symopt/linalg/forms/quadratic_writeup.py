@@ -11,51 +11,79 @@ from symopt.algebra.signs import NEGATIVE, POSITIVE, ZERO, signs
 from symopt.algebra.tidy import neat
 from symopt.display import SHOWN_DIGITS, equals, is_exact, shown, stated
 from symopt.document import Block, Document, Equation, Heading, Inline, Paragraph, Table, Term, Tex
+from symopt.linalg.forms import assumptions
 from symopt.linalg.forms.kinds import DefinitenessKind, QuadraticKind
-from symopt.linalg.forms.notation import LARGEST_SHOWN, fresh_symbols, indexed, listed, notation, weighted_squares
+from symopt.linalg.forms.notation import (
+    LARGEST_SHOWN,
+    Letters,
+    fresh_symbols,
+    indexed,
+    listed,
+    weighted_squares,
+)
 
 if TYPE_CHECKING:
     from symopt.linalg.forms.quadratic import Axis, QuadraticForm
 
 _LARGEST_IN_DETAIL = 4
-_A, _B = notation("A"), notation("b")
 
 
 def write_up(result: QuadraticForm) -> Document:
-    notes = [Paragraph(f"{note}.") for note in result.quadratic.notes]
+    quadratic = result.quadratic
+    symbols = quadratic.A.free_symbols | quadratic.b.free_symbols | quadratic.c.free_symbols
+    # A lone variable is the whole vector, so the two may share a letter.
+    write = Letters([*symbols, *(quadratic.variables if len(quadratic.variables) > 1 else ())])
+    data = (quadratic.A, quadratic.b, sp.Matrix([quadratic.c]))
+    notes = [*(Paragraph(f"{note}.") for note in quadratic.notes), *assumptions.domain(*data)]
+    if quadratic.restrictions:
+        beyond = ". What follows is about the quadratic on all real values, of which those are only a part."
+        notes.append(Paragraph("The formula needs ", listed(quadratic.restrictions), beyond))
+    working = [*(result.stationary_point or ()), *(e for v in result.null_space for e in v), *(result.direction or ())]
+    name = write("A" if quadratic.least_squares is None else "2AᵀA")
+    divisions = list(assumptions.divisions(name, quadratic.A, working if symbols else []))
     if result.quadratic.least_squares is not None:
-        return Document("Least squares", list(_least_squares(result, *result.quadratic.least_squares)))
+        return Document(
+            "Least squares", [*_least_squares(write, result, *result.quadratic.least_squares), *notes, *divisions]
+        )
     return Document(
-        "Minimizing a quadratic", [*_statement(result), *notes, *_curvature(result), *_minima(result), *_axes(result)]
+        "Minimizing a quadratic",
+        [
+            *_statement(write, result),
+            *notes,
+            *_curvature(write, result),
+            *_minima(write, result),
+            *divisions,
+            *_axes(write, result),
+        ],
     )
 
 
-def _statement(result: QuadraticForm) -> Iterator[Block]:
+def _statement(write: Letters, result: QuadraticForm) -> Iterator[Block]:
     quadratic = result.quadratic
-    form = notation("f(x) = ½xᵀAx − bᵀx" + (" + c" if quadratic.c != 0 else ""))
-    data = [stated(_A, quadratic.A), stated(_B, quadratic.b)]
-    data += [stated(notation("c"), quadratic.c)] if quadratic.c != 0 else []
+    form = write("f(x) = ½xᵀAx − bᵀx" + (" + c" if quadratic.c != 0 else ""))
+    data = [stated(write("A"), quadratic.A), stated(write("b"), quadratic.b)]
+    data += [stated(write("c"), quadratic.c)] if quadratic.c != 0 else []
     if quadratic.formula is not None:
         yield Paragraph("The quadratic")
-        yield Equation(notation("f"), quadratic.formula)
+        yield Equation(write("f"), quadratic.formula)
         yield Paragraph("in the variables ", sp.Tuple(*quadratic.variables), " has the form ", form, ", with")
     elif quadratic.was_symmetric:
         yield Paragraph("The quadratic is ", form, ", with")
     else:
         yield Paragraph(
             *("The given matrix is not symmetric. Only its symmetric part affects ", form, ", so "),
-            *(_A, " is replaced by ", notation("(A + Aᵀ)/2"), ":"),
+            *(write("A"), " is replaced by ", write("(A + Aᵀ)/2"), ":"),
         )
     if quadratic.A.rows <= 2 * LARGEST_SHOWN:
         yield Equation(listed(data))
     else:
-        yield Paragraph(_A, f" of size {quadratic.A.rows}×{quadratic.A.rows}.")
+        yield Paragraph(write("A"), f" of size {quadratic.A.rows}×{quadratic.A.rows}.")
 
 
-def _curvature(result: QuadraticForm) -> Iterator[Block]:
+def _curvature(write: Letters, result: QuadraticForm) -> Iterator[Block]:
     tests = result.definiteness
     yield Heading("Curvature")
-    opening = ("The gradient is ", notation("∇f(x) = Ax − b"), " and the Hessian is ", _A)
+    opening = ("The gradient is ", write("∇f(x) = Ax − b"), " and the Hessian is ", write("A"))
     if tests.matrix.rows > LARGEST_SHOWN:
         yield Paragraph(*opening, ". The signs of its pivots decide its definiteness.")
     elif tests.eigenvalues is None or tests.kind is DefinitenessKind.CONDITIONAL:
@@ -65,40 +93,40 @@ def _curvature(result: QuadraticForm) -> Iterator[Block]:
         yield Paragraph(*opening, ", whose eigenvalues are")
         yield Equation(listed(stated(indexed(r"\lambda", "λ", k + 1), v) for k, v in enumerate(tests.eigenvalues)))
     if tests.kind is not DefinitenessKind.CONDITIONAL:
-        yield Paragraph("So ", _A, f" is {tests.kind.words}.")
+        yield Paragraph("So ", write("A"), f" is {tests.kind.words}.")
     elif tests.condition == sp.false:
-        yield Paragraph("So ", _A, " is not positive definite for any values of the symbols.")
+        yield Paragraph("So ", write("A"), " is not positive definite for any values of the symbols.")
     else:
-        yield Paragraph("So ", _A, " is positive definite exactly when ", tests.condition, ".")
+        yield Paragraph("So ", write("A"), " is positive definite exactly when ", tests.condition, ".")
 
 
-def _minima(result: QuadraticForm) -> Iterator[Block]:
+def _minima(write: Letters, result: QuadraticForm) -> Iterator[Block]:
     if result.kind is QuadraticKind.UNBOUNDED:
-        yield from _descent(result)
+        yield from _descent(write, result)
         return
     quadratic, point = result.quadratic, result.x
     yield Heading("Minima" if result.kind is QuadraticKind.MANY_MINIMA else "Minimum")
     if point is None or (result.kind is QuadraticKind.CONDITIONAL and result.condition == sp.false):
         yield Paragraph(
-            *("There is a minimum only where ", _A, " is positive semidefinite and ", notation("Ax = b")),
+            *("There is a minimum only where ", write("A"), " is positive semidefinite and ", write("Ax = b")),
             " has a solution, and it is then not unique. Otherwise the quadratic is unbounded below.",
         )
         return
-    yield Paragraph(
-        "The gradient vanishes where ", notation("Ax = b"), ":" if quadratic.A.rows <= LARGEST_SHOWN else "."
-    )
-    yield from _solution(result, quadratic.A, quadratic.b, "x")
-    yield Paragraph("Since ", notation("Ax* = b"), ", the least value is")
-    rule = notation("c − ½bᵀx*" if quadratic.c != 0 else "−½bᵀx*")
+    yield Paragraph("The gradient vanishes where ", write("Ax = b"), ":" if quadratic.A.rows <= LARGEST_SHOWN else ".")
+    yield from _solution(write, result, quadratic.A, quadratic.b, "x")
+    yield Paragraph("Since ", write("Ax* = b"), ", the least value is")
+    rule = write("c − ½bᵀx*" if quadratic.c != 0 else "−½bᵀx*")
     steps = [rule]
     if is_exact(quadratic.b, point, quadratic.c) and len(point) <= _LARGEST_IN_DETAIL and any(quadratic.b):
         half = Term.of(sp.S.Half) * quadratic.b.T * point
         steps.append(Tex("#1", "#1", (quadratic.c - half if quadratic.c != 0 else -half,)))
-    yield equals(notation("f(x*)"), *steps, result.value)
+    yield equals(write("f(x*)"), *steps, result.value)
 
 
-def _solution(result: QuadraticForm, matrix: sp.MatrixBase, side: sp.MatrixBase, letter: str) -> Iterator[Block]:
-    best = notation(f"{letter}*")
+def _solution(
+    write: Letters, result: QuadraticForm, matrix: sp.MatrixBase, side: sp.MatrixBase, letter: str
+) -> Iterator[Block]:
+    best = write(f"{letter}*")
     if matrix.rows <= LARGEST_SHOWN:
         yield equals(Term.of(shown(matrix)) * sp.Matrix(result.quadratic.variables), side, using=[matrix])
     if not result.null_space:
@@ -119,7 +147,7 @@ def _solution(result: QuadraticForm, matrix: sp.MatrixBase, side: sp.MatrixBase,
     yield Paragraph("for all real ", listed(weights), ". The first vector is the minimizer nearest the origin.")
 
 
-def _descent(result: QuadraticForm) -> Iterator[Block]:
+def _descent(write: Letters, result: QuadraticForm) -> Iterator[Block]:
     direction, quadratic = result.direction, result.quadratic
     yield Heading("No minimum")
     if direction is None:
@@ -128,37 +156,46 @@ def _descent(result: QuadraticForm) -> Iterator[Block]:
     curvature, slope = result.definiteness.energy(direction), neat(quadratic.b.dot(direction))
     if curvature == 0:
         yield Paragraph(
-            *(notation("Ax = b"), " has no solution, since ", _B, " has a component in the null space of ", _A),
+            *(
+                write("Ax = b"),
+                " has no solution, since ",
+                write("b"),
+                " has a component in the null space of ",
+                write("A"),
+            ),
             ". The quadratic is linear along the null vector",
         )
     else:
         yield Paragraph("The curvature is negative along")
     facts = {"d": direction, "dᵀAd": curvature, "bᵀd": slope}
-    yield Equation(listed(stated(notation(name), value) for name, value in facts.items()))
+    yield Equation(listed(stated(write(name), value) for name, value in facts.items()))
     yield Paragraph("On the line through the origin in that direction,")
     t = sp.Symbol("tau" if sp.Symbol("t") in quadratic.A.row_join(quadratic.b).free_symbols else "t")
-    constant = " + c" if quadratic.c != 0 else ""
-    rule = Tex(
-        rf"\tfrac{{1}}{{2}} #1^2 d^{{\mathsf{{T}}}}Ad - #1 b^{{\mathsf{{T}}}}d{constant}",
-        f"½#1²·dᵀAd − #1·bᵀd{constant}",
-        (t,),
-    )
+    terms = (write("dᵀAd"), write("bᵀd"), write("c"))
+    constant = " + #4" if quadratic.c != 0 else ""
+    rule = Tex(rf"\tfrac{{1}}{{2}} #1^2 #2 - #1 #3{constant}", f"½#1²·#2 − #1·#3{constant}", (t, *terms))
     along = shown(curvature / 2) * t**2 - shown(slope) * t + shown(quadratic.c)
     exact = is_exact(curvature / 2, slope, quadratic.c)
-    yield Equation(Tex("f(#1 d)", "f(#1·d)", (t,)), rule, along, relation="=" if exact else "≈")
-    yield Paragraph("which tends to ", notation("−∞"), " as ", t, " grows. The quadratic is unbounded below.")
+    yield Equation(
+        Tex("#2(#1 #3)", "#2(#1·#3)", (t, write("f"), write("d"))), rule, along, relation="=" if exact else "≈"
+    )
+    yield Paragraph("which tends to ", write("−∞"), " as ", t, " grows. The quadratic is unbounded below.")
     if result.stationary_point is not None and result.definiteness.kind is not DefinitenessKind.CONDITIONAL:
         name = "saddle" if result.definiteness.kind is DefinitenessKind.INDEFINITE else "maximum"
-        yield Paragraph("The stationary point ", stated(notation("x*"), result.stationary_point), f" is a {name}.")
+        yield Paragraph("The stationary point ", stated(write("x*"), result.stationary_point), f" is a {name}.")
 
 
-def _axes(result: QuadraticForm) -> Iterator[Block]:
+def _axes(write: Letters, result: QuadraticForm) -> Iterator[Block]:
     quadratic = result.quadratic
     if quadratic.A.rows > LARGEST_SHOWN or result.definiteness.rank == 0 or (axes := result.axes) is None:
         return
     yield Heading("Principal axes")
     yield Paragraph(
-        "The principal axes are unit eigenvectors ", notation("qₖ"), " of ", _A, ". Along them the cross terms vanish:"
+        "The principal axes are unit eigenvectors ",
+        write("qₖ"),
+        " of ",
+        write("A"),
+        ". Along them the cross terms vanish:",
     )
     scale = 1 if quadratic.formula is None else sp.S.Half
     weights = [scale * axis.eigenvalue for axis in axes]
@@ -166,12 +203,12 @@ def _axes(result: QuadraticForm) -> Iterator[Block]:
     forms = [sp.factor_terms(shown(axis.direction).dot(x)) for axis in axes]
     exact = is_exact(*weights, *(axis.direction for axis in axes))
     total = weighted_squares([shown(weight) for weight in weights], forms)
-    yield Equation(notation("xᵀAx" if scale == 1 else "½xᵀAx"), total, relation="=" if exact else "≈")
-    header: list[Inline] = [notation("k"), notation("λₖ"), notation("qₖ")]
+    yield Equation(write("xᵀAx" if scale == 1 else "½xᵀAx"), total, relation="=" if exact else "≈")
+    header: list[Inline] = [write("k"), write("λₖ"), write("qₖ")]
     rows: list[list[Inline]] = [[k + 1, shown(a.eigenvalue), shown(a.direction)] for k, a in enumerate(axes)]
     halves = [axis.half_axis for axis in axes if axis.half_axis is not None]
     if halves:
-        yield _level_set(result, axes)
+        yield _level_set(write, result, axes)
         header.append("half-axis")
         for row, axis in zip(rows, axes, strict=True):
             row.append("none" if axis.half_axis is None else shown(axis.half_axis))
@@ -180,12 +217,12 @@ def _axes(result: QuadraticForm) -> Iterator[Block]:
         yield Paragraph(f"Decimals are rounded to {SHOWN_DIGITS} digits.")
 
 
-def _level_set(result: QuadraticForm, axes: list[Axis]) -> Paragraph:
+def _level_set(write: Letters, result: QuadraticForm, axes: list[Axis]) -> Paragraph:
     quadratic, centre = result.quadratic, result.stationary_point
     if quadratic.formula is None:
-        equation = notation("(x − x*)ᵀA(x − x*) = 1" if any(quadratic.b) else "xᵀAx = 1")
+        equation = write("(x − x*)ᵀA(x − x*) = 1" if any(quadratic.b) else "xᵀAx = 1")
     else:
-        equation = stated(notation("f"), neat(result.stationary_value + quadratic.level))
+        equation = stated(write("f"), neat(result.stationary_value + quadratic.level))
     found = [signs(axis.eigenvalue * quadratic.level) for axis in axes]
     shapes = {
         (2, 0, 0): "an ellipse",
@@ -201,31 +238,31 @@ def _level_set(result: QuadraticForm, axes: list[Axis]) -> Paragraph:
     length = sp.sqrt(shown(2 * quadratic.level) / sp.Symbol("λₖ"), evaluate=False)
     return Paragraph(
         *("The level set ", equation, f" is {shape} " if shape else " is ", "centred at ", shown(centre), ". "),
-        *("Its half-axis along ", notation("qₖ"), " has length ", length, "."),
+        *("Its half-axis along ", write("qₖ"), " has length ", length, "."),
     )
 
 
-def _least_squares(result: QuadraticForm, matrix: sp.MatrixBase, target: sp.MatrixBase) -> Iterator[Block]:
+def _least_squares(
+    write: Letters, result: QuadraticForm, matrix: sp.MatrixBase, target: sp.MatrixBase
+) -> Iterator[Block]:
     gram, projected = result.quadratic.A / 2, result.quadratic.b / 2
     fits_page = max(matrix.shape) <= 2 * LARGEST_SHOWN
-    goal = ("The task is to minimize ", notation("‖Au − f‖²"))
+    goal = ("The task is to minimize ", write("‖Au − f‖²"))
     if fits_page:
         yield Paragraph(*goal, ", with")
-        yield Equation(listed([stated(_A, matrix), stated(notation("f"), target)]))
+        yield Equation(listed([stated(write("A"), matrix), stated(write("f"), target)]))
     else:
-        yield Paragraph(*goal, ", with ", _A, f" of size {matrix.rows}×{matrix.cols}.")
+        yield Paragraph(*goal, ", with ", write("A"), f" of size {matrix.rows}×{matrix.cols}.")
     yield Heading("Normal equations")
     yield Paragraph("The square is a convex quadratic, so it is least exactly where its gradient vanishes:")
-    yield Equation(notation("∇‖Au − f‖²"), notation("2Aᵀ(Au − f)"), 0)
-    yield Paragraph(
-        "These are the normal equations ", notation("AᵀAu = Aᵀf"), ":" if gram.rows <= LARGEST_SHOWN else "."
-    )
-    yield from _solution(result, gram, projected, "u")
+    yield Equation(write("∇‖Au − f‖²"), write("2Aᵀ(Au − f)"), 0)
+    yield Paragraph("These are the normal equations ", write("AᵀAu = Aᵀf"), ":" if gram.rows <= LARGEST_SHOWN else ".")
+    yield from _solution(write, result, gram, projected, "u")
     if result.kind is QuadraticKind.CONDITIONAL and result.condition != sp.false:
-        yield Paragraph("The matrix ", notation("AᵀA"), " is positive definite when ", result.condition, ".")
+        yield Paragraph("The matrix ", write("AᵀA"), " is positive definite when ", result.condition, ".")
     yield Heading("Residual")
     if fits_page:
-        yield Paragraph("The residual is orthogonal to the columns of ", _A, ":")
-        yield equals(notation("f − Au*"), (target - matrix * result.x).applyfunc(neat))
+        yield Paragraph("The residual is orthogonal to the columns of ", write("A"), ":")
+        yield equals(write("f − Au*"), (target - matrix * result.x).applyfunc(neat))
     yield Paragraph("The least value is")
-    yield equals(notation("‖Au* − f‖²"), result.value)
+    yield equals(write("‖Au* − f‖²"), result.value)

@@ -9,17 +9,20 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import sympy as sp
+from sympy.polys.domains.domainelement import DomainElement
 from sympy.polys.rings import sring
 
 from symopt.algebra.constants import approximate
-from symopt.algebra.signs import NEGATIVE, POSITIVE, signs
+from symopt.algebra.signs import NEGATIVE, POSITIVE, Condition, Signs, signs
 from symopt.algebra.tidy import neat
 from symopt.errors import SymoptError
 from symopt.linalg.forms.entries import is_gaussian_rational, is_zero, rationalized
 from symopt.storage import stored
+
+Element: TypeAlias = DomainElement
 
 _WORK = 12_000_000  # roughly microseconds
 _WORK_WITH_IRRATIONALS = 100_000
@@ -65,12 +68,15 @@ class Reduction:
     def null_space(self) -> list[sp.ImmutableMatrix]:
         return [square.direction for square in self.squares if square.pivot == 0]
 
-    def direction_with(self, sign: frozenset[int]) -> sp.ImmutableMatrix | None:
-        return next((square.direction for square in self.squares if signs(square.pivot) == sign), None)
+    def direction_with(self, sign: Signs, given: Sequence[Condition] = ()) -> sp.ImmutableMatrix | None:
+        return next((square.direction for square in self.squares if signs(square.pivot, given) == sign), None)
 
 
-class Ring:
-    """The entries, times a common denominator, as integers or as polynomials in whatever else they hold."""
+class EntryRing:
+    """The entries, times a common denominator, as integers or as polynomials in whatever else they hold.
+
+    These are SymPy's, since Hermitian matrices need Gaussian integers, which FLINT's polynomials lack.
+    """
 
     def __init__(self, entries: Sequence[sp.Expr]) -> None:
         self._masks: dict[sp.Expr, sp.Expr] = {}
@@ -90,14 +96,14 @@ class Ring:
         self.domain = ring.to_domain() if ring.gens else ring.domain
         self.elements = polynomials if ring.gens else [polynomial.LC for polynomial in polynomials]
 
-    def expression(self, element: Any) -> sp.Expr:
+    def expression(self, element: Element) -> sp.Expr:
         return self.domain.to_sympy(element).xreplace(self._masks)
 
-    def vanishes(self, element: Any) -> bool:
+    def vanishes(self, element: Element) -> bool:
         """Irrational numbers and functions obey identities that the polynomials know nothing of."""
         return not element or (self.domain.is_PolynomialRing and is_zero(self.expression(element)))
 
-    def quotient(self, numerator: Any, denominator: Any) -> sp.Expr:
+    def quotient(self, numerator: Element, denominator: Element) -> sp.Expr:
         if self.vanishes(numerator):
             return sp.S.Zero
         if self.domain.is_ZZ:
@@ -106,7 +112,7 @@ class Ring:
             numerator, denominator = numerator.cancel(denominator)
         return neat(self.expression(numerator) / self.expression(denominator))
 
-    def cost(self, element: Any) -> float:
+    def cost(self, element: Element) -> float:
         """The product of two of these is roughly the microseconds that an elimination step spends on them."""
         if self.domain.is_PolynomialRing:
             return 3 * len(element)
@@ -127,7 +133,7 @@ class _Elimination:
     def __init__(self, matrix: sp.MatrixBase, b: sp.MatrixBase | None, *, vectors: bool) -> None:
         n = self.n = matrix.rows
         entries = list(matrix if b is None else matrix.row_join(b))
-        self.ring = Ring(entries)
+        self.ring = EntryRing(entries)
         domain, width = self.ring.domain, len(entries) // n
         self.rows = [self.ring.elements[i * width : (i + 1) * width] for i in range(n)]
         self.rows += [[domain.one if i == j else domain.zero for j in range(width)] for i in range(n * vectors)]
@@ -159,7 +165,7 @@ class _Elimination:
         solution = self._vector([row[self.n] for row in rows[self.n :]], -self.previous) if solvable else None
         return Reduction(tuple(squares), breakdown, solution)
 
-    def _vector(self, numerators: Sequence[Any], denominator: Any) -> sp.ImmutableMatrix:
+    def _vector(self, numerators: Sequence[Element], denominator: Element) -> sp.ImmutableMatrix:
         return sp.ImmutableMatrix([self.ring.quotient(entry, denominator) for entry in numerators if self.vectors])
 
     def _null_square(self, k: int) -> Square:

@@ -18,7 +18,7 @@ from symopt.algebra.real_roots import root_balls
 from symopt.algebra.tidy import neat
 from symopt.arithmetic.balls import precision
 from symopt.linalg.forms.entries import adjoint, is_complex, is_gaussian_rational, is_long, rationalized, square_root
-from symopt.linalg.forms.reduction import Ring, TooMuchWork, reduce
+from symopt.linalg.forms.reduction import EntryRing, TooMuchWork, reduce
 from symopt.storage import stored
 
 _LARGEST_EXACT_BASIS = 8
@@ -124,7 +124,7 @@ def _rational_factors(matrix: sp.MatrixBase, variable: sp.Symbol) -> list[tuple[
 
 
 def _general_factors(matrix: sp.MatrixBase, variable: sp.Symbol) -> list[tuple[sp.Expr, int]] | None:
-    n, ring = matrix.rows, Ring(list(matrix))
+    n, ring = matrix.rows, EntryRing(list(matrix))
     generators = len(getattr(ring.domain, "gens", ()))
     if n > (12 if generators <= 2 else 5 if generators <= 10 else 4):
         return None

@@ -13,9 +13,8 @@ from flint import acb, arb
 from symopt.algebra.polynomials import to_fmpq
 from symopt.arithmetic import balls, decimals
 from symopt.arithmetic.balls import Ball
-from symopt.compiler.graph import Graph
 from symopt.compiler.kernel import Kernel
-from symopt.compiler.reader import Reader
+from symopt.compiler.reader import graph_of
 from symopt.errors import SymoptError
 
 Coefficient: TypeAlias = Any
@@ -116,9 +115,7 @@ def enclose(expression: sp.Expr, values: Mapping[sp.Expr, Ball]) -> Ball:
     """An expression as a complex ball. Raises `NotSmooth` where it is undefined."""
     if expression.is_Rational:
         return acb(to_fmpq(expression))
-    graph = Graph(len(values))
-    output = Reader(graph, dict(zip(values, graph.inputs, strict=True))).read(expression)
-    (ball,) = Kernel(graph, [output]).on_balls(list(values.values()), is_complex=True)
+    (ball,) = Kernel(*graph_of([expression], list(values))).on_balls(list(values.values()), is_complex=True)
     if not ball.is_finite():
         raise NotSmooth(type(expression).__name__ if expression.is_Function else "a quotient or a power")
     return ball

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from fractions import Fraction
 from typing import Any
@@ -13,17 +13,20 @@ import numpy as np
 import sympy as sp
 
 from symopt.algebra.expressions import size
+from symopt.algebra.intervals import LINE
 from symopt.arithmetic import balls
 from symopt.compiler.model import Model
+from symopt.display import Value
 from symopt.document import Document, Inline, Paragraph, Presentable, Term, Tex
 from symopt.linalg.forms import DefinitenessKind, definiteness_kind
 from symopt.linalg.forms.entries import whole_multiple
 from symopt.linalg.forms.reduction import reduce
 from symopt.problems import Objective, calculus, writing
 from symopt.storage import stored
-from symopt.theory.stationary import classification, convex_proofs, given, search, values
+from symopt.theory.stationary import classification, convexity_proofs, given, search, values
 from symopt.theory.stationary.equations import real_solutions
-from symopt.theory.stationary.given import Box, is_inside
+from symopt.theory.stationary.given import Box
+from symopt.theory.stationary.region import Region
 from symopt.theory.stationary.search import Array, Floats
 from symopt.theory.stationary.values import Place, Point
 from symopt.verification.system import System
@@ -32,6 +35,7 @@ _SAMPLES = 400
 _MOST_CANDIDATES = 12
 _SCALES = (2.0, 10.0, 0.1, 1e3, 1e-4, 1e6)
 _LARGEST_SYMBOLIC = 2000
+_NOT_SETTLED = "It was not settled for all values of the symbols."
 
 
 @stored
@@ -49,8 +53,8 @@ class Convexity(Presentable):
     box: Box | None
     answer: Answer
     reason: tuple[Inline, ...]
-    witness: Any = None
-    direction: Any = None
+    witness: Value | None = None
+    direction: Value | None = None
 
     @property
     def convex(self) -> bool | None:
@@ -71,7 +75,7 @@ class Convexity(Presentable):
         return Document("Convexity", [*writing.statement(objective), *derivatives, verdict])
 
     def to_dict(self) -> dict[str, Any]:
-        def text(value: Any) -> Any:
+        def text(value: Value | None) -> str | list[str] | None:
             if isinstance(value, sp.MatrixBase):
                 return list(map(values.as_text, value))
             return None if value is None else values.as_text(value)
@@ -87,48 +91,42 @@ class Convexity(Presentable):
         }
 
 
-def convexity(objective: Any, box: Any = None, *, variables: Any = None, params: Any = None) -> Convexity:
+def convexity(objective: object, box: object = None, *, variables: object = None, params: object = None) -> Convexity:
     """Whether the objective is convex on its domain, or on the part of it in `box`."""
     posed = classification.real_objective(objective, variables, params)
-    region = None if box is None else given.read_box(box, posed.variables)
-    has_numbers = not posed.statement.symbols
-    found = _of_quadratic(posed, region) if posed.is_quadratic else None
-    if found is None and has_numbers:
-        samples = _samples(posed, region)
-        found = _curving_down(posed, region, samples)
-        if found is None:
-            found = _above_a_chord(posed, region, samples)
-    if found is not None:
-        return found
-    if proof := _proof(posed, region):
-        return Convexity(posed, region, Answer.YES, proof)
-    reason = "No proof was found, and no point at which convexity fails. " + "A box may allow a proof." * (
-        region is None
-    )
-    return Convexity(
-        posed,
-        region,
-        Answer.UNKNOWN,
-        (reason.strip() if has_numbers else "It was not settled for all values of the symbols.",),
-    )
+    region = Region(posed, None if box is None else given.read_box(box, posed.variables))
+    found = _of_quadratic(region) if posed.is_quadratic else None
+    if found is None and not posed.statement.symbols:
+        samples = _in_domain(region, _samples(region))
+        found = _curving_down(region, samples) if len(samples) else None
+        found = _above_a_chord(region, samples) if found is None and len(samples) > 1 else found
+    found = _proof(region) if found is None else found
+    return replace(found, reason=(*region.described("This is on its domain, where "), *found.reason))
 
 
-def _column(objective: Objective, entries: Any) -> Any:
+def _column(objective: Objective, entries: Point | list[sp.Expr] | sp.MatrixBase) -> Value:
     return objective.shaped(sp.ImmutableMatrix(entries))
 
 
-def _of_quadratic(objective: Objective, box: Box | None) -> Convexity | None:
+def _of_quadratic(region: Region) -> Convexity | None:
+    objective, box = region.objective, region.box
     hessian = objective.residual_jacobian
     kind = definiteness_kind(hessian)
     if kind is DefinitenessKind.CONDITIONAL:
         return None
     fact = f"Its Hessian is constant and {kind.words}"
     if kind.sign > 0:
+        if region.domain and convexity_proofs.as_convex_set(region) is None:
+            return None
         strictly = ", so it is even strictly convex" * (kind is DefinitenessKind.POSITIVE_DEFINITE)
         return Convexity(objective, box, Answer.YES, (f"{fact}{strictly}.",))
     if hessian.free_symbols and kind is DefinitenessKind.NEGATIVE_SEMIDEFINITE:
         return None
-    centre = [(low + high) / 2 for low, high in box] if box else [0] * hessian.rows
+    centre = tuple((low + high) / 2 for low, high in box) if box else (sp.S.Zero,) * hessian.rows
+    if not region.contains(centre, strictly=True):
+        if (inner := _inner_point(region)) is None:
+            return None
+        centre = inner
     squares = () if hessian.free_symbols else reduce(hessian).squares
     direction = next((_column(objective, whole_multiple(s.direction)) for s in squares if s.pivot.is_negative), None)
     along: list[Inline] = (
@@ -137,19 +135,45 @@ def _of_quadratic(objective: Objective, box: Box | None) -> Convexity | None:
     return Convexity(objective, box, Answer.NO, (fact, *along, "."), _column(objective, centre), direction)
 
 
-def _samples(objective: Objective, box: Box | None) -> Array:
-    """Simple points first, since the witness is to be checked by hand."""
-    count = len(objective.variables)
+def _samples(region: Region) -> Array:
+    """Simple points first, since the witness is to be checked by hand. Some may lie outside the domain."""
+    objective, box, count = region.objective, region.box, len(region.variables)
     grid = itertools.islice(itertools.product((0, 1, -1, 2, 0.5, -2), repeat=count), 216)
     simple = np.array(sorted(grid, key=lambda point: sum(abs(x) + (x % 1) * 4 for x in point)), float)
     cube = search.spread(max(16, _SAMPLES // max(1, count * count // 25)), count)
-    if count == 1:
+    if count == 1 and not objective.statement.symbols:
         simple = np.vstack([simple, _between_inflections(objective)])
+    if region.domain:
+        simple = np.vstack([simple, _within_stretches(region, cube)])
     if box is None:
         return np.vstack([simple, *((2 * cube - 1) * scale for scale in _SCALES), cube * 2])
     low, high = given.float_ends(box)
     points = np.vstack([simple, low + (high - low) * np.vstack([cube, cube**8, 1 - cube**8])])
     return np.asarray(points[((low < points) & (points < high)).all(axis=1)])
+
+
+def _within_stretches(region: Region, cube: Array) -> Array:
+    """Points that meet the conditions on single variables, however narrow or far off their intervals are."""
+    columns = []
+    for x, shares in zip(region.variables, np.vstack([np.full(cube.shape[1], 0.5), cube]).T, strict=True):
+        is_bounded = any(condition.expression.free_symbols == {x} for condition in region.domain)
+        stretch = (region.stretch(x) if is_bounded else None) or [LINE]
+        ends = np.array([[float(end.value) for end in interval.ends] for interval in stretch])
+        low, high = np.resize(ends, (len(shares), 2)).T
+        with np.errstate(all="ignore"):
+            odds = shares / (1 - shares)
+            above = np.where(np.isfinite(high), low + (high - low) * shares, low + odds)
+            columns.append(np.where(np.isfinite(low), above, np.where(np.isfinite(high), high - odds, np.log(odds))))
+    points = np.array(columns).T
+    return np.asarray(points[np.isfinite(points).all(axis=1)])
+
+
+def _inner_point(region: Region) -> Point | None:
+    """A simple point at which every condition holds strictly."""
+    samples = _samples(region)
+    samples = samples if region.objective.statement.symbols else _in_domain(region, samples)
+    points = (point for sample in samples[:_SAMPLES] for point in dict.fromkeys(_roundings(sample)))
+    return next((point for point in points if region.contains(point, strictly=True)), None)
 
 
 def _between_inflections(objective: Objective) -> Array:
@@ -168,7 +192,22 @@ def _roundings(vector: Array) -> Iterator[Point]:
         yield tuple(sp.Rational(Fraction(entry).limit_denominator(largest)) for entry in vector.tolist())
 
 
-def _curving_down(objective: Objective, box: Box | None, samples: Array) -> Convexity | None:
+def _in_domain(region: Region, samples: Array) -> Array:
+    """As far as floats tell, so that points outside it do not crowd out those that can be witnesses."""
+    if not region.domain:
+        return samples
+    margins = values.kernel_of(tuple(c.expression for c in region.domain), region.variables)
+    with balls.precision(64):
+        found = [margins.on_balls(balls.to_balls(sample)) for sample in samples.tolist()]
+    is_inside = [
+        all(m.is_finite() and int(m > 0) - int(m < 0) in c.allowed for m, c in zip(row, region.domain, strict=True))
+        for row in found
+    ]
+    return samples[np.array(is_inside, bool)]
+
+
+def _curving_down(region: Region, samples: Array) -> Convexity | None:
+    objective, box = region.objective, region.box
     floats = Floats(objective)
     hessians = floats.hessians(samples)
     usable = np.isfinite(hessians).all(axis=(1, 2)) & np.isfinite(floats.evaluate("value", samples)[:, 0])
@@ -179,7 +218,7 @@ def _curving_down(objective: Objective, box: Box | None, samples: Array) -> Conv
         lowest = directions[index, :, 0]
         for point in dict.fromkeys(_roundings(samples[usable][index])):
             if not (
-                is_inside(objective.variables, point, box)
+                region.contains(point, strictly=True)
                 and classification.is_defined(objective, point)
                 and classification.is_smooth(objective, point)
             ):
@@ -209,8 +248,9 @@ def _curvature_witness(objective: Objective, box: Box | None, point: Point, dire
     return Convexity(objective, box, Answer.NO, tuple(reason), _column(objective, point), _column(objective, direction))
 
 
-def _above_a_chord(objective: Objective, box: Box | None, samples: Array) -> Convexity | None:
+def _above_a_chord(region: Region, samples: Array) -> Convexity | None:
     """A witness that needs no derivative, for kinks, jumps and poles."""
+    objective, box = region.objective, region.box
     floats, few = Floats(objective), samples[:12]
     pairs = np.array([*itertools.combinations(few, 2), *itertools.pairwise(samples)]).reshape(-1, 2, samples.shape[1])
     first, middle, last = (floats.evaluate("value", x)[:, 0] for x in (pairs[:, 0], pairs.mean(axis=1), pairs[:, 1]))
@@ -223,7 +263,7 @@ def _above_a_chord(objective: Objective, box: Box | None, samples: Array) -> Con
             left, top, right = (place.enclosures([objective.expr], 512)[0] for place in places)
             with balls.precision(512):
                 is_above = 2 * top > left + right
-            if is_above and all(is_inside(objective.variables, end, box) for end in (a, b)):
+            if is_above and all(map(region.contains, (a, centre, b))):
                 ends = [Term.of(writing.derivative(objective, 0, writing.listed(point))) for point in (a, b)]
                 chord = (places[0].value(objective.expr) + places[2].value(objective.expr)) / 2
                 top_value = values.stated(
@@ -243,26 +283,32 @@ def _above_a_chord(objective: Objective, box: Box | None, samples: Array) -> Con
     return None
 
 
-def _proof(objective: Objective, box: Box | None) -> tuple[Inline, ...]:
-    curvature = "second derivative" if len(objective.variables) == 1 else "Hessian"
-    conditions = convex_proofs.convex_domain(objective, box) if size(objective.expr) <= _LARGEST_SYMBOLIC else None
-    if conditions is not None and (not conditions or objective.statement.symbols or _has_a_domain(objective, box)):
-        region = convex_proofs.Region(objective.variables, box, conditions)
-        relations = [part for condition in conditions for part in (" and ", condition.relation)][1:]
-        where: tuple[Inline, ...] = ("This is on its domain, where ", *relations, ". ") if conditions else ()
-        if convex_proofs.has_semidefinite_hessian(objective.expr, region):
-            minors = "No principal minor of its Hessian is ever negative, so the Hessian is positive semidefinite."
-            return (*where, "Its second derivative is never negative." if len(objective.variables) == 1 else minors)
-        if convex_proofs.is_composed_convexly(objective.expr, region):
-            rules = "sums, maxima, norms, and compositions"
-            return (*where, f"It is built from convex parts by steps that keep convexity: {rules}.")
-    if box is not None and not objective.statement.symbols and convex_proofs.is_enclosed_as_definite(objective, box):
-        return (
-            f"Ball arithmetic proves that its {curvature} is "
-            f"positive{' definite' * (curvature == 'Hessian')} throughout.",
-        )
-    return ()
-
-
-def _has_a_domain(objective: Objective, box: Box | None) -> bool:
-    return bool(np.isfinite(Floats(objective).evaluate("value", _samples(objective, box))).any())
+def _proof(region: Region) -> Convexity:
+    objective, box, is_scalar = region.objective, region.box, len(region.variables) == 1
+    minors = "No principal minor of its Hessian is ever negative, so the Hessian is positive semidefinite."
+    proofs = {
+        convexity_proofs.has_semidefinite_hessian: "Its second derivative is never negative." if is_scalar else minors,
+        convexity_proofs.is_composed_convexly: (
+            "It is built from convex parts by steps that keep convexity: sums, maxima, norms, and compositions."
+        ),
+        convexity_proofs.is_joined_convexly: (
+            "Each of its pieces is convex, and where two meet it is continuous and its slope does not fall."
+        ),
+    }
+    is_small = size(objective.expr) <= _LARGEST_SYMBOLIC
+    convex_set = convexity_proofs.as_convex_set(region) if is_small else None
+    # The proofs are about the interior, so there has to be one.
+    if convex_set is not None and (not region.domain or _inner_point(region) is not None):
+        for proof, reason in proofs.items():
+            if proof(objective.expr, convex_set):
+                return Convexity(objective, box, Answer.YES, (reason,))
+    has_numbers = not objective.statement.symbols
+    is_whole_box = convex_set is not None or not objective.conditions
+    if box is not None and has_numbers and is_whole_box and convexity_proofs.is_enclosed_as_definite(objective, box):
+        fact = "second derivative is positive" if is_scalar else "Hessian is positive definite"
+        return Convexity(objective, box, Answer.YES, (f"Ball arithmetic proves that its {fact} throughout.",))
+    reason = "No proof was found, and no point at which convexity fails." if has_numbers else _NOT_SETTLED
+    reason += " The domain was not shown to be convex." * bool(is_small and convex_set is None and region.domain)
+    return Convexity(
+        objective, box, Answer.UNKNOWN, (reason + " A box may allow a proof." * (has_numbers and not box),)
+    )

@@ -22,6 +22,7 @@ from symopt.theory.stationary.varieties import Solutions, real_variety
 _LARGEST_EQUATION = 3000
 _MOST_PERIODS = 200
 _MOST_CASES = 600
+_MOST_RADICALS = 3
 
 _INVERSES: dict[type, Callable[[sp.Expr], list[sp.Expr]]] = {
     sp.exp: lambda value: [sp.log(value)] if value > 0 else [],
@@ -61,13 +62,45 @@ def real_solutions(
     """
     if not calculus.is_analytic(expressions) or sum(map(size, expressions)) > _LARGEST_EQUATION:
         return None
-    solver = _Solver(tuple(variables), box)
+    solutions = _solved(expressions, tuple(variables), box)
+    has_numbers = all(expression.free_symbols <= {*variables} for expression in expressions)
+    if solutions is not None or not has_numbers:
+        return solutions
     try:
-        solutions = solver.solve([e for e in expressions if e != 0], tuple(variables))
+        powers = [_without_radicals(expression, variables) for expression in expressions]
+    except (TooBig, ZeroDivisionError):
+        return None
+    solutions = _solved(powers, tuple(variables), box) if powers != list(expressions) else None
+    if solutions is None or solutions.families:
+        return None
+    # Some solve the equations only with another sign of a root.
+    solutions.points = [p for p in solutions.points if not any(map(Place(variables, p).sign, expressions))]
+    return solutions
+
+
+def _solved(expressions: Sequence[sp.Expr], variables: tuple[sp.Expr, ...], box: Box | None) -> Solutions | None:
+    solver = _Solver(variables, box)
+    try:
+        solutions = solver.solve([e for e in expressions if e != 0], variables)
     except (_NoClosedForm, TooBig, ZeroDivisionError):
         return None
     solutions.is_periodic = solver.is_periodic
     return solutions
+
+
+def _without_radicals(expression: sp.Expr, variables: Sequence[sp.Expr]) -> sp.Expr:
+    """An expression that vanishes wherever this one does, by a resultant for each root of the variables."""
+    for _ in range(_MOST_RADICALS):
+        roots = (g for g in Ring.of([expression]).generators if g.is_Pow and g.exp.is_Rational and g.has(*variables))
+        if (root := max(roots, key=size, default=None)) is None:
+            break
+        ring = Ring.of([expression, root.base])
+        index, radicand = ring.generators.index(root), ring.power(ring.quotient(root.base), int(root.exp.p))
+        relation = ring.context.gen(index) ** int(root.exp.q) * radicand.denominator - radicand.numerator
+        numerator = ring.quotient(expression).numerator
+        ring.budget.require((len(numerator) * len(relation)) ** root.exp.q <= ring.budget.product)
+        expression = ring.write(numerator.resultant(relation, index))
+    return expression
 
 
 def factors_of(expression: sp.Expr, *, denominator: bool = False) -> list[sp.Expr]:

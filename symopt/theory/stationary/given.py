@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import sympy as sp
+from numpy.typing import NDArray
 
 from symopt.algebra.signs import signs
 from symopt.arithmetic import balls
@@ -27,7 +28,7 @@ def default_box(size: int) -> Box:
     return ((sp.Integer(-10), sp.Integer(10)),) * size
 
 
-def read_box(box: Any, variables: Sequence[sp.Expr]) -> Box:
+def read_box(box: object, variables: Sequence[sp.Expr]) -> Box:
     if isinstance(box, Mapping):
         box = _in_order(box, variables)
         if box is None:
@@ -55,7 +56,7 @@ def is_inside(variables: Sequence[sp.Expr], point: Point, box: Box | None) -> bo
     return all(sign in signs(variable) for variable, sign in zip(variables, taken, strict=True))
 
 
-def float_ends(box: Box) -> tuple[np.ndarray[Any, Any], np.ndarray[Any, Any]]:
+def float_ends(box: Box) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     low, high = np.array(box, float).T
     return low, high
 
@@ -68,13 +69,13 @@ def described(box: Box, variables: Sequence[sp.Expr]) -> list[Inline]:
     return [*parts[1:], *[", …"] * (len(sides) > _MOST_SIDES_SHOWN)]
 
 
-def _in_order(values: Mapping[Any, Any], variables: Sequence[sp.Expr]) -> list[Any] | None:
+def _in_order(values: Mapping[object, object], variables: Sequence[sp.Expr]) -> list[object] | None:
     by_name = {spelling_key(str(name)): value for name, value in values.items()}
     names = [spelling_key(str(variable)) for variable in variables]
     return [by_name[name] for name in names] if set(names) == set(by_name) else None
 
 
-def read_any_point(value: Any, problem: Problem, what: str) -> Point:
+def read_any_point(value: object, problem: Problem, what: str) -> Point:
     """Numbers or, failing that, expressions in symbols. The caller checks how many of those there are."""
     try:
         return read_point(value, problem.variables, what, warn=what == "start")
@@ -85,7 +86,7 @@ def read_any_point(value: Any, problem: Problem, what: str) -> Point:
         return entries
 
 
-def _symbolic_entries(value: Any, problem: Problem) -> Point:
+def _symbolic_entries(value: object, problem: Problem) -> Point:
     """With the problem's own symbols for any that are spelled like them, and with its parameter values put in."""
     given = problem.statement
     known = (*given.variables, *given.symbols, *given.params)

@@ -6,11 +6,10 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import sympy as sp
-from flint import arb
 
 from symopt.algebra.branches import switches
 from symopt.algebra.expressions import size
-from symopt.algebra.signs import signs
+from symopt.algebra.signs import ZERO, Condition, signs
 from symopt.arithmetic import balls
 from symopt.document import Block, Document, Equation, Inline, Paragraph, Presentable, Table, Tex
 from symopt.errors import SymoptError
@@ -19,7 +18,9 @@ from symopt.theory.stationary import classification, given, search, values
 from symopt.theory.stationary.classification import PointKind, StationaryPoint, is_defined, verdict
 from symopt.theory.stationary.equations import real_solutions
 from symopt.theory.stationary.families import family_verdict
-from symopt.theory.stationary.given import Box, is_inside
+from symopt.theory.stationary.given import Box
+from symopt.theory.stationary.kinks import across_kinks
+from symopt.theory.stationary.region import Region
 from symopt.theory.stationary.values import Point
 from symopt.theory.stationary.varieties import Family, Solutions
 
@@ -27,6 +28,7 @@ _MOST_EXACT_VARIABLES = 50
 _LARGEST_EXACT_OBJECTIVE = 4000
 _MOST_WORKED_POINTS = 9
 _LONGEST_POLYNOMIAL = 80
+_DOMAIN = "The domain is where "
 
 
 class StationaryPoints(Presentable, list[StationaryPoint]):
@@ -135,7 +137,7 @@ def _family_blocks(item: StationaryPoint) -> list[Block]:
 
 
 def stationary_points(
-    objective: Any, box: Any = None, *, variables: Any = None, params: Any = None
+    objective: object, box: object = None, *, variables: object = None, params: object = None
 ) -> StationaryPoints:
     """The real points at which the gradient is zero, each with its kind.
 
@@ -157,19 +159,21 @@ def stationary_points(
 def exact_stationary_points(objective: Objective, box: Box | None = None) -> StationaryPoints | None:
     if len(objective.variables) > _MOST_EXACT_VARIABLES or size(objective.expr) > _LARGEST_EXACT_OBJECTIVE:
         return None
-    if not calculus.is_analytic([objective.expr]):
-        return None
-    solutions = real_solutions(list(objective.residual), objective.variables, box)
+    is_analytic = calculus.is_analytic([objective.expr])
+    if is_analytic:
+        solutions = real_solutions(list(objective.residual), objective.variables, box)
+    else:
+        solutions = across_kinks(Region(objective, box))
     if solutions is None or not solutions.is_complete:
         return None
     if objective.statement.symbols:
-        return _with_symbols(objective, solutions)
-    region = box or (given.default_box(len(objective.variables)) if solutions.is_periodic else None)
-    points = [p for p in solutions.points if is_inside(objective.variables, p, region) and _has_gradient(objective, p)]
-    items = [StationaryPoint(objective, p, *verdict(objective, p, is_stationary=True)) for p in ascending(points)]
+        return _with_symbols(Region(objective, None), solutions)
+    region = Region(objective, box or (given.default_box(len(objective.variables)) if solutions.is_periodic else None))
+    points = [p for p in solutions.points if region.contains(p) and (not is_analytic or _has_gradient(objective, p))]
+    items = [_judged(point, region) for point in ascending(points)]
     for family in solutions.families:
         sample = next(
-            (p for p in family.samples if is_inside(objective.variables, p, region) and _has_gradient(objective, p)),
+            (p for p in family.samples if region.contains(p) and _has_gradient(objective, p)),
             None,
         )
         if sample is not None:
@@ -178,11 +182,12 @@ def exact_stationary_points(objective: Objective, box: Box | None = None) -> Sta
                     objective, sample, *family_verdict(objective, family), family.dimension, family.equations
                 )
             )
-        elif not _misses(family, objective.variables, region):
+        elif not _misses(family, region):
             return None
-    where: list[Inline] = [] if region is None else [" with ", *given.described(region, objective.variables)]
+    where: list[Inline] = [] if region.box is None else [" with ", *given.described(region.box, objective.variables)]
     if solutions.is_periodic and box is None:
         note = [
+            *region.described(_DOMAIN),
             "The equations are periodic, so only their exact solutions",
             *where,
             " are listed. Give another box for others.",
@@ -191,7 +196,24 @@ def exact_stationary_points(objective: Objective, box: Box | None = None) -> Sta
     outcome = (
         "Solved exactly, these are all the real solutions" if items else "Solved exactly, there is no real solution"
     )
-    return StationaryPoints(objective, items, True, True, [outcome, *where, ".", *_on_kinks(objective)])
+    return StationaryPoints(
+        objective, items, True, True, [*region.described(_DOMAIN), outcome, *where, ".", *_on_kinks(objective)]
+    )
+
+
+def _judged(point: Point, region: Region) -> StationaryPoint:
+    objective = region.objective
+    kind, reason = verdict(objective, point, is_stationary=True)
+    if kind is PointKind.SADDLE and region.has_on_its_edge(point):
+        # The formula may go on where the domain does not, and be higher or lower only there.
+        edge = "The point lies on the edge of the domain. "
+        excess = objective.expr - objective.expr.xreplace(dict(zip(region.variables, point, strict=True)))
+        found = signs(excess, region.domain) - ZERO
+        kind, reason = PointKind.INCONCLUSIVE, (edge, "Its kind within the domain was not determined.")
+        if len(found) == 1:
+            kind, side = classification.EXTREMA[min(found)], "below" if 1 in found else "above"
+            reason = (edge, f"Within it the objective is nowhere {side} its value here, so this is a global {kind}.")
+    return StationaryPoint(objective, point, kind, reason)
 
 
 def _on_kinks(objective: Objective) -> list[Inline]:
@@ -201,30 +223,34 @@ def _on_kinks(objective: Objective) -> list[Inline]:
     return [" Points without a gradient are not listed, though an extremum may lie at one."]
 
 
-def _with_symbols(objective: Objective, solutions: Solutions) -> StationaryPoints | None:
+def _with_symbols(region: Region, solutions: Solutions) -> StationaryPoints | None:
+    objective = region.objective
     if solutions.families or solutions.is_periodic:
         return None
-    points = [point for point in solutions.points if is_defined(objective, point)]
-    items = [StationaryPoint(objective, point, *verdict(objective, point, is_stationary=True)) for point in points]
+    points = [point for point in solutions.points if is_defined(objective, point) and region.contains(point)]
+    items = [_judged(point, region) for point in points]
     note = (
         "These are the exact solutions for general values of the symbols, wherever their formulas "
         "are defined and real. "
         if items
         else "There is no solution for general values of the symbols. "
     )
-    return StationaryPoints(objective, items, True, False, [note, "Special values may have others."])
+    return StationaryPoints(
+        objective, items, True, False, [*region.described(_DOMAIN), note, "Special values may have others."]
+    )
 
 
 def _has_gradient(objective: Objective, point: Point) -> bool:
     return is_defined(objective, point) and classification.is_gradient_zero(objective, point)
 
 
-def _misses(family: Family, variables: tuple[sp.Expr, ...], box: Box | None) -> bool:
-    if box is None:
-        return False
-    with balls.precision(128):
-        enclosure = [arb.union(values.enclose(low), values.enclose(high)) for low, high in box]
-        return any(not ball.contains(0) for ball in values.kernel_of(family.equations, variables).on_balls(enclosure))
+def _misses(family: Family, region: Region) -> bool:
+    """Whether no point of the family is in the region."""
+    given = (*region.conditions, *(Condition(equation, ZERO) for equation in family.equations))
+    return any(0 not in signs(equation, region.conditions) for equation in family.equations) or any(
+        not signs(condition.expression, (c for c in given if c != condition)) & condition.allowed
+        for condition in region.domain
+    )
 
 
 def ascending(points: Iterable[Point]) -> list[Point]:
@@ -235,20 +261,22 @@ def ascending(points: Iterable[Point]) -> list[Point]:
 
 
 def _numeric(objective: Objective, box: Box | None) -> StationaryPoints:
-    region = box or given.default_box(len(objective.variables))
-    found = search.search(objective, region)
-    points = ascending(point for point in found.points if is_inside(objective.variables, point, region))
-    items = [StationaryPoint(objective, point, *verdict(objective, point, is_stationary=True)) for point in points]
+    sides = box or given.default_box(len(objective.variables))
+    region, found = Region(objective, sides), search.search(objective, sides)
+    points = ascending(point for point in found.points if region.contains(point))
+    items = [_judged(point, region) for point in points]
     reason = ("Their kind was not determined.",)
     items += [
         StationaryPoint(
             objective, point, PointKind.INCONCLUSIVE, reason, dimension, remark="This is one of many stationary points."
         )
         for point, dimension in found.curves
+        if region.contains(point)
     ]
     note: list[Inline] = [
+        *region.described(_DOMAIN),
         "The equations were solved numerically for ",
-        *given.described(region, objective.variables),
+        *given.described(sides, objective.variables),
         ". ",
     ]
     if found.is_complete:

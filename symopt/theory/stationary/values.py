@@ -18,9 +18,8 @@ from symopt.algebra.tidy import neat, tidy
 from symopt.arithmetic import balls, decimals
 from symopt.arithmetic.balls import Ball, Balls
 from symopt.compiler import constants
-from symopt.compiler.graph import Graph
 from symopt.compiler.kernel import Kernel
-from symopt.compiler.reader import Reader
+from symopt.compiler.reader import graph_of
 from symopt.document import Math, Tex, related
 from symopt.problems import writing
 from symopt.rendering import plain
@@ -50,9 +49,7 @@ def as_float(ball: Ball) -> sp.Expr:
 
 @functools.lru_cache(maxsize=128)
 def kernel_of(expressions: tuple[sp.Expr, ...], variables: tuple[sp.Expr, ...]) -> Kernel:
-    graph = Graph(len(variables))
-    reader = Reader(graph, dict(zip(variables, graph.inputs, strict=True)))
-    return Kernel(graph, [reader.read(expression) for expression in expressions])
+    return Kernel(*graph_of(expressions, variables))
 
 
 class Place:
