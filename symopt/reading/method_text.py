@@ -1,6 +1,7 @@
 """The text of an iterative method: named steps, then the next iterate."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -14,7 +15,7 @@ from symopt.reading.sums import unrolled
 from symopt.reading.to_sympy import Builder, FunctionAt
 from symopt.reading.tokens import Token, tokenize
 from symopt.reading.tree import Node, descendants
-from symopt.reading.words import Words
+from symopt.reading.words import Words, is_letter, weight_function
 from symopt.storage import stored
 
 _ITERATE = sp.Symbol("x")
@@ -36,6 +37,13 @@ class MethodText:
     steps: tuple[tuple[sp.Symbol, sp.Expr], ...]
     result: sp.Expr
     parameters: tuple[sp.Symbol, ...]
+    weights: tuple[sp.Symbol, ...] = ()
+    """The capital parameters that stand before a bracket. That is a product only if they are given a number."""
+
+    def check_weights(self, values: Mapping[str, object]) -> None:
+        for weight in self.weights:
+            if getattr(values.get(weight.name, weight), "free_symbols", None):
+                raise SymoptError(weight_function(weight.name))
 
 
 def read_method(text: str) -> MethodText:
@@ -48,7 +56,8 @@ def read_method(text: str) -> MethodText:
     named = [name.text for name, sign in pairwise(tokens) if sign.text == "="]
     known = Directory([_ITERATE])
     words = Words(source, tokens, known, named, functions=_DERIVATIVES)
-    items = parse(source, words.classified(), words.is_declared, _DERIVATIVES)
+    classified = words.classified()
+    items = parse(source, classified, words.is_declared, _DERIVATIVES)
     if not items:
         raise SymoptError(f'The method is empty. Give its steps, such as "{_EXAMPLE}".')
     builder = Builder(source, items, known, named)
@@ -71,7 +80,10 @@ def read_method(text: str) -> MethodText:
     if _ITERATE not in free:
         raise SymoptError(f'The method never uses the iterate, which is called x, as in "{_EXAMPLE}".')
     steps = tuple(zip(symbols[:-1], values[:-1], strict=True))
-    return MethodText(steps, values[-1], tuple(natural_order(free - {_ITERATE, *symbols})))
+    parameters = tuple(natural_order(free - {_ITERATE, *symbols}))
+    applied = {name.text for name, bracket in pairwise(classified) if name.kind == "name" and bracket.text == "("}
+    weights = tuple(p for p in parameters if p.name in applied and p.name[0].isupper() and is_letter(p.name))
+    return MethodText(steps, values[-1], parameters, weights)
 
 
 def _sides(source: Source, item: Node, is_last: bool) -> tuple[Node | None, Node]:

@@ -10,7 +10,7 @@ from symopt.reading.functions import INVERSES, PREFIX_FUNCTIONS, similar_functio
 from symopt.reading.spelling import GREEK_NAMES, spelling_key
 from symopt.reading.tokens import Token, too_deep
 from symopt.reading.tree import Node, descendants, ungrouped
-from symopt.reading.words import is_letter, unknown_function
+from symopt.reading.words import is_letter, unknown_function, weight_function
 
 _POSTFIX = {"!": "factorial", "!!": "factorial2", "°": "radians"}
 _PRIMES = ("'", "''", "'''", "''''")
@@ -21,6 +21,10 @@ _BESSEL = re.compile(r"J_?([0-9]{1,3})")
 
 def _is_constant(node: Node) -> bool:
     return all(part.kind != "name" for part in descendants([node]))
+
+
+def _is_coefficient_and_letter(first: Node, second: Node) -> bool:
+    return first.kind == "number" and first.end == second.start and second.kind != "group"
 
 
 def _number(digits: str, place: Node | Token) -> Node:
@@ -141,6 +145,15 @@ class OperandParser(Cursor, ABC):
     def named_before_bracket(self, name: Node, group: Node) -> Node:
         """x(x + 4) is a product and x(1) MATLAB's index, while f(x) and sinn(x) are calls of nothing known."""
         text, inside = name.text, ungrouped(group)
+        if (
+            self.context.unknown_functions
+            and text[0].isupper()
+            and is_letter(text)
+            and not self.context.is_declared(text)
+        ):
+            if len(group.children) != 1 or inside.kind in ("name", "number"):
+                raise self.error(name, weight_function(text))
+            return name
         if text in self.context.alone and len(group.children) == 1:
             return name
         declared = self.context.is_declared(text)
@@ -182,9 +195,32 @@ class OperandParser(Cursor, ABC):
         radicand = self.signed()
         if self.next.kind in ("name", "constant") and not self.next.spaced:
             raise self.extent_unclear(sign, radicand, self.next, "*")
+        self.check_root(sign, radicand)
         return radicand
 
-    def extent_unclear(self, function: Token, argument: Node, rest: Token, operator: str) -> SymoptError:
+    def check_root(self, sign: Token, radicand: Node) -> None:
+        """Plain text loses the bar of a root. Nobody writes √1 or √x² for itself, so there the bar went further."""
+        if not self.sees("+", "-", "/"):
+            return
+        index = int(ROOTS.get(sign.text, "3" if sign.text == "cbrt" else "2"))
+        is_whole = radicand.kind == "number" and radicand.text.isdigit() and len(radicand.text) < 10
+        is_power = radicand.kind == "power" and ungrouped(radicand.children[1]).text == str(index)
+        if is_power or (is_whole and round(int(radicand.text) ** (1 / index)) ** index == int(radicand.text)):
+            raise self.continued(sign, radicand)
+        if not self.next.spaced and not (_is_constant(radicand) and self.ahead(1).kind in ("number", "constant")):
+            self.note_extent(sign, radicand)
+
+    def continued(self, function: Token, argument: Node) -> SymoptError:
+        """The refusal of an argument that may take in the operator after it, and that operator's operand."""
+        operator = self.take()
+        rest = self.signed() if operator.text in "*/" else self.term()
+        return self.extent_unclear(function, argument, rest, operator.text)
+
+    def note_extent(self, function: Token, argument: Node) -> None:
+        name, inside = self.source.quote(function.start, argument.start).strip(), self.quote(ungrouped(argument))
+        self.source.note(f"The argument of {name} was read as {inside} alone; to take in more, bracket the whole")
+
+    def extent_unclear(self, function: Token, argument: Node, rest: Node | Token, operator: str) -> SymoptError:
         name, inside, outside = (
             self.source.quote(function.start, argument.start),
             self.quote(argument),
@@ -254,6 +290,8 @@ class OperandParser(Cursor, ABC):
             return [self.bare_argument(function)]
         group = self.operand_group()
         only = group.children[0]
+        if group.text == "(" and len(group.children) == 1 and function.text in PREFIX_FUNCTIONS:
+            self.check_bracket(function, group)
         if group.text != "{" or len(group.children) > 1:
             return list(group.children)
         if only.kind == "group":
@@ -261,6 +299,18 @@ class OperandParser(Cursor, ABC):
         if self.sees("^") and function.text in PREFIX_FUNCTIONS and function.text != "sqrt":
             raise self.extent_unclear(function, only, self.ahead(1), "^")
         return [only]
+
+    def check_bracket(self, function: Token, group: Node) -> None:
+        """In sin (π/2)x, a textbook's brackets only hold a coefficient."""
+        token, is_apart = self.next, self.source.text[group.start - 1] == " "
+        has_factor = not token.spaced and (token.kind == "name" or self.sees_group("("))
+        if has_factor and is_apart and _is_constant(group):
+            name, inside, rest = self.quote(function), self.quote(group), self.quote(token)
+            raise self.source.ambiguity(function.start, token.end, f"{name}({inside}*{rest})", f"{name}{inside}*{rest}")
+        if (has_factor and function.text != "sqrt" and _is_constant(group)) or (
+            is_apart and (has_factor or self.sees("^", "⁰"))
+        ):
+            self.note_extent(function, group)
 
     def bare_argument(self, function: Token) -> Node:
         """The argument in sin 2x: the factors side by side, up to the next function."""
@@ -273,18 +323,44 @@ class OperandParser(Cursor, ABC):
         while not is_closed and self.sees_operand() and self.extends_argument(function, factors):
             factors.append(self.power())
         argument = factors[0] if len(factors) == 1 else self.node("product", "", factors, factors[0].start)
-        operator, after = self.next, self.ahead(1)
-        halved = self.sees("/") and after.kind in ("number", "constant") and not is_closed
-        if (halved or (self.sees("*") and _is_constant(argument) and after.kind != "function")) and not operator.spaced:
-            raise self.extent_unclear(function, argument, after, operator.text)
-        if (
-            halved
-            or len(factors) > 2
-            or (len(factors) == 2 and (factors[0].kind != "number" or factors[0].end < factors[1].start))
-        ):
+        self.check_coefficient(function, factors)
+        self.check_sequel(function, argument, is_closed)
+        if len(factors) > 2 or (len(factors) == 2 and not _is_coefficient_and_letter(*factors)):
             name = self.source.quote(function.start, argument.start)
             self.source.note(f"{self.quote(function, argument)} was read as {name}({self.quote(argument)})")
         return argument
+
+    def check_coefficient(self, function: Token, factors: list[Node]) -> None:
+        """The base of log₁₀(x) and the exponent of tan⁻¹x look like coefficients once they have lost their place."""
+        if len(factors) == 1:
+            return
+        first, name = self.quote(factors[0]).replace("−", "-"), self.source.quote(function.start, function.end)
+        rest = self.quote(ungrouped(factors[1])) if len(factors) == 2 else self.quote(factors[1], factors[-1])
+        if first == "-1" and function.text in INVERSES:
+            other = f"{INVERSES[function.text]}({rest})"
+        elif first in ("2", "10", "e") and name.endswith("log") and factors[1].kind == "group":
+            other = f"log_{first}({rest})"
+        else:
+            return
+        raise self.source.ambiguity(function.start, factors[-1].end, f"{name}({first}*({rest}))", other)
+
+    def check_sequel(self, function: Token, argument: Node, is_closed: bool) -> None:
+        """Whether the operator after a bare argument may belong to it, as in sin x/2, sin 1/x and ln 1+x."""
+        operator, after, is_constant = self.next, self.ahead(1), _is_constant(argument)
+        if self.sees("+", "-"):
+            # Nobody writes ln 1 or cos π for its value.
+            is_unclear = self.quote(argument) == "1" if function.text == "log" else argument.text in ("pi", "π")
+            is_doubtful = is_unclear = is_unclear and function.text in ("log", *INVERSES)
+        elif self.sees("*", "/") and (after.kind != "function" or (is_constant and after.text == "sqrt")):
+            is_quotient = operator.text == "/" and not is_closed
+            is_unclear = is_constant or (is_quotient and after.kind in ("number", "constant"))
+            is_doubtful = is_constant or is_quotient
+        else:
+            return
+        if is_unclear and not operator.spaced:
+            raise self.continued(function, argument)
+        if is_doubtful:
+            self.note_extent(function, argument)
 
     def extends_argument(self, function: Token, factors: list[Node]) -> bool:
         token = self.next

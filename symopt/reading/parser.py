@@ -174,16 +174,7 @@ class _Parser(OperandParser):
 
     def check_divisor(self, dividend: Node, run: list[Node]) -> None:
         divisor = run[0]
-        if (
-            dividend.kind == "power"
-            and divisor.kind == "number"
-            and divisor.text != "1"
-            and self.quote(dividend).endswith("^1")
-        ):
-            fraction = self.quote(dividend, divisor)
-            raise self.source.ambiguity(
-                dividend.start, divisor.end, f"{fraction.replace('^1', '^(1')})", fraction.replace("^1", "")
-            )
+        self.check_fractional_exponent(dividend, divisor)
         if dividend.kind == "power" and dividend.children[1].kind == "negative" and divisor.start == dividend.end + 1:
             base, exponent = dividend.children
             if base.text == "e":
@@ -200,6 +191,22 @@ class _Parser(OperandParser):
             self.source.note(f"{self.quote(dividend, run[-1])} was read as {as_coefficient}")
         else:
             raise self.source.ambiguity(dividend.start, run[-1].end, as_coefficient, f"{top}/({bottom}*{rest})")
+
+    def check_fractional_exponent(self, dividend: Node, divisor: Node) -> None:
+        """Nobody raises to the first power, so x^1/2 and e^1/x lack their brackets, and x^-1/2 may."""
+        power = dividend.children[0] if dividend.kind == "negative" else dividend
+        if power.kind != "power" or divisor.text == "1":
+            return
+        typed, bottom = self.quote(power), self.quote(divisor)
+        is_close = divisor.start == power.end + 1 and divisor.kind == "number"
+        if typed.endswith("^1") or (typed.endswith("^-1") and is_close):
+            base, _, top = typed.rpartition("^")
+            raise self.source.ambiguity(
+                power.start,
+                divisor.end,
+                f"{base}^({top}/{bottom})",
+                f"{base}/{bottom}" if top == "1" else f"({typed})/{bottom}",
+            )
 
     def juxtaposed(self) -> list[Node]:
         factors = [self.signed()]

@@ -94,7 +94,10 @@ class Builder:
         values = self._values
         for part in reversed(list(descendants([node]))):
             values[id(part)] = self._checked(part, [values[id(child)] for child in part.children])
-        return self._as_expression(node, values[id(node)])
+        expression = self._as_expression(node, values[id(node)])
+        for name in sorted(self._counters.intersection(map(str, expression.free_symbols))) if self._counters else ():
+            self._source.note(f"{name} also stands outside its sum; to take more terms into the sum, bracket them")
+        return expression
 
     def parts(self, node: Node) -> list[Part]:
         """The operations that may be undefined in an expression that has been built."""

@@ -37,6 +37,14 @@ def unknown_function(name: str) -> str:
     return f"{shown} is not a known function. Write out its formula, or for a product write {shown}*(…)."
 
 
+def weight_function(name: str) -> str:
+    shown = printable(name)
+    return (
+        f"{shown}(…) can mean a weight function or a product. Write out the function's formula; for a product write "
+        f"{shown}*(…)."
+    )
+
+
 def unknown_word(name: str) -> str:
     """Why a word cannot stand beside another operand with only a space between."""
     shown = printable(name)

@@ -62,8 +62,8 @@ def test_every_function_is_tested():
 
 def _jet(oracle, point):
     """The value and three derivatives by differences, or `None` where the value is not real."""
-    with mpmath.workdps(90 + 3 * abs(round(math.log10(abs(point))))):
-        step = mpmath.mpf(10) ** -20 * min(1, abs(point))
+    with mpmath.workdps(90 + 5 * abs(round(math.log10(abs(point))))):
+        step = mpmath.mpf(10) ** -20 * min(1 / abs(point), abs(point))
         try:
             before, at, after, last = values = [mpmath.mpmathify(oracle(point + k * step)) for k in (-1, 0, 1, 2)]
         except (ValueError, ZeroDivisionError):
@@ -142,6 +142,12 @@ def test_values_and_derivatives(expression):
 def test_removable_singularities(text, point, expected, digits):
     found = so.Objective(text).compile(digits).evaluate(point)
     assert list(map(float, found)) == pytest.approx(expected, rel=1e-14, abs=0)
+
+
+def test_a_bessel_function_far_out_in_a_batch():
+    points = [1.5, 1e16, 1e80]
+    expected = [float(mpmath.besselj(0, point)) for point in points]
+    assert so.Objective("besselj(0, x)").compile()(points) == pytest.approx(expected, rel=1e-13, abs=0)
 
 
 @pytest.mark.parametrize(

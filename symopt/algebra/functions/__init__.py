@@ -7,11 +7,20 @@ from collections.abc import Sequence
 import sympy as sp
 
 from symopt.algebra.functions import elementary, piecewise, special
-from symopt.algebra.functions.record import REAL_LINE, Function, no_conditions, not_negative, not_zero, positive
+from symopt.algebra.functions.record import (
+    REAL_LINE,
+    RIGHT_OF_ZERO,
+    Function,
+    no_conditions,
+    not_negative,
+    not_zero,
+    positive,
+)
 
 __all__ = [
     "FUNCTIONS",
     "REAL_LINE",
+    "RIGHT_OF_ZERO",
     "Function",
     "conditions_of",
     "jumps_of",
