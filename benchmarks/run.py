@@ -5,6 +5,7 @@ Name jobs as arguments to run only those. The exit status is 1 if a target is mi
 
 import sys
 
+import dynamics
 import kernels
 import solvers
 from timing import HEADER
@@ -19,6 +20,7 @@ JOBS = (
     solvers.dense_system,
     solvers.small_minimization,
     kernels.many_starts,
+    dynamics.parameter_plane,
     solvers.many_steps,
     solvers.start_up,
 )

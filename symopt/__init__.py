@@ -26,6 +26,7 @@ _HOMES = {
     "studies.comparison": ("compare",),
     "studies.sweeps": ("sweep",),
     "theory.convergence": ("error_equation", "measured_order"),
+    "theory.dynamics": ("dynamics",),
     "theory.proofs": ("certify", "roots", "guarantee", "linear_guarantee", "banach"),
     "theory.stationary": ("classify", "stationary_points", "convexity"),
     "linalg.eigen": ("eigen",),
@@ -49,6 +50,7 @@ if TYPE_CHECKING:
     from symopt.studies.comparison import compare
     from symopt.studies.sweeps import sweep
     from symopt.theory.convergence import error_equation, measured_order
+    from symopt.theory.dynamics import dynamics
     from symopt.theory.proofs import banach, certify, guarantee, linear_guarantee, roots
     from symopt.theory.stationary import classify, convexity, stationary_points
     from symopt.verification import Kind
@@ -83,6 +85,7 @@ __all__ = [
     "convexity",
     "define_method",
     "definiteness",
+    "dynamics",
     "eigen",
     "error_equation",
     "fixed_point",

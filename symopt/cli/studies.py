@@ -186,10 +186,54 @@ def basins(given: flags.Given, task: Task | None, options: dict[str, Any], outpu
 
 
 @flags.command()
+@flags.given("method")
+@flags.method_options
+@click.option("--problem", default="z^2 - 1", show_default=True, metavar="FORMULA", help="A polynomial or a quotient.")
+@click.option(
+    "--region", metavar="CORNERS", help="Add the parameter plane, or with no parameter set the picture's view."
+)
+@click.option("--size", type=int, default=500, show_default=True, help="Points along each side.")
+@click.option("--critical", type=int, metavar="K", help="Follow only this free critical point, counted from 0.")
+@click.option("--tol", metavar="T", help="How close to a root a critical orbit must come; by default 1e-6.")
+@flags.max_steps
+@flags.output(can_plot=True)
+@flags.plot_kind("plane", "stability")
+def dynamics(
+    given: flags.Given,
+    problem: str,
+    region: str | None,
+    size: int,
+    options: dict[str, Any],
+    output: Output,
+    plot_kind: str | None,
+    **keywords: Any,
+) -> None:
+    """Derive a method's rational operator, with its fixed and critical points.
+
+    \b
+    Examples:
+      symopt dynamics king
+      symopt dynamics king --region -6-5i,4+5i --plot plane.png
+      symopt dynamics king --beta 2+i --plot dynamical.png
+    """
+    result = symopt.dynamics(str(given.source), problem, **given.naming, **options)
+    if plot_kind == "stability":
+        result.only_parameter("A picture of stability")
+    draw = functools.partial(result.plot, region, size)
+    if region is not None and result.parameters:
+        plane = result.parameter_plane(region, size, **keywords)
+        output.write(Report(result, {"parameter_plane": plane}), draw if plot_kind == "stability" else plane.plot)
+    elif any(value is not None for value in keywords.values()) or (plot_kind == "plane" and result.parameters):
+        raise SymoptError("A parameter plane needs --region, and a parameter with no value.")
+    else:
+        output.write(result, draw)
+
+
+@flags.command()
 @flags.output()
 def methods(output: Output) -> None:
     """List the methods, with order, cost and options."""
     output.write(symopt.list_methods())
 
 
-COMMANDS = (order, roots, guarantee, compare, basins, methods)
+COMMANDS = (order, roots, guarantee, compare, basins, dynamics, methods)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _MUTED = ("#CC6677", "#332288", "#DDCC77", "#117733", "#88CCEE", "#882255", "#44AA99", "#999933", "#AA4499")
 _MOST_COLOURED = 20
 _MOST_PIXELS = 2500
-_OTHER_ROOTS, _NO_ROOT = to_rgb("#d0d0d0"), to_rgb("#111111")
+_OTHER_ROOTS, NO_ROOT = to_rgb("#d0d0d0"), to_rgb("#111111")
 _EQUAL_UP_TO = 6
 
 
@@ -31,30 +31,38 @@ def plot_basins(basins: Basins, ax: Axes | None = None) -> Axes:
     counts = np.bincount(basins.labels.ravel() + 1, minlength=len(basins.roots) + 1)
     coloured = _coloured(counts[1:])
     # The last row serves the label −1.
-    colours = np.array([*[_OTHER_ROOTS] * len(basins.roots), _NO_ROOT])
-    colours[coloured] = _palette(len(coloured))
-    strides = [-(-len(axis) // _MOST_PIXELS) for axis in basins.axes]
-    thinned = tuple(slice(None, None, stride) for stride in reversed(strides))
-    sides = [_cell_edges(axis[::stride]) for axis, stride in zip(basins.axes, strides, strict=True)]
-    labels, steps = basins.labels[thinned], basins.steps[thinned]
-    title = f"Basins of {canvas.literal(repr(basins.method))}"
-    if len(sides) == 1:
-        _draw_interval(ax, sides[0], labels, steps, colours)
-        names = (f"start {canvas.name(basins.problem.variables[0])}", "steps")
-    else:
-        title += _draw_rectangle(ax, sides, labels, steps, colours)
-        names = canvas.plane_names(basins.problem)
+    colours = np.array([*[_OTHER_ROOTS] * len(basins.roots), NO_ROOT])
+    colours[coloured] = palette(len(coloured))
+    shading = draw_labels(ax, basins.axes, basins.labels, basins.steps, colours)
+    title = f"Basins of {canvas.literal(repr(basins.method))}{shading}"
+    is_plane = len(basins.axes) == 2
+    names = (
+        canvas.plane_names(basins.problem)
+        if is_plane
+        else (f"start {canvas.name(basins.problem.variables[0])}", "steps")
+    )
     is_numbered = len(coloured) > len(canvas.COLOURS)
     handles = [Patch(color=colours[k], label=f"{k}: " * is_numbered + _root_text(basins, k)) for k in coloured]
     if others := len(basins.roots) - len(coloured):
         handles.append(Patch(color=_OTHER_ROOTS, label=f"{others:,} other{'s' * (others != 1)}"))
     if counts[0]:
-        handles.append(Patch(color=_NO_ROOT, label="no convergence"))
+        handles.append(Patch(color=NO_ROOT, label="no convergence"))
     for k in coloured:
         _mark_root(ax, basins, k, colours[k], is_numbered)
     size = "x-small" if len(handles) > 14 else "small"
     canvas.legend_beside(ax, handles=handles, title="limit", alignment="left", fontsize=size)
     return canvas.finish(ax, names, canvas.subject(basins.problem), title)
+
+
+def draw_labels(ax: Axes, axes: tuple[Vector, ...], labels: Vector, steps: Vector, colours: Vector) -> str:
+    """A grid in the colours of its labels, the last being for −1. Returns what the shading means."""
+    strides = [-(-len(axis) // _MOST_PIXELS) for axis in axes]
+    thinned = tuple(slice(None, None, stride) for stride in reversed(strides))
+    sides = [_cell_edges(axis[::stride]) for axis, stride in zip(axes, strides, strict=True)]
+    if len(sides) == 2:
+        return _draw_rectangle(ax, sides, labels[thinned], steps[thinned], colours)
+    _draw_interval(ax, sides[0], labels[thinned], steps[thinned], colours)
+    return ""
 
 
 def _coloured(counts: Vector) -> list[int]:
@@ -65,7 +73,7 @@ def _coloured(counts: Vector) -> list[int]:
     return sorted(largest[is_kept].tolist())
 
 
-def _palette(count: int) -> Vector:
+def palette(count: int) -> Vector:
     for palette in (canvas.COLOURS, _MUTED):
         if count <= len(palette):
             return np.array([to_rgb(colour) for colour in palette[:count]]).reshape(count, 3)

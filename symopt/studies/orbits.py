@@ -193,16 +193,14 @@ class Stepper:
         slots = kernel.on_arrays(self._numbers([part[failed] for part in ends.states[: -self._width]]))
         outputs = np.array([np.broadcast_to(slots[slot], failed.shape) for slot in kernel.tape.body.outputs])
         is_close, is_inside = np.zeros(len(failed), bool), np.ones(len(failed), bool)
-        has_moved = np.zeros(len(failed), bool)
         with np.errstate(all="ignore"):
             for x, residual, correction in outputs.reshape(-1, 3, size, len(failed)):
                 is_finite = np.isfinite(x).all(axis=0)
                 is_inside &= ~is_finite | np.isfinite(residual).all(axis=0)
                 reach = CLOSE * (np.abs(x).max(axis=0) + self.rule.unit)
                 passes = is_finite & ((np.abs(correction).max(axis=0) < reach) | ~residual.any(axis=0))
-                has_moved |= passes & (x != outputs[:size]).any(axis=0)
                 is_close |= passes
                 for part, coordinate in zip(ends.states, kernel.real_parts(list(x)), strict=False):
                     part[failed[passes]] = coordinate[passes]
-        ends.steps[failed[has_moved]] += 1
+        ends.steps[failed[is_close]] += 1
         return failed[is_close & is_inside]

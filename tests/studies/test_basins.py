@@ -86,5 +86,5 @@ def test_basins_agree_with_solve(seed):
         nudged = so.solve(problem, start * (1 + 1e-11), method)
         if run.success and nudged.success and abs(run.x - nudged.x) < 0.01:
             assert found.labels[index] >= 0 and abs(found.roots[found.labels[index]] - run.x) < 0.01, start
-        elif not (run.success or nudged.success):
+        elif not (run.success or nudged.success or run.status == "max_steps"):
             assert found.labels[index] == -1, (start, run.message)

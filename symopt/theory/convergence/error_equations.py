@@ -61,7 +61,9 @@ def error_equation(
     """
     count = options.whole(1)("terms", terms)
     shown = _DEFAULT_DIGITS if digits is None else read_digits(digits)
-    found = _with_symbols(method, multiplicity, method_options)
+    found = with_symbols(method, method_options)
+    if "multiplicity" in found.options:
+        found = found.with_options(multiplicity=multiplicity)
     chosen = _task(task, found, problem)
     bits = WORKING_BITS + 2 * math.ceil(shown * math.log2(10))
     with balls.precision(bits), calculus.within_sympy_depth():
@@ -88,14 +90,12 @@ def _read_root(root: object, problem: Problem) -> sp.Expr:
     return read_number(root, "root", warn=False)
 
 
-def _with_symbols(method: str | Method, multiplicity: object, given: dict[str, object]) -> Method:
+def with_symbols(method: str | Method, given: dict[str, object]) -> Method:
     """A family that is asked for by name keeps its parameters, where a run would take a default."""
     found = catalog.get_method(method)
     if isinstance(method, str):
         declared = found.declared_options().items()
         given = {name: sp.Symbol(name) for name, option in declared if option.read is options.number} | given
-    if "multiplicity" in found.options:
-        given = given | {"multiplicity": multiplicity}
     return found.with_options(**given)
 
 

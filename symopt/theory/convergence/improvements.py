@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from symopt.problems.tidy import size
+from symopt.algebra.expressions import size
 from symopt.theory.convergence.cost import parameters
 from symopt.theory.convergence.equation import ErrorEquation
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from symopt.algebra.tidy import tidy
 from symopt.errors import SymoptError
 from symopt.methods import Calculus, Formula
-from symopt.problems.tidy import tidy
 from symopt.storage import stored
 from symopt.theory.convergence.fields import Coefficient
 from symopt.theory.convergence.series import Operand, Series

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from symopt.document import Block, Document, Equation, Heading, Inline, Math, Paragraph, Term, Tex, related
+from symopt.methods import Formula
 from symopt.methods.rule import Rule
-from symopt.problems import writing
+from symopt.problems import Task, writing
 from symopt.problems.notation import joined
 from symopt.solving import digit_marks
 from symopt.theory.convergence.cost import parameters
@@ -29,13 +30,30 @@ _ITERATE = Tex("x_{k}", "xₖ")
 
 def write_up(equation: ErrorEquation) -> Document:
     writer = _Writer(equation)
-    blocks = [*writer.method(), *writer.setting()]
+    blocks = [*stated_method(equation.method, equation.names.task), *writer.setting()]
     if equation.steps:
         blocks += [Heading("The steps"), *map(writer.step, equation.steps), Heading("The next error")]
     else:
         blocks.append(Paragraph("Then the next error is"))
     blocks += [writer.next_error(), Paragraph(*writer.verdict()), *writer.remarks()]
     return Document(f"Error equation: {equation.method.name}", blocks)
+
+
+def stated_method(method: Formula, task: Task) -> list[Block]:
+    """The rule on a problem that is nothing special, and the values of its options."""
+    rule = Rule(ordinary_problem(task), method)
+    blocks: list[Block] = [Equation(line.name, line.term) for line in rule.general()]
+    given = [related(letter, value) for letter, value in rule.options() if letter != value]
+    return blocks + [Paragraph("with ", *joined(given), ".")] * bool(given)
+
+
+def signed_sum(terms: list[tuple[bool, Term]]) -> Term:
+    """Terms in the order given, each after whether it is subtracted."""
+    (is_negative, first), *rest = terms or [(False, Term.of(0))]
+    total = -first if is_negative else first
+    for is_negative, term in rest:
+        total = total - term if is_negative else total + term
+    return total
 
 
 def _power(exponent: int, is_previous: bool = False) -> Tex:
@@ -75,16 +93,12 @@ class _Writer:
 
     def _sum(self, terms: list[tuple[sp.Expr, list[Math]]]) -> Term:
         """Coefficients times factors, in the order given, with each minus sign between the terms."""
-        total: Term | None = None
+        signed = []
         for coefficient, factors in terms:
             is_negative, size = self._signed(coefficient)
             leaves = [*([] if size is None else [size]), *map(Term.of, factors)] or [Term.of(1)]
-            product = functools.reduce(operator.mul, leaves)
-            if total is None:
-                total = -product if is_negative else product
-            else:
-                total = total - product if is_negative else total + product
-        return total or Term.of(0)
+            signed.append((is_negative, functools.reduce(operator.mul, leaves)))
+        return signed_sum(signed)
 
     def _series(self, expansion: Expansion) -> Math:
         if not expansion.terms:
@@ -95,11 +109,6 @@ class _Writer:
         if any(term.previous for term in expansion.terms):
             return total + Tex(r"\cdots", "…")
         return total + Tex("O(#1)", "O(#1)", (_power(expansion.remainder) if expansion.remainder else 1,))
-
-    def method(self) -> list[Block]:
-        blocks: list[Block] = [Equation(line.name, line.term) for line in self._rule.general()]
-        given = [related(letter, value) for letter, value in self._rule.options() if letter != value]
-        return blocks + [Paragraph("with ", *joined(given), ".")] * bool(given)
 
     def setting(self) -> list[Block]:
         equation, names, root = self._equation, self._names, self._root
