@@ -7,16 +7,19 @@ For at most one solution any weighted maximum norm will do, which suits variable
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
 import numpy as np
+import sympy as sp
 from flint import acb_mat, arb_mat, ctx
 
+from symopt.algebra.signs import declared_signs
 from symopt.arithmetic import Matrix, balls
 from symopt.arithmetic.balls import Ball, Balls
 from symopt.compiler.model import Model
 from symopt.errors import SymoptError
+from symopt.verification.boxes import Span
 from symopt.verification.enclosure import Enclosure, NoEnclosure, are_finite
 
 BallMatrix: TypeAlias = arb_mat | acb_mat
@@ -33,6 +36,15 @@ _MAX_REWEIGHTINGS = 12
 
 class NoProof(Exception):
     """The argument is a sentence that says why."""
+
+
+def has_declared_signs(variables: Sequence[sp.Expr], box: Iterable[Span]) -> bool:
+    """Whether each variable keeps to the signs that it was declared to have."""
+    return all(
+        {sign for sign, is_met in ((-1, not low >= 0), (0, not (low > 0 or high < 0)), (1, not high <= 0)) if is_met}
+        <= declared_signs(variable)
+        for variable, (low, high) in zip(variables, box, strict=True)
+    )
 
 
 class SmoothSystem:

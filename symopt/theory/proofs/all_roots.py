@@ -10,7 +10,6 @@ import sympy as sp
 from flint import arb, fmpq
 
 from symopt import display
-from symopt.algebra.polynomials import univariate
 from symopt.arithmetic import Digits, balls, decimals
 from symopt.arithmetic.balls import Ball
 from symopt.errors import SymoptError
@@ -18,11 +17,13 @@ from symopt.methods import options
 from symopt.problems import Equations, Objective, Problem, calculus
 from symopt.reading import read_digits
 from symopt.rendering import plain
-from symopt.theory.proofs import polynomials, rounding
-from symopt.theory.proofs.curve import Curve, only_variable, read_interval, vanishes_at
+from symopt.theory.proofs import rounding
+from symopt.theory.proofs.curve import Curve, Formula, core_of, only_variable, read_interval
+from symopt.theory.proofs.rational_roots import rational_roots
 from symopt.theory.proofs.root_list import Root, Roots
-from symopt.theory.proofs.root_search import Found, Search, Undecided, simple_point
+from symopt.theory.proofs.root_search import Found, Search, Undecided
 from symopt.verification.enclosure import NoEnclosure, constant
+from symopt.verification.exact_points import simple_points, vanishes_at
 
 MAX_BOXES = 10_000
 _FLOAT_PLACES = 17
@@ -44,7 +45,7 @@ def roots(
 
     Args:
         equation: one equation in one variable. An `Objective` stands for f′ = 0, and a `FixedPointMap` for G(x) = x.
-        interval: `(a, b)`. For a polynomial with rational coefficients the ends may be infinite.
+        interval: `(a, b)`. For a rational function with rational coefficients the ends may be infinite.
         digits: give the roots to this many digits, as `mpmath.mpf`.
         max_boxes: the most sub-intervals to examine. What is left over then is undecided.
     """
@@ -55,47 +56,35 @@ def roots(
     limit = options.whole(1)("max_boxes", max_boxes)
     if isinstance(problem, Objective):
         # As differentiated, since tidying may cancel a factor at whose zeros there is no derivative.
-        formula, domain = calculus.partials(problem.expr, [variable])[0], problem.expr
+        formula = Formula.of(problem, calculus.partials(problem.expr, [variable])[0], problem.expr)
     else:
-        formula, domain = problem.residual[0], sp.S.Zero
-    finder = Finder(formula, variable, ends, shown, domain)
+        formula = Formula.of(problem, problem.residual[0])
+    finder = Finder(formula, ends, shown)
     return Roots(finder.roots(limit), problem, ends, finder.boxes, limit)
 
 
 class Finder:
-    def __init__(
-        self,
-        formula: sp.Expr,
-        variable: sp.Expr,
-        ends: tuple[sp.Expr, sp.Expr],
-        digits: int | None = None,
-        domain: sp.Expr = sp.S.Zero,
-    ) -> None:
-        self._formula, self._power = _core(formula, variable)
-        self._variable, self._ends, self._digits, self._domain = variable, ends, digits, domain
+    def __init__(self, formula: Formula, ends: tuple[sp.Expr, sp.Expr], digits: int | None = None) -> None:
+        core, self._power = core_of(formula.expression, formula.variable)
+        self._formula = dataclasses.replace(formula, expression=core)
+        self._ends, self._digits = ends, digits
         self._places = digits or _FLOAT_PLACES
         self._bits = Digits(self._places).bits + _SPARE_BITS
         self._resolution = min(max(self._bits - _SPARE_BITS, _RESOLUTION[0]), _RESOLUTION[1])
         self.boxes = 0
 
     def roots(self, max_boxes: int) -> list[Root]:
-        polynomial = univariate(self._formula, self._variable)
-        is_everywhere_defined = univariate(self._domain, self._variable) is not None
-        if polynomial is not None and polynomial.is_zero():
-            raise SymoptError("The formula is zero everywhere, so every point is a root.")
         with balls.precision(3 * self._resolution + 128):
-            if polynomial is not None and is_everywhere_defined:
-                items = list(self._inside(polynomials.real_roots(polynomial, self._bits + self._resolution)))
-            else:
-                items = self._searched(max_boxes)
+            found = rational_roots(self._formula, self._bits + self._resolution)
+            items = self._searched(max_boxes) if found is None else list(self._inside(found))
         return sorted(items, key=lambda root: root.center)
 
     def _searched(self, max_boxes: int) -> list[Root]:
         if any(end.is_infinite for end in self._ends):
-            raise SymoptError("The interval must be finite, unless the equation is a polynomial one.")
+            raise SymoptError("The interval must be finite, unless the equation is a rational one.")
         low, high = map(constant, self._ends)
         try:
-            curve = Curve(self._formula, self._variable, self._domain)
+            curve = Curve(self._formula)
         except NoEnclosure as reason:
             return [self._undecided(low.lower(), high.upper(), str(reason))]
         search = Search(curve, self._resolution, self._bits)
@@ -120,7 +109,7 @@ class Finder:
                     for end, ball in zip(self._ends, (low, high), strict=True)
                     if root.region[0] < ball < root.region[1]
                     and ball.overlaps(root.ball)
-                    and vanishes_at(self._formula, self._variable, end)
+                    and vanishes_at(self._formula.expression, self._formula.variable, end)
                 ]
                 if on_end:
                     item = self._proved(dataclasses.replace(root, ball=constant(on_end[0]), exact=on_end[0]))
@@ -172,9 +161,12 @@ class Finder:
         if box.is_unvisited:
             return self._undecided(low, high, "The work limit was reached. Raise max_boxes, or narrow the interval.")
         value, slope = curve.jet(low.union(high), 1)
-        point = simple_point(low, high) if low < high else None
+        point = next(simple_points(low, high), None) if low < high else None
+        is_objective = self._formula.objective != 0
         if point is not None and not (
-            curve(constant(point)).is_finite() and vanishes_at(self._formula, self._variable, point)
+            (slope.is_finite() or not is_objective)
+            and curve(constant(point)).is_finite()
+            and vanishes_at(self._formula.expression, self._formula.variable, point)
         ):
             point = None
         if not curve.has_slope:
@@ -188,22 +180,6 @@ class Finder:
         elif value.is_finite() and curve(low) * curve(high) < 0:
             reason += " The sign changes, so there is at least one root."
         return self._undecided(low, high, reason, point)
-
-
-def _core(formula: sp.Expr, variable: sp.Expr) -> tuple[sp.Expr, int | None]:
-    """A formula with the same zeros, without an outer factor, power or modulus; and the power, if that is whole."""
-    power: int | None = 1
-    while True:
-        factor, rest = formula.as_coeff_Mul()
-        if factor not in (0, 1) and rest.has(variable):
-            formula = rest
-        elif isinstance(formula, sp.Abs):
-            formula, power = formula.args[0], None
-        elif formula.is_Pow and formula.exp.is_Rational and formula.exp > 0:
-            power = power and (power * int(formula.exp) if formula.exp.is_Integer else None)
-            formula = formula.base
-        else:
-            return formula, power
 
 
 def _nearest(number: fmpq, places: int) -> fmpq:

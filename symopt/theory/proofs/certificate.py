@@ -25,7 +25,7 @@ from symopt.storage import stored
 from symopt.theory.proofs import rounding
 from symopt.verification import Kind
 from symopt.verification.hessian import kind_of
-from symopt.verification.krawczyk import Krawczyk, NoProof, SmoothSystem
+from symopt.verification.krawczyk import Krawczyk, NoProof, SmoothSystem, has_declared_signs
 
 _RADIUS_DIGITS = 2
 _SPARE_BITS = (256, 2048)
@@ -65,6 +65,8 @@ def _proved(run: Run) -> Certificate:
     limit = run.accuracy.locator.limit_near(run.outcome.x, precise=True)
     held = [balls.to_ball(entry) for entry in run.outcome.x]
     if limit is None:
+        if run.accuracy.locator.hole_near(run.outcome.x):
+            raise NoProof("The problem is undefined at the point that the iterates approach.")
         equations.jacobian(held)
         raise NoProof("No solution was found near the last iterate.")
     point = [entry.mid() for entry in limit.point]
@@ -91,6 +93,10 @@ def _proved(run: Run) -> Certificate:
         except NoProof as failure:
             refusal = failure
             continue
+        if not run.arithmetic.is_complex and not has_declared_signs(
+            run.problem.variables, ((entry - test.reach, entry + test.reach) for entry in point)
+        ):
+            raise NoProof("The solution was not shown to have the sign that its variable was declared to have.")
         length = arb(sum(radius**2 for radius in radii)).sqrt()
         proof = _Proof(
             display.rounded_up(length, _RADIUS_DIGITS) if is_box else radii[0],

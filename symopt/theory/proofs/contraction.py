@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 from collections.abc import Sequence
 from typing import Any
@@ -21,10 +22,11 @@ from symopt.rendering import plain
 from symopt.solving import Run
 from symopt.theory.proofs import rounding
 from symopt.theory.proofs.all_roots import Finder
-from symopt.theory.proofs.curve import Curve, only_variable, read_interval, vanishes_at
+from symopt.theory.proofs.curve import Curve, Formula, only_variable, read_interval
 from symopt.theory.proofs.theorem import ERROR, Column, Hypothesis, Theorem, clear_iterates, require_history
 from symopt.verification.boxes import Box, supremum
 from symopt.verification.enclosure import NoEnclosure, constant
+from symopt.verification.exact_points import vanishes_at
 
 _G = sp.Symbol("G")
 _BITS = 256
@@ -48,7 +50,8 @@ def banach(
     if run is not None and (not isinstance(run.method, FixedPoint) or run.arithmetic.is_complex or x0 is not None):
         raise SymoptError("banach takes a real run of the plain iteration x ← G(x), which has its own start.")
     problem = FixedPointMap.of(run.problem if run else problem, variables, params)
-    variable, ends = only_variable(problem, "banach"), read_interval(interval)
+    only_variable(problem, "banach")
+    ends = read_interval(interval)
     if any(end.is_infinite for end in ends):
         raise SymoptError("The interval must be finite.")
     tolerance = _DEFAULT_TOLERANCE if tol is None else read_number(tol, "tol", warn=False)
@@ -61,7 +64,7 @@ def banach(
         raise SymoptError("The start must be real.")
     with balls.precision(_BITS + (run.accuracy.finer.bits if run else 0)):
         try:
-            return _applied(problem, Curve(problem.formulas[0], variable), ends, start, tolerance, run)
+            return _applied(problem, Curve(Formula.of(problem, problem.formulas[0])), ends, start, tolerance, run)
         except NoEnclosure as reason:
             return Contraction(problem, [Hypothesis("contraction", None, (str(reason),))], ends, tolerance)
 
@@ -85,7 +88,8 @@ def _applied(
         return Contraction(problem, hypotheses, ends, tol, factor)
     reach = high - low if start is None else abs(curve(constant(start)) - constant(start)) / (1 - factor)
     columns = _columns(run, factor, reach) if run else []
-    return Contraction(problem, hypotheses, ends, tol, factor, _steps(factor, reach, constant(tol)), start, columns)
+    steps = _steps(factor, reach, constant(tol))
+    return Contraction(problem, hypotheses, ends, tol, factor, steps, start, columns).beside(run)
 
 
 def _contraction(curve: Curve, whole: Box) -> tuple[fmpq | None, Hypothesis]:
@@ -128,11 +132,11 @@ def _self_map(curve: Curve, ends: tuple[sp.Expr, sp.Expr], whole: Box) -> Hypoth
     interval = _interval(ends)
     is_proved = supremum(zero_if_continuous, whole, _MAX_SPLITS).upper is not None
     for bound, side in zip(ends, (1, -1), strict=True):
-        level = curve.formula - bound
-        zeros = Finder(level, curve.variable, ends).roots(_MAX_BOXES)
+        level = dataclasses.replace(curve.formula, expression=curve.formula.expression - bound)
+        zeros = Finder(level, ends).roots(_MAX_BOXES)
         gaps = [(before.ends[1], after.ends[0]) for before, after in itertools.pairwise(zeros)]
         is_proved &= all(zero.proved for zero in zeros) and all(left < right for left, right in gaps)
-        points = [constant(end) for end in ends if not vanishes_at(level, curve.variable, end)]
+        points = [constant(end) for end in ends if not vanishes_at(level.expression, level.variable, end)]
         for point in (*points, *(arb((left + right) / 2) for left, right in gaps)):
             if not curve.values_on(point.lower(), point.upper()):
                 return Hypothesis("self_map", False, (_G, " is not defined at ", _shown(point), "."))

@@ -16,6 +16,7 @@ from symopt.compiler.model import Model
 from symopt.problems import Objective
 from symopt.verification.boxes import Box, supremum
 from symopt.verification.enclosure import Enclosure, are_finite
+from symopt.verification.krawczyk import has_declared_signs
 
 _WORK = 60_000
 """Operations that one bound on M may take while the radius is sought. The last bound gets several times more."""
@@ -57,7 +58,7 @@ class ThirdDerivatives:
         # A model of its own, since the problem's is shared and third derivatives would swell it.
         model = Model(objective)
         pattern, graph = model.pattern("jacobian"), model.graph
-        self._center = center
+        self._center, self._variables = center, objective.variables
         self._fibers: list[list[int]] = []
         """For each entry of the Hessian, the variables that it depends on."""
         nodes: list[int] = []
@@ -87,6 +88,8 @@ class ThirdDerivatives:
     def within(self, radius: fmpq, effort: int = 1) -> fmpq | None:
         """An M for the ball of that radius; `None` if the objective is not seen to be smooth there."""
         box = Box.around([(entry - radius, entry + radius) for entry in self._center])
+        if not has_declared_signs(self._variables, box.spans):
+            return None
         upper = supremum(self._norm, box, effort * self._splits).upper
         return None if upper is None else display.rounded_up(upper)
 

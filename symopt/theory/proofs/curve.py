@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import functools
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import sympy as sp
 from flint import arb
 
-from symopt.algebra.expressions import size
+from symopt.algebra import polynomials
+from symopt.algebra.domain import declared
+from symopt.algebra.polynomials import Ring, TooBig
 from symopt.arithmetic import balls
 from symopt.arithmetic.balls import Ball
 from symopt.compiler import derivatives
+from symopt.compiler.conditions import guard
 from symopt.compiler.graph import Graph
 from symopt.compiler.reader import Reader
 from symopt.errors import SymoptError
@@ -24,18 +28,39 @@ from symopt.verification.ranges import Range, Ranges
 
 _MAX_NODES = 20_000
 """No higher derivative is taken once the graph is this large."""
-_MAX_EXPANDED_SIZE = 200
 _INFINITIES = ("oo", "inf", "∞", "infinity")
 
 
-class Curve:
-    """Raises `NoEnclosure` for a formula that cannot be enclosed. It counts as undefined where `domain` is."""
+Factor: TypeAlias = tuple[sp.Expr, int | None]
+"""An expression and its power, if that is whole."""
 
-    def __init__(self, formula: sp.Expr, variable: sp.Expr, domain: sp.Expr = sp.S.Zero) -> None:
-        self.formula, self.variable = formula, variable
+
+@dataclass(frozen=True)
+class Formula:
+    """An expression in one variable, with what else restricts its domain."""
+
+    expression: sp.Expr
+    variable: sp.Expr
+    conditions: tuple[sp.Rel, ...] = ()
+    objective: sp.Expr = sp.S.Zero
+    """What the expression is the derivative of, if that has to be defined too."""
+
+    @staticmethod
+    def of(problem: Problem, expression: sp.Expr, objective: sp.Expr = sp.S.Zero) -> Formula:
+        """With the conditions of the problem's text, and the sign that its variable was declared to have."""
+        signs = (condition.relation for condition in declared(problem.variables))
+        return Formula(expression, problem.variables[0], (*problem.conditions, *signs), objective)
+
+
+class Curve:
+    """Raises `NoEnclosure` for a formula that cannot be enclosed."""
+
+    def __init__(self, formula: Formula) -> None:
+        self.formula = formula
         self._graph = graph = Graph(1)
-        reader = Reader(graph, {variable: 0})
-        self._domain, self._nodes = reader.read(domain), [reader.read(formula)]
+        reader = Reader(graph, {formula.variable: 0})
+        self._domain = graph.add(reader.read(formula.objective), guard(graph, reader, formula.conditions))
+        self._nodes = [reader.read(formula.expression)]
         if sp.I in graph.numbers.values():
             raise SymoptError("An interval needs a real formula, and this one has i in it.")
         self._enclosures = {0: Enclosure(graph, [self._domain, *self._nodes])}
@@ -83,15 +108,33 @@ class Curve:
         return Ranges(self._enclosures[0])
 
 
-def vanishes_at(formula: sp.Expr, variable: sp.Expr, point: sp.Expr) -> bool:
-    """Whether SymPy's exact arithmetic makes the formula zero. It must be known to have a value there."""
-    value = formula.xreplace({variable: point})
-    is_small = size(value) <= _MAX_EXPANDED_SIZE and all(abs(p.exp.p) <= 12 for p in _rational_powers(value))
-    return value == 0 or (is_small and sp.expand(value) == 0)
+def core_of(expression: sp.Expr, variable: sp.Expr) -> Factor:
+    """What has the same zeros, without an outer factor, power or modulus."""
+    power: int | None = 1
+    while True:
+        factor, rest = expression.as_coeff_Mul()
+        if factor not in (0, 1) and rest.has(variable):
+            expression = rest
+        elif isinstance(expression, sp.Abs):
+            expression, power = expression.args[0], None
+        elif expression.is_Pow and expression.exp.is_Rational and expression.exp > 0:
+            power = power and (power * int(expression.exp) if expression.exp.is_Integer else None)
+            expression = expression.base
+        else:
+            return expression, power
 
 
-def _rational_powers(value: sp.Expr) -> list[sp.Pow]:
-    return [power for power in value.atoms(sp.Pow) if power.exp.is_Rational]
+def factors_of(expression: sp.Expr, variable: sp.Expr) -> list[Factor]:
+    """Those of the numerator. Where the expression is defined, it is zero just where one of them is."""
+    try:
+        ring = Ring.of([expression])
+        numerator = ring.quotient(expression).numerator
+    except (TooBig, ZeroDivisionError):
+        return [(expression, 1)]
+    if numerator.is_zero():
+        return [(sp.S.Zero, 1)]
+    cores = ((*core_of(ring.write(part), variable), int(times)) for part, times in polynomials.factors_of(numerator)[1])
+    return [(core, power and power * times) for core, power, times in cores]
 
 
 def only_variable(problem: Problem, caller: str) -> sp.Expr:

@@ -98,7 +98,7 @@ def linear_guarantee(run: Run, mu: Any = None, L: Any = None) -> LinearGuarantee
             ),
         ]
         columns = [] if limit is None else _columns(run, system, limit.point, rule)
-    return LinearGuarantee(run, hypotheses, rule, columns, (least, greatest))
+    return LinearGuarantee(run, hypotheses, rule, columns, (least, greatest)).beside(run)
 
 
 def _curvatures(problem: Objective, mu: Any, L: Any) -> tuple[sp.Expr, sp.Expr]:

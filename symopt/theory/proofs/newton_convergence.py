@@ -10,6 +10,7 @@ import sympy as sp
 from flint import arb, fmpq
 
 from symopt import display
+from symopt.algebra.domain import declared
 from symopt.algebra.expressions import size
 from symopt.arithmetic import Digits, balls, decimals
 from symopt.arithmetic.balls import Ball, Balls
@@ -24,12 +25,12 @@ from symopt.solving import Run
 from symopt.theory.proofs import rounding
 from symopt.theory.proofs.curvature import ThirdDerivatives, least_eigenvalue
 from symopt.theory.proofs.newton_factor import factor_norm
-from symopt.theory.proofs.root_search import simple_point
 from symopt.theory.proofs.theorem import ERROR, Column, Hypothesis, Theorem, clear_iterates, require_history
 from symopt.verification import Kind, Locator
 from symopt.verification.enclosure import NoEnclosure, constant
+from symopt.verification.exact_points import simple_points
 from symopt.verification.hessian import kind_of
-from symopt.verification.krawczyk import Krawczyk, NoProof, SmoothSystem
+from symopt.verification.krawczyk import Krawczyk, NoProof, SmoothSystem, has_declared_signs
 
 _MAX_VARIABLES = 100
 _MAX_EXACT_VARIABLES = 10
@@ -100,6 +101,9 @@ def _applied(
         finding = ("The gradient does not vanish at or near ", _shown(start), ".")
         return Guarantee(problem, [Hypothesis("stationary", False, finding)])
     point = limit.point
+    if not has_declared_signs(problem.variables, zip(point, point, strict=True)):
+        finding = ("The stationary point ", _shown(point), " does not have the sign that was declared.")
+        return Guarantee(problem, [Hypothesis("stationary", False, finding)])
     try:
         equations = SmoothSystem(model)
         equations.jacobian([balls.widened(entry, balls.power_of_two(limit.scale - arithmetic.bits)) for entry in point])
@@ -135,7 +139,7 @@ def _applied(
     radius, lipschitz, hypothesis = _lipschitz(problem, box, mu)
     columns = _columns(run, equations, point, mu, lipschitz, radius) if run and lipschitz is not None else []
     step = run.method.options["step"] if run else sp.S.One
-    return Guarantee(problem, [*hypotheses, hypothesis], point, mu, lipschitz, radius, columns, step)
+    return Guarantee(problem, [*hypotheses, hypothesis], point, mu, lipschitz, radius, columns, step).beside(run)
 
 
 def _enclosed(equations: SmoothSystem, point: Balls) -> list[Ball]:
@@ -152,7 +156,7 @@ def _exact_point(problem: Objective, box: list[Ball], given: tuple[sp.Expr, ...]
     """The stationary point in the box in closed form, if it is the one given or a simple one."""
     if len(box) > _MAX_EXACT_VARIABLES or size(problem.expr) > _MAX_EXACT_SIZE:
         return None
-    for point in (given, [simple_point(entry.lower(), entry.upper()) for entry in box]):
+    for point in (given, [next(simple_points(entry.lower(), entry.upper()), None) for entry in box]):
         if point and None not in point and all(map(arb.contains, box, map(constant, point))):
             values = dict(zip(problem.variables, point, strict=True))
             if all(entry == 0 for entry in problem.residual.xreplace(values)):
@@ -162,7 +166,7 @@ def _exact_point(problem: Objective, box: list[Ball], given: tuple[sp.Expr, ...]
 
 def _lipschitz(problem: Objective, box: list[Ball], mu: fmpq) -> tuple[fmpq | None, fmpq | None, Hypothesis]:
     """The radius, which is `None` if there is no limit to it, M, and the finding."""
-    if problem.is_quadratic:
+    if problem.is_quadratic and not problem.conditions and not declared(problem.variables):
         return None, fmpq(0), Hypothesis("lipschitz", True, ("The Hessian is constant, so ", _named(_M, fmpq(0)), "."))
     try:
         found = ThirdDerivatives(problem, box).widest_ball(mu)

@@ -5,22 +5,24 @@ Boxes are split only where the function is certainly not zero, so no root is cou
 
 from __future__ import annotations
 
+import dataclasses
+import functools
 import math
+from collections import Counter
 from dataclasses import dataclass
-from fractions import Fraction
 
 import sympy as sp
 from flint import arb, ctx
 
-from symopt import display
 from symopt.algebra.expressions import size
 from symopt.arithmetic import balls
 from symopt.arithmetic.balls import Ball
 from symopt.problems import calculus
-from symopt.theory.proofs import rounding
-from symopt.theory.proofs.curve import Curve, vanishes_at
+from symopt.theory.proofs import breakpoints
+from symopt.theory.proofs.curve import Curve, Formula, core_of, factors_of
 from symopt.verification.boxes import Box, BoxSearch, Span
 from symopt.verification.enclosure import constant
+from symopt.verification.exact_points import inner_roots, simple_points, vanishes_at
 from symopt.verification.ranges import holds_zero
 
 _SPLITS = (0.4921875 + 2.0**-19, 0.53125 + 2.0**-17, 0.3828125 + 2.0**-15, 0.6484375 + 2.0**-13)
@@ -28,9 +30,12 @@ _SPLITS = (0.4921875 + 2.0**-19, 0.53125 + 2.0**-17, 0.3828125 + 2.0**-15, 0.648
 _MARGIN = 2.0**-40
 _RANGES_FROM_DEPTH = 3
 _TAYLOR_FROM_DEPTH = 8
+"""The dearer tests wait until bisection has had its chance. So do factors and breakpoints."""
+_EXACT_TESTS_EVERY = 4
+_MAX_TRIES, _MAX_BREAKPOINT_TESTS = 12, 500
+"""A breakpoint is tested on ever smaller boxes, this often; and so many tests are made in all."""
 _TAYLOR_ORDER = 4
 _MAX_MULTIPLICITY = 8
-_MAX_DENOMINATOR = 1000
 _MAX_EXACT_SIZE = 2000
 _MAX_DOUBLINGS = 4
 
@@ -63,7 +68,8 @@ class Search:
         self.boxes = 0
         self._smallest = arb(0)
         self._multiplicities: dict[sp.Expr, int] = {}
-        self._derivatives = [curve.formula]
+        self._derivatives = [curve.formula.expression]
+        self._tries: Counter[sp.Expr] = Counter()
 
     def run(self, low: Ball, high: Ball, max_boxes: int) -> None:
         """Search a little beyond the ends, so that a root on one is inside. Wide boxes come first."""
@@ -85,7 +91,7 @@ class Search:
         width = high - low
         if width < self._smallest or width < abs(low).max(abs(high)) * balls.power_of_two(-self._resolution):
             return None
-        if low < 0 < high and not _may_vanish(self._curve(arb(0))):
+        if low < 0 < high and not self._curve(arb(0)).contains(0):
             return arb(0)
         for fraction in _SPLITS:
             point = (low + width * fraction).mid()
@@ -100,28 +106,84 @@ class Search:
         """Whether the box has no root, or just one, which is then recorded."""
         curve, box = self._curve, low.union(high)
         value, slope = curve.jet(box, 1)
-        if not slope.is_finite():
-            return (value.is_finite() and not value.contains(0)) or not holds_zero(curve.values_on(low, high))
-        if not value.contains(0):
+        if value.is_finite() and not value.contains(0):
             return True
-        if not slope.contains(0):
-            first, last = curve(low), curve(high)
-            if first < 0 < last or last < 0 < first:
-                self.found.append(self._recognized(self._refined(low, high, slope), (low, high)))
+        is_deep = depth >= _TAYLOR_FROM_DEPTH
+        is_due = is_deep and depth % _EXACT_TESTS_EVERY == 0
+        if not slope.is_finite():
+            if not holds_zero(curve.values_on(low, high)):
                 return True
-            return bool((first > 0 and last > 0) or (first < 0 and last < 0))
+            return is_due and (self._settles_by_factors(low, high) or self._settles_at_breakpoint(low, high))
+        if not slope.contains(0):
+            return self._settles_monotone(curve, low, high, slope)
         if not (curve(box.mid()) + slope * (box - box.mid())).contains(0):
             return True
         if depth >= _RANGES_FROM_DEPTH and not holds_zero(curve.values_on(low, high)):
             return True
-        return depth >= _TAYLOR_FROM_DEPTH and (self._is_clear_by_taylor(box) or self._has_multiple_root(low, high))
+        if is_deep and self._is_clear_by_taylor(box):
+            return True
+        return is_due and (self._settles_by_factors(low, high) or self._has_multiple_root(low, high))
 
-    def _recognized(self, ball: Ball, region: Span) -> Found:
-        point = simple_point(ball.lower(), ball.upper())
-        if point is None or not region[0] < constant(point) < region[1]:
-            return Found(ball, region)
-        is_root = vanishes_at(self._curve.formula, self._curve.variable, point)
-        return Found(ball, region, exact=point if is_root else None)
+    def _settles_monotone(self, curve: Curve, low: Ball, high: Ball, slope: Ball, times: int | None = 1) -> bool:
+        first, last = curve(low), curve(high)
+        if first < 0 < last or last < 0 < first:
+            ball, formula = self._refined(curve, low, high, slope), curve.formula
+            points = (point for point in simple_points(ball.lower(), ball.upper()) if low < constant(point) < high)
+            exact = next((point for point in points if vanishes_at(formula.expression, formula.variable, point)), None)
+            self.found.append(Found(ball, (low, high), times, exact))
+            return True
+        return bool((first > 0 and last > 0) or (first < 0 and last < 0))
+
+    @functools.cached_property
+    def _factors(self) -> tuple[list[Curve], list[tuple[Curve, int | None]]]:
+        """What must be defined for the formula to be, and the factors whose zeros it then has."""
+        formula, variable = self._curve.formula, self._curve.formula.variable
+        if size(formula.expression) > _MAX_EXACT_SIZE:
+            return [], []
+        cores = [core_of(part, variable) for part in sp.Mul.make_args(formula.expression)]
+        factors = [
+            (Curve(Formula(factor, variable)), power and times and power * times)
+            for core, power in cores
+            for factor, times in factors_of(core, variable)
+        ]
+        return [Curve(dataclasses.replace(formula, expression=core)) for core, _ in cores], factors
+
+    def _settles_by_factors(self, low: Ball, high: Ball) -> bool:
+        """Where just one factor may vanish, its simple root is the formula's multiple one."""
+        box, (parts, factors) = low.union(high), self._factors
+        if not parts or not all(part(box).is_finite() for part in parts):
+            return False
+        doubtful = [(factor, times) for factor, times in factors if factor(box).contains(0)]
+        if len(doubtful) != 1:
+            return not doubtful
+        ((factor, times),) = doubtful
+        slope = factor.jet(box, 1)[1]
+        return not slope.contains(0) and self._settles_monotone(factor, low, high, slope, times)
+
+    @functools.cached_property
+    def _inner_roots(self) -> list[tuple[sp.Expr, Ball]]:
+        formula = self._curve.formula
+        parts = [formula.expression, *(condition.lhs for condition in formula.conditions)]
+        return [(root, constant(root)) for root in inner_roots(parts, formula.variable)]
+
+    def _exact_points(self, low: Ball, high: Ball) -> list[sp.Expr]:
+        """Where in the box something special may happen."""
+        simple = ((point, constant(point)) for point in simple_points(low, high))
+        return list(dict.fromkeys(point for point, ball in (*self._inner_roots, *simple) if low < ball < high))
+
+    def _settles_at_breakpoint(self, low: Ball, high: Ball) -> bool:
+        for point in self._exact_points(low, high)[:1]:
+            if self._tries[point] < _MAX_TRIES and self._tries.total() < _MAX_BREAKPOINT_TESTS:
+                self._tries[point] += 1
+                is_root = breakpoints.is_only_root(self._curve.formula, point, low, high)
+                if is_root:
+                    self._record(point, (low, high), None)
+                return is_root is not None
+        return False
+
+    def _record(self, point: sp.Expr, region: Span, times: int | None) -> None:
+        with balls.precision(max(ctx.prec, self._bits + 64)):
+            self.found.append(Found(constant(point), region, times, point))
 
     def _is_clear_by_taylor(self, box: Ball) -> bool:
         """Near a multiple root terms cancel, and only a form of higher order sees that."""
@@ -134,20 +196,14 @@ class Search:
 
     def _has_multiple_root(self, low: Ball, high: Ball) -> bool:
         """If f and its first m − 1 derivatives are exactly zero at a point and f⁽ᵐ⁾ nowhere, that is the only root."""
-        point = simple_point(low, high)
-        if point is None:
-            return False
-        if point not in self._multiplicities:
-            self._multiplicities[point] = self._multiplicity(point)
-        times, ball = self._multiplicities[point], constant(point)
-        if times < 2 or not low < ball < high:
-            return False
-        last = self._curve.jet(low.union(high), times)[-1]
-        if not last.is_finite() or last.contains(0):
-            return False
-        with balls.precision(max(ctx.prec, self._bits + 64)):
-            self.found.append(Found(constant(point), (low, high), times, point))
-        return True
+        for point in self._exact_points(low, high):
+            if point not in self._multiplicities:
+                self._multiplicities[point] = self._multiplicity(point)
+            times = self._multiplicities[point]
+            if times >= 2 and not self._curve.jet(low.union(high), times)[-1].contains(0):
+                self._record(point, (low, high), times)
+                return True
+        return False
 
     def _multiplicity(self, point: sp.Expr) -> int:
         """How many derivatives vanish exactly at the point before one does not; 0 if that is not known."""
@@ -157,15 +213,15 @@ class Search:
             if not _may_vanish(value):
                 return order if value.is_finite() else 0
             if len(formulas) == order and size(formulas[-1]) <= _MAX_EXACT_SIZE:
-                formulas.append(calculus.partials(formulas[-1], [curve.variable])[0])
+                formulas.append(calculus.partials(formulas[-1], [curve.formula.variable])[0])
             is_known = order < len(formulas)
-            if not (value.is_zero() or (is_known and vanishes_at(formulas[order], curve.variable, point))):
+            if not (value.is_zero() or (is_known and vanishes_at(formulas[order], curve.formula.variable, point))):
                 return 0
         return 0
 
-    def _refined(self, low: Ball, high: Ball, slope: Ball) -> Ball:
+    def _refined(self, curve: Curve, low: Ball, high: Ball, slope: Ball) -> Ball:
         """The one root between two points, where the derivative lies in `slope`, which does not hold zero."""
-        curve, is_rising, region = self._curve, slope > 0, (low, high)
+        is_rising, region = slope > 0, (low, high)
         if low < 0 < high and curve(arb(0)).is_zero():
             return arb(0)
         precision, doublings = max(ctx.prec, self._bits + 64), 0
@@ -190,17 +246,3 @@ class Search:
 
 def _may_vanish(value: Ball) -> bool:
     return bool(value.is_finite() and value.contains(0))
-
-
-def simple_point(low: Ball, high: Ball) -> sp.Expr | None:
-    """A fraction or a fraction of π in the interval, with a denominator much smaller than chance would give."""
-    if low <= 0 <= high:
-        return sp.S.Zero
-    largest = min(_MAX_DENOMINATOR, int(2 ** min(20.0, -balls.log2(high - low) / 2 - 2)))
-    if largest < 1 or not -60 < balls.log2(low) < 60:
-        return None
-    for unit, ball in ((sp.S.One, arb(1)), (sp.pi, arb.pi())):
-        fraction: Fraction = rounding.as_fraction(display.exactly((low + high) / 2 / ball)).limit_denominator(largest)
-        if low.union(high).overlaps(ball * fraction.numerator / fraction.denominator):
-            return sp.Rational(fraction.numerator, fraction.denominator) * unit
-    return None

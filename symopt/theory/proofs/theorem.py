@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from symopt import rendering
 from symopt.arithmetic import balls, decimals
@@ -65,9 +65,15 @@ class Theorem(Presentable):
     """A theorem applied to a problem. With a run, `rows` has each step's figures beside their bounds."""
 
     title: str
+    _left_out = 0
+    """How many of the run's iterates have no row."""
 
     def __init__(self, problem: Problem, hypotheses: Sequence[Hypothesis], columns: Sequence[Column] = ()) -> None:
         self.problem, self.hypotheses, self.columns = problem, tuple(hypotheses), tuple(columns)
+
+    def beside(self, run: Run | None) -> Self:
+        self._left_out = 0 if run is None else len(run.outcome.iterates) - len(self.rows)
+        return self
 
     @property
     def holds(self) -> bool:
@@ -133,7 +139,8 @@ class Theorem(Presentable):
         if self.violations:
             blocks.append(Paragraph(f"A bound is exceeded, first at step {self.violations[0]}."))
         elif any(value is not None for column in self.columns if column.bounds for value in column.values):
-            blocks.append(Paragraph("Every step keeps to its bounds. Iterates at the rounding floor are left out."))
+            rest = " The later iterates are too near the rounding floor to compare." * (self._left_out > 0)
+            blocks.append(Paragraph(f"Every step listed keeps to its bounds.{rest}"))
         return blocks
 
     def to_dict(self) -> dict[str, Any]:

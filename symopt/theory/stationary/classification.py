@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from enum import StrEnum
-from fractions import Fraction
 from typing import Any
 
 import sympy as sp
@@ -13,6 +12,7 @@ from flint import arb
 
 from symopt.algebra import branches, signs
 from symopt.algebra.constants import is_zero
+from symopt.algebra.domain import declared
 from symopt.algebra.expressions import size
 from symopt.algebra.tidy import tidy
 from symopt.arithmetic import Digits, balls, elimination
@@ -27,6 +27,7 @@ from symopt.theory.stationary import values
 from symopt.theory.stationary.given import read_any_point
 from symopt.theory.stationary.values import Place, Point
 from symopt.verification import Locator, monotony
+from symopt.verification.exact_points import simple_points
 from symopt.verification.neighbourhood import behaviour_at, slope_vanishes
 from symopt.verification.system import DENSE_LIMIT, System
 
@@ -34,7 +35,6 @@ _MOST_ROWS_SHOWN = 6
 _LARGEST_SHOWN = 400
 _ROUNDED_FROM_DIGITS = 7
 _FLOAT_ROUNDING = 1e-14
-_SIMPLEST_DENOMINATOR = 1000
 _LARGEST_DERIVATIVE = 2500
 _HIGHEST_DERIVATIVE = 400
 _LARGEST_FACTORED = 200
@@ -192,6 +192,9 @@ def _has_symbols(objective: Objective, point: Point) -> bool:
 
 def is_defined(objective: Objective, point: Point) -> bool:
     place = Place(objective.variables, point)
+    needs = (*map(signs.Condition.of, objective.conditions), *declared(objective.variables))
+    if any(not signs.signs(need.expression.xreplace(place.values)) & need.allowed for need in needs):
+        return False
     if _has_symbols(objective, point):
         return not objective.expr.xreplace(place.values).has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I)
     with balls.precision(values.DECISIVE_BITS, ties=True):
@@ -241,21 +244,10 @@ def refined(objective: Objective, start: Balls) -> Point | None:
     with balls.precision(512):
         enclosure = [balls.widened(entry, balls.power_of_two(limit.error + 2)) for entry in limit.point]
         rounded = tuple(map(values.as_float, enclosure))
-        simple = tuple(map(_recognized, enclosure))
+        simple = tuple(next(simple_points(entry.lower(), entry.upper()), None) for entry in enclosure)
     if None not in simple and is_defined(objective, simple) and is_gradient_zero(objective, simple):
         return simple
     return rounded
-
-
-def _recognized(ball: Any) -> sp.Expr | None:
-    """A short fraction, or such a multiple of π, in the ball."""
-    for unit in (sp.S.One, sp.pi):
-        ratio = float(ball) / float(unit)
-        if math.isfinite(ratio):
-            guess = sp.Rational(Fraction(ratio).limit_denominator(_SIMPLEST_DENOMINATOR)) * unit
-            if values.enclose(guess).overlaps(ball):
-                return guess
-    return None
 
 
 def is_gradient_zero(objective: Objective, point: Point) -> bool:

@@ -43,6 +43,22 @@ TAN = 4.493409457909064
         ("x^3 = 2x", ("-oo", "oo"), [-(2**0.5), 0, 2**0.5]),
         ("sin(1/x)", (0.01, 1), [1 / (k * math.pi) for k in range(31, 0, -1)]),
         (so.Objective("x^2/2 - log(x)"), (-2, 2), [1]),
+        ("x + 1/(x - 2) = 2 + 1/(x - 2)", (0, 3), []),
+        ("sin(x - 2) + 1/(x - 2) = 1/(x - 2)", (0, 3), []),
+        ("(x^4 - 4)/(x^2 - 2) - 4", ("-oo", "oo"), []),
+        ("x + sqrt(x - 3) = 1 + sqrt(x - 3)", (0, 5), []),
+        ("sin(x)/x - 1", (-1, 2), []),
+        ("x log(x)", (-1, 2), [1]),
+        ("sqrt(x) - x", (-1, 2), [0, 1]),
+        ("sqrt(x) - x^(1/3)", (0, 2), [0, 1]),
+        ("sqrt(2 - x^2) + x^2 - 2", (-3, 3), [-(2**0.5), -1, 1, 2**0.5]),
+        ("acos(x) + x - 1", (-2, 2), [1]),
+        ("abs(x) - sin(x)", (-1, 2), [0]),
+        ("abs(sin(x)) + sin(x)/2", (1, 7), [math.pi, 2 * math.pi]),
+        ("x - floor(x)", (0, 2), [0, 1, 2]),
+        ("1 - Sum(1/(1 + r)^k, (k, 1, 2))", ("-oo", "oo"), [(-1 - 5**0.5) / 2, (5**0.5 - 1) / 2]),
+        (so.Objective("abs(x)^3"), (-1, 2), [0]),
+        (so.Objective("abs(x)"), (-1, 2), []),
     ],
 )
 def test_all_the_roots(equation, interval, expected):
@@ -63,8 +79,31 @@ def test_digits():
 def test_multiple_roots():
     assert [(r.x, r.multiplicity) for r in roots(sp.expand((x - 1) ** 3 * (x + 2) ** 2), (-5, 5))] == [(-2, 2), (1, 3)]
     assert [(r.exact, r.multiplicity) for r in roots("1 - cos(x)", (-1, 7))] == [(0, 2), (2 * sp.pi, 2)]
-    (double,) = roots("exp(2x) - 4exp(x) + 4", (0, 1))
-    assert not double.proved and double.interval[0] <= math.log(2) <= double.interval[1] < math.log(2) + 1e-12
+    assert [(r.exact, r.multiplicity) for r in roots("exp(2x) - 4exp(x) + 4", (0, 1))] == [(sp.log(2), 2)]
+    assert [(r.exact, r.multiplicity) for r in roots("(x^2 - 2)^2 e^x", (0, 4))] == [(sp.sqrt(2), 2)]
+    assert [(r.x, r.multiplicity) for r in roots("(cos(x) - x)^3 e^x", (0, 4))] == [(0.7390851332151607, 3)]
+    (double,) = roots("1 - cos(cos(x) - x)", (0, 1))
+    assert not double.proved and double.interval[0] <= 0.7390851332151607 <= double.interval[1] < 0.739085133216
+
+
+def test_a_declared_sign_is_respected():
+    v, w = sp.Symbol("v", positive=True), sp.Symbol("w", nonpositive=True)
+    assert [root.x for root in roots(v**3 - v, (-2, 2))] == [1]
+    assert [root.exact for root in roots(sp.sin(v), (-4, 4))] == [sp.pi]
+    assert [root.exact for root in roots(sp.sin(w), (-4, 4))] == [-sp.pi, 0]
+    assert not so.certify(so.solve(v**2 - 2, -1.4, "newton")).proved
+    assert not so.guarantee((v + 1) ** 2, -1).holds and so.guarantee((v - 1) ** 2, 1).radius <= 1
+
+
+def test_theorems_respect_conditions_that_cancelled():
+    assert not so.certify(so.solve("x + sqrt(x - 3) = 1 + sqrt(x - 3)", 4, "newton")).proved
+    assert not so.banach("x/2 + 1/(x - 0.5) - 1/(x - 0.5)", (0, 1)).holds
+    assert 0.9 < so.guarantee("x^2 + log(x + 1) - log(x + 1)", 0).radius < 1
+
+
+def test_the_rounding_floor_is_blamed_only_for_rows_that_are_left_out():
+    assert "rounding floor" not in str(so.banach(so.fixed_point("2^(-x)", 1, tol=1e-4), ("1/3", 1)))
+    assert "rounding floor" in str(so.banach(so.fixed_point("2^(-x)", 1), ("1/3", 1)))
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -90,7 +129,7 @@ def test_the_work_limit_loses_no_root():
 @pytest.mark.parametrize(
     ("equation", "inside", "reason"),
     [
-        ("x + abs(x)/2", 0, "0 is a root"),
+        ("x^x - 1", 0, "0 is a root"),
         ("max(x, 0)", -0.5, "not smooth"),
         ("sin(x)^2 + cos(x)^2 - 1", 0.3, "all but zero"),
         ("elliptic_k(x) - 2", 0.64, "no rigorous enclosure"),
