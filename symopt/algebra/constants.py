@@ -7,7 +7,7 @@ import functools
 import sympy as sp
 from sympy.core.evalf import PrecisionExhausted
 
-from symopt.algebra.expressions import is_small
+from symopt.algebra.expressions import is_small, value_at
 from symopt.algebra.real_roots import ball_of
 from symopt.algebra.tidy import tidy
 from symopt.arithmetic import balls
@@ -59,7 +59,7 @@ def is_zero(value: sp.Expr) -> bool | None:
         digits = value if value.is_Rational else _leading_digits(value)
         return None if digits is None else bool(digits.is_zero)
     # One point at which it is clearly not zero settles it cheaply.
-    sample = value.xreplace({s: _sample(s, k) for k, s in enumerate(sp.ordered(value.free_symbols))})
+    sample = value_at(value, {s: _sample(s, k) for k, s in enumerate(sp.ordered(value.free_symbols))})
     try:
         if sample.is_number and sample.evalf(5, strict=True).is_zero is False:
             return False

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import sympy as sp
 
@@ -50,3 +50,11 @@ def is_small(value: sp.Expr) -> bool:
     """Whether SymPy's slower algorithms, which have no bound on their work, can be trusted with it."""
     exponents = (abs(power.exp) for power in value.atoms(sp.Pow) if power.exp.is_Number)
     return bool(sp.count_ops(value) <= _FEW_OPERATIONS) and all(exponent <= _LOW_POWER for exponent in exponents)
+
+
+def value_at(expression: sp.Expr, values: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
+    """NaN where a comparison or a maximum meets what is not real, for which SymPy raises an error."""
+    try:
+        return expression.xreplace(values)
+    except (TypeError, ValueError):
+        return sp.nan

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
+from symopt.algebra.expressions import value_at
 from symopt.algebra.polynomials import Ring, TooBig, factors_of, univariate
 from symopt.algebra.real_roots import real_roots
 from symopt.algebra.signs import NOT_ZERO, Condition, signs
@@ -44,9 +45,9 @@ def divisions(name: Tex, matrix: sp.MatrixBase, working: Sequence[sp.Expr]) -> I
         yield Paragraph("To divide, the working assumes that ", *_all_of(needs), ".")
     cases = [case for divisor in divisors for case in _zeros(divisor)] if matrix.rows <= LARGEST_SHOWN else []
     for symbol, value in cases[:_MOST_SPECIAL_VALUES]:
-        there = matrix.xreplace({symbol: value}).applyfunc(neat)
+        there = sp.Matrix(*matrix.shape, [neat(value_at(entry, {symbol: value})) for entry in matrix])
         if there.has(sp.nan, sp.zoo) or any(
-            not signs(c.expression.xreplace({symbol: value})) & c.allowed for c in given
+            not signs(value_at(c.expression, {symbol: value})) & c.allowed for c in given
         ):
             continue
         try:

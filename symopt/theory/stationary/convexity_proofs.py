@@ -12,7 +12,7 @@ from symopt.algebra import cofactors
 from symopt.algebra.branches import Branch, branches, jumps, switches
 from symopt.algebra.constants import is_zero
 from symopt.algebra.domain import conditions_of
-from symopt.algebra.expressions import size
+from symopt.algebra.expressions import size, value_at
 from symopt.algebra.signs import NOT_NEGATIVE, NOT_ZERO, POSITIVE, ZERO, Condition, Signs, signs
 from symopt.algebra.tidy import tidy
 from symopt.arithmetic import balls, elimination
@@ -184,12 +184,12 @@ def _meet_convexly(first: Branch, second: Branch, region: ConvexSet) -> bool:
     seam = {x: tidy(x - own.expression / slope)}
     given: list[Condition] = []
     for condition in (*region.conditions, *first.conditions, *second.conditions):
-        if (there := tidy(condition.expression.xreplace(seam))) != 0:
+        if (there := tidy(value_at(condition.expression, seam))) != 0:
             if not signs(there, given) & condition.strict.allowed:
                 return True  # they share no face
             given.append(Condition(there, condition.strict.allowed))
     excess = first.formula - second.formula
-    gap, bend = (part.xreplace(seam) for part in (excess, calculus.partials(excess, [x])[0] / slope))
+    gap, bend = (value_at(part, seam) for part in (excess, calculus.partials(excess, [x])[0] / slope))
     if gap.has(sp.nan, sp.zoo) or bend.has(sp.nan, sp.zoo) or not is_zero(gap):
         return False
     return ZERO in (own.allowed, other.allowed) or signs(bend if 1 in own.allowed else -bend, given) <= NOT_NEGATIVE

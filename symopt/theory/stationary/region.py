@@ -5,6 +5,7 @@ from __future__ import annotations
 import sympy as sp
 
 from symopt.algebra import domain
+from symopt.algebra.expressions import value_at
 from symopt.algebra.intervals import Interval
 from symopt.algebra.signs import ZERO, Signs, signs
 from symopt.document import Inline
@@ -32,7 +33,7 @@ class Region:
         if expression.free_symbols <= {*self.variables} and not any(entry.free_symbols for entry in point):
             sign = Place(self.variables, point).sign(expression)
             return frozenset() if sign is None else frozenset({sign})
-        value = expression.xreplace(dict(zip(self.variables, point, strict=True)))
+        value = value_at(expression, dict(zip(self.variables, point, strict=True)))
         if value.has(sp.nan, sp.zoo, sp.I):
             return frozenset()
         return signs(value) - ZERO or ZERO

@@ -11,7 +11,7 @@ from flint import arb
 
 from symopt import display
 from symopt.algebra.constants import DIGITS as DIGITS
-from symopt.algebra.expressions import size
+from symopt.algebra.expressions import size, value_at
 from symopt.algebra.real_roots import ball_of
 from symopt.algebra.real_roots import root_balls as root_balls
 from symopt.algebra.tidy import neat, tidy
@@ -74,7 +74,7 @@ class Place:
             (ball,) = self.enclosures([expression], bits)
             if ball > 0 or ball < 0 or ball == 0:
                 return int(ball > 0) - int(ball < 0)
-        if self.has_closed_form and (exact := expression.xreplace(self.values)).is_Rational:
+        if self.has_closed_form and (exact := value_at(expression, self.values)).is_Rational:
             return int(sp.sign(exact))
         is_tiny = ball.is_finite() and (self.is_rounded or balls.log2(ball.rad()) < -DECISIVE_BITS / 2)
         return 0 if is_tiny else None
