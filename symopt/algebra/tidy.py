@@ -51,6 +51,7 @@ def tidy(expression: sp.Expr) -> sp.Expr:
         forms.extend(found)
         current = found[0]
     best = min(forms, key=size)
+    best = min([best, *_signed_forms(best)], key=size)
     return min([best, *_trigonometric_forms(best)], key=size)
 
 
@@ -100,6 +101,14 @@ def _rational_forms(expression: sp.Expr) -> Iterator[sp.Expr]:
             # Some slack, since putting √u back may cancel more.
             if sum(map(operator.mul, sizes, ring.occurrences(quotient, split))) <= length * 3 // 2 + 20:
                 yield write(quotient)
+
+
+def _signed_forms(expression: sp.Expr) -> Iterator[sp.Expr]:
+    """Forms found by |u| = u·sign u. Both appear in derivatives, which take u to be real."""
+    pairs = {sp.Abs(part.args[0]): part.args[0] * part for part in expression.atoms(sp.sign) if not part.has(sp.I)}
+    pairs = {modulus: product for modulus, product in pairs.items() if isinstance(modulus, sp.Abs)}
+    if pairs and expression.has(*pairs):
+        yield from _rational_forms(expression.xreplace(pairs))
 
 
 def _hyperbolic_forms(expression: sp.Expr) -> Iterator[sp.Expr]:

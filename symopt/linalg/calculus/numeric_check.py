@@ -176,7 +176,7 @@ class _Point:
         above, below = at(magnification), at(-magnification)
         return complex(float((above + below) / 2), float((above - below) / (2 * magnification)))
 
-    def matrix(self, matrix: sp.MatrixExpr) -> NDArray[Any]:
+    def matrix(self, matrix: sp.MatrixExpr) -> NDArray[np.inexact]:
         if isinstance(matrix, sp.MatrixSymbol):
             return np.asarray(self.values[matrix])
         if isinstance(matrix, sp.MatrixBase):
@@ -203,7 +203,7 @@ class _Point:
             return np.array([[self._stepped(value, {entry: v}) for v in row] for row in self.matrix(operand)])
         raise Unsupported(matrix, f"a {type(matrix).__name__} cannot be checked numerically")
 
-    def _power(self, power: sp.MatPow) -> NDArray[Any]:
+    def _power(self, power: sp.MatPow) -> NDArray[np.inexact]:
         if power.shape == (1, 1):
             return np.array([[self.scalar(sp.Trace(power.base) ** power.exp)]])
         base, exponent = self.matrix(power.base), self.scalar(power.exp).real

@@ -13,7 +13,6 @@ from symopt import display
 from symopt.algebra.constants import DIGITS as DIGITS
 from symopt.algebra.expressions import size, value_at
 from symopt.algebra.real_roots import ball_of
-from symopt.algebra.real_roots import root_balls as root_balls
 from symopt.algebra.tidy import neat, tidy
 from symopt.arithmetic import balls, decimals
 from symopt.arithmetic.balls import Ball, Balls

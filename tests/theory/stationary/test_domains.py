@@ -159,7 +159,9 @@ def test_a_complete_list_holds_what_multistart_finds():
         listed = np.array([[float(entry) for entry in point.point] for point in points]).reshape(-1, len(names))
         for start in itertools.product(np.linspace(-2.9, 2.83, 12 // len(names) ** 2 + 1), repeat=len(names)):
             found = optimize.root(slopes, start, options={"xtol": 1e-13, "maxfev": 60}).x
-            if not np.abs(found).max() < 2.999 or not np.abs([slopes(found, -1), slopes(found, 1)]).max() < 1e-10:
+            # Rounded, so that it lands on a kink or in a hole that the search has only come close to.
+            found = found.round(11)
+            if not np.abs(found).max() < 2.999 or not np.abs([slopes(found, -1), slopes(found, 1)]).max() < 1e-9:
                 continue
             # A regular zero, rather than a tail that only decays.
             nearby = [slopes(found + 1e-6 * unit) for unit in np.eye(len(names))]
