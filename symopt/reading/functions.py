@@ -28,6 +28,8 @@ def absolute(argument: sp.Expr) -> sp.Expr:
 def root(radicand: sp.Expr, index: sp.Expr) -> sp.Expr:
     """The root of a textbook: an odd root of a negative number is negative."""
     if index.is_odd and index != 1 and not radicand.has(sp.I):
+        if radicand.is_Pow and radicand.exp.is_even:
+            return power(absolute(radicand.base), radicand.exp / index)
         return sp.sign(radicand) * power(absolute(radicand), 1 / index)
     return power(radicand, 1 / index)
 

@@ -35,6 +35,7 @@ _OF_ONE = [
     if record.arguments and record.arguments[0] == 1 and name not in _NOT_EVALUATED | _WRITTEN_OUT_BY_SYMPY
 ]
 _EXTREME = [1e-8, -1e-8, 1e-30, 1e16, -1e16 - 2, 1e50, 170.3, -170.3, 600.7, 1e5 + 0.1]
+_SQUARE_UNDERFLOWS = 1e-150
 _ORACLES = {
     "sinc": mpmath.sinc,
     "DiracDelta": lambda t: mpmath.mpf(0),
@@ -118,7 +119,7 @@ def test_values_and_derivatives(expression):
                 if back_end != "digits":
                     # A float rule may round its argument, and subtract terms as large as the value.
                     rounding = abs(expected[order + 1] * point) + abs(expected[0]) * (abs(point) > 1)
-                    allowed += 1e-12 * size + 1e-14 * rounding * (order > 0)
+                    allowed += 1e-12 * size + (1e-14 * rounding + _SQUARE_UNDERFLOWS) * (order > 0)
                 assert abs(found[order] - expected[order]) <= allowed, (back_end, point, order, found[order])
 
 

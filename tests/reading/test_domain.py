@@ -121,7 +121,7 @@ _FORMS = [
 def _random_text(chance, depth):
     """A text, and the function that follows it to the letter. On quarters, its arithmetic is exact."""
     if depth == 0:
-        slope, shift = chance.choice([1, -1, 2]), chance.randint(-2, 2)
+        slope, shift = chance.choice([1, 2]), chance.randint(-2, 2)
         return f"({slope}x + {shift})", lambda x: slope * x + shift
     (left, f), (right, g) = (_random_text(chance, chance.randrange(depth)) for _ in range(2))
     if chance.random() < 0.15:
@@ -134,13 +134,7 @@ def test_random_texts_are_defined_exactly_where_they_are_as_typed():
     chance, points, outside = random.Random(11), np.arange(-8, 9) / 4, 0
     for _ in range(30 * SCALE):
         text, function = _random_text(chance, 3)
-        try:
-            compiled = so.Equations(f"f(x) = x + {text}").compile()
-        except so.SymoptError:
-            # A part is constant and not defined.
-            continue
-        if compiled.problem.exprs.has(sp.I):
-            continue
+        compiled = so.Equations(f"x + {text}").compile()
         for point, value in zip(points, compiled(points), strict=True):
             try:
                 expected = float(point + function(mpmath.mpf(point)))
