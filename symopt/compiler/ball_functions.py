@@ -9,7 +9,6 @@ import functools
 import math
 import operator
 from collections.abc import Callable
-from typing import Any
 
 import mpmath
 import sympy as sp
@@ -66,7 +65,7 @@ def _power(base: Ball, exponent: Ball) -> Ball:
 
 
 @functools.lru_cache(maxsize=8)
-def _remembered(method: str, midpoint: Ball, radius: Ball, bits: int) -> Any:
+def _remembered(method: str, midpoint: Ball, radius: Ball, bits: int) -> Ball | tuple[Ball, Ball]:
     return getattr(midpoint + arb(0, radius), method)()
 
 
@@ -77,7 +76,7 @@ def _shared(method: str, part: int | None = None) -> Callable[[Ball], Ball]:
         if ctx.prec < _REMEMBER_FROM_BITS or isinstance(a, acb) or not a.is_finite():
             return getattr(a, alone)()
         result = _remembered(method, a.mid(), a.rad(), ctx.prec)
-        return result if part is None else result[part]
+        return result[part or 0] if isinstance(result, tuple) else result
 
     return evaluate
 
@@ -111,12 +110,12 @@ def is_rigorous(name: str) -> bool:
     return name in _FUNCTIONS
 
 
-def library(name: str) -> Callable[..., Any]:
+def library(name: str) -> Callable[..., Ball]:
     return _FUNCTIONS.get(name) or functools.partial(_from_mpmath, str(FUNCTIONS[name].mpmath))
 
 
 @functools.cache
-def _private_mpmath() -> Any:
+def _private_mpmath() -> mpmath.MPContext:
     return mpmath.mp.clone()
 
 
@@ -136,11 +135,11 @@ def _from_mpmath(name: str, *arguments: Ball) -> Ball:
     return _like(arguments[0], balls.widened(value, radius.abs_upper()))
 
 
-def in_float64(name: str, is_complex: bool) -> Callable[..., Any]:
+def in_float64(name: str, is_complex: bool) -> Callable[..., complex]:
     """Arb's function on floats, for a back end that has none of its own."""
     function, kind = library(name), acb if is_complex else arb
 
-    def evaluate(*arguments: Any) -> Any:
+    def evaluate(*arguments: complex) -> complex:
         operands = [kind(argument) for argument in arguments]
         # The phase of a wave far out takes as many more bits as its argument has before the point.
         start = 104 + max(0, *(math.frexp(abs(argument))[1] for argument in arguments))

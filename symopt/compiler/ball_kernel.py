@@ -47,9 +47,9 @@ class BallKernel:
         return self._constants[key]
 
     @functools.cached_property
-    def _body(self) -> Interpreter:
+    def _body(self) -> Interpreter[Ball]:
         return Interpreter(self.tape.body, ball_functions.library, arb.nan())
 
     @functools.cached_property
-    def _setup(self) -> Interpreter:
+    def _setup(self) -> Interpreter[Ball]:
         return Interpreter(self.tape.setup, ball_functions.library, arb.nan())

@@ -26,7 +26,7 @@ class Caller:
         self.is_complex = is_complex
         self._at_point: dict[FloatKernel, PointFunction] = {}
 
-    def array(self, value: Any) -> Vector:
+    def array(self, value: object) -> Vector:
         """An argument as an array of floats or complex numbers, or at N digits of the objects given."""
         try:
             array = np.asarray(value, object if self.digits else None)
@@ -56,7 +56,7 @@ class Caller:
             self._at_point[floats] = PointFunction(floats, eager=True)
         return self._at_point[floats](np.array([column[0] for column in columns], floats.dtype))[0][:, None]
 
-    def _to_digits(self, kernel: Kernel, point: list[Any], digits: int) -> list[Any]:
+    def _to_digits(self, kernel: Kernel, point: list[object], digits: int) -> list[object]:
         inputs = list(map(_enclosure, point))
         with balls.precision(64):
             is_complex = self.is_complex or any(isinstance(ball(), acb) for ball in inputs)
@@ -72,11 +72,11 @@ class Caller:
         with balls.precision(64):
             return any(not _enclosure(entry)().imag.is_zero() for entry in array.flat)
 
-    def zero(self) -> Any:
+    def zero(self) -> object:
         return Digits(self.digits).export(balls.to_ball(0)) if self.digits else 0.0
 
 
-def _enclosure(value: Any) -> Callable[[], Ball]:
+def _enclosure(value: object) -> Callable[[], Ball]:
     if not isinstance(value, sp.Basic) and (hasattr(value, "_mpf_") or hasattr(value, "_mpc_")):
         return lambda: balls.to_ball(value)
     return constants.enclosure(read_number(value, "argument"))

@@ -31,7 +31,7 @@ class _Compiled:
         self._point_shape = () if problem.is_scalar else (self._model.size,)
         self._direct: dict[tuple[str, ...], Callable[[Vector], list[Any]]] = {}
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return type(self), (self.problem, self.digits)
 
     def __repr__(self) -> str:
@@ -94,16 +94,16 @@ class _Compiled:
 
 @stored
 class CompiledObjective(_Compiled):
-    def value(self, x: Any) -> Any:
+    def value(self, x: object) -> Any:
         return self._evaluate(x, "value")[0]
 
-    def gradient(self, x: Any) -> Any:
+    def gradient(self, x: object) -> Any:
         return self._evaluate(x, "residual")[0]
 
-    def hessian(self, x: Any) -> Any:
+    def hessian(self, x: object) -> Any:
         return self._evaluate(x, "jacobian")[0]
 
-    def evaluate(self, x: Any) -> tuple[Any, ...]:
+    def evaluate(self, x: object) -> tuple[Any, ...]:
         """Value, gradient and Hessian, in one pass."""
         return tuple(self._evaluate(x, "value", "residual", "jacobian"))
 
@@ -112,13 +112,13 @@ class CompiledObjective(_Compiled):
 
 @stored
 class CompiledEquations(_Compiled):
-    def value(self, x: Any) -> Any:
+    def value(self, x: object) -> Any:
         return self._evaluate(x, "residual")[0]
 
-    def jacobian(self, x: Any) -> Any:
+    def jacobian(self, x: object) -> Any:
         return self._evaluate(x, "jacobian")[0]
 
-    def evaluate(self, x: Any) -> tuple[Any, ...]:
+    def evaluate(self, x: object) -> tuple[Any, ...]:
         """Residual and Jacobian, in one pass."""
         return tuple(self._evaluate(x, "residual", "jacobian"))
 

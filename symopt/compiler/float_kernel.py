@@ -10,7 +10,6 @@ import functools
 import math
 import sys
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -31,7 +30,7 @@ class FloatKernel:
         self._on_balls = on_balls
         self.tape = on_balls.tape
         self.is_complex = is_complex
-        self.dtype: Any = complex if is_complex else float
+        self.dtype: type[complex] = complex if is_complex else float
         self.instructions = len(self.tape.body.instructions)
         self._watched = self.tape.watched()
         self._constants, self._constants_fit = self._round_constants()
@@ -39,7 +38,7 @@ class FloatKernel:
         self._budget = tiers.Budget(2 * self.instructions, eager=True)
         self._native_batches: dict[bool, Callable[..., Vector]] = {}
 
-    def _round_constants(self) -> tuple[list[Any], bool]:
+    def _round_constants(self) -> tuple[list[complex], bool]:
         """Correctly rounded constants, with NaN for one beyond float64's range, and whether there is none such."""
         enclosures = balls.accurately(lambda: balls.to_balls(self._on_balls.constants(self.is_complex))[:, None], 70)
         constants, fit = [], True
@@ -54,7 +53,7 @@ class FloatKernel:
     def native_code(self) -> functions.Code | None:
         """The program on real numbers, if it can run natively."""
         if not self.is_complex:
-            code = functions.Code(self.tape.inputs, self.tape.body, self._constants, self._watched)
+            code = functions.Code(self.tape.inputs, self.tape.body, [c.real for c in self._constants], self._watched)
             return code if code.can_be_native() else None
         try:
             graph, outputs = lowering.lowered(self.tape.body, self.tape.inputs, self._constants)
@@ -62,7 +61,7 @@ class FloatKernel:
             return None
         return FloatKernel(BallKernel(Tape(graph, outputs)), False).native_code
 
-    def interpret(self, point: Vector) -> tuple[Any, bool]:
+    def interpret(self, point: Vector) -> tuple[list[complex] | Vector, bool]:
         """The outputs, and whether all are finite."""
         slots = self._on_scalars.fill(point.tolist() + self._constants)
         outputs = list(map(slots.__getitem__, self.tape.body.outputs))
@@ -94,7 +93,7 @@ class FloatKernel:
     def real_parts(self, arrays: Sequence[Vector]) -> Sequence[Vector]:
         return [part for array in arrays for part in (array.real, array.imag)] if self.is_complex else arrays
 
-    def on_arrays(self, inputs: Sequence[Vector]) -> list[Any]:
+    def on_arrays(self, inputs: Sequence[Vector]) -> list[Vector]:
         """Every slot by NumPy, with no second look. A constant stays a scalar."""
         with np.errstate(all="ignore"):
             return self._on_arrays.fill([*inputs, *np.array(self._constants, self.dtype)])
@@ -111,11 +110,11 @@ class FloatKernel:
                 self._redo([column[start + offset] for column in inputs], outputs[:, start + offset])
         return outputs
 
-    def _out_of_range(self, slots: list[Any], outputs: Vector) -> Vector:
+    def _out_of_range(self, slots: list[Vector], outputs: Vector) -> Vector:
         """The points whose result may be spoilt by overflow or underflow, as opposed to lying outside the domain."""
         first_computed = self.tape.inputs + len(self._constants)
         watched = [slots[index] for index in self._watched if index >= first_computed]
-        suspect: Any = ~np.isfinite(outputs).all(axis=0)
+        suspect: Vector = np.asarray(~np.isfinite(outputs).all(axis=0))
         if self._constants_fit and suspect.any():
             extreme = np.zeros_like(suspect)
             for value in slots[first_computed:]:
@@ -127,7 +126,7 @@ class FloatKernel:
             suspect |= np.isinf(value)
         return suspect
 
-    def _redo(self, point: list[Any], outputs: Vector) -> None:
+    def _redo(self, point: list[complex], outputs: Vector) -> None:
         if not all(map(cmath.isfinite, point)):
             return
         inputs = balls.to_balls(map(self.dtype, point))
@@ -138,15 +137,17 @@ class FloatKernel:
                 outputs[index] = balls.to_float(ball)
 
     @functools.cached_property
-    def _on_scalars(self) -> Interpreter:
+    def _on_scalars(self) -> Interpreter[complex]:
         own = scalar_functions.COMPLEX if self.is_complex else scalar_functions.REAL
         return Interpreter(
             self.tape.body, lambda name: own.get(name) or ball_functions.in_float64(name, self.is_complex), math.nan
         )
 
     @functools.cached_property
-    def _on_arrays(self) -> Interpreter:
-        return Interpreter(self.tape.body, lambda name: array_functions.library(name, self.is_complex), math.nan)
+    def _on_arrays(self) -> Interpreter[Vector]:
+        return Interpreter(
+            self.tape.body, lambda name: array_functions.library(name, self.is_complex), np.array(math.nan)
+        )
 
 
 class PointFunction:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -18,6 +18,8 @@ from symopt.compiler.reader import Reader
 from symopt.errors import SymoptError
 from symopt.reading import exact_decimals, read_expression, unrolled, walk
 from symopt.storage import stored
+
+Parameter: TypeAlias = "str | sp.Basic | Sequence[Parameter]"
 
 _SEQUENCES = (list, tuple, sp.Tuple)
 
@@ -52,7 +54,7 @@ class Function:
         reader = Reader(graph, dict(zip(self._paths, graph.inputs, strict=True)))
         outputs: list[Node] = []
 
-        def place(result: Any) -> _Place:
+        def place(result: sp.Basic) -> _Place:
             is_matrix = getattr(result, "is_Matrix", False)
             rows = linear.read_matrix(graph, reader, result) if is_matrix else [[reader.read(result)]]
             start = len(outputs)
@@ -63,10 +65,10 @@ class Function:
         self._kernel = Kernel(graph, outputs)
         self._caller = Caller(digits, graph.has_imaginary_unit)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Function, self._definition
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: object) -> Any:
         if len(arguments) != len(self._parameters):
             raise SymoptError(f"The function takes {len(self._parameters)} arguments, not {len(arguments)}.")
         _check_lengths(self._parameters, arguments)
@@ -107,7 +109,7 @@ def _leaves(nested: Any) -> Iterator[Any]:
             yield entry
 
 
-def _read(entry: Any, known: list[Any]) -> Any:
+def _read(entry: sp.Basic | str, known: list[sp.Basic]) -> sp.Basic:
     if getattr(entry, "is_Matrix", False):
         return exact_decimals(entry)
     if isinstance(entry, sp.Basic) and entry.has(sp.Trace, sp.Determinant, sp.MatrixSymbol):
@@ -116,7 +118,7 @@ def _read(entry: Any, known: list[Any]) -> Any:
 
 
 def _paths(
-    parameters: Any, prefix: tuple[int, ...], parts: list[sp.Basic]
+    parameters: Sequence[Parameter], prefix: tuple[int, ...], parts: list[sp.Basic]
 ) -> Iterator[tuple[sp.Basic, tuple[int, ...]]]:
     """Each input symbol with the indices that lead to its value among the arguments."""
     for position, parameter in enumerate(parameters):
@@ -139,7 +141,7 @@ def _paths(
             raise SymoptError(f"The arguments of lambdify are symbols or names, not {parameter!r}.")
 
 
-def _check_lengths(parameters: Any, arguments: Any) -> None:
+def _check_lengths(parameters: Sequence[Parameter], arguments: Any) -> None:
     for parameter, argument in zip(parameters, arguments, strict=True):
         if isinstance(parameter, (*_SEQUENCES, sp.MatrixBase, sp.MatrixSymbol)):
             length = parameter.rows if isinstance(parameter, sp.MatrixSymbol) else len(parameter)

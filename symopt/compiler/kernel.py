@@ -5,18 +5,22 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TypeAlias
 
 from flint import arb, fmpq
 
 from symopt.algebra.functions import FUNCTIONS
 from symopt.arithmetic import Arithmetic, Float64, Vector, balls
+from symopt.arithmetic.balls import Ball
 from symopt.compiler import ball_functions, scalar_functions
 from symopt.compiler.ball_kernel import BallKernel
 from symopt.compiler.float_kernel import FloatKernel
 from symopt.compiler.graph import Graph, Node
 from symopt.compiler.reader import by_rule
 from symopt.compiler.tape import Interpreter, Tape
+
+Exact: TypeAlias = fmpq | Ball | float
+"""A fraction; within a condition, also a ball or a truth value."""
 
 _IN_FLOATS = {name: function.in_floats for name, function in FUNCTIONS.items() if function.in_floats}
 _CONDITION_BITS = 4096
@@ -64,11 +68,13 @@ class Kernel:
         return balls.array(math.nan if isinstance(output, arb) else output for output in outputs)
 
     @functools.cached_property
-    def _on_rationals(self) -> tuple[Interpreter, list[Any]]:
-        setup, body = (Interpreter(program, _rational, math.nan) for program in (self.tape.setup, self.tape.body))
+    def _on_rationals(self) -> tuple[Interpreter[Exact], list[Exact]]:
+        setup, body = (
+            Interpreter[Exact](program, _rational, math.nan) for program in (self.tape.setup, self.tape.body)
+        )
         literals = (value if isinstance(value, fmpq) else ball_functions.literal(value) for value in self.tape.literals)
         return body, setup(list(literals))
 
 
-def _rational(name: str) -> Callable[..., Any]:
+def _rational(name: str) -> Callable[..., Exact]:
     return scalar_functions.RATIONAL.get(name) or (lambda *values: ball_functions.library(name)(*map(arb, values)))

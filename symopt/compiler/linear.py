@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import sympy as sp
 
@@ -47,7 +47,7 @@ def product(graph: Graph, left: Rows, right: Rows) -> Rows:
     ]
 
 
-def read_matrix(graph: Graph, reader: Reader, matrix: Any) -> Rows:
+def read_matrix(graph: Graph, reader: Reader, matrix: sp.MatrixBase | sp.MatrixExpr) -> Rows:
     """The entries of a matrix, or of a matrix expression in which an inverse was left standing."""
     if isinstance(matrix, sp.MatrixBase) or not matrix.has(sp.Inverse):
         return [[reader.read(entry) for entry in row] for row in sp.Matrix(matrix).tolist()]

@@ -78,7 +78,7 @@ def _bounded(operation: Callable[[fmpq, fmpq], fmpq]) -> Callable[[fmpq, fmpq], 
     return bounded
 
 
-def _rational_power(base: fmpq, exponent: fmpq) -> Any:
+def _rational_power(base: fmpq, exponent: fmpq) -> fmpq | arb:
     if not isinstance(base, fmpq) or not isinstance(exponent, fmpq) or exponent.q != 1:
         return arb(base) ** arb(exponent)
     exact.check_size((base.height_bits() - 1) * abs(int(exponent.p)))

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, Generic, TypeAlias, TypeVar
+
+import sympy as sp
+from flint import fmpq
 
 from symopt.compiler.graph import CONSTANT, Graph, Node
 
 Instruction: TypeAlias = tuple[str, tuple[int, ...]]
 """An operation and the slots of its operands. Its result takes the next free slot."""
-Library: TypeAlias = Callable[[str], Callable[..., Any]]
-"""Gives the function for an operation's name."""
+Number = TypeVar("Number")
 
 _HIDES_INFINITY_NOWHERE = frozenset({"add", "subtract", "multiply", "negate", "sqrt", "Abs", "select"})
 
@@ -46,7 +48,7 @@ class Tape:
             instructions = [(operations[node], tuple(map(slot, operands[node]))) for node in computed]
             return Program(instructions, list(map(slot, results)))
 
-        self.literals: list[Any] = [graph.rationals.get(node, graph.numbers.get(node)) for node in leaves]
+        self.literals: list[fmpq | sp.Expr] = [graph.rationals.get(node, graph.numbers.get(node)) for node in leaves]
         self.setup = program(leaves, [node for node in fixed if operands[node]], constants)
         self.body = program([*graph.inputs, *constants], varying, outputs)
 
@@ -59,19 +61,19 @@ class Tape:
         return sorted(slots)
 
 
-class Interpreter:
-    """Runs a program with one library's functions. An operation that fails gives `undefined`."""
+class Interpreter(Generic[Number]):
+    """Runs a program with one library's functions, by name. An operation that fails gives `undefined`."""
 
-    def __init__(self, program: Program, library: Library, undefined: Any) -> None:
+    def __init__(self, program: Program, library: Callable[[str], Callable[..., Number]], undefined: Number) -> None:
         functions = {operation: library(operation) for operation in {name for name, _ in program.instructions}}
-        self._code: list[tuple[Callable[..., Any], Any, int]] = [
+        self._code: list[tuple[Callable[..., Number], Any, int]] = [
             (functions[name], *slots) if len(slots) == 2 else (functions[name], slots, -len(slots))
             for name, slots in program.instructions
         ]
         self._outputs = program.outputs
         self._undefined = undefined
 
-    def fill(self, slots: list[Any]) -> list[Any]:
+    def fill(self, slots: list[Number]) -> list[Number]:
         """Extend the given slots by the result of every instruction."""
         push = slots.append
         for function, first, second in self._code:
@@ -86,6 +88,6 @@ class Interpreter:
                 push(self._undefined)
         return slots
 
-    def __call__(self, slots: list[Any]) -> list[Any]:
+    def __call__(self, slots: list[Number]) -> list[Any]:
         self.fill(slots)
         return [slots[index] for index in self._outputs]

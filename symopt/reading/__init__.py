@@ -5,11 +5,11 @@ from symopt.reading.files import read_file
 from symopt.reading.matrices import read_matrix
 from symopt.reading.method_text import MethodText, read_method
 from symopt.reading.numbers import read_digits, read_number, read_numbers, read_point
+from symopt.reading.rewriting import exact_decimals
 from symopt.reading.spelling import spelling_key
 from symopt.reading.statement import Statement, read_expression, read_problem
 from symopt.reading.sums import unrolled, with_values
 from symopt.reading.to_sympy import FunctionAt
-from symopt.reading.traversal import exact_decimals
 
 __all__ = [
     "FunctionAt",

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from symopt.errors import SymoptError
 from symopt.limits import MAX_FILE_BYTES, MAX_MATRIX_ENTRIES, MAX_NESTING
 from symopt.reading import latex
-from symopt.reading.functions import PREFIX_FUNCTIONS
 from symopt.reading.source import check_length, printable, without_comments
+from symopt.reading.vocabulary import PREFIX_FUNCTIONS
 
 _PAIRS = {"(": ")", "[": "]", "{": "}"}
 _BRACKET = re.compile(r"[()\[\]{}]")

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence, Set
 from functools import cached_property
 from itertools import islice, product
-from typing import Any
+from typing import Any, TypeAlias
 
 import sympy as sp
 
@@ -13,14 +13,14 @@ from symopt.errors import SymoptError, described
 from symopt.limits import MAX_VARIABLES
 from symopt.reading.cells import named_values, split_outside_brackets, vector_cells
 from symopt.reading.decimals import Decimals
-from symopt.reading.explicit import elements_of
+from symopt.reading.matrix_expressions import elements_of
 from symopt.reading.numbers import entries_of, exact_number
 from symopt.reading.source import check_length, listed, printable
 from symopt.reading.spelling import Directory, name_of, natural_order, plain_name
 from symopt.reading.survey import ELEMENTS
 
 # A symbol, an array or an element of one; or the name of any of these.
-Key = Any
+Key: TypeAlias = str | sp.Basic
 
 ARRAYS = (sp.IndexedBase, sp.MatrixSymbol)
 _DECLARABLE = (sp.Symbol, *ELEMENTS, *ARRAYS)
@@ -55,7 +55,7 @@ def declared_variables(variables: Any) -> tuple[list[Key], bool]:
     return keys, is_bare
 
 
-def declared_params(params: Any) -> list[tuple[Key, Any]]:
+def declared_params(params: Any) -> list[tuple[Key, object]]:
     if params is None:
         return []
     if isinstance(params, str):
@@ -157,7 +157,7 @@ class Atoms:
             raise SymoptError(f"No element of {printable(array.name)} occurs in the formula.")
         return used
 
-    def values(self, pairs: Sequence[tuple[Key, Any]], decimals: Decimals) -> dict[sp.Expr, sp.Expr]:
+    def values(self, pairs: Sequence[tuple[Key, object]], decimals: Decimals) -> dict[sp.Expr, sp.Expr]:
         values: dict[sp.Expr, sp.Expr] = {}
         for key, value in pairs:
             atom = self.resolve(key)
@@ -176,7 +176,7 @@ class Atoms:
                 values[atom] = exact_number(entry, f"value of {name}", decimals)
         return values
 
-    def _spread(self, array: sp.Basic, value: Any) -> dict[sp.Expr, Any]:
+    def _spread(self, array: sp.Basic, value: object) -> dict[sp.Expr, object]:
         name, used = printable(array.name), self._elements[array]
         table = _table(value, f"value of {name}")
         rank = len(used[0].args) - 1
@@ -205,13 +205,13 @@ class Atoms:
         )
 
 
-def _table(value: Any, what: str) -> dict[tuple[int, ...], Any]:
+def _table(value: object, what: str) -> dict[tuple[int, ...], object]:
     """The entries of a nested sequence by position."""
     if isinstance(value, str):
         rows = vector_cells(value, what)
         value = rows[0] if len(rows) == 1 else rows
-    table: dict[tuple[int, ...], Any] = {}
-    pending: list[tuple[tuple[int, ...], Any]] = [((), value)]
+    table: dict[tuple[int, ...], object] = {}
+    pending: list[tuple[tuple[int, ...], object]] = [((), value)]
     for position, item in pending:
         entries = entries_of(item, what) if len(position) < 8 else None
         if entries is None:

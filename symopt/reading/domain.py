@@ -12,10 +12,10 @@ from sympy.logic.boolalg import Boolean
 from symopt.algebra import functions
 from symopt.algebra.expressions import walk
 from symopt.errors import SymoptError
-from symopt.reading.functions import FORMS, FUNCTIONS
+from symopt.reading.rewriting import is_small
 from symopt.reading.sums import SERIES, Counters, assignments, check_size, unrolled, with_values
-from symopt.reading.traversal import is_small
 from symopt.reading.tree import Node, ungrouped
+from symopt.reading.vocabulary import FORMS, FUNCTIONS
 
 Value: TypeAlias = sp.Basic
 """An expression, a condition, or a Python tuple of values."""

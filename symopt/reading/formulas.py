@@ -9,13 +9,13 @@ import sympy as sp
 from symopt.errors import SymoptError
 from symopt.reading.cells import split_at_spaces
 from symopt.reading.domain import Part
-from symopt.reading.functions import PREFIX_FUNCTIONS, function_named, similar_function
 from symopt.reading.parser import is_condition, parse
 from symopt.reading.source import Source, listed
 from symopt.reading.spelling import Directory, spelling_key
 from symopt.reading.to_sympy import Builder
 from symopt.reading.tokens import Token, tokenize
 from symopt.reading.tree import Node
+from symopt.reading.vocabulary import PREFIX_FUNCTIONS, function_named, similar_function
 from symopt.reading.words import Words, unknown_function
 
 NOT_AN_EQUATION = "This is an inequality or a condition, not an equation. Give an expression, or an equation with =."

@@ -9,7 +9,7 @@ from symopt.errors import SymoptError
 from symopt.limits import MAX_MATRIX_ENTRIES
 from symopt.reading.cells import Row, cleaned, plain_rows, too_many_entries, written_rows
 from symopt.reading.decimals import Decimals
-from symopt.reading.explicit import made_explicit
+from symopt.reading.matrix_expressions import made_explicit
 from symopt.reading.numbers import entries_of, exact_scalar
 from symopt.reading.spreadsheets import table_rows
 

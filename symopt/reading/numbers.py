@@ -15,11 +15,11 @@ from symopt.limits import MAX_CONSTANT_DIGITS, MAX_DIGITS, MAX_MATRIX_ENTRIES
 from symopt.reading.cells import named_values, vector_cells
 from symopt.reading.decimals import DECIMAL, Decimals, from_decimal_text, not_finite
 from symopt.reading.formulas import read_formulas
+from symopt.reading.rewriting import without_floats
 from symopt.reading.source import check_length, listed, printable
 from symopt.reading.spelling import Directory, name_of
 from symopt.reading.sums import unrolled
 from symopt.reading.survey import survey
-from symopt.reading.traversal import without_floats
 
 _START_LABEL = re.compile(r"\s*x(?:0|_0|₀|_\{0\})\s*=")
 _NO_NAMES = Directory(())

@@ -6,10 +6,10 @@ from abc import ABC, abstractmethod
 from symopt.errors import SymoptError
 from symopt.limits import MAX_NESTING
 from symopt.reading.cursor import ROOTS, Cursor
-from symopt.reading.functions import INVERSES, PREFIX_FUNCTIONS, similar_function
 from symopt.reading.spelling import GREEK_NAMES, spelling_key
 from symopt.reading.tokens import Token, too_deep
 from symopt.reading.tree import Node, descendants, ungrouped
+from symopt.reading.vocabulary import INVERSES, PREFIX_FUNCTIONS, similar_function
 from symopt.reading.words import is_letter, unknown_function, weight_function
 
 _POSTFIX = {"!": "factorial", "!!": "factorial2", "°": "radians"}

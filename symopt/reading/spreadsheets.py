@@ -6,8 +6,8 @@ import re
 from symopt.errors import SymoptError
 from symopt.reading.cells import Row, split_at_spaces, split_row
 from symopt.reading.decimals import DECIMAL
-from symopt.reading.functions import CONSTANTS, NOT_FINITE, PREFIX_FUNCTIONS, function_named
 from symopt.reading.source import printable
+from symopt.reading.vocabulary import CONSTANTS, NOT_FINITE, PREFIX_FUNCTIONS, function_named
 from symopt.reading.words import is_letter
 
 _SIGN, _EXPONENT = "[-+−]?", "(?:[eE][-+]?[0-9]+)?"

@@ -23,14 +23,14 @@ from symopt.reading.declarations import (
     declared_variables,
     known_names,
 )
-from symopt.reading.explicit import made_explicit
 from symopt.reading.formulas import NOT_AN_EQUATION, Formula, read_formulas, standing_names
+from symopt.reading.matrix_expressions import made_explicit
 from symopt.reading.numbers import exact_number, exact_scalar
+from symopt.reading.rewriting import fill_caches, rewritten, substituted, without_floats
 from symopt.reading.source import printable
 from symopt.reading.spelling import Directory, name_of, natural_order, spelling_key
 from symopt.reading.sums import SERIES, with_known_limits
 from symopt.reading.survey import Survey, free_atoms, survey
-from symopt.reading.traversal import fill_caches, rewritten, substituted, without_floats
 from symopt.storage import stored
 
 _WHAT_TO_PASS = 'Pass a formula as text, such as "x^2 - 2", or as a SymPy expression.'
@@ -161,7 +161,7 @@ def _with_sides(formulas: Sequence[Formula], sides: Sequence[sp.Expr]) -> list[F
 
 
 def _structural_values(
-    formulas: Sequence[Formula], pairs: Sequence[tuple[Key, Any]], decimals: Decimals
+    formulas: Sequence[Formula], pairs: Sequence[tuple[Key, object]], decimals: Decimals
 ) -> dict[sp.Basic, sp.Basic]:
     """The values of the parameters in the limits of sums and in indices, which decide what the variables are."""
     nodes = [node for node in walk(_all_sides(formulas)) if isinstance(node, (*SERIES, sp.Indexed))]
@@ -202,7 +202,7 @@ class _Reader:
         except RecursionError:
             raise SymoptError("The expression is nested too deeply for SymPy to rewrite.") from None
 
-    def _items(self, source: Any) -> list[Any]:
+    def _items(self, source: Any) -> list[object]:
         """The source as a flat list of texts, equations and expressions."""
         items, pending = [], [source]
         for _ in range(2 * MAX_MATRIX_ENTRIES):
@@ -230,7 +230,7 @@ class _Reader:
             raise SymoptError(f"There is no formula in this empty sequence. {_WHAT_TO_PASS}")
         return items
 
-    def _formulas(self, items: list[Any]) -> list[Formula]:
+    def _formulas(self, items: list[object]) -> list[Formula]:
         parts = [None if isinstance(item, str) else self._from_python(item) for item in items]
         texts = [item for item in items if isinstance(item, str)]
         if not texts:
@@ -248,7 +248,7 @@ class _Reader:
             if part:
                 formulas.append(part)
                 continue
-            read = read_formulas(item, declared, standing=standing)
+            read = read_formulas(str(item), declared, standing=standing)
             formulas += read.formulas
             self.arguments += read.arguments
             self.notes += read.notes

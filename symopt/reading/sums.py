@@ -7,9 +7,9 @@ import sympy as sp
 from symopt.algebra.expressions import walk
 from symopt.errors import SymoptError
 from symopt.limits import MAX_SUM_TERMS
-from symopt.reading.guards import check_arguments, power
+from symopt.reading.constant_limits import check_arguments, power
+from symopt.reading.rewriting import rewritten, substituted
 from symopt.reading.source import listed
-from symopt.reading.traversal import rewritten, substituted
 
 SERIES = (sp.Sum, sp.Product)
 Counters = dict[sp.Basic, sp.Basic]

@@ -9,15 +9,15 @@ import sympy as sp
 
 from symopt.errors import SymoptError
 from symopt.limits import MAX_CONSTANT_DIGITS, MAX_FUNCTION_ORDER
-from symopt.reading import guards
+from symopt.reading import constant_limits
 from symopt.reading.decimals import from_decimal_text
 from symopt.reading.domain import Part, Value, typed_parts
-from symopt.reading.functions import FORMS, FUNCTIONS, LIBRARY_CONSTANTS
+from symopt.reading.rewriting import spare_infinity_test
 from symopt.reading.source import Source
 from symopt.reading.spelling import GREEK, Directory, spelling_key
 from symopt.reading.sums import check_size, inner_series, unrolled
-from symopt.reading.traversal import spare_infinity_test
 from symopt.reading.tree import Node, descendants, ungrouped
+from symopt.reading.vocabulary import FORMS, FUNCTIONS, LIBRARY_CONSTANTS
 
 FunctionAt = sp.Function("FunctionAt", nargs=2)
 """FunctionAt(k, p) is the k-th derivative, at the point p, of the function that a method is applied to."""
@@ -174,21 +174,21 @@ class Builder:
 
     def _counted(self, value: sp.Expr) -> sp.Expr:
         """Keep count of long constants, since many that are each within the limit would still take minutes."""
-        digits = guards.coefficient_digits(value)
+        digits = constant_limits.coefficient_digits(value)
         if digits > _LONG_CONSTANT:
             self._long_digits += digits
             if digits > MAX_CONSTANT_DIGITS + 1 or self._long_digits > _LONG_CONSTANTS_BUDGET:
-                raise guards.too_large()
+                raise constant_limits.too_large()
         return value
 
     def _combined(self, node: Node, values: list[sp.Expr]) -> sp.Expr:
         if node.kind == "sum":
             fractions = {value.q for value in values if value.is_Rational}
             if sum(denominator.bit_length() for denominator in fractions) > 7 * MAX_CONSTANT_DIGITS:
-                raise guards.too_large()
+                raise constant_limits.too_large()
             return self._counted(sp.Add(*values))
-        if sum(map(guards.coefficient_digits, values)) > 2 * MAX_CONSTANT_DIGITS:
-            raise guards.too_large()
+        if sum(map(constant_limits.coefficient_digits, values)) > 2 * MAX_CONSTANT_DIGITS:
+            raise constant_limits.too_large()
         # From left to right, the result has the very form that the same formula has in Python.
         return self._counted(reduce(operator.mul, values) if len(values) <= 8 else sp.Mul(*values))
 
@@ -196,7 +196,7 @@ class Builder:
         if base.is_Rational and base < 0 and exponent.is_Rational and exponent.q % 2 and exponent.q > 1:
             shown = self._source.quote(node.start, node.end)
             self._source.note(f"{shown} was read as the complex principal root; for a real one write root(a, n)")
-        return self._counted(guards.power(base, exponent))
+        return self._counted(constant_limits.power(base, exponent))
 
     def _counters_in(self, name: str) -> list[str]:
         """The counters of sums that make up the subscript of a_i or a_ij."""
@@ -269,7 +269,7 @@ class Builder:
             raise SymoptError("The base of a logarithm cannot be 0 or 1.")
         if name == "log" and len(values) == 2 and values[0].is_number and not values[1].is_number:
             self._source.note("log(a, b) was read as the logarithm of a to base b")
-        guards.check_arguments(name, values)
+        constant_limits.check_arguments(name, values)
         return self._counted(function.build(*values))
 
     def _form(self, name: str, values: list[Value]) -> Value:

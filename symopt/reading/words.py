@@ -3,7 +3,10 @@
 import re
 from collections.abc import Collection, Container
 
-from symopt.reading.functions import (
+from symopt.reading.source import Source, printable
+from symopt.reading.spelling import GREEK, GREEK_NAMES, Directory, spelling_key
+from symopt.reading.tokens import Kind, Token
+from symopt.reading.vocabulary import (
     CONSTANTS,
     LIBRARY_CONSTANTS,
     NOT_FINITE,
@@ -11,9 +14,6 @@ from symopt.reading.functions import (
     function_named,
     similar_function,
 )
-from symopt.reading.source import Source, printable
-from symopt.reading.spelling import GREEK, GREEK_NAMES, Directory, spelling_key
-from symopt.reading.tokens import Kind, Token
 
 _KEYWORDS = {"and": "&", "or": "or", "not": "~", "if": "if", "else": "else", "for": "for"}
 _COMMON_FUNCTIONS = ("sin", "cos", "tan", "exp", "ln", "log", "sqrt")

@@ -63,7 +63,7 @@ def _start() -> None:
         raise OSError("NumPy arrays have an unknown layout")
 
 
-def compile_function(source: str, signature: Any, instructions: int) -> Any:
+def compile_function(source: str, signature: Any, instructions: int) -> Callable[..., int]:
     """The function `entry` of a module. The IR is emitted as it should run, so no optimizer passes are applied."""
     from llvmlite import binding
 

@@ -9,8 +9,8 @@ from sympy.matrices.expressions.matexpr import MatrixElement
 
 from symopt.errors import SymoptError
 from symopt.limits import MAX_SYMBOLIC_DETERMINANT, MAX_VARIABLES
+from symopt.reading.rewriting import rewritten
 from symopt.reading.source import printable
-from symopt.reading.traversal import rewritten
 
 
 def elements_of(matrix: sp.MatrixExpr) -> list[sp.Expr]:

@@ -10,7 +10,7 @@ from symopt.algebra.functions import FUNCTIONS
 from symopt.algebra.functions.elementary import LARGEST_EXPONENT
 from symopt.errors import SymoptError
 from symopt.limits import MAX_ARGUMENT_DIGITS, MAX_CONSTANT_DIGITS, MAX_FUNCTION_ORDER
-from symopt.reading.traversal import spare_infinity_test
+from symopt.reading.rewriting import spare_infinity_test
 
 _DIGITS_PER_BIT = math.log10(2)
 _SQUARED_DIGITS = 300

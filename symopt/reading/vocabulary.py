@@ -6,8 +6,8 @@ from typing import NamedTuple
 import sympy as sp
 
 from symopt.algebra.functions import FUNCTIONS as TABLE
-from symopt.reading.guards import power
-from symopt.reading.traversal import is_small
+from symopt.reading.constant_limits import power
+from symopt.reading.rewriting import is_small
 
 
 class Function(NamedTuple):

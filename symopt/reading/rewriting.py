@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from itertools import islice
-from typing import Any
 
 import sympy as sp
 from sympy.core.relational import Relational
@@ -81,7 +80,7 @@ def without_floats(exprs: Sequence[sp.Basic], decimals: Decimals) -> list[sp.Bas
     return rewritten(exprs, lambda node, _: decimals.from_sympy(node) if isinstance(node, sp.Float) else None)
 
 
-def exact_decimals(expr: Any, warn: bool = True) -> Any:
+def exact_decimals(expr: sp.Basic | sp.MatrixBase, warn: bool = True) -> sp.Basic | sp.MatrixBase:
     """A SymPy object or matrix with each Float replaced by the rational that it is written as."""
     decimals = Decimals()
     if isinstance(expr, sp.MatrixBase):
