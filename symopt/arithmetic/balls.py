@@ -237,7 +237,7 @@ def to_mpmath(ball: Ball, bits: int, context: Any = mpmath.mp) -> Any:
     return context.make_mpf(_raw_mpf(ball, bits))
 
 
-def _raw_mpf(ball: Ball, bits: int) -> Any:
+def _raw_mpf(ball: Ball, bits: int) -> tuple[int, int, int, int]:
     if not ball.is_finite():
         return libmp.fnan
     mantissa, exponent = ball.mid().man_exp()

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from flint import acb, acb_mat, arb, arb_mat
 
 from symopt.arithmetic import balls
-from symopt.arithmetic.balls import Balls
+from symopt.arithmetic.balls import Ball, Balls
 
 _MAX_SWEEPS = 60
 _WELL_KNOWN = 8
@@ -24,7 +23,7 @@ def solve(matrix: Balls, vector: Balls) -> Balls:
         if matrix[0, 0].contains(0):
             raise ZeroDivisionError
         return balls.array([vector[0] / matrix[0, 0]])
-    kind: Any = acb_mat if any(isinstance(entry, acb) for entry in (*vector, *matrix.flat)) else arb_mat
+    kind = acb_mat if any(isinstance(entry, acb) for entry in (*vector, *matrix.flat)) else arb_mat
     # Plain elimination is several times faster than preconditioning, and the caller makes up for lost bits.
     solution = kind(matrix.tolist()).solve(kind(len(vector), 1, vector.tolist()), algorithm="lu")
     return balls.array(solution.entries())
@@ -69,7 +68,7 @@ def solve_deficient(matrix: Balls, vector: Balls) -> tuple[Balls, int]:
     return solution, len(pivots)
 
 
-def is_positive_definite(matrix: Balls, settle: Callable[[Any], Any]) -> bool:
+def is_positive_definite(matrix: Balls, settle: Callable[[Balls], Balls]) -> bool:
     while len(matrix):
         if not matrix[0, 0] > 0:
             return False
@@ -84,8 +83,6 @@ class Inertia:
     positive: list[Balls]
     negative: list[Balls]
     flat: list[Balls]
-    curvatures: list[Any] = field(default_factory=list)
-    """vᵀAv for each of the positive directions."""
 
 
 def inertia(matrix: Balls) -> Inertia:
@@ -96,7 +93,7 @@ def inertia(matrix: Balls) -> Inertia:
     remaining = list(range(size))
     result = Inertia([], [], [])
 
-    def add_multiple(target: int, source: int, factor: Any) -> None:
+    def add_multiple(target: int, source: int, factor: Ball | int) -> None:
         basis[target] = basis[target] + basis[source] * factor
         work[target] = work[target] + work[source] * factor
         work[:, target] = work[:, target] + work[:, source] * factor
@@ -114,8 +111,6 @@ def inertia(matrix: Balls) -> Inertia:
         pivot = -max((balls.log2(work[i, i]), -i) for i in certain)[1]
         remaining.remove(pivot)
         (result.positive if work[pivot, pivot] > 0 else result.negative).append(balls.midpoints(basis[pivot]))
-        if work[pivot, pivot] > 0:
-            result.curvatures.append(work[pivot, pivot].mid())
         for other in remaining:
             if not work[other, pivot].is_zero():
                 add_multiple(other, pivot, (-work[other, pivot] / work[pivot, pivot]).mid())

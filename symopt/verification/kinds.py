@@ -7,18 +7,20 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import numpy as np
-
 from symopt.arithmetic import Float64, Matrix, balls, elimination
 from symopt.arithmetic.balls import Balls
 from symopt.verification import monotony
 from symopt.verification.hessian import Kind
-from symopt.verification.neighbourhood import behaviour_at
+from symopt.verification.neighbourhood import Valley, behaviour_in
 from symopt.verification.newton_polygon import Path, Point
 from symopt.verification.system import DENSE_LIMIT, Limit, System, difference, moved
 
 _SPARE_BITS = 512
 """Along a flat direction f changes by a high power of a small distance."""
+_MARGIN = 8
+"""A limit's error is an estimate, and is given this many bits of room."""
+_ROUNDING_BITS = 64
+"""What the evaluation of a long formula may lose."""
 _NEAREST = 24
 """A lower point is best 2⁻²⁴ of the point's size away: close, but far enough for float64 to tell the two apart."""
 _HALVINGS = (*range(_NEAREST, 1, -2), 32, 48, 64, 128, 256)
@@ -46,7 +48,7 @@ def shape_at(system: System, limit: Limit, bits: int) -> Shape:
         return Shape(regular or Kind.DEGENERATE, is_settled=regular is not None)
     working = 2 * bits + _SPARE_BITS
     with balls.precision(working):
-        radius = max(limit.error + 8, limit.scale - working + 64)
+        radius = max(limit.error + _MARGIN, limit.scale - working + _ROUNDING_BITS)
         try:
             hessian = system.dense(system.linearize(system.box(limit.point, radius))[1])
         except ArithmeticError:
@@ -58,11 +60,16 @@ def shape_at(system: System, limit: Limit, bits: int) -> Shape:
         shape = functools.partial(Shape, is_smooth=hessian is not None)
         if not regular and monotony.kept_sign(system.model.kernel("value").on_balls, list(point)) == 1:
             return shape(Kind.DEGENERATE)
-        found = behaviour_at(system, point)
+        found = behaviour_in(valley := Valley(system, point))
         if found.keeps == 1:
             return shape(Kind.DEGENERATE)
         descent = _Descent(system, limit, bits)
-        lower = descent.along(found.paths[-1]) if -1 in found.paths else descent.along_an_axis()
+        # Plain values are the last resort, where the formula is too long for a series or has none.
+        lower = (
+            descent.along(found.paths[-1])
+            if -1 in found.paths
+            else descent.lowest(valley.probes(balls.power_of_two(limit.scale - _NEAREST)))
+        )
     if found.keeps == -1:
         return shape(Kind.MAXIMUM, lower)
     if regular is None and lower is None and -1 not in found.paths:
@@ -87,9 +94,9 @@ class _Descent:
         self._level = system.evaluate(limit.point, "value")[0]
         slope = balls.magnitude(system.evaluate(limit.point, "residual"))
         if slope + limit.error > -math.inf:
-            self._level = balls.widened(self._level, balls.power_of_two(slope + limit.error + 8))
+            self._level = balls.widened(self._level, balls.power_of_two(slope + limit.error + _MARGIN))
 
-    def _lowest(self, points: Iterable[Point]) -> Balls | None:
+    def lowest(self, points: Iterable[Point]) -> Balls | None:
         lowest, level = None, self._level
         for point in points:
             rounded = moved(balls.midpoints(balls.array(point)), self._system.origin, self._bits)
@@ -100,15 +107,9 @@ class _Descent:
     def along(self, path: Path) -> Balls | None:
         limit, too_near = self._limit, None
         for halvings in _HALVINGS:
-            lower = self._lowest(path(side * balls.power_of_two(limit.scale - halvings)) for side in (1, -1))
+            lower = self.lowest(path(side * balls.power_of_two(limit.scale - halvings)) for side in (1, -1))
             if lower is not None and (distance := difference(lower, limit.point)) < limit.scale - 1:
                 if distance >= limit.scale - _NEAREST - 2:
                     return lower
                 too_near = lower if too_near is None or halvings < _NEAREST else too_near
         return too_near
-
-    def along_an_axis(self) -> Balls | None:
-        """The last resort, for a function that has no series along any curve."""
-        point = self._limit.point
-        steps = np.eye(len(point), dtype=object) * balls.power_of_two(self._limit.scale - _NEAREST)
-        return self._lowest(list(point + step * side) for step in steps for side in (1, -1))

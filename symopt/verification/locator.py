@@ -13,8 +13,23 @@ from symopt.verification.singular import Refiner
 from symopt.verification.system import DENSE_LIMIT, Limit, System, difference, moved
 
 _NOISE_FACTOR = 16
+"""A value within this factor of its own rounding error says nothing."""
 _SMALLEST_COMPONENT = 1100
+"""2⁻¹¹⁰⁰ is below every float, so no room is kept for a component smaller than that."""
 _WIDEST_SPREAD = 50_000
+"""Components that differ by more bits than this belong to a run that is diverging."""
+_HOLDING_BITS = 128
+"""Beyond the run's own, for holding an iterate or a difference of two without rounding."""
+_LAST_PLACES = 4
+"""An error within this many bits of the run's last place is rounding."""
+_NEAR_MISS_BITS = 400
+"""(x − 1)² + 10⁻⁶⁰ looks like a double root until well past the run's precision."""
+_LARGE_SCALE, _STEP_BACK = 20, 20
+"""At a point beyond 2²⁰, F must be seen to grow when the distance from the solution grows by 2²⁰."""
+_GROWTH = 5
+"""By this many bits, which a root of multiplicity 1/4 just does."""
+_PROBE_BITS = 40
+"""At 2⁻⁴⁰ of a solution's size from it, the lowest power of the distance is all that counts."""
 
 
 class Locator:
@@ -29,7 +44,7 @@ class Locator:
         self._shape: tuple[Limit, kinds.Shape] | None = None
 
     def exactly(self, x: Vector) -> Balls:
-        with balls.precision(self._bits + 128):
+        with balls.precision(self._bits + _HOLDING_BITS):
             return balls.array(ball.mid() for ball in balls.to_balls(x))
 
     def distance(self, x: Vector, limit: Limit) -> float:
@@ -48,7 +63,10 @@ class Locator:
         elif precise and not self._is_precise(limit):
             limit = self.refined(point, self._bits + 16) or limit
         if limit is not None and self._is_precise(limit):
-            self._known, self._reach = limit, max(difference(point, limit.point), limit.scale - self._bits + 4)
+            self._known, self._reach = (
+                limit,
+                max(difference(point, limit.point), limit.scale - self._bits + _LAST_PLACES),
+            )
         return limit
 
     def hole_near(self, x: Vector) -> Limit | None:
@@ -64,12 +82,11 @@ class Locator:
 
     @property
     def _singular_bits(self) -> int:
-        """A near miss such as (x − 1)² + 10⁻⁶⁰ looks like a double root until well past the run's precision."""
         # Directions of different multiplicities can also hide each other's errors, by up to half the digits.
-        return self._bits + 400 + self._bits * (self.system.model.size > 1)
+        return self._bits + _NEAR_MISS_BITS + self._bits * (self.system.model.size > 1)
 
     def _is_precise(self, limit: Limit) -> bool:
-        return limit.error <= balls.magnitude(limit.point) - self._bits - 4
+        return limit.error <= balls.magnitude(limit.point) - self._bits - _LAST_PLACES
 
     def refined(self, point: Balls, bits: int) -> Limit | None:
         """The solution near `point` to `bits` bits, by the thorough search where the problem is small enough."""
@@ -92,11 +109,13 @@ class Locator:
     def _is_resolved(self, point: Balls, limit: Limit) -> bool:
         """Whether F is small at `point` for being near the solution: at 10²⁰, every float is near a zero of sin."""
         distance = difference(point, limit.point)
-        if limit.scale < 20 or not -math.inf < distance < limit.scale - 40:
+        if limit.scale < _LARGE_SCALE or not -math.inf < distance < limit.scale - _PROBE_BITS:
             return True
-        with balls.precision(self._bits + 128):
-            further = moved(point, (point - limit.point) * 2**20, self._bits + 128)
-        return not self.system.log2_residual(further, self._bits) < self.system.log2_residual(point, self._bits) + 5
+        with balls.precision(self._bits + _HOLDING_BITS):
+            further = moved(point, (point - limit.point) * 2**_STEP_BACK, self._bits + _HOLDING_BITS)
+        return (
+            not self.system.log2_residual(further, self._bits) < self.system.log2_residual(point, self._bits) + _GROWTH
+        )
 
     def _within_rounding(self, point: Balls) -> Limit | None:
         """All that can be said of a large singular system: F may vanish within a few roundings of the point."""
@@ -130,7 +149,11 @@ class Locator:
         def residual(doublings: int) -> float:
             with balls.precision(self._bits + 512):
                 direction = toward - limit.point
-                offset = direction * balls.power_of_two(limit.scale - 40 - balls.magnitude(direction)) * 2**doublings
+                offset = (
+                    direction
+                    * balls.power_of_two(limit.scale - _PROBE_BITS - balls.magnitude(direction))
+                    * 2**doublings
+                )
             return self.system.log2_residual(moved(limit.point, offset, self._bits + 512), self._bits)
 
         return residual(1) - residual(0)

@@ -24,22 +24,22 @@ from symopt.verification.system import System
 _ORDERS = (4, 8, 12, 16, 24, 32, 48, 64)
 _WORK = 200_000
 """Products of coefficients: about a second, which only a point that stays unsettled takes."""
-_LEVEL_WORK = 15_000
-"""What is left once the floor has been level to some order. It is then most likely a whole curve of minima."""
+_LEVEL_ORDER, _LEVEL_WORK = 4, 40_000
+"""What is left once the floor has been level to this order. It is then most likely a whole curve of minima."""
 _MOST_FLAT = 6
 """A series in more variables is too long, and only curves are tried."""
 _CURVE_ORDER = 12
 _CURVE_WORK = 20_000
 _CURVE_WEIGHTS = (1, 2, 3)
 _RANDOM_LINES = 12
+_CORRECTIONS = 4
 _TOUCHING, _NO_SLOPE = arb((1, -1000)), arb((1, -90))
 """A slope counts as tending to zero if it is below the second over a step of the first, as that of |x|^1.1 is."""
 _MOST_SLOPES = 500
 
 
-def behaviour_at(system: System, point: Balls) -> Behaviour:
-    """At the current precision, for balls that hold the point."""
-    valley = _Valley(system, point)
+def behaviour_in(valley: Valley) -> Behaviour:
+    """At the current precision."""
     found = Behaviour(valley.steep_paths)
     if valley.is_smooth and not valley.free and len(found.paths) == 1:
         return Behaviour(found.paths, min(found.paths), is_strict=True)
@@ -58,8 +58,8 @@ def slope_vanishes(system: System, point: Balls) -> bool:
     return all(abs(change) < _NO_SLOPE * _TOUCHING for change in changes)
 
 
-class _Valley:
-    """The point's surroundings, with the variables in which f is curved put where f is stationary in them."""
+class Valley:
+    """The surroundings of a point in tiny balls, whose floor is where f is stationary in the curved variables."""
 
     def __init__(self, system: System, point: Balls) -> None:
         self.system, self.point = system, point
@@ -105,6 +105,21 @@ class _Valley:
                 x[index] -= some.like(dict(zip(powers, step, strict=True)))
         return x
 
+    def probes(self, distance: Ball) -> Iterator[Point]:
+        """Points on the floor that lie in straight lines from the point, as far as the free variables go."""
+        size = len(self.free)
+        for line in itertools.islice(_curves(size), 2 * (size + _RANDOM_LINES)):
+            x = balls.midpoints(self.point)
+            x[self.free] += balls.array(distance * factor for factor, _ in line)
+            with contextlib.suppress(ZeroDivisionError):
+                for _ in range(_CORRECTIONS if self._bound else 0):
+                    step = self._inverse * arb_mat(
+                        [[slope] for slope in self.system.evaluate(x, "residual")[self._bound]]
+                    )
+                    x = x.copy()
+                    x[self._bound] = balls.midpoints(x[self._bound] - balls.array(step.entries()))
+            yield list(x)
+
 
 def _independent_entries(vectors: list[Balls]) -> list[int]:
     """As many places as there are vectors, in which these are independent."""
@@ -120,13 +135,17 @@ def _values_at(x: Sequence[Series], offsets: Point) -> Point:
     return [entry.at(offsets) for entry in x]
 
 
-def _by_series(valley: _Valley) -> Behaviour:
+def _on_curve(x: Sequence[Series], t: Ball) -> Point:
+    return _values_at(x, [t])
+
+
+def _by_series(valley: Valley) -> Behaviour:
     work, paths = Work(_WORK), valley.steep_paths
     with contextlib.suppress(ArithmeticError, OutOfWork):
         for order in _ORDERS:
             x = valley.floor(Series.variables(len(valley.free), order, work))
             (height,) = expand(valley.value, x)
-            if order > _ORDERS[0] and not height.change.terms:
+            if order >= _LEVEL_ORDER and not height.change.terms:
                 work.cut_to(_LEVEL_WORK)
             found = behaviour_of(height.change).mapped(functools.partial(_values_at, x))
             paths = found.paths | paths
@@ -135,7 +154,7 @@ def _by_series(valley: _Valley) -> Behaviour:
     return Behaviour(paths)
 
 
-def _by_curves(valley: _Valley, known: Behaviour) -> Behaviour:
+def _by_curves(valley: Valley, known: Behaviour) -> Behaviour:
     """Along single curves, on which a kink has a side. In one variable the two that there are settle the matter."""
     (t,) = Series.variables(1, _CURVE_ORDER, Work(_CURVE_WORK))
     paths, signs = dict(known.paths), []
@@ -144,7 +163,7 @@ def _by_curves(valley: _Valley, known: Behaviour) -> Behaviour:
             with contextlib.suppress(ArithmeticError):
                 x = valley.floor([(t**power).scaled(arb(factor)) for factor, power in curve])
                 signs.append(sign := _sign_along(valley, x))
-                paths.setdefault(sign, lambda at, x=x: _values_at(x, [at]))  # type: ignore[misc]
+                paths.setdefault(sign, functools.partial(_on_curve, x))
             if len(paths) == 2:
                 break
     if len(valley.point) == 1 and len(signs) == 2 and len(paths) == 1:
@@ -152,7 +171,7 @@ def _by_curves(valley: _Valley, known: Behaviour) -> Behaviour:
     return Behaviour(paths, monotony.kept_sign(valley.value, list(valley.point)))
 
 
-def _sign_along(valley: _Valley, x: list[Series]) -> int:
+def _sign_along(valley: Valley, x: list[Series]) -> int:
     try:
         (height,) = expand(valley.value, x, is_ray=True)
         return (height - height.number(valley.system.at_solution(valley.point)[0])).side(is_ray=True)

@@ -35,8 +35,10 @@ _MOST_LINES = 120
 _MOST_ZEROS = 8
 """In two variables the zeros followed are rays, and each costs a factor of the degree. In more they are samples."""
 _DEEPEST = 4
+"""Each level at least halves the multiplicity of a branch, so these serve orders up to 16."""
 _SHORT_WAY = 2.0**-10
 _MOST_BOXES = 400
+"""For one face. A form that needs more is all but zero somewhere."""
 _ROOT_COST = 40
 """What finding a root costs, in products of coefficients."""
 

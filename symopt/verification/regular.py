@@ -19,9 +19,16 @@ from symopt.verification.system import Limit, System, moved, with_zeros
 _BOX_BITS = 46
 """The box has a radius of 2⁻⁴⁶ of the point's norm: a few roundings wide."""
 _MAX_VARIATION = 0.25
+"""Well below the 1 that a contraction needs, since the bound is computed in floats."""
 _MAX_APPROACHES = 8
+"""Newton's method doubles the digits, so these lead from one right bit to all of float64's."""
 _MAX_REFINEMENTS = 6
 _SPARE_BITS = 384
+"""Room for what the refinements gain, and for terms of F that cancel."""
+_LEAST_GAIN = 3
+"""A step that gains fewer bits than this is heading for a multiple root, or for none."""
+_COLLAPSE = 20
+"""A point that loses this many bits of its size in one step may be heading for the origin."""
 
 
 @dataclass(frozen=True)
@@ -75,11 +82,11 @@ def regular_limit(system: System, x: Balls, bits: int) -> Limit | None:
             step, length, noise = _correction(system, x, local, working)
             if max(length, noise) <= radius - 1:
                 return _refined(system, x, local, (step, length, noise), bits)
-            if not length <= last_length - 3:
+            if not length <= last_length - _LEAST_GAIN:
                 return None
             x, last_length, previous = moved(x, step, working), length, size
             size = balls.magnitude(x)
-            if size <= previous - 20 and system.vanishes_at_origin(bits):
+            if size <= previous - _COLLAPSE and system.vanishes_at_origin(bits):
                 x, size = system.origin, -math.inf
     return None
 

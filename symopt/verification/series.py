@@ -101,7 +101,7 @@ class Series:
         return sign_of(self.terms[min(self.terms, key=sum)])
 
     def __add__(self, other: Series) -> Series:
-        self.work.spend(len(self.terms) + len(other.terms))
+        self.work.spend(len(self.terms) + len(other.terms) + 1)
         total = self.terms | {powers: self.terms.get(powers, 0) + c for powers, c in other.terms.items()}
         return self.like(total, min(self.order, other.order))
 

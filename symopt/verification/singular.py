@@ -23,9 +23,18 @@ from symopt.verification.enclosure import are_finite
 from symopt.verification.system import Limit, System, difference, moved, with_zeros
 
 _ROUGH_BITS = 24
+"""Enough of a correction to compare its length with another's."""
 _MAX_DIRECTIONS = 8
+"""Each takes a Newton correction of its own, and few problems are singular in more."""
 _MAX_STEPS = 80
 _PATIENCE = 4
+"""Steps in a row that may fail to shorten the correction."""
+_SAME_LENGTH = 0.02
+"""Lengths whose logarithms differ by less than this, about 1%, are the same."""
+_MULTIPLICITY_BITS = 12
+"""The error is the multiplicity times the correction, so this allows for multiplicities in the thousands."""
+_GROWTH = 5
+"""The bits by which F must be larger a little way off than at the solution."""
 _FAST = 4
 """A Newton step that gains this many bits needs no acceleration."""
 _EVIDENCE = 20
@@ -81,7 +90,7 @@ class Refiner:
                 current = self._on_valley_floor(current)
             if current is None:
                 break
-            size, error = balls.magnitude(current.x), current.length + 12
+            size, error = balls.magnitude(current.x), current.length + _MULTIPLICITY_BITS
             if current.residual == -math.inf:
                 return Limit(current.x, -math.inf, None, path)
             if current.length <= min(size - bits, longest - _EVIDENCE) and self._vanishes(current):
@@ -94,7 +103,7 @@ class Refiner:
                 if size <= _TINY_ROOT_DEPTH * -bits:
                     break
             path.append(current.x)
-            shortest, idle = (current.length, 0) if current.length < shortest - 0.02 else (shortest, idle + 1)
+            shortest, idle = (current.length, 0) if current.length < shortest - _SAME_LENGTH else (shortest, idle + 1)
         return hole
 
     def _is_defined_at(self, point: Balls, error: float) -> bool:
@@ -115,12 +124,12 @@ class Refiner:
         needed = int(max(bits, balls.magnitude(current.x) - current.length)) + 64
         if needed <= _VALLEY_DEPTH * bits // 2:
             following = self._sample(moved(current.x, current.correction, needed, -1), needed, needed)
-            if following is not None and abs(following.length - current.length) < 0.02:
+            if following is not None and abs(following.length - current.length) < _SAME_LENGTH:
                 return False
         with balls.precision(64):
             direction = self._direction() * balls.power_of_two(balls.magnitude(current.x) - bits + 64)
         sides = (self._system.log2_residual(moved(current.x, direction * side, 2 * bits), bits) for side in (1, -1))
-        return any(residual >= current.residual + 5 for residual in sides)
+        return any(residual >= current.residual + _GROWTH for residual in sides)
 
     def _is_regular(self, sample: _Sample) -> bool:
         radius = max(sample.length + 2, balls.magnitude(sample.x) - 100)

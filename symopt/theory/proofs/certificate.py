@@ -13,7 +13,7 @@ import sympy as sp
 from flint import acb, arb, ctx, fmpq
 
 from symopt import display
-from symopt.arithmetic import balls, decimals
+from symopt.arithmetic import Scalar, Vector, balls, decimals
 from symopt.arithmetic.balls import Ball
 from symopt.compiler.model import Model
 from symopt.document import Block, Document, Equation, Inline, Math, Paragraph, Presentable, Table, Tex
@@ -152,7 +152,7 @@ def _smallest_radius(run: Run) -> Ball:
     return arb(0) if run.digits or run.arithmetic.is_exact else arb(math.ulp(0.0))
 
 
-def _as_printed(value: Any, digits: int | None) -> Ball:
+def _as_printed(value: Scalar, digits: int | None) -> Ball:
     if decimals.is_complex(value):
         return acb(_as_printed(value.real, digits), _as_printed(value.imag, digits))
     return arb(rounding.value_of(decimals.numeral(value, digits)))
@@ -195,22 +195,22 @@ class Certificate(Presentable):
         return self.proved
 
     @property
-    def center(self) -> Any:
+    def center(self) -> Scalar | Vector:
         return self.run.x
 
     @property
-    def radius(self) -> Any:
+    def radius(self) -> rounding.Real | None:
         """In the run's own kind of number, rounded up; `None` without a proof."""
-        return self._proof and self._above(self._proof.radius)
+        return None if self._proof is None else self._above(self._proof.radius)
 
     @property
-    def radii(self) -> Any:
+    def radii(self) -> rounding.Real | Vector | None:
         """A radius for each variable, in the shape of `center`; `None` without a proof."""
         if self._proof is None or not np.ndim(self.center):
             return self.radius
         return np.array([self._above(radius) for radius in self._proof.radii])
 
-    def _above(self, radius: fmpq) -> Any:
+    def _above(self, radius: fmpq) -> rounding.Real:
         if self.run.arithmetic.is_exact:
             return rounding.as_fraction(radius)
         if self.run.digits:
@@ -222,7 +222,7 @@ class Certificate(Presentable):
         """Whether the Hessian is proved positive definite throughout the region."""
         return self.kind is Kind.MINIMUM
 
-    def _entry(self, value: Any) -> Math:
+    def _entry(self, value: Scalar) -> Math:
         if isinstance(value, Fraction):
             return sp.Rational.from_coprime_ints(value.numerator, value.denominator)
         return decimals.shown(value, self.run.digits)

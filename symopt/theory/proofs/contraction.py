@@ -15,7 +15,7 @@ from symopt.arithmetic import balls, decimals
 from symopt.arithmetic.balls import Ball
 from symopt.document import Block, Equation, Inline, Math, Paragraph, Tex
 from symopt.errors import SymoptError
-from symopt.methods.roots import FixedPoint
+from symopt.methods.catalog import FixedPoint
 from symopt.problems import FixedPointMap, Problem
 from symopt.reading import read_number
 from symopt.rendering import plain

@@ -170,7 +170,7 @@ def _real(end: sp.Expr) -> Ball:
         raise SymoptError(str(reason)) from None
 
 
-def _read_end(end: Any) -> sp.Expr:
+def _read_end(end: object) -> sp.Expr:
     text = str(end).strip().lower() if isinstance(end, str | float) or end is sp.oo or end is -sp.oo else ""
     if text.lstrip("+-") in _INFINITIES:
         return -sp.oo if text.startswith("-") else sp.oo

@@ -16,8 +16,7 @@ from symopt.compiler import constants
 from symopt.document import Block, Equation, Inline, Math, Paragraph, Term, Tex
 from symopt.errors import SymoptError
 from symopt.methods import quadratics
-from symopt.methods.first_order import GradientDescent
-from symopt.methods.roots import Newton
+from symopt.methods.catalog import GradientDescent, Newton
 from symopt.problems import Objective
 from symopt.reading import read_number
 from symopt.rendering import plain
@@ -101,7 +100,7 @@ def linear_guarantee(run: Run, mu: Any = None, L: Any = None) -> LinearGuarantee
     return LinearGuarantee(run, hypotheses, rule, columns, (least, greatest)).beside(run)
 
 
-def _curvatures(problem: Objective, mu: Any, L: Any) -> tuple[sp.Expr, sp.Expr]:
+def _curvatures(problem: Objective, mu: object, L: object) -> tuple[sp.Expr, sp.Expr]:
     given = [None if value is None else read_number(value, name, warn=False) for name, value in (("mu", mu), ("L", L))]
     if any(value is not None and not value.is_positive for value in given):
         raise SymoptError("mu and L must be positive.")

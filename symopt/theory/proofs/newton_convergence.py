@@ -18,7 +18,7 @@ from symopt.compiler import constants
 from symopt.compiler.model import Model
 from symopt.document import Block, Equation, Math, Paragraph, Term, Tex, related
 from symopt.errors import SymoptError
-from symopt.methods.roots import Newton
+from symopt.methods.catalog import Newton
 from symopt.problems import Objective, Problem, writing
 from symopt.reading import read_point
 from symopt.solving import Run

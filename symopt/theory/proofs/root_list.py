@@ -43,7 +43,7 @@ class Root:
     """Why the interval is undecided."""
 
     @property
-    def x(self) -> Any:
+    def x(self) -> rounding.Real:
         """A float or, with `digits`, an `mpf`. Of an undecided interval, a root known to be in it, or its middle."""
         if self.digits is None:
             value = rounding.float_above(self.best)
@@ -56,7 +56,7 @@ class Root:
         return Digits(max(self.places, self.digits or 0)).bits + 8
 
     @property
-    def interval(self) -> tuple[Any, Any]:
+    def interval(self) -> tuple[rounding.Real, rounding.Real]:
         """The printed interval with its ends rounded outward, to the kind of number that `x` is."""
         low, high = self.ends
         if self.digits is None:
@@ -104,7 +104,7 @@ class Roots(Presentable, list[Root]):
         self.problem, self.interval = problem, interval
         self.boxes, self.max_boxes = boxes, max_boxes
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Roots, (list(self), self.problem, self.interval, self.boxes, self.max_boxes)
 
     @property

@@ -5,13 +5,17 @@ from __future__ import annotations
 import math
 import sys
 from fractions import Fraction
-from typing import Any
+from typing import TypeAlias
 
+import mpmath
 from flint import arb, ctx, fmpq
 
 from symopt.arithmetic import balls, decimals
 from symopt.display import SHOWN_DIGITS, exactly
 from symopt.document import Numeral
+
+Real: TypeAlias = "float | Fraction | mpmath.mpf"
+"""A real number as users get it."""
 
 
 def value_of(numeral: Numeral) -> fmpq:
@@ -40,7 +44,7 @@ def float_below(number: fmpq) -> float:
     return 0.0 - float_above(-number)
 
 
-def mpf_beside(number: fmpq, bits: int, *, above: bool) -> Any:
+def mpf_beside(number: fmpq, bits: int, *, above: bool) -> mpmath.mpf:
     """An `mpf` of about so many bits on the given side of the number."""
     with balls.precision(bits):
         ball = arb(number)

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
+import mpmath
+
 from symopt import rendering
 from symopt.arithmetic import balls, decimals
 from symopt.arithmetic.balls import Ball, Balls
@@ -19,6 +21,7 @@ from symopt.storage import stored
 ERROR = Tex("e_{k}", "eₖ")
 _MAX_ROWS = 30
 _SHOWN_DIGITS = 4
+_SHOWN_SLACK = 1 + 10.0**-_SHOWN_DIGITS
 _KEPT_BITS = 64
 _KNOWN_BITS = 20
 """The digits shown, and two more."""
@@ -46,7 +49,7 @@ class Column:
 
     key: str
     header: Inline
-    values: list[Any]
+    values: list[mpmath.mpf | None]
     bounds: str | None = None
 
     @staticmethod
@@ -98,7 +101,7 @@ class Theorem(Presentable):
         return [
             row["step"]
             for row in self.rows
-            if any(None not in (row[own], row[bound]) and row[own] > 1.0001 * row[bound] for own, bound in pairs)
+            if any(None not in (row[own], row[bound]) and row[own] > _SHOWN_SLACK * row[bound] for own, bound in pairs)
         ]
 
     @abstractmethod
@@ -158,7 +161,7 @@ class Theorem(Presentable):
         }
 
 
-def require_history(run: Any, caller: str) -> Run:
+def require_history(run: object, caller: str) -> Run:
     if not isinstance(run, Run):
         raise SymoptError(f"{caller} takes a run, such as minimize returns, not {described(run)}.")
     if not run.has_history:

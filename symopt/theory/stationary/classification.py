@@ -23,23 +23,20 @@ from symopt.errors import SymoptError
 from symopt.linalg.forms import DefinitenessKind, definiteness_kind
 from symopt.problems import Objective, calculus, writing
 from symopt.storage import stored
-from symopt.theory.stationary import values
+from symopt.theory.stationary import degenerate, values
 from symopt.theory.stationary.given import read_any_point
 from symopt.theory.stationary.values import Place, Point
-from symopt.verification import Locator, monotony
+from symopt.verification import Locator
 from symopt.verification.exact_points import simple_points
-from symopt.verification.neighbourhood import behaviour_at, slope_vanishes
+from symopt.verification.neighbourhood import Valley, behaviour_in, slope_vanishes
 from symopt.verification.system import DENSE_LIMIT, System
 
 _MOST_ROWS_SHOWN = 6
 _LARGEST_SHOWN = 400
 _ROUNDED_FROM_DIGITS = 7
+"""Nobody means a decimal of this many digits exactly."""
 _FLOAT_ROUNDING = 1e-14
-_LARGEST_DERIVATIVE = 2500
-_HIGHEST_DERIVATIVE = 400
-_LARGEST_FACTORED = 200
-"""SymPy's factoring is quick only on a short formula of low degree."""
-_HIGHEST_FACTORED = 40
+"""The relative error of a good run in float64."""
 
 
 @stored
@@ -75,7 +72,7 @@ class StationaryPoint(Presentable):
     remark: str = ""
 
     @property
-    def x(self) -> Any:
+    def x(self) -> sp.Expr | sp.ImmutableMatrix:
         """A SymPy number or column: exact, or of `Float`s with 30 digits where the point was found numerically."""
         return self.objective.shaped(sp.ImmutableMatrix(self.point))
 
@@ -318,20 +315,8 @@ def _by_curvature(kind: DefinitenessKind, is_scalar: bool) -> Verdict | None:
     return EXTREMA[kind.sign], (f"The {fact}, so this is a strict {EXTREMA[kind.sign].words}.",)
 
 
-def _first_derivative(expression: sp.Expr, place: Place) -> tuple[int, sp.Expr] | None:
-    """In one variable, the order and the formula of the first derivative that is not zero."""
-    for order in range(1, _HIGHEST_DERIVATIVE + 1):
-        (expression,) = calculus.partials(expression, place.variables)
-        expression = calculus.away_from_kinks(expression)
-        if expression == 0 or size(expression) > _LARGEST_DERIVATIVE or (sign := place.sign(expression)) is None:
-            return None
-        if sign:
-            return order, expression
-    return None
-
-
 def _by_higher_derivative(objective: Objective, place: Place) -> Verdict | None:
-    found = _first_derivative(objective.expr, place)
+    found = degenerate.first_derivative(objective.expr, place)
     if found is None:
         return None
     order, derivative = found
@@ -369,8 +354,8 @@ def _by_global_sign(objective: Objective, place: Place) -> Verdict | None:
 
 def _by_surroundings(objective: Objective, place: Place) -> Verdict | None:
     with balls.precision(values.DECISIVE_BITS):
-        found = behaviour_at(System(Model.of(objective), is_complex=False), place.enclosure())
-        sign = found.keeps or (None if found.is_settled else _kept_by_factors(objective, place))
+        found = behaviour_in(Valley(System(Model.of(objective), is_complex=False), place.enclosure()))
+        sign = found.keeps or (None if found.is_settled else degenerate.kept_by_factors(objective, place))
     if len(found.paths) == 2:
         proof = "The objective is higher along one curve into the point and lower along another"
         return PointKind.SADDLE, (f"{proof}, so this is a saddle point.",)
@@ -382,24 +367,9 @@ def _by_surroundings(objective: Objective, place: Place) -> Verdict | None:
             f"Its lowest terms make the objective {side} all around the point, so this is a strict {kind.words}.",
         )
     fact = f"Close by, the objective is nowhere {'below' if sign > 0 else 'above'} its value here"
-    level = next((x for x in place.variables if _is_level_in(x, objective, place)), None)
+    level = next((x for x in place.variables if degenerate.is_level_in(x, objective, place)), None)
     remark = () if level is None else (" It is not strict: the objective stays the same as ", level, " varies.")
     return kind, (f"{fact}, so this is a {kind.words}.", *remark)
-
-
-def _kept_by_factors(objective: Objective, place: Place) -> int | None:
-    """Factors may show a square that multiplying out has hidden."""
-    expression, variables = objective.expr, place.variables
-    is_short = size(expression) <= _LARGEST_FACTORED and calculus.degree(expression, variables) <= _HIGHEST_FACTORED
-    if not is_short or not place.has_closed_form:
-        return None
-    factored = sp.factor(expression - expression.xreplace(place.values))
-    return monotony.kept_sign(values.kernel_of((factored,), variables).on_balls, list(place.enclosure()))
-
-
-def _is_level_in(variable: sp.Expr, objective: Objective, place: Place) -> bool:
-    others = {x: value for x, value in place.values.items() if x != variable}
-    return place.has_closed_form and not tidy(objective.expr.xreplace(others)).has(variable, sp.nan, sp.zoo)
 
 
 def _at_kink(objective: Objective, place: Place) -> Verdict | None:

@@ -25,7 +25,9 @@ Array: TypeAlias = np.ndarray[Any, Any]
 _STARTS = 1500
 _NEWTON_STEPS = 120
 _SAME_POINT = 1e-7
-_SINGULAR = 1e-7
+"""About the square root of float64's precision, which is how well Newton's method finds a double root."""
+_FLAT = 1e-4
+"""A curvature this small beside those nearby counts as zero."""
 _MOST_POINTS = 400
 _MOST_SINGULAR_POINTS = 24
 _BITS = 96
@@ -89,7 +91,7 @@ def search(objective: Objective, box: Box) -> Found:
     ends = _distinct(ends, width * _SAME_POINT)
     curvatures, directions = np.linalg.eigh(np.nan_to_num(floats.hessians(ends), posinf=0, neginf=0))
     typical = np.abs(np.nan_to_num(floats.hessians(ends + width / 1000), posinf=0, neginf=0)).max(axis=(1, 2))
-    flat = np.abs(curvatures) <= 1e3 * _SINGULAR * typical[:, None]
+    flat = np.abs(curvatures) <= _FLAT * typical[:, None]
     is_singular = flat.any(axis=1)
     on_curve = np.zeros(len(ends), bool)
     if is_singular.any():
