@@ -81,6 +81,8 @@ def linear_guarantee(run: Run, mu: Any = None, L: Any = None) -> LinearGuarantee
         raise SymoptError('These bounds are for minimize with method="newton" or "gradient_descent", and a step=.')
     if method.options.get("preconditioner") is not None:
         raise SymoptError("These bounds are for gradient descent without a preconditioner.")
+    if method.options.get("line_search"):
+        raise SymoptError("These bounds are for a fixed step, not for a line search.")
     least, greatest = _curvatures(problem, mu, L)
     step = method.options["step"]
     if not least.is_positive:

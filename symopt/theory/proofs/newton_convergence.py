@@ -85,6 +85,8 @@ def guarantee(
 def _check_run(run: Run, problem: Objective) -> None:
     if not isinstance(run.method, Newton):
         raise SymoptError(f'The theorem is about Newton\'s method, not {run.method.name}. Run with method="newton".')
+    if run.method.options.get("line_search"):
+        raise SymoptError("The theorem is about Newton's method with a fixed step, not with a line search.")
     own = run.problem
     same_names = dict(zip(own.variables, problem.variables, strict=False))
     is_alike = isinstance(own, Objective) and own.expr.xreplace(same_names) == problem.expr

@@ -84,10 +84,10 @@ def zero_between(f, low, high):
     return middle if abs(value) < 1e-15 else None
 
 
-def touches_zero(f, x, radius):
-    """Whether |f| is tiny at x, or within the radius, beside its size a little way off."""
-    near = [abs(value) for k in range(-8, 9) if (value := sampled(f, x + k * radius / 8)) is not None]
-    return bool(near) and min(near) < 1e-6
+def meets_zero(f, low, high):
+    """Whether f changes its sign, or is tiny somewhere, as at an even root or on an edge of the domain."""
+    near = [value for k in range(9) if (value := sampled(f, low + (high - low) * k / 8)) is not None]
+    return bool(near) and (min(near) < 0 < max(near) or min(map(abs, near)) < 1e-6)
 
 
 @pytest.mark.parametrize("seed", range(30 * SCALE))
@@ -111,7 +111,7 @@ def test_no_root_is_missed_and_none_invented(seed):
         if root.proved and root.exact is not None and root.exact.is_Rational:
             assert sampled(f, number(str(root.exact))) == 0, text
         elif root.proved:
-            assert touches_zero(f, mp.mpf(root.x), mp.mpf(1e-28)), text
+            assert meets_zero(f, *map(mp.mpf, root.interval)), text
 
 
 @pytest.mark.parametrize("seed", range(15 * SCALE))
