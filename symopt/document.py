@@ -5,6 +5,7 @@ A plain `str` is always prose: every renderer escapes it. Only `Tex` holds marku
 
 from __future__ import annotations
 
+import dataclasses
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -85,6 +86,20 @@ class Numeral:
     correct: int = 0
 
 
+class Entry(sp.AtomicExpr):  # type: ignore[misc]
+    """A numeral within a SymPy matrix, where a `Float` would lose the zeros that end it."""
+
+    numeral: Numeral
+
+    def __new__(cls, numeral: Numeral) -> Entry:
+        entry: Entry = super().__new__(cls)
+        entry.numeral = numeral
+        return entry
+
+    def _hashable_content(self) -> tuple[object, ...]:
+        return dataclasses.astuple(self.numeral)
+
+
 Math: TypeAlias = "sp.Basic | sp.MatrixBase | int | Tex | Term | Numeral"
 Inline: TypeAlias = "str | Math"
 
@@ -106,12 +121,15 @@ class Paragraph:
         self.parts = parts
 
 
-class Equation:
-    """A displayed chain `a = b = c`; one side alone is a displayed formula."""
+Relation: TypeAlias = Literal["=", "≈", "<", "≤", ">", "≥", "≠", "←", "∈"]
 
-    def __init__(self, *sides: Math, relation: Literal["=", "≈", "<", "≤", ">", "≥", "≠", "←", "∈"] = "=") -> None:
+
+class Equation:
+    """A displayed chain `a = b = c`, with one relation or one for each link; one side alone is a displayed formula."""
+
+    def __init__(self, *sides: Math, relation: Relation | Sequence[Relation] = "=") -> None:
         self.sides = sides
-        self.relation = relation
+        self.relations: Sequence[str] = [relation] * (len(sides) - 1) if isinstance(relation, str) else relation
 
 
 @dataclass(frozen=True)
@@ -120,6 +138,8 @@ class Table:
 
     header: Sequence[Inline]
     rows: Sequence[Sequence[Inline] | None]
+    is_whole: bool = False
+    """Whether LaTeX shrinks it to the line, as a journal's column needs, rather than splitting it."""
 
 
 Block: TypeAlias = Heading | Paragraph | Equation | Table

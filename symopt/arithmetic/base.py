@@ -11,7 +11,7 @@ import numpy as np
 from flint import fmpq
 from numpy.typing import NDArray
 
-from symopt.arithmetic import elimination
+from symopt.arithmetic import balls, elimination
 
 Scalar: TypeAlias = Any
 """A float, a complex, an `fmpq` or a ball, as the arithmetic decides."""
@@ -54,6 +54,10 @@ class Arithmetic(ABC):
     def log2(self, value: Scalar) -> float:
         """log₂ of the absolute value."""
         return self.magnitude(self.vector([value]))
+
+    def imported(self, value: Any) -> Scalar:
+        """The way back from `export`."""
+        return self.from_ball(balls.to_ball(value))
 
     def export_vector(self, vector: Vector) -> Vector:
         return self.vector([self.export(entry) for entry in vector])

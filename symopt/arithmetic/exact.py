@@ -63,6 +63,9 @@ class Exact(Arithmetic):
         terms: Any = _LowestTerms(int(value.p), int(value.q))
         return Fraction(terms)
 
+    def imported(self, value: Any) -> Scalar:
+        return fmpq(value.numerator, value.denominator)
+
     def magnitude(self, vector: Vector) -> float:
         with balls.precision(64):
             return balls.magnitude(balls.to_balls(vector))

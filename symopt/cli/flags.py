@@ -26,7 +26,7 @@ Decorator: TypeAlias = Callable[[Function], Function]
 _FILE_NAME = re.compile(r".*\.[A-Za-z]+")
 _LONGEST_REREAD = 2000
 _RESERVED = {"method", "methods", "problem", "x0", "root", "terms", "task", "self"} | {
-    *("digits", "exact", "tol", "max_steps", "variables", "params")
+    *("digits", "exact", "tol", "stop", "full", "steps", "max_steps", "variables", "params")
 }
 _SPELLED_OUT = {"step": "The step size or damping factor; a name keeps it symbolic in a derivation."}
 
@@ -171,7 +171,8 @@ method_options = _group(
         click.option(
             f"--{name.replace('_', '-')}",
             f"option_{index}",
-            is_flag=option.read is options.flag,
+            # To click, False would mean that the value is optional, and a negative one would be taken for a flag.
+            is_flag=option.read is options.flag or None,
             metavar="VALUE",
             hidden=name not in _SPELLED_OUT,
             help=_SPELLED_OUT.get(name),

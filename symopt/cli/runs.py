@@ -14,6 +14,7 @@ from symopt.document import Document, Presentable
 from symopt.methods import Status
 from symopt.problems import Task
 from symopt.solving import Run
+from symopt.solving.course import STOPPING_RULES
 from symopt.solving.solvers import SOLVERS
 
 _HELP = {
@@ -73,6 +74,7 @@ def _command(task: Task) -> click.Command:
     @flags.digits
     @flags.exact
     @flags.tol
+    @click.option("--stop", type=click.Choice(STOPPING_RULES), default="step", help="What --tol is compared with.")
     @flags.max_steps
     @click.option(
         "--history/--no-history", default=True, help="Without history, high precision is reached much faster."

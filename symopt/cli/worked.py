@@ -26,6 +26,11 @@ _LONGEST_FORM = 1000
 @flags.method_options
 @click.option("--x0", metavar="START", help="Go on with the first iterations from here.")
 @click.option("--steps", type=int, metavar="N", help="How many iterations to work out.")
+@click.option("--tol", metavar="T", help="In place of --steps, iterate until this tolerance is met.")
+@click.option("--digits", type=int, metavar="N", help="The digits of each decimal; 6 by default.")
+@click.option(
+    "--full", is_flag=True, help="Add the background, such as the Taylor model and where the step is undefined."
+)
 @flags.output()
 def derive(given: flags.Given, task: Task | None, options: dict[str, Any], output: Output, **keywords: Any) -> None:
     """Derive a method's update formula, step by step.

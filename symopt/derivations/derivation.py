@@ -2,104 +2,128 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from typing import Any
 
 import sympy as sp
 
 from symopt.derivations import (
+    conclusions,
+    fixed_points,
     formulas,
     iterations,
     momentum,
     newton,
-    newton_points,
+    numbers,
     orbit,
-    procedures,
     quadratics,
+    singular_set,
     sizes,
 )
 from symopt.derivations.starts import read_starts
-from symopt.document import Block, Document, Heading, Paragraph, Presentable
+from symopt.document import Block, Document, Equation, Heading, Paragraph, Presentable
 from symopt.errors import SymoptError
-from symopt.linalg.forms.showing import as_text, rows_as_text
-from symopt.methods import Formula, Method, Status, first_order, options, roots, symbolic
+from symopt.linalg.forms.notation import as_text, rows_as_text
+from symopt.methods import Formula, Method, Status, has_map, options, symbolic
+from symopt.methods.catalog import Momentum, Newton, SteepestDescent
+from symopt.methods.descent import Descent
+from symopt.methods.line_search import PARABOLA
+from symopt.methods.record import Record, converted
 from symopt.methods.rule import Rule
 from symopt.problems import Problem, Task, calculus, writing
 from symopt.problems.notation import Notation
+from symopt.reading import read_number
 from symopt.rendering import plain
 from symopt.theory.stationary import values
 from symopt.theory.stationary.values import Point
 
 _DEFAULT_STEPS = 3
-_MOST_STEPS = 1000
+_DEFAULT_DIGITS = 6
+_MOST_DIGITS = 100
 _ITERATE_DIGITS = 15
 _RESULTS = (
     *("map", "determinant", "fixed_points", "kth_iterate", "iteration_matrix", "eigenvalues", "rate"),
     *("best_step", "best_momentum", "iterates"),
 )
-_TITLES = {
-    "auto": "The default method",
-    "bfgs": "BFGS",
-    "cubic_newton": "Cubic-regularized Newton",
-    "custom": "A method of your own",
-    "fixed_point": "Fixed-point iteration",
-    "gauss_newton": "The Gauss–Newton method",
-    "globalized_newton": "Globalized Newton",
-    "levenberg_marquardt": "The Levenberg–Marquardt method",
-    "newton_multiple": "Newton's method for a multiple root",
-    "secant": "The secant method",
-    "heavy_ball": "The heavy-ball method",
-    "trust_region": "The trust-region method",
-    "conjugate_gradient": "The conjugate gradient method",
-    "sgd": "Stochastic gradient descent",
-} | {
-    name: f"{name.capitalize()}'s method"
-    for name in [
-        "aitken",
-        "brent",
-        "broyden",
-        "chebyshev",
-        "halley",
-        "jarratt",
-        "king",
-        "nesterov",
-        "newton",
-        "ostrowski",
-        "steffensen",
-        "traub",
-    ]
-}
 
 
-def derive(problem: Problem, method: str | Method, x0: Any, steps: int | None, given: dict[str, Any]) -> Derivation:
+def derive(
+    problem: Problem,
+    method: str | Method,
+    x0: Any,
+    steps: int | None,
+    given: dict[str, Any],
+    *,
+    tol: Any = None,
+    digits: int | None = None,
+    full: bool = False,
+) -> Derivation:
     """The derivation of a method with the options `given`; with `x0`, also its first `steps` iterations."""
     suited = symbolic.formula_for(problem, method, given)
+    shown = _DEFAULT_DIGITS if digits is None else options.whole(1)("digits", digits)
+    if shown > _MOST_DIGITS:
+        raise SymoptError(f"A derivation shows up to {_MOST_DIGITS} digits. For more, use {problem.task}.")
     if x0 is None:
-        if steps is not None:
-            raise SymoptError("steps= needs a start to iterate from: pass x0= too.")
-        return Derivation(problem, suited, [], 0)
+        if steps is not None or tol is not None:
+            raise SymoptError(f"{'steps' if tol is None else 'tol'}= needs a start to iterate from: pass x0= too.")
+        return Derivation(problem, suited, [], 0, shown, options.flag("full", full))
+    starts, tolerance = read_starts(x0, problem, suited), None
     count = _DEFAULT_STEPS if steps is None else options.whole(0)("steps", steps)
-    if count > _MOST_STEPS:
-        raise SymoptError(f"A derivation shows up to {_MOST_STEPS:,} steps. For a longer run, use {problem.task}.")
-    return Derivation(problem, suited, read_starts(x0, problem, suited), count)
+    if tol is not None:
+        if steps is not None or orbit.has_symbols(problem, suited, starts):
+            raise SymoptError("tol= decides the number of steps. It needs numbers throughout, and no steps=.")
+        if not (tolerance := read_number(tol, "tol", warn=False)).is_positive:
+            raise SymoptError(f"tol must be positive, not {tolerance}.")
+        count = conclusions.steps_for(problem, suited, starts, tolerance)
+    if count > conclusions.MOST_STEPS:
+        raise SymoptError(
+            f"A derivation shows up to {conclusions.MOST_STEPS:,} steps. For a longer run, use {problem.task}."
+        )
+    return Derivation(problem, suited, starts, count, shown, options.flag("full", full), tolerance)
 
 
 class Derivation(Presentable):
-    """A method's rule, the rule with the problem's expressions put in, the result, and the first iterations."""
+    """The answer, the method's rule, the steps that were asked for, and the conclusion; if `full`, the background."""
 
-    def __init__(self, problem: Problem, method: Method, starts: list[Point], steps: int) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        method: Method,
+        starts: list[Point],
+        steps: int,
+        digits: int = _DEFAULT_DIGITS,
+        full: bool = False,
+        tol: sp.Expr | None = None,
+    ) -> None:
         self.problem, self.method, self.starts, self.steps = problem, method, starts, steps
-        self._orbit = orbit.follow(problem, method, starts, steps) if starts else None
+        self.digits, self.full, self.tol = digits, full, tol
+        self._orbit = orbit.follow(problem, method, starts, steps, digits) if starts else None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Derivation, (self.problem, self.method, self.starts, self.steps)
+        return Derivation, (self.problem, self.method, self.starts, self.steps, self.digits, self.full, self.tol)
+
+    @functools.cached_property
+    def _rule(self) -> Rule | None:
+        return Rule(self.problem, self.method) if isinstance(self.method, Formula) else None
+
+    @functools.cached_property
+    def _numbers(self) -> numbers.Numbers:
+        declared = self.method.declared_options()
+        chosen = [
+            v for name, v in self.method.options.items() if isinstance(v, sp.Rational) and v != declared[name].default
+        ]
+        given = [*chosen, *(entry for start in self.starts for entry in start)]
+        # Halves and quarters are as likely to have been typed as fractions.
+        has_decimals = any(numbers.is_decimal(value) and value.q % 5 == 0 for value in given)
+        return numbers.Numbers(self.digits, has_decimals, len(self.problem.variables) == 1 and has_map(self.method))
 
     @functools.cached_property
     def _form(self) -> symbolic.ClosedForm | str:
         """The closed form, or why there is none."""
-        if not isinstance(self.method, Formula) or not sizes.is_manageable(self.problem):
+        if not has_map(self.method) or not sizes.is_manageable(self.problem):
             return "This problem is too large for its derivatives to be written out. A run evaluates them numerically."
-        nests = Task.SOLVE in self.method.tasks and Rule(self.problem, self.method).is_nested
+        nests = Task.SOLVE in self.method.tasks and self._rule is not None and self._rule.is_nested
         if nests and not sizes.can_nest_linear_systems(self.problem):
             return "Written out for this problem, the map would be too long to read. A run takes its lines in turn."
         try:
@@ -122,9 +146,34 @@ class Derivation(Presentable):
         """From the start on, as SymPy values: exact while they are short, and then rounded to 15 digits."""
         if self._orbit is None:
             return []
-        later = self._orbit.enclosures[len(self._orbit.exact) :]
-        points = [*self._orbit.exact, *([iterations.as_float(ball, _ITERATE_DIGITS) for ball in x] for x in later)]
+        later, digits = self._orbit.enclosures[len(self._orbit.exact) :], max(self.digits, _ITERATE_DIGITS)
+        points = [*self._orbit.exact, *([numbers.as_float(ball, digits) for ball in x] for x in later)]
         return [self.problem.shaped(sp.ImmutableMatrix(point)) for point in points]
+
+    @functools.cached_property
+    def details(self) -> list[dict[str, Any]]:
+        """For each step, the quantities that the method names, as SymPy values like the iterates."""
+        digits, found = max(self.digits, _ITERATE_DIGITS), self._orbit
+
+        def rounded(enclosed: Any) -> Any:
+            try:
+                return numbers.as_sympy(enclosed, digits)
+            except numbers.Unresolved:
+                return None
+
+        def either(enclosed: Any, exact: Any) -> Any:
+            return exact if numbers.is_short(exact) else rounded(enclosed)
+
+        def public(record: Record | None) -> Record:
+            return Record({k: v for k, v in record.details.items() if k[0] != "_" and v is not None} if record else {})
+
+        steps = [] if found is None else map(found.step, range(len(found) - 1))
+        return [
+            (
+                public(exact) if enclosed is None else numbers.merged(public(enclosed), public(exact), either, rounded)
+            ).details
+            for enclosed, exact in steps
+        ]
 
     @property
     def status(self) -> Status | None:
@@ -133,7 +182,7 @@ class Derivation(Presentable):
 
     @property
     def _is_newton(self) -> bool:
-        return type(self.method) is roots.Newton
+        return type(self.method) is Newton
 
     @functools.cached_property
     def determinant(self) -> sp.Expr | None:
@@ -142,22 +191,30 @@ class Derivation(Presentable):
 
     @functools.cached_property
     def fixed_points(self) -> list[Any] | None:
-        """For Newton's method, all the real points that it seeks, if they are few and were found exactly."""
-        found = newton_points.fixed_points(self.problem) if self._is_newton else None
+        """For Newton's method and plain iteration, the real points sought, if they are few and found exactly."""
+        found = fixed_points.solutions(self.problem) if self._is_newton or self.method.sketch == "cobweb" else None
         return None if found is None else [self.problem.shaped(sp.ImmutableMatrix(point)) for point in found]
 
     @functools.cached_property
     def _findings(self) -> quadratics.Findings:
-        method, form = self.method, self._form
-        if not isinstance(method, Formula):
+        method, form, rule = self.method, self._form, self._rule
+        if rule is None or not has_map(method):
             return quadratics.Findings()
-        rule, bowl = Rule(self.problem, method), quadratics.Bowl.of(self.problem)
-        if isinstance(method, first_order.Momentum):
-            return momentum.analysis(rule, method, bowl)
-        if bowl is None or method.memory or isinstance(form, str) or not formulas.is_explicit(form):
+        bowl, start = quadratics.Bowl.of(self.problem), self.starts[0] if self.starts else None
+        if isinstance(method, Momentum):
+            findings = momentum.analysis(rule, method, bowl)
+            # Without a quadratic, the analysis is not about the problem in hand.
+            return findings if bowl is not None or self.full else dataclasses.replace(findings, blocks=[])
+        if method.memory or isinstance(form, str) or not formulas.is_explicit(form):
             return quadratics.Findings()
-        analyse = quadratics.zig_zag if isinstance(method, first_order.SteepestDescent) else quadratics.fixed_step
-        return analyse(rule.notation, method, form, bowl, self.starts[0] if self.starts else None)
+        if bowl is not None:
+            is_zig_zag = isinstance(method, SteepestDescent) and method.search is PARABOLA
+            findings = (quadratics.zig_zag if is_zig_zag else quadratics.fixed_step)(
+                rule.notation, method, form, bowl, start
+            )
+            if findings.blocks:
+                return findings
+        return fixed_points.analysis(rule.notation, method, form.following[0], start, self._numbers)
 
     @property
     def index(self) -> sp.Symbol:
@@ -197,70 +254,81 @@ class Derivation(Presentable):
 
     @functools.cached_property
     def _document(self) -> Document:
-        problem, method = self.problem, self.method
-        rule = Rule(problem, method) if isinstance(method, Formula) else None
-        notation = Notation(problem) if rule is None else rule.notation
+        problem, method, rule, found = self.problem, self.method, self._rule, self._orbit
+        write, opening = Notation(problem) if rule is None else rule.notation, f"We seek a {problem.nouns.goal} of"
         blocks: list[Block] = [
-            Paragraph(
-                _opening(problem), " a formula in ", writing.listed(problem.variables), " that is too long to print."
-            )
+            Paragraph(f"{opening} a formula in ", writing.listed(problem.variables), " that is too long to print.")
         ]
         if writing.is_printable(problem.statement.expressions):
-            blocks = [Paragraph(_opening(problem)), *writing.statement(problem)]
+            blocks = [Paragraph(opening), *writing.statement(problem)]
         with calculus.within_sympy_depth():
-            if rule is not None and isinstance(method, Formula):
-                blocks += self._formula(rule, method)
-            else:
-                blocks += procedures.procedure(method, notation)
-            if self._orbit is not None:
+            blocks += self._answer(write)
+            blocks += [Heading("The method"), *self._method(write)]
+            ending = list(self._findings.blocks)
+            if found is not None:
                 blocks.append(Heading("The first iterations"))
-                blocks += iterations.iterations(method, notation, rule, self._orbit, self.starts, self.steps)
-        name = _TITLES.get(method.name) or (
-            method.name.replace("_", " ").capitalize() if method.name.islower() else method.name
+                if self.tol is not None:
+                    blocks += conclusions.steps_needed(write, method, self.starts, self.tol, self.steps, self._numbers)
+                blocks += iterations.iterations(method, write, rule, found, self.starts, self.steps, self._numbers)
+                ending += conclusions.fate(write, method, self.starts, found, self._numbers)
+        return Document(method.title, [*blocks, *[Heading("Convergence")] * bool(ending), *ending])
+
+    def _answer(self, write: Notation) -> list[Block]:
+        if self._orbit is not None and (result := iterations.result(write, self.method, self._orbit, self._numbers)):
+            return result
+        form = self._form
+        if isinstance(form, str) or len(form.state) > 1 or not formulas.is_explicit(form):
+            return []
+        if sizes.extent(form.following[0]) > sizes.SHORT:
+            return []
+        return [Paragraph("Each step is"), Equation(form.state[0], form.following[0], relation="←")]
+
+    def _method(self, write: Notation) -> list[Block]:
+        problem, method, rule = self.problem, self.method, self._rule
+        orders, uses_residuals = (
+            (rule.orders, rule.uses_residuals) if rule else (method.derivatives, not method.derivatives)
         )
-        return Document(name, blocks)
-
-    def _formula(self, rule: Rule, method: Formula) -> list[Block]:
-        problem, notation, form = self.problem, rule.notation, self._form
-        blocks: list[Block] = []
-        if Task.SOLVE in method.tasks and rule.orders and not (self._is_newton and problem.has_objective):
-            blocks += formulas.purpose(notation)
+        blocks = write.page(method.remark(problem)) if self.full else []
+        if (
+            Task.SOLVE in method.tasks
+            and orders
+            and not ((self._is_newton or method.is_safeguarded) and problem.has_objective)
+        ):
+            blocks += formulas.purpose(write)
         if sizes.is_manageable(problem):
-            blocks += formulas.derivatives(notation, rule.orders, rule.uses_residuals)
-        if self._is_newton:
-            blocks += [Heading("The step"), *newton.motivation(notation)]
-        elif isinstance(method, first_order.SteepestDescent | first_order.ConjugateGradient):
-            blocks += [Heading("The step"), *quadratics.exact_line_search(method, notation)]
-        blocks.append(Paragraph("Solving for the step gives the rule" if self._is_newton else "The rule is"))
-        blocks += formulas.general_rule(rule)
-        if isinstance(form, str):
-            blocks.append(Paragraph(form))
-        else:
-            blocks += self._on_this_problem(rule, method, form)
-        if self._findings.blocks:
-            blocks += [Heading("Convergence"), *self._findings.blocks]
-        return blocks
-
-    def _on_this_problem(self, rule: Rule, method: Formula, form: symbolic.ClosedForm) -> list[Block]:
-        notation, following = rule.notation, form.following[0]
-        blocks = newton.inverse(notation, self.determinant) if self._is_newton else []
-        if formulas.is_explicit(form):
-            blocks += formulas.applied_rule(rule, method, form)
-        if isinstance(method, roots.FixedPoint):
-            return [*blocks, *formulas.contraction(self.problem, notation)]
-        blocks += formulas.the_map(notation, form)
-        if self._is_newton:
-            blocks += [
-                Heading("Where the step is undefined"),
-                *newton_points.undefined(notation, self.determinant, following),
-            ]
-            blocks.append(Heading("Fixed points"))
-            blocks += newton_points.fixed(notation, method.options["step"], self.determinant, following)
+            blocks += formulas.derivatives(write, [] if uses_residuals else list(orders), uses_residuals)
+        if self.full and self._is_newton:
+            blocks += newton.motivation(write)
+        elif self.full and isinstance(method, Descent) and method.search is PARABOLA:
+            blocks += quadratics.exact_line_search(write)
+        blocks += formulas.general_rule(method, rule, write, self._numbers)
+        if rule is None or not has_map(method):
+            return blocks
+        if isinstance(form := self._form, str):
+            return [*blocks, Paragraph(form)]
+        if self._is_newton and (self.full or not formulas.is_explicit(form)):
+            blocks += newton.inverse(write, self.determinant)
+        # With numbers to put in, the general map is only worth its room if it is short.
+        is_wanted = (
+            self.full
+            or self._orbit is None
+            or (len(form.state) == 1 and sizes.extent(form.following[0]) <= sizes.ONE_LINE)
+        )
+        if formulas.is_explicit(form) and is_wanted:
+            longest = sizes.READABLE if self.full and not method.memory else sizes.SHORT // (1 + len(method.memory))
+            blocks += formulas.applied_rule(rule, method, form, longest)
+        if self.full and self._is_newton:
+            blocks += [Heading("Where the step is undefined")]
+            blocks += singular_set.undefined(write, self.determinant, form.following[0])
         return blocks
 
     def to_dict(self) -> dict[str, Any]:
         method = self.method
-        lines = Rule(self.problem, method).general() if isinstance(method, Formula) else []
+        lines = (
+            Rule(self.problem, method, is_plain=True).general()
+            if isinstance(method, Formula) and method.shows_lines
+            else []
+        )
         return {
             "format": 1,
             "problem": self.problem.to_dict(),
@@ -270,13 +338,8 @@ class Derivation(Presentable):
             "intermediates": {name: _text(value) for name, value in self.intermediates.items()},
             **{name: _text(getattr(self, name)) for name in _RESULTS},
             "status": self.status and str(self.status),
+            "details": converted(self.details, _text),
         }
-
-
-def _opening(problem: Problem) -> str:
-    if problem.task is Task.SOLVE:
-        return "We seek a solution of"
-    return "We seek a minimum of" if problem.has_objective else "We seek a fixed point of"
 
 
 def _text(value: Any) -> Any:

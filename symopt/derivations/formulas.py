@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import sympy as sp
 
 from symopt.derivations import forms, sizes
-from symopt.document import Block, Equation, Inline, Math, Paragraph, Tex, related
-from symopt.methods import Formula
-from symopt.methods.rule import Line, Recorder, Rule
+from symopt.derivations.numbers import Numbers
+from symopt.document import Block, Equation, Inline, Math, Paragraph, Term, Tex, related
+from symopt.methods import Formula, Method
+from symopt.methods.calculus import Recorder
+from symopt.methods.record import Record, converted
+from symopt.methods.rule import Decision, Line, Rule
 from symopt.methods.symbolic import ClosedForm, Symbolic
-from symopt.problems import Problem, Task, calculus, writing
-from symopt.problems.notation import Notation, joined
+from symopt.problems import Task, calculus, writing
+from symopt.problems.notation import Notation, joined, parts_of
+from symopt.rendering.text_notation import greek
 
 
 def derivatives(notation: Notation, orders: list[int], uses_residuals: bool = False) -> list[Block]:
@@ -58,53 +63,107 @@ def purpose(notation: Notation) -> list[Block]:
     return []
 
 
-def general_rule(rule: Rule) -> list[Block]:
-    blocks: list[Block] = [Equation(line.name, line.term) for line in rule.general()]
-    values = [related(letter, value) for letter, value in rule.options() if letter != value and not value.is_Matrix]
-    values += [related(name, value) for name, value in rule.start()]
-    matrices = [Equation(letter, value) for letter, value in rule.options() if value.is_Matrix]
-    if values:
-        blocks.append(Paragraph("with ", *joined(values), " and" if matrices else "."))
-    elif matrices:
-        blocks.append(Paragraph("with"))
-    return [*blocks, *matrices]
+def general_rule(method: Method, rule: Rule | None, write: Notation, numbers: Numbers) -> list[Block]:
+    """The lines of a formula, what the method says beside them, and the values of the letters in both."""
+    blocks: list[Block] = []
+    if rule is not None and isinstance(method, Formula) and method.shows_lines:
+        passages = rule.passages(write)
+        blocks = [Paragraph("The rule is"), *(Equation(p.name, p.term) for p in passages if isinstance(p, Line))]
+        decisions = (passage for passage in passages if isinstance(passage, Decision))
+        provisos = [
+            write.say(d.test.otherwise + " ", *(name for name, _ in d.operands)) for d in decisions if d.test.otherwise
+        ]
+    else:
+        provisos = []
+    blocks += method.described(write)
+    closing = [part for proviso in provisos for part in proviso]
+    return [*blocks, *_settings(method, rule, write, blocks, closing, numbers)]
 
 
-def applied_rule(rule: Rule, method: Formula, form: ClosedForm) -> list[Block]:
-    """The rule with the problem's expressions put in, and its result."""
+def _settings(
+    method: Method, rule: Rule | None, write: Notation, said: list[Block], closing: list[Inline], numbers: Numbers
+) -> list[Block]:
+    used = {letter for letter, _ in rule.options()} if rule else set()
+    said_parts = [part for block in said for math in _mathematics(block) for part in parts_of(math)]
+    prose = " ".join(
+        part.text if isinstance(part, Tex) else greek(str(part))
+        for part in said_parts
+        if isinstance(part, Tex | sp.Symbol)
+    )
+    values: list[tuple[Math, Any]] = []
+
+    def keep(name: str, value: Any) -> None:
+        letter = value if isinstance(value, sp.Symbol) else write.letter_for(method.letters.get(name, name))
+        is_said = re.search(rf"(?<![a-z]){re.escape(greek(letter.name))}(?![a-z₀-₉])", prose) or rule is None
+        if letter != value and (letter in used or is_said):
+            values.append((letter, numbers.exactly(value)))
+
+    method.mapped(keep)
+    values += rule.start(numbers.exactly) if rule and rule.is_written else []
+    matrices = [Equation(name, value) for name, value in values if _is_square(value)]
+    short = joined([related(name, value) for name, value in values if not _is_square(value)])
+    opening: list[Inline] = ["Here ", *short, " and" if matrices else "."] if short else ["Here"] * bool(matrices)
+    return [*[Paragraph(*closing, *opening)] * bool(closing or opening), *matrices]
+
+
+def _is_square(value: Math) -> bool:
+    inner = value.operands[0] if isinstance(value, Term) and value.operator == "leaf" else value
+    return isinstance(inner, sp.MatrixBase) and inner.cols > 1
+
+
+def _mathematics(block: Block) -> list[Math]:
+    parts = block.parts if isinstance(block, Paragraph) else block.sides if isinstance(block, Equation) else ()
+    return [part for part in parts if not isinstance(part, str)]
+
+
+def applied_rule(rule: Rule, method: Formula, form: ClosedForm, longest: int) -> list[Block]:
+    """The rule with the problem's expressions put in, and its result where that is no longer than `longest`."""
     notation = rule.notation
-    recorder = Recorder(Symbolic(notation.problem))
-    method.advance(recorder, form.state)
-    names: dict[sp.Expr, sp.Expr] = {}
+    record = _recorded(method, Symbolic(notation.problem), form.state, form.following)
     opening: list[Inline] = ["Putting in this problem's expressions and simplifying gives"]
     if notation.is_scalar:
         names = {old: notation.symbol(*new) for old, new in zip(form.state, rule.state_names, strict=True)}
+        record = converted(record, lambda value: sp.sympify(value, strict=True).xreplace(names))
+    elif sum(map(sizes.extent, form.following)) > longest:
+        return [Paragraph("Written out for this problem, the map would be too long to read.")] * (not method.memory)
     else:
         meanings = [
-            related(name, writing.point(list(value)))
+            related(name, writing.point(list(value)) if getattr(value, "cols", 0) == 1 else value)
             for name, value in zip(rule.state(notation), form.state, strict=True)
         ]
         opening = ["With ", *joined(meanings), ", this problem's expressions give"]
-    state, values, following = (
-        [sp.sympify(value, strict=True).xreplace(names) for value in group]
-        for group in (form.state, recorder.values, form.following)
+    lines = _lines(rule, record)
+    # For a multipoint method in one variable, papers write f(yₖ) in terms of yₖ, not of xₖ.
+    keeps_names = rule.is_nested and notation.is_scalar and not method.memory
+    by_names = (
+        _lines(rule, _recorded(method, _KeepingNames(notation), record.state, record.following))
+        if keeps_names
+        else lines
     )
-    general = rule.general()
-    by_names = _by_names(rule, method, state, following)
     blocks: list[Block] = []
-    lines = zip(rule.filled(notation, state, values, following), general, by_names or general, strict=True)
-    for line, rule_line, named in lines:
-        sides = worked_sides(line, sizes.SHORT)
-        if len(sides) == 2 and forms.storeys(line.term) > 2:
-            sides[0] = rule_line.term
-        if by_names and sizes.extent(named.term) < sizes.extent(line.term):
-            sides = [named.term, *[line.value] * (sizes.extent(line.value) <= sizes.ONE_LINE)]
+    for line, named in zip(lines, by_names, strict=True):
+        is_idle = line.filled.operator == "leaf" or sizes.extent(line.filled) > sizes.SHORT
+        sides: list[Math] = [line.value] if is_idle else [forms.with_slashes(line.filled), line.value]
+        if len(sides) == 2 and forms.storeys(line.filled) > 2:
+            sides[0] = line.term
+        if sizes.extent(named.filled) < sizes.extent(line.filled):
+            sides = [named.filled, *[line.value] * (sizes.extent(line.value) <= sizes.ONE_LINE)]
         elif sizes.extent(line.value) > sizes.READABLE:
-            sides = [line.term if sizes.extent(line.term) <= sizes.READABLE else rule_line.term]
+            sides = [line.filled if sizes.extent(line.filled) <= sizes.READABLE else line.term]
         blocks.append(Equation(line.name, *sides))
-    if any(sizes.extent(value) > sizes.READABLE for value in following):
+    if any(sizes.extent(value) > sizes.READABLE for value in form.following):
         blocks.append(Paragraph("Multiplied out, this is too long to read, so it is best evaluated as it stands."))
     return [Paragraph(*opening), *blocks]
+
+
+def _recorded(method: Formula, f: Symbolic, state: tuple[Any, ...], following: tuple[Any, ...]) -> Record:
+    record = Record(state=state, following=following)
+    method.mapped(lambda name, value: value).advance(Recorder(f, record), state)
+    return record
+
+
+def _lines(rule: Rule, record: Record) -> list[Line]:
+    return [passage for passage in rule.passages(rule.notation, record) if isinstance(passage, Line)]
 
 
 class _KeepingNames(Symbolic):
@@ -119,55 +178,8 @@ class _KeepingNames(Symbolic):
         return self._notation.symbol(name) if name.isalpha() else super().let(name, value)
 
 
-def _by_names(rule: Rule, method: Formula, state: list[Any], following: list[Any]) -> list[Line] | None:
-    """For a multipoint method in one variable, the lines as papers write them: f(yₖ) in terms of yₖ, not of xₖ."""
-    if not rule.is_nested or not rule.notation.is_scalar or method.memory:
-        return None
-    recorder = Recorder(_KeepingNames(rule.notation))
-    method.advance(recorder, tuple(state))
-    return rule.filled(rule.notation, state, recorder.values, following)
-
-
-def worked_sides(line: Line, longest: int) -> list[Math]:
-    """The term and its value, or the value alone where the term is too long or would only repeat it."""
-    value = line.term if line.value is None else line.value
-    is_idle = line.term.operator == "leaf" or sizes.extent(line.term) > longest
-    return [value] if is_idle else [forms.with_slashes(line.term), value]
-
-
-def the_map(notation: Notation, form: ClosedForm) -> list[Block]:
-    """The next iterate as a function of the problem's own variables."""
-    (following, *memory), variables = form.following, notation.problem.variables
-    if memory or not notation.is_scalar or sizes.extent(following) > sizes.READABLE:
-        return []
-    return [
-        Paragraph("So the method iterates ", notation("@xₖ₊₁ = Φ(@xₖ)"), ", with the map"),
-        Equation(notation("Φ(#1)", *variables), following),
-    ]
-
-
 def is_explicit(form: ClosedForm) -> bool:
     """Whether no inverse was left standing."""
     return not any(
         isinstance(entry, sp.MatrixExpr) and not isinstance(entry, sp.MatrixBase) for entry in form.following
     )
-
-
-def contraction(problem: Problem, notation: Notation) -> list[Block]:
-    """What decides whether x ← G(x) converges."""
-    slope = writing.bare(problem.differentiate(sp.ImmutableMatrix(problem.formulas)))
-    if sizes.extent(slope) > sizes.READABLE or not calculus.is_analytic(problem.formulas):
-        return []
-    name = writing.derivative(problem, 1)
-    measure: list[Inline] = [notation("|G'(@x*)|")]
-    if not notation.is_scalar:
-        measure = ["the spectral radius of ", notation("G'(@x*)")]
-    return [
-        Paragraph("Convergence is decided by the derivative"),
-        Equation(name, slope),
-        Paragraph(
-            "From starts close enough to a fixed point ", notation("@x*"), ", the iteration converges if ", *measure,
-            " is below 1, and the error then shrinks by about that factor a step. ",
-            "If it is above 1, the fixed point is unstable.",
-        ),
-    ]  # fmt: skip

@@ -4,21 +4,22 @@ from __future__ import annotations
 
 import sympy as sp
 
+from symopt.algebra.tidy import tidy
 from symopt.derivations.forms import neat
 from symopt.derivations.quadratics import Bowl, Findings, equals
 from symopt.document import Block, Equation, Inline, Math, Paragraph, Term, Tex, related
-from symopt.methods import first_order, symbolic
+from symopt.methods import symbolic
+from symopt.methods.catalog import Momentum
 from symopt.methods.rule import Rule
 from symopt.problems import Objective
 from symopt.problems.notation import Notation
-from symopt.problems.tidy import tidy
 from symopt.theory.stationary import values
 
 CURVATURE, STEP, MOMENTUM = sp.symbols("lambda eta beta")
 _LEAST, _GREATEST = sp.symbols("m M", positive=True)
 
 
-def iteration_matrix(method: first_order.Momentum) -> sp.ImmutableMatrix:
+def iteration_matrix(method: Momentum) -> sp.ImmutableMatrix:
     """The method's own formula on λx²/2, with the iterate paired with the memory of the same index."""
     parabola = Objective(CURVATURE * sp.Symbol("x") ** 2 / 2, variables="x")
     form = symbolic.closed_form(parabola, method.with_options(step=STEP, momentum=MOMENTUM))
@@ -37,7 +38,7 @@ def _radius(trace: sp.Expr, determinant: sp.Expr) -> sp.Expr:
     return neat((abs(neat(trace)) + sp.sqrt(neat(trace**2 - 4 * determinant))) / 2)
 
 
-def analysis(rule: Rule, method: first_order.Momentum, bowl: Bowl | None) -> Findings:
+def analysis(rule: Rule, method: Momentum, bowl: Bowl | None) -> Findings:
     """Without a quadratic, this is the behaviour close to a minimum."""
     write, matrix = rule.notation, iteration_matrix(method)
     trace, determinant = tidy(matrix.trace()), neat(sp.factor(matrix.det()))
@@ -104,7 +105,7 @@ def _pair(above: Math, below: Math) -> Tex:
 
 def _best_parameters(
     write: Notation,
-    method: first_order.Momentum,
+    method: Momentum,
     trace: sp.Expr,
     bounds: tuple[sp.Expr, sp.Expr] | None,
     findings: Findings,
@@ -123,10 +124,7 @@ def _best_parameters(
         neat(value.xreplace(known)) for value in (step, momentum, rate)
     )
     aim: list[Inline] = ["The largest ", Tex(r"|\mu|", "|mu|"), " for ", write("m ≤ λ ≤ M"), " is the rate. "]
-    if isinstance(method, first_order.HeavyBall):
-        aim += ["It is least when the two eigenvalues coincide at both ends, which gives the best parameters:"]
-    else:
-        aim += ["With the usual step, it is least when the two eigenvalues coincide at ", write("λ = m"), ":"]
+    aim += write.say(method.why_best)
     findings.blocks += [
         Paragraph(*aim),
         equals(write("η*"), step, findings.best_step),
@@ -138,7 +136,7 @@ def _best_parameters(
 
 def _own_rate(
     write: Notation,
-    method: first_order.Momentum,
+    method: Momentum,
     invariants: tuple[sp.Expr, sp.Expr],
     bounds: tuple[sp.Expr, sp.Expr],
     findings: Findings,

@@ -6,20 +6,15 @@ from typing import Any
 
 import sympy as sp
 
+from symopt.algebra import cofactors, polynomials
+from symopt.algebra.tidy import tidy
 from symopt.derivations import models, sizes
 from symopt.document import Block, Equation, Paragraph, Term, Tex
-from symopt.problems import Problem, calculus, cofactors, quotients
+from symopt.problems import Problem, calculus
 from symopt.problems.notation import Notation
-from symopt.problems.tidy import tidy
 
 _MOST_ROWS_BY_COFACTORS = 4
 _MOST_ENTRIES_OF_A_SPARSE_MATRIX = 30
-
-
-def matrix_noun(problem: Problem) -> str:
-    if len(problem.variables) == 1:
-        return "second derivative" if problem.has_objective else "derivative"
-    return "Hessian" if problem.has_objective else "Jacobian"
 
 
 def motivation(write: Notation) -> list[Block]:
@@ -55,7 +50,7 @@ def inverse(write: Notation, divisor: sp.Expr | None) -> list[Block]:
     problem, name = write.problem, write.residual(1)
     matrix = calculus.away_from_kinks(problem.residual_jacobian)
     inverted = Tex("#1^{-1}", "#1⁻¹", (Term.of(Tex(r"\left[#1\right]", "[#1]", (name,))),))
-    noun = matrix_noun(problem)
+    noun = problem.nouns.matrix
     if write.is_scalar:
         if sizes.extent(matrix) > sizes.SHORT:
             return []
@@ -79,8 +74,8 @@ def inverse(write: Notation, divisor: sp.Expr | None) -> list[Block]:
 def _explicit_inverse(matrix: sp.MatrixBase, divisor: sp.Expr) -> Any:
     """The shorter of the inverse written out and the adjugate over the determinant."""
     try:
-        whole = sp.ImmutableMatrix(quotients.solve(matrix, sp.eye(matrix.rows)))
-    except (quotients.TooBig, ZeroDivisionError):
+        whole = sp.ImmutableMatrix(polynomials.solve(matrix, sp.eye(matrix.rows)))
+    except (polynomials.TooBig, ZeroDivisionError):
         return None
     if sizes.extent(whole) > sizes.PRINTABLE:
         return None

@@ -12,7 +12,8 @@ from symopt.derivations.forms import neat
 from symopt.document import Block, Equation, Inline, Math, Paragraph, Term, related
 from symopt.linalg.forms import DefinitenessKind, definiteness_kind
 from symopt.linalg.forms.entries import is_zero, whole_multiple
-from symopt.methods import Formula, first_order, quadratics
+from symopt.methods import Formula, quadratics
+from symopt.methods.catalog import GradientDescent
 from symopt.methods.symbolic import ClosedForm, solution
 from symopt.problems import Objective, Problem, calculus, writing
 from symopt.problems.notation import Notation, entries
@@ -104,24 +105,14 @@ def equals(name: Any, formula: Any, value: sp.Expr | None) -> Equation:
     return Equation(related(name, formula), values.shown(value.evalf(values.DIGITS)), relation="≈")
 
 
-def exact_line_search(method: Formula, write: Notation) -> list[Block]:
-    """Why the step length is what the rule says."""
-    is_plain = isinstance(method, first_order.SteepestDescent) and method.preconditioner is None
-    d, sign = ("@gₖ", "−") if is_plain else ("@dₖ", "−" if isinstance(method, first_order.SteepestDescent) else "+")
-    ratio = Term.of(write(f"@gₖᵀ {d}")) / write(f"{d}ᵀ S {d}")
-    symbolic = write.problem.statement.symbols
-    return [
-        Paragraph(
-            *("The objective is quadratic. With its constant Hessian ", write("S"), " and the gradient "),
-            *(write("@gₖ = ∇f(@xₖ)"), ", it is a parabola along the line of search:"),
-        ),
-        Equation(write("φ(s)"), write(f"f(@xₖ {sign} s {d})"), write(f"f(@xₖ) {sign} s @gₖᵀ {d} + ½ s² {d}ᵀ S {d}")),
-        Paragraph(
-            *(["Assume that ", write(f"{d}ᵀ S {d} > 0"), ". "] if symbolic else []),
-            *("Its minimum is where ", write("φ'(s) = 0"), ", at the length"),
-        ),
-        Equation(write("sₖ"), ratio if sign == "−" else -ratio),
-    ]
+def exact_line_search(write: Notation) -> list[Block]:
+    """Why the length of an exact search is what the rule says."""
+    assumed = "Assume that $@dᵀ S @d > 0$. " * bool(write.problem.statement.symbols)
+    return write.page(
+        f"""With the constant Hessian $S$ and the gradient $@gₖ = ∇f(@xₖ)$, the objective along a direction $@d$ is
+        $$φ(α) = f(@xₖ + α @d) = f(@xₖ) + α @gₖᵀ @d + ½ α² @dᵀ S @d$$
+        {assumed}Its minimum is where $φ'(α) = 0$, at the length $$α = −{{@gₖᵀ @d}}/{{@dᵀ S @d}}$$"""
+    )
 
 
 def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
@@ -197,7 +188,7 @@ def fixed_step(write: Notation, method: Formula, form: ClosedForm, bowl: Bowl, s
         opening: list[Inline] = ["From ", _start(write, start), "," + how]
         _kth_iterate(write, bowl, found, findings, opening)
         findings.rate = neat(sp.Max(*map(abs, findings.eigenvalues)))
-    is_descent = isinstance(method, first_order.GradientDescent) and method.preconditioner is None
+    is_descent = isinstance(method, GradientDescent) and method.preconditioner is None
     if is_descent and bowl.bounds and findings.rate is None and not matrix.free_symbols:
         findings.rate = neat(sp.Max(*(abs(1 - method.options["step"] * bound) for bound in bowl.bounds)))
     if findings.rate is not None:

@@ -7,9 +7,9 @@ from typing import Any
 
 import sympy as sp
 
+from symopt.algebra.expressions import size
 from symopt.document import Math, Term, Tex
 from symopt.problems import Problem
-from symopt.problems.tidy import size
 from symopt.reading import walk
 
 MOST_VARIABLES = 10

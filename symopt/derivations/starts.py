@@ -15,11 +15,11 @@ from symopt.theory.stationary.values import Point
 
 
 def read_starts(x0: Any, problem: Problem, method: Method) -> list[Point]:
-    """One point, or two for a bracket or a secant."""
+    """One point, or more for a bracket or a method that interpolates."""
     size = len(problem.variables)
-    if size == 1 and 2 in method.starts and not isinstance(x0, Mapping):
+    if size == 1 and max(method.starts) > 1 and not isinstance(x0, Mapping):
         with contextlib.suppress(SymoptError):
-            if len(numbers := read_numbers(x0, "start")) == 2:
+            if len(numbers := read_numbers(x0, "start")) in method.starts:
                 return [(number,) for number in numbers]
     entries = read_any_point(x0, problem, "start")
     if len(entries) == size:

@@ -13,12 +13,15 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from symopt.arithmetic import Matrix, Scalar, Vector
-from symopt.methods import brackets, end_game
+from symopt.document import Block
+from symopt.methods import bracketing, diagnosis, end_game
 from symopt.methods.base import Method
-from symopt.methods.second_order import trust_region_steps
+from symopt.methods.newton import Newton
 from symopt.methods.status import Breakdown, Status
 from symopt.methods.subproblem import CautiousModel, QuadraticModel
-from symopt.problems import Problem, Task
+from symopt.methods.trust_region import trust_region_steps
+from symopt.problems import Problem
+from symopt.problems.notation import Notation
 
 if TYPE_CHECKING:
     from symopt.methods.oracle import Oracle
@@ -33,6 +36,7 @@ _no_root = functools.partial(
     Status.STALLED,
     "no step from x = {x} makes the residual smaller, yet it is not zero, so there may be no real solution",
     "Try another start, or a complex one.",
+    diagnosis.why_no_descent,
 )
 
 
@@ -40,7 +44,7 @@ class Auto(Method):
     """Trust regions or damped Newton steps, finished in ball arithmetic. The default."""
 
     name, order, cost = "auto", 2, "f, ∇f, ∇²f; or f, f'"
-    starts = (1, 2)
+    title, starts, derivatives = "The default method", (1, 2), (0, 1)
     is_safeguarded = True
     is_rational = False
 
@@ -50,17 +54,43 @@ class Auto(Method):
 
     def suited_to(self, problem: Problem) -> Method:
         is_scalar = len(problem.variables) == 1
-        if problem.task is Task.MINIMIZE:
+        if problem.has_objective and not problem.has_residuals:
             strategies = (
                 ["newton_plain"]
                 if is_scalar
                 else ["newton_plain", "newton_by_size", "newton_by_curvature", "newton_exact"]
             )
-        elif problem.task is Task.LEAST_SQUARES:
+        elif problem.has_residuals:
             strategies = ["fit_by_curvature", "fit_by_size", "fit_plain", "newton_by_curvature", "newton_plain"]
         else:
             strategies = ["damped_newton", "sign_search" if is_scalar else "residual_descent", "wandering_newton"]
         return Auto(strategies)
+
+    def in_fractions(self, problem: Problem, starts: int) -> str | None:
+        if starts == 2:
+            return "brent"
+        return "gauss_newton" if problem.has_residuals else "globalized_newton" if problem.has_objective else "newton"
+
+    def is_bracketing(self, starts: int) -> bool:
+        return starts == 2
+
+    @property
+    def refiner(self) -> Method:
+        return Newton()
+
+    def described(self, write: Notation) -> list[Block]:
+        first = (
+            """The default method starts as a trust-region method: the step lowers a quadratic model of the objective
+            within a radius that follows how well the model predicts."""
+            if write.problem.has_objective
+            else """The default method starts with Newton's direction, which solves $$@J(@xₖ) @dₖ = −@F(@xₖ)$$
+            Then $@xₖ₊₁ = @xₖ + αₖ @dₖ$, where $αₖ$ is the first of $1, 1/2, 1/4, …$ for which the next correction, with
+            the same derivative, is shorter than $(1 − α/4) ‖@dₖ‖$. From a bracket, Brent's method is used instead."""
+        )
+        return write.page(
+            f"""{first} If that fails, other safeguarded strategies are tried from the same start. For a textbook
+            method's derivation, name that method."""
+        )
 
     @property
     def descends(self) -> bool:
@@ -70,7 +100,7 @@ class Auto(Method):
         return [Auto([strategy]) for strategy in self._strategies[1:]]
 
     def first_iterate(self, f: Oracle, *starts: Vector) -> Vector:
-        return brackets.Brent().first_iterate(f, *starts) if len(starts) == 2 else starts[0]
+        return bracketing.Brent().first_iterate(f, *starts) if len(starts) == 2 else starts[0]
 
     def iterates(self, f: Oracle, x: Vector, /, *starts: Vector) -> Iterator[Vector]:
         strategy = _STRATEGIES[self._strategies[0]]
@@ -78,7 +108,7 @@ class Auto(Method):
             return end_game.finished(
                 f,
                 x,
-                lambda point: brackets.Brent().iterates(f, x, *starts) if point is x else strategy(f, point),
+                lambda point: bracketing.Brent().iterates(f, x, *starts) if point is x else strategy(f, point),
             )
         return end_game.finished(f, x, functools.partial(strategy, f))
 
@@ -176,7 +206,7 @@ def _damped_newton(f: Oracle, x: Vector) -> Iterator[Vector]:
             step = arithmetic.settle(-f.solve(jacobian, f(x)))
         except ZeroDivisionError:
             raise _no_root() from None
-        length = arithmetic.magnitude(step)
+        length, direction = arithmetic.magnitude(step), step
         for halvings in range(_MAX_HALVINGS):
             if f.is_negligible(step, x):
                 raise _no_root()
@@ -189,6 +219,9 @@ def _damped_newton(f: Oracle, x: Vector) -> Iterator[Vector]:
             step = step / 2
         else:
             raise _no_root()
+        if f.is_recording:
+            trials = [arithmetic.power_of_two(-count) for count in range(halvings + 1)]
+            f.note(direction=direction, step_length=trials[-1], trials=trials)
         yield (x := y)
 
 
@@ -227,9 +260,9 @@ def _sign_search(f: Oracle, x: Vector) -> Iterator[Vector]:
                 x + arithmetic.power_of_two(unit + math.floor(exponent)) * (side * (2 + (exponent % 1 > 0))) / 2
             )
             try:
-                sign = brackets.sign(f(y)[0])
-                if sign and sign != brackets.sign(f(inner[side])[0]):
-                    points = _without_breakdown(brackets.brent_iterates(f, inner[side], y))
+                sign = bracketing.sign(f(y)[0])
+                if sign and sign != bracketing.sign(f(inner[side])[0]):
+                    points = _without_breakdown(bracketing.brent_iterates(f, inner[side], y))
                     if points and f.locator.limit_near(points[-1]):
                         yield from (y, *points)
                         return

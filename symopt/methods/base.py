@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-import copy
 import difflib
+import inspect
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeGuard
 
 import sympy as sp
 
 from symopt.arithmetic import Vector
+from symopt.document import Block, Paragraph
 from symopt.errors import SymoptError
 from symopt.methods.calculus import Calculus
 from symopt.methods.options import Option
 from symopt.problems import Problem, Task
+from symopt.problems.notation import Notation
 from symopt.reading import spelling_key
 from symopt.storage import stored
 
@@ -37,11 +40,21 @@ class Method(ABC):
     """An iterative method with values for its options. The first line of a subclass's docstring is its summary."""
 
     name: str
+    rule: ClassVar[str] = ""
+    """What a derivation says beside a formula's own lines, as `Notation.page` takes it; else the docstring serves."""
+    letters: ClassVar[Mapping[str, str]] = {}
+    """How the rule writes each option, where that is not its name."""
+    derivatives: ClassVar[tuple[int, ...]] = (0,)
+    """For a method that is no formula, the derivatives of the residual that it needs; none for the residuals' own."""
+    sketch: ClassVar[str] = ""
+    """What a picture draws for a step in one variable: "tangent", "secant" or "cobweb"."""
     order: float | None = None
     """The order of convergence at a regular solution: 1 if linear, `None` if superlinear or not known."""
     cost: str = ""
     """The evaluations that one step takes."""
     tasks: ClassVar[frozenset[Task]] = ROOT_FINDING
+    narrowing: ClassVar[sp.Expr | None] = None
+    """The factor by which each step shrinks a bracket whose midpoint is the iterate, if that is known in advance."""
     one_variable = False
     starts: ClassVar[tuple[int, ...]] = (1,)
     """How many points `x0` may hold."""
@@ -53,6 +66,8 @@ class Method(ABC):
     """Whether the iterate may stand still for many steps and then move on."""
     is_safeguarded: ClassVar[bool] = False
     """Whether the method goes on from a small step that is not at a solution, or is at a saddle."""
+    may_turn_complex: ClassVar[bool] = False
+    """Whether real starts may lead to complex iterates."""
 
     _options_of_class: ClassVar[dict[str, Option]] = {}
 
@@ -98,9 +113,48 @@ class Method(ABC):
         )
 
     def _holding(self, options: dict[str, Any]) -> Self:
-        method = copy.copy(self)
-        method.options = options
+        method = object.__new__(type(self))
+        vars(method).update(vars(self), options=options)
         return method
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        vars(self).update(fields)
+        # A stored method lacks the options that were added since.
+        self.options = {name: option.default for name, option in self._options_of_class.items()} | self.options
+
+    @property
+    def title(self) -> str:
+        return self.name.replace("_", " ").capitalize() if self.name.islower() else self.name
+
+    def described(self, write: Notation) -> list[Block]:
+        """The rule in words and formulas, apart from the lines that a formula writes itself."""
+        if self.rule:
+            return write.page(self.rule)
+        paragraphs = (inspect.getdoc(type(self)) or "").split("\n\n") if type(self).__doc__ else []
+        return [Paragraph(" ".join(text.split()).replace("`", "")) for text in paragraphs]
+
+    def worked(self, write: Notation, details: Mapping[str, Any]) -> list[Block]:
+        """For a method that is no formula, how it chose one step, from what it noted."""
+        return []
+
+    def remark(self, problem: Problem) -> str:
+        """What a verdict should add about how the method was applied."""
+        return ""
+
+    def open_options(self, problem: Problem) -> tuple[str, ...]:
+        """The options that a derivation keeps as symbols unless they are given."""
+        return ()
+
+    def in_fractions(self, problem: Problem, starts: int) -> str | None:
+        """The name of a method that takes this one's place in exact mode."""
+        return None
+
+    def is_bracketing(self, starts: int) -> bool:
+        return self.is_real_only and starts == 2
+
+    def longest_pause(self, size: int) -> float:
+        """For how many steps the iterate may stand still and then move on."""
+        return math.inf if self.may_pause else 2
 
     def suited_to(self, problem: Problem) -> Method:
         """The method to run on this problem, with options that follow from the problem filled in."""
@@ -119,6 +173,11 @@ class Method(ABC):
     def is_linear(self) -> bool:
         """Whether the error shrinks by no more than a constant factor a step."""
         return self.order == 1
+
+    @property
+    def refiner(self) -> Method:
+        """The method that takes a regular solution to a higher precision."""
+        return self
 
     def first_iterate(self, f: Oracle, *starts: Vector) -> Vector:
         return starts[0]
@@ -144,22 +203,34 @@ class Method(ABC):
 
 
 class Formula(Method):
-    """A method that is a formula, stated once in `update`.
+    """A method that is stated once, in `update`.
 
-    On numbers it gives the solver's step, on symbols the map, on terms the rule as it is printed, on a series the
-    error equation, and on graph nodes a kernel. So it may only use arithmetic, whole numbers, its options and `f`.
+    On numbers that gives the solver's step, and on terms the rule and the worked steps. So it may only use arithmetic,
+    whole numbers, its options and `f`. Unless it `decides`, by `f.holds` or `f.search`, it also gives the map on
+    symbols, the error equation on a series, and a kernel on graph nodes.
     """
 
     memory: ClassVar[tuple[str, ...]] = ()
-    """Names for what is carried from step to step beside the iterate."""
+    """Names for what is carried from step to step beside the iterate. One named k counts the steps."""
+    shows_lines: ClassVar[bool] = True
+    """Whether the general rule is written from `update`, or `described` says it all."""
     can_cycle = True
 
     @abstractmethod
     def update(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
         """The next iterate or, with memory, a tuple of that and the next memory."""
 
-    def initial_state(self, f: Calculus, x: Any) -> tuple[Any, ...]:
-        """The start, followed by the first memory."""
+    @property
+    def decides(self) -> bool:
+        return False
+
+    @property
+    def leading_iterates(self) -> int:
+        """How many iterates are given, rather than computed."""
+        return 1
+
+    def initial_state(self, f: Calculus, x: Any, /, *others: Any) -> tuple[Any, ...]:
+        """The iterate from which the first step is taken, followed by the first memory."""
         return (x,)
 
     def advance(self, f: Calculus, state: Sequence[Any]) -> tuple[Any, ...]:
@@ -167,16 +238,24 @@ class Formula(Method):
         result = self.update(f, *state)
         return tuple(result) if self.memory else (result,)
 
-    def iterates(self, f: Oracle, x: Vector, /, *starts: Vector) -> Iterator[Vector]:
-        first = f.step(lambda method, g, state: method.initial_state(g, *state), (x,)) if self.memory else (x,)
-        return self._from_state(f, first)
+    def begin(self, f: Calculus, starts: Sequence[Any]) -> tuple[Any, ...]:
+        return self.initial_state(f, *starts)
 
-    def _from_state(self, f: Oracle, state: tuple[Vector, ...]) -> Iterator[Vector]:
+    def described(self, write: Notation) -> list[Block]:
+        return write.page(self.rule)
+
+    def longest_pause(self, size: int) -> float:
+        return super().longest_pause(size) if self.memory or self.may_pause or self.decides else 0
+
+    def iterates(self, f: Oracle, x: Vector, /, *starts: Vector) -> Iterator[Vector]:
+        state = f.first_state(starts) if self.memory else (x,)
+        yield from reversed(state[: self.leading_iterates - 1])
+        advance = type(self).advance
         while True:
-            state = f.step(type(self).advance, state)
+            state = f.step(advance, state)
             yield state[0]
 
 
 def has_map(method: Method) -> TypeGuard[Formula]:
     """Whether a step is one formula with no decision in it, and so runs on symbols, series and graph nodes."""
-    return isinstance(method, Formula)
+    return isinstance(method, Formula) and not method.decides

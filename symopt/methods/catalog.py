@@ -8,35 +8,23 @@ from typing import Any
 from symopt.errors import SymoptError
 from symopt.methods.auto import Auto
 from symopt.methods.base import Method
-from symopt.methods.brackets import Bisection, Brent
+from symopt.methods.bracketing import Bisection, Brent, GoldenSection, RegulaFalsi
+from symopt.methods.conjugate import ConjugateGradient, FletcherReeves, PolakRibiere
 from symopt.methods.defined import define_method
-from symopt.methods.first_order import (
-    BFGS,
-    ConjugateGradient,
+from symopt.methods.fixed_point import Aitken, FixedPoint
+from symopt.methods.gradient import (
+    BarzilaiBorwein,
+    CoordinateDescent,
     GradientDescent,
-    HeavyBall,
-    Momentum,
-    Nesterov,
     SteepestDescent,
     StochasticGradient,
 )
-from symopt.methods.roots import (
-    Aitken,
-    Broyden,
-    Chebyshev,
-    FixedPoint,
-    GaussNewton,
-    Halley,
-    Jarratt,
-    King,
-    Newton,
-    NewtonMultiple,
-    Ostrowski,
-    Secant,
-    Steffensen,
-    Traub,
-)
-from symopt.methods.second_order import CubicNewton, GlobalizedNewton, LevenbergMarquardt, TrustRegion
+from symopt.methods.higher_order import Chebyshev, Halley, Jarratt, King, NewtonMultiple, Ostrowski, Traub
+from symopt.methods.interpolation import Muller, Secant, Steffensen
+from symopt.methods.momentum import AdaGrad, Adam, HeavyBall, Momentum, Nesterov
+from symopt.methods.newton import GaussNewton, GlobalizedNewton, Newton
+from symopt.methods.quasi_newton import BFGS, DFP, SR1, Broyden, LimitedMemoryBFGS
+from symopt.methods.trust_region import CubicNewton, Dogleg, LevenbergMarquardt, TrustRegion
 from symopt.problems import Problem, Task
 from symopt.problems.problem import require_square
 
@@ -45,34 +33,13 @@ __all__ += ["Bisection", "ConjugateGradient", "FixedPoint", "GradientDescent", "
 __all__ += ["GaussNewton", "Newton", "NewtonMultiple", "Secant", "SteepestDescent"]
 
 BUILT_IN: tuple[type[Method], ...] = (
-    Auto,
-    Newton,
-    GradientDescent,
-    SteepestDescent,
-    HeavyBall,
-    Nesterov,
-    ConjugateGradient,
-    BFGS,
-    StochasticGradient,
-    GlobalizedNewton,
-    CubicNewton,
-    TrustRegion,
-    Bisection,
-    Brent,
-    Secant,
-    Steffensen,
-    Halley,
-    Chebyshev,
-    Traub,
-    Ostrowski,
-    King,
-    Jarratt,
-    NewtonMultiple,
-    Broyden,
-    FixedPoint,
-    Aitken,
-    GaussNewton,
-    LevenbergMarquardt,
+    *(Auto, Newton, GradientDescent, SteepestDescent, CoordinateDescent, BarzilaiBorwein),
+    *(HeavyBall, Nesterov, AdaGrad, Adam, StochasticGradient),
+    *(ConjugateGradient, FletcherReeves, PolakRibiere, BFGS, DFP, SR1, LimitedMemoryBFGS),
+    *(GlobalizedNewton, CubicNewton, TrustRegion, Dogleg, GoldenSection),
+    *(Bisection, RegulaFalsi, Brent, Secant, Muller, Steffensen),
+    *(Halley, Chebyshev, Traub, Ostrowski, King, Jarratt, NewtonMultiple, Broyden),
+    *(FixedPoint, Aitken, GaussNewton, LevenbergMarquardt),
 )
 _BY_NAME = {kind.name: kind for kind in BUILT_IN}
 

@@ -6,14 +6,15 @@ import functools
 import inspect
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import sympy as sp
 
 from symopt.errors import SymoptError
-from symopt.methods.base import Formula
+from symopt.methods.base import Formula, Method
 from symopt.methods.calculus import Calculus
 from symopt.methods.options import Option, number
+from symopt.problems import Problem
 from symopt.reading import FunctionAt, MethodText, exact_decimals, read_method
 
 ITERATE = sp.Symbol("x")
@@ -63,6 +64,8 @@ class Defined(Formula):
     """A method defined by a formula of the user's."""
 
     one_variable = True
+    shift = 0
+    """1 where f in the formula is the objective, whose derivative is the residual."""
 
     def __init__(self, definition: MethodText, name: str, defaults: dict[str, Any]) -> None:
         self.definition, self.name = definition, name
@@ -76,6 +79,28 @@ class Defined(Formula):
         super().__init__(**defaults)
         self.update(_Recorder(), ITERATE)
 
+    @property
+    def title(self) -> str:
+        return "A method of your own" if self.name == "custom" else super().title
+
+    @property
+    def _uses_values(self) -> bool:
+        formulas = [*(formula for _, formula in self.definition.steps), self.definition.result]
+        return any(call.args[0] == 0 for formula in formulas for call in formula.atoms(FunctionAt))
+
+    def suited_to(self, problem: Problem) -> Method:
+        method = self._holding(self.options)
+        method.shift = int(problem.has_objective and not self._uses_values)
+        return method
+
+    def remark(self, problem: Problem) -> str:
+        return "In the method's formula, f stands for the gradient." * (problem.has_objective and not self.shift)
+
+    def with_options(self, **options: Any) -> Self:
+        method = super().with_options(**options)
+        self.definition.check_weights(method.options)
+        return method
+
     def declared_options(self) -> dict[str, Option]:
         return {symbol.name: Option(number, symbol, symbol.name) for symbol in self.definition.parameters}
 
@@ -84,8 +109,13 @@ class Defined(Formula):
             symbol: self.options[symbol.name] for symbol in self.definition.parameters
         }
         for symbol, formula in self.definition.steps:
-            known[symbol] = f.let(symbol.name, _evaluate(formula, f, known))
-        return _evaluate(self.definition.result, f, known)
+            known[symbol] = f.let(symbol.name, _evaluate(_lowered(formula, self.shift), f, known))
+        return _evaluate(_lowered(self.definition.result, self.shift), f, known)
+
+
+@functools.lru_cache(maxsize=256)
+def _lowered(formula: sp.Expr, shift: int) -> sp.Expr:
+    return formula.replace(FunctionAt, lambda order, point: FunctionAt(order - shift, point)) if shift else formula
 
 
 def _evaluate(formula: sp.Expr, f: Calculus, known: dict[sp.Expr, Any]) -> Any:

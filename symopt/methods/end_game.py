@@ -41,7 +41,9 @@ def finished(f: Oracle, x: Vector, steps_from: Callable[[Vector], Iterator[Vecto
             return
         lower = _way_down(f, limit)
         if lower is None:
-            yield from (_rounded(f, point) for point in (*limit.path, limit.point))
+            # At the closed edge of the domain, the solution may round to a number outside.
+            points = (_rounded(f, point) for point in (*limit.path, limit.point))
+            yield from (point if f.is_defined(point) else _towards(f, point, x) for point in points)
             return
         yield (x := _rounded(f, lower))
 
@@ -93,3 +95,11 @@ def _way_down(f: Oracle, limit: Limit) -> Balls | None:
 
 def _rounded(f: Oracle, point: Balls) -> Vector:
     return f.arithmetic.vector([f.arithmetic.from_ball(ball) for ball in point])
+
+
+def _towards(f: Oracle, point: Vector, x: Vector) -> Vector:
+    """The point moved by its last place towards `x`, or else `x`."""
+    arithmetic = f.arithmetic
+    share = arithmetic.magnitude(point) - arithmetic.bits - arithmetic.magnitude(x - point)
+    moved = arithmetic.settle(point + (x - point) * arithmetic.power_of_two(math.ceil(share))) if share < 0 else x
+    return moved if f.is_defined(moved) else x

@@ -75,6 +75,16 @@ def whole(least: int) -> Reader:
     return read
 
 
+def one_of(*choices: str) -> Reader:
+    def read(name: str, value: Any) -> str:
+        choice = value.strip().lower().replace("-", "_").replace(" ", "_") if isinstance(value, str) else None
+        if choice not in choices:
+            raise SymoptError(f"{name} must be {', '.join(choices[:-1])} or {choices[-1]}, not {value!r}.")
+        return choice
+
+    return read
+
+
 def flag(name: str, value: Any) -> bool:
     if isinstance(value, str):
         value = {"true": True, "yes": True, "false": False, "no": False}.get(value.lower(), value)
@@ -94,6 +104,18 @@ def definite_matrix(name: str, value: Any) -> sp.ImmutableMatrix:
         if entries.imag.any() or np.linalg.eigvalsh(scaled)[0] <= 0:
             raise SymoptError(f"{name} must be positive definite, or its steps need not lead downhill.")
     return matrix
+
+
+def definite_matrix_or_number(name: str, value: Any) -> sp.Expr | sp.ImmutableMatrix:
+    """A number stands for that multiple of the identity, and so does "I"."""
+    if isinstance(value, str) and value.strip() == "I":
+        return sp.S.One
+    if isinstance(value, numbers.Number) or (isinstance(value, sp.Expr) and not value.is_Matrix):
+        return POSITIVE(name, value)
+    matrix = definite_matrix(name, value)
+    if not matrix.is_symmetric():
+        raise SymoptError(f"{name} must be symmetric.")
+    return matrix[0, 0] if matrix.rows == 1 else matrix
 
 
 def require_number(method: str, name: str, value: sp.Basic) -> None:

@@ -1,146 +1,184 @@
-"""A formula's own `update`, run on terms: in general, or with the values of an earlier run put in."""
+"""A formula's own `update`, run on terms. That gives its rule, and with the record of a step the worked lines."""
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 
 from symopt.document import Math, Term, Tex
-from symopt.methods import Formula
+from symopt.methods.base import Formula
 from symopt.methods.calculus import Calculus
+from symopt.methods.descent import Descent
+from symopt.methods.record import NEXT, STEP_LENGTH, Found, Name, Record, Test
 from symopt.problems import Problem, writing
-from symopt.problems.notation import Notation
+from symopt.problems.notation import Notation, parts_of
 
-_OPTION_LETTERS = {"step": "eta", "momentum": "beta", "preconditioner": "P", "multiplicity": "m"}
-
-
-class Recorder(Calculus):
-    """Passes every call on, and keeps each value that `_Writer` makes a leaf of."""
-
-    def __init__(self, inner: Calculus) -> None:
-        self._inner = inner
-        self.values: list[Any] = []
-
-    def _kept(self, value: Any) -> Any:
-        self.values.append(value)
-        return value
-
-    def derivative(self, x: Any, order: int = 1) -> Any:
-        return self._kept(self._inner.derivative(x, order))
-
-    def jacobian(self, x: Any) -> Any:
-        return self._kept(self._inner.jacobian(x))
-
-    def image(self, x: Any) -> Any:
-        return self._kept(self._inner.image(x))
-
-    def residuals(self, x: Any) -> tuple[Any, Any]:
-        residuals, jacobian = self._inner.residuals(x)
-        return self._kept(residuals), self._kept(jacobian)
-
-    def let(self, name: str, value: Any) -> Any:
-        return self._kept(self._inner.let(name, value))
-
-    def solve(self, matrix: Any, vector: Any) -> Any:
-        return self._inner.solve(matrix, vector)
-
-    def times(self, matrix: Any, vector: Any) -> Any:
-        return self._inner.times(matrix, vector)
-
-    def dot(self, a: Any, b: Any) -> Any:
-        return self._inner.dot(a, b)
-
-    def projection(self, a: Any, b: Any) -> Any:
-        return self._inner.projection(a, b)
-
-    def fit(self, matrix: Any, vector: Any) -> Any:
-        return self._inner.fit(matrix, vector)
-
-    def constant(self, value: sp.Expr) -> Any:
-        return self._inner.constant(value)
-
-    def function(self, name: str, argument: Any) -> Any:
-        return self._inner.function(name, argument)
+_SCALAR, _VECTOR, _MATRIX = range(3)
+_COUNTER = "k"
 
 
-@dataclass(frozen=True)
-class Line:
-    """`name = term`, where the term is the first to use the `evaluations`, each a name and what stands for it."""
+@dataclass(eq=False)
+class _Slot:
+    """A leaf that the rule shows as its `name`, and a worked step as its `value` if it has one."""
+
+    name: Any
+    rank: int
+    value: Math | None = None
+    is_unit: bool = False
+    """Whether it is a step length of 1 that is the method's default, which the rule does not mention."""
+
+    @property
+    def term(self) -> Term:
+        return Term("leaf", (self,))
+
+
+class Line(NamedTuple):
+    """`name = term`, and in a worked step `= filled = value`. `key` is the name's in `details`."""
 
     name: Tex
     term: Term
-    evaluations: tuple[tuple[Math, Math], ...]
+    filled: Term
     value: Math | None
+    key: str = ""
 
 
-@dataclass(frozen=True)
-class _Let:
-    name: str
-    term: Term
-    leaf: Term
-    evaluations: tuple[tuple[Math, Math], ...]
+class Evaluation(NamedTuple):
+    name: Math
+    value: Math | None
+    order: int
+
+
+class Decision(NamedTuple):
+    """A test, with each operand's name and value."""
+
+    test: Test
+    outcome: bool
+    operands: list[tuple[Math, Math | None]]
+
+
+class Singular(NamedTuple):
+    """A linear system that could not be solved."""
+
+    matrix: Math
+
+
+Passage = Line | Evaluation | Decision | Singular | Found
+
+
+def _slot_of(term: Any) -> _Slot | None:
+    leaf = term.operands[0] if isinstance(term, Term) and term.operator == "leaf" else None
+    return leaf if isinstance(leaf, _Slot) else None
+
+
+def _rank(term: Any) -> int:
+    if slot := _slot_of(term):
+        return slot.rank
+    if not isinstance(term, Term):
+        return _SCALAR
+    ranks = list(map(_rank, term.operands))
+    return _VECTOR if term.operator == "*" and ranks == [_MATRIX, _VECTOR] else max(ranks)
+
+
+def _view(math: Any, *, is_filled: bool) -> Any:
+    """The term with names in its slots, or with values."""
+    if isinstance(math, _Slot):
+        return math.value if is_filled and math.value is not None else _view(math.name, is_filled=is_filled)
+    if isinstance(math, Tex):
+        return dataclasses.replace(math, arguments=tuple(_view(part, is_filled=is_filled) for part in math.arguments))
+    if type(math) is not Term:
+        return math
+    if math.operator == "*" and (factor := _slot_of(math.operands[0])) and factor.is_unit:
+        return Term.of(_view(math.operands[1], is_filled=is_filled))
+    operands = tuple(_view(part, is_filled=is_filled) for part in math.operands)
+    return Term.of(operands[0]) if math.operator == "leaf" else Term(math.operator, operands)
+
+
+def _marked(latex: str, text: str, argument: Math, rank: int) -> Term:
+    return _Slot(Tex(latex, text, (argument,)), rank).term
 
 
 class _Writer(Calculus):
-    """Each leaf is the next of `values` or, without any, its own name."""
+    """Takes the values and decisions of a record in the order in which a `Recorder` kept them.
 
-    def __init__(
-        self, notation: Notation, name_step: Callable[[int, str, bool], Tex], values: Iterator[Math] | None = None
-    ) -> None:
-        self._notation, self._name_step, self._values = notation, name_step, values
-        self._is_vector: dict[int, tuple[Term, bool]] = {}
-        self._evaluations: list[tuple[Math, Math]] = []
-        self.lets: list[_Let] = []
+    Without a record it follows the way on which every test passes.
+    """
+
+    def __init__(self, notation: Notation, record: Record | None) -> None:
+        self._notation = notation
+        self._values = None if record is None else iter(record.values)
+        self._outcomes = None if record is None else iter(record.outcomes)
+        self.passages: list[Any] = []
+        self.lets: list[tuple[Name, _Slot]] = []
         self.orders: set[int] = set()
         self.uses_residuals = self.is_nested = False
 
-    def marked(self, term: Term, is_vector: bool = True) -> Term:
-        self._is_vector[id(term)] = term, is_vector
-        return term
+    def _next(self) -> Any:
+        return None if self._values is None else next(self._values, None)
 
-    def is_vector(self, term: Math) -> bool:
-        if id(term) in self._is_vector:
-            return self._is_vector[id(term)][1]
-        return isinstance(term, Term) and any(map(self.is_vector, term.operands))
+    def _outcome(self) -> bool:
+        return self._outcomes is None or next(self._outcomes, True)
 
-    def take_evaluations(self) -> tuple[tuple[Math, Math], ...]:
-        taken, self._evaluations = tuple(self._evaluations), []
-        return taken
-
-    def _leaf(self, name: Math, is_vector: bool = True) -> Term:
-        return self.marked(Term.of(name if self._values is None else next(self._values)), is_vector)
-
-    def _evaluated(self, name: Math) -> Term:
-        leaf = self._leaf(name)
-        self._evaluations.append((name, leaf))
-        return leaf
+    def _evaluated(self, name: Math, rank: int, value: Math | None, order: int = 0) -> Term:
+        self.passages.append(Evaluation(name, value, order))
+        return _Slot(name, rank, value).term
 
     def derivative(self, x: Any, order: int = 1) -> Any:
         self.orders.add(order)
-        self.is_nested |= x.operator != "leaf" or any(x is let.leaf for let in self.lets)
-        return self._evaluated(self._notation.residual(order, _without_unit_factors(x)))
+        self.is_nested |= x.operator != "leaf" or any(_slot_of(x) is slot for _, slot in self.lets)
+        return self._evaluated(self._notation.residual(order, x), _MATRIX if order else _VECTOR, self._next(), order)
+
+    def value(self, x: Any) -> Any:
+        return self._evaluated(writing.derivative(self._notation.problem, 0, x), _SCALAR, self._next(), -1)
 
     def image(self, x: Any) -> Any:
         if self._notation.problem.is_map:
-            return self._evaluated(writing.derivative(self._notation.problem, 0, x))
+            return self._evaluated(writing.derivative(self._notation.problem, 0, x), _VECTOR, self._next())
         self.orders.add(0)
-        return self._evaluated(x + self._notation.residual(0, x))
+        return self._evaluated(x + self._notation.residual(0, x), _VECTOR, self._next())
 
     def residuals(self, x: Any) -> tuple[Any, Any]:
         self.uses_residuals = True
-        return self._evaluated(Tex(r"\mathbf{r}(#1)", "r(#1)", (x,))), self._evaluated(Tex("J(#1)", "J(#1)", (x,)))
+        residuals, jacobian = self._next() or (None, None)
+        return (
+            self._evaluated(Tex(r"\mathbf{r}(#1)", "r(#1)", (x,)), _VECTOR, residuals),
+            self._evaluated(Tex("J(#1)", "J(#1)", (x,)), _MATRIX, jacobian, 1),
+        )
 
     def solve(self, matrix: Any, vector: Any) -> Any:
+        if not self._outcome():
+            self.passages.append(Singular(matrix))
+            raise ZeroDivisionError
         return Term.of(vector) / matrix if self._notation.is_scalar else _inverse(matrix) * vector
 
+    def _product(self, a: Any, b: Any, written: Term, rank: int) -> Term:
+        """In a worked step, a product of vectors is given as its result."""
+        value = self._next()
+        return a * b if self._notation.is_scalar else _Slot(written, rank, value).term
+
     def dot(self, a: Any, b: Any) -> Any:
-        return self.marked(a * b if self._notation.is_scalar else _transpose(a) * b, is_vector=False)
+        return self._product(a, b, _transpose(a) * b, _SCALAR)
+
+    def outer(self, a: Any, b: Any) -> Any:
+        return self._product(a, b, a * _transpose(b), _MATRIX)
+
+    def coordinate(self, vector: Any, k: Any) -> Any:
+        unit = Term.of(self._notation("@eᵢ"))
+        return self._product(_Slot(1, _SCALAR, is_unit=True).term, vector, _transpose(unit) * vector * unit, _VECTOR)
+
+    def as_matrix(self, value: Any, x: Any) -> Any:
+        if _rank(value) == _MATRIX or self._notation.is_scalar:
+            return _Slot(value, _MATRIX).term
+        identity = _Slot(Tex("I", "I"), _MATRIX).term
+        slot = _slot_of(value)
+        return identity if (value if slot is None else slot.value) == 1 else value * identity
 
     def projection(self, a: Any, b: Any) -> Any:
-        return a / b if self._notation.is_scalar else self.dot(a, b) / self.dot(b, b)
+        quotient = a / b if self._notation.is_scalar else _transpose(a) * b / (_transpose(b) * b)
+        return _Slot(quotient, _SCALAR).term
 
     def fit(self, matrix: Any, vector: Any) -> Any:
         return _inverse(_transpose(matrix) * matrix) * _transpose(matrix) * vector
@@ -148,164 +186,185 @@ class _Writer(Calculus):
     def constant(self, value: sp.Expr) -> Any:
         return Term.of(value)
 
+    def named_constant(self, name: str, value: sp.Expr) -> Any:
+        return Term.of(sp.Symbol(name))
+
     def function(self, name: str, argument: Any) -> Any:
         if name == "sqrt":
-            return Term.of(Tex(r"\sqrt{#1}", "sqrt(#1)", (argument,)))
+            return _marked(r"\sqrt{#1}", "sqrt(#1)", argument, _rank(argument))
         if name == "Abs":
-            return Term.of(Tex(r"\left|#1\right|", "abs(#1)", (argument,)))
+            return _marked(r"\left|#1\right|", "abs(#1)", argument, _rank(argument))
         spelling = getattr(sp, name).__name__
-        return Term.of(Tex(rf"\operatorname{{{spelling}}}\left(#1\right)", f"{spelling}(#1)", (argument,)))
+        return _marked(rf"\mathrm{{{spelling}}}\left(#1\right)", f"{spelling}(#1)", argument, _rank(argument))
+
+    def _named(self, name: str, rank: int, value: Math | None) -> _Slot:
+        self.lets.append((Name.of(name), slot := _Slot(None, rank, value)))
+        return slot
 
     def let(self, name: str, value: Any) -> Any:
-        is_vector = self.is_vector(value)
-        leaf = self._leaf(self._name_step(len(self.lets), name, is_vector), is_vector)
-        self.lets.append(_Let(name, Term.of(value), leaf, self.take_evaluations()))
-        return leaf
+        slot = self._named(name, _rank(value), self._next())
+        self.passages.append((slot, Term.of(value), Name.of(name).key))
+        return slot.term
+
+    def holds(self, test: Test, *operands: Any) -> bool:
+        values = self._next() or [None] * len(operands)
+        self.passages.append(Decision(test, outcome := self._outcome(), list(zip(operands, values, strict=True))))
+        return outcome
+
+    def search(self, method: Descent, x: Any, direction: Any, first: Any) -> tuple[Found, Any]:
+        self.orders.add(0)
+        self.passages.append(found := self._next() or Found(None, None, None, []))
+        length = self._named(STEP_LENGTH, _SCALAR, found.length).term
+        return found._replace(length=length), self.let(NEXT, x + length * direction)
 
 
 def _inverse(matrix: Math) -> Term:
-    return Term.of(Tex("#1^{-1}", "#1⁻¹", (matrix,)))
+    return _marked("#1^{-1}", "#1⁻¹", matrix, _MATRIX)
 
 
 def _transpose(matrix: Math) -> Term:
-    return Term.of(Tex(r"#1^{\mathsf{T}}", "#1ᵀ", (matrix,)))
-
-
-def _without_unit_factors(term: Any) -> Any:
-    if not isinstance(term, Term) or term.operator == "leaf":
-        return term
-    first, *others = map(_without_unit_factors, term.operands)
-    if term.operator == "*" and isinstance(first, Term) and first.operands[0] is _UNIT:
-        return others[0]
-    return Term(term.operator, (first, *others))
-
-
-_UNIT = Tex("1", "1")
-"""Stands for a step length of 1 that is the method's default, which the rule does not mention."""
-
-
-def _leaves(math: Math) -> Iterator[Math]:
-    yield math
-    for part in math.operands if isinstance(math, Term) else math.arguments if isinstance(math, Tex) else ():
-        yield from _leaves(part)
+    return _marked(r"#1^{\mathsf{T}}", "#1ᵀ", matrix, _MATRIX)
 
 
 class Rule:
     """A formula as lines to print. The state is the iterate followed by the memory."""
 
-    def __init__(self, problem: Problem, method: Formula) -> None:
-        self._method = method
-        trial = _Writer(Notation(problem), lambda position, name, is_vector: _UNIT)
-        state = [trial.marked(Term.of(position)) for position in range(1 + len(method.memory))]
-        following = method.mapped(lambda name, value: Term.of(value)).advance(trial, state)
-        self.orders, self.uses_residuals = sorted(trial.orders), trial.uses_residuals
+    def __init__(self, problem: Problem, method: Formula, *, is_plain: bool = False) -> None:
+        self._method, self.notation, self.is_written = method, Notation(problem), method.shows_lines
+        trial = _Writer(self.notation, None)
+        first = self._with_slots().initial_state(trial, *self._starts(self.notation, None))
+        self._ranks = [_VECTOR] * (1 + len(method.memory))
+        for entry, (name, value) in enumerate(zip(method.memory, first[1:], strict=False), 1):
+            self._ranks[entry] = (
+                _MATRIX if value is None and name.isupper() else _rank(value) + isinstance(value, tuple)
+            )
+        self._histories = [entry for entry, value in enumerate(first) if isinstance(value, tuple)]
+        self.state_names = [(name, 0) for name in ("x", *method.memory)]
+        """For each entry of the state, its letter and how far its index is from the iterate's."""
+        opening_orders = trial.orders
+        trial, state = _Writer(self.notation, None), self._state(self.notation, None)
+        following = self._with_slots().advance(trial, state)
+        self.orders, self.uses_residuals = sorted(trial.orders | opening_orders), trial.uses_residuals
         self.is_nested = trial.is_nested
         """Whether the problem is evaluated at a point that the step itself works out."""
-        self.notation = Notation(problem, [*(let.name for let in trial.lets), *method.memory])
-        self._targets = {
-            position: entry
-            for position, let in enumerate(trial.lets)
-            for entry, result in enumerate(following)
-            if result is let.leaf
-        }
-        self.state_names = [(self.notation.letter, 0)]
-        """For each entry of the state, its letter and how far its index is from the iterate's."""
-        for entry, name in enumerate(method.memory, 1):
-            # Memory that is worked out on the way to the next iterate belongs to this step, as in textbooks.
-            is_previous = following[entry] is state[0]
-            lags = is_previous or entry in self._targets.values()
-            self.state_names.append((self.notation.letter if is_previous else name, -lags))
-        self._carried = [entry for entry, result in enumerate(following) if result is state[0] and entry]
+        self.notation = Notation(problem, [*(name for name, _ in trial.lets), *method.memory], is_plain=is_plain)
+        self.state_names[0] = (self.notation.letter, 0)
+        slots = [slot for _, slot in trial.lets]
+        on_the_way = slots[: slots.index(iterate)] if (iterate := _slot_of(following[0])) in slots else slots
+        for entry, name in enumerate(() if method.is_bracketing(2) else method.memory, 1):
+            if following[entry] is state[entry - 1] and self.state_names[entry - 1][0] == self.notation.letter:
+                self.state_names[entry] = (self.notation.letter, self.state_names[entry - 1][1] - 1)
+            elif _slot_of(following[entry]) in on_the_way:
+                # Memory that is worked out on the way to the next iterate belongs to this step, as in textbooks.
+                self.state_names[entry] = (name, -1)
 
     def state(self, notation: Notation, shift: int = 0) -> list[Tex]:
-        return [notation.indexed(name, offset + shift) for name, offset in self.state_names]
+        return [
+            notation.indexed(name, offset + shift, is_vector=rank == _VECTOR)
+            for (name, offset), rank in zip(self.state_names, self._ranks, strict=True)
+        ]
+
+    def _state(self, notation: Notation, values: Sequence[Any] | None) -> list[Any]:
+        state: list[Any] = []
+        for entry, (name, rank) in enumerate(zip(self.state(notation), self._ranks, strict=True)):
+            letter, value = self.state_names[entry][0], values and values[entry]
+            if entry in self._histories:
+                ages = enumerate(value or (), 1)
+                state.append(tuple(_Slot(notation.indexed(letter, -age), _VECTOR, old).term for age, old in ages))
+            elif letter == _COUNTER:
+                state.append(value if isinstance(value, int) else Term.of(notation.index_symbol))
+            else:
+                state.append(None if values and value is None else _Slot(name, rank, value).term)
+        return state
+
+    def _starts(self, notation: Notation, values: Sequence[Math] | None) -> list[Term]:
+        write = notation.at_step(0)
+        names = [write("aₖ"), write("bₖ")] if self._method.is_bracketing(2) else [write.iterate()]
+        return [_Slot(name, _VECTOR, values and values[entry]).term for entry, name in enumerate(names)]
+
+    def letter(self, option: str, value: Any) -> sp.Symbol:
+        return (
+            value
+            if isinstance(value, sp.Symbol)
+            else self.notation.letter_for(self._method.letters.get(option, option))
+        )
+
+    def _with_slots(self, show: Callable[[Any], Math] = lambda value: value) -> Formula:
+        declared = self._method.declared_options()
+
+        def slot(name: str, value: Any) -> Term:
+            is_unit = name == "step" and value == 1 == declared[name].default
+            return _Slot(self.letter(name, value), _MATRIX * value.is_Matrix, show(value), is_unit).term
+
+        return self._method.mapped(slot)
 
     def options(self) -> list[tuple[sp.Symbol, Any]]:
         """The letters that stand for options in the general rule, with their values."""
-        used = {leaf for line in self.general() for leaf in _leaves(line.term) if isinstance(leaf, sp.Symbol)}
-        letters = {name: self._letter(name, value) for name, value in self._method.options.items()}
-        return [(letter, self._method.options[name]) for name, letter in letters.items() if letter in used]
-
-    def _letter(self, name: str, value: Any) -> sp.Symbol:
-        if isinstance(value, sp.Symbol):
-            return value
-        given = self.notation.problem.statement
-        taken = set(map(str, (*given.variables, *given.symbols, *given.params)))
-        letter = _OPTION_LETTERS.get(name, name)
-        return sp.Symbol(letter + "_0" * (letter in taken))
-
-    def _with_terms(self, option: Callable[[str, Any], Math]) -> Formula:
-        defaults = self._method.declared_options()
-        return self._method.mapped(
-            lambda name, value: Term.of(
-                _UNIT if name == "step" and value == 1 == defaults[name].default else option(name, value)
-            )
-        )
+        used = {leaf for line in self.general() for leaf in parts_of(line.term) if isinstance(leaf, sp.Symbol)}
+        given: list[tuple[sp.Symbol, Any]] = []
+        self._method.mapped(lambda name, value: given.append((self.letter(name, value), value)))
+        return [(letter, value) for letter, value in given if letter in used]
 
     def general(self, notation: Notation | None = None) -> list[Line]:
-        notation = notation or self.notation
-        return self._lines(self._with_terms(self._letter), notation, self.state(notation), None, None)
+        return [passage for passage in self.passages(notation or self.notation) if isinstance(passage, Line)]
 
-    def start(self) -> list[tuple[Tex, Math]]:
-        """The memory before the first step, unless the method starts from two points."""
+    def start(self, show: Callable[[Any], Math]) -> list[tuple[Tex, Math]]:
+        """The memory before the first step, where the start alone gives it."""
         notation = self.notation.at_step(0)
-        writer = _Writer(notation, lambda position, name, is_vector: notation.indexed(name))
-        first = Term.of(notation.iterate())
-        iterate, *values = self._with_terms(self._letter).initial_state(writer, first)
-        if iterate is not first:
-            return []
-        is_zero = [isinstance(value, Term) and value.operator == "*" and value.operands[0] == 0 for value in values]
-        pairs = zip(self.state(notation)[1:], values, is_zero, strict=False)
-        return [(name, 0 if zero else value) for name, value, zero in pairs]
+        starts = self._starts(notation, None)
+        iterate, *memory = self._with_slots(show).initial_state(_Writer(notation, None), *starts)
+        given = []
+        for name, value in zip(self.state(notation)[1:], memory, strict=False):
+            if isinstance(value, Term) and iterate is starts[0]:
+                is_zero = value.operator == "*" and value.operands[0] == 0
+                given.append((name, 0 if is_zero else _view(value, is_filled=True)))
+        return given
 
-    def filled(
+    def opening(self, record: Record, show: Callable[[Any], Math]) -> list[Passage]:
+        """How the first iterate comes from a bracket."""
+        notation = self.notation.at_step(0)
+        writer, starts = _Writer(notation, record), self._starts(notation, record.state)
+        results = self._with_slots(show).initial_state(writer, *starts)
+        return list(self._finished(writer, notation, starts, results, self.state(notation), record))
+
+    def passages(
+        self, notation: Notation, record: Record | None = None, show: Callable[[Any], Math] = lambda value: value
+    ) -> list[Passage]:
+        """One step in general, or as it was recorded. The record's numbers are as they are to be printed."""
+        writer, state = _Writer(notation, record), self._state(notation, None if record is None else record.state)
+        results = self._with_slots(show).advance(writer, state)
+        return list(self._finished(writer, notation, state, results, self.state(notation, 1), record))
+
+    def _finished(
         self,
+        writer: _Writer,
         notation: Notation,
-        state: Sequence[Math],
-        values: Sequence[Math],
-        following: Sequence[Math],
-        show_option: Callable[[Any], Math] = lambda value: value,
-    ) -> list[Line]:
-        """The rule with a `Recorder`'s values put in. `following` is the state that the recorded step led to."""
-        method = self._with_terms(lambda name, value: show_option(value))
-        lines = self._lines(method, notation, state, iter(values), following)
-        return [
-            Line(line.name, line.term, _named(line, general), line.value)
-            for line, general in zip(lines, self.general(notation), strict=True)
-        ]
-
-    def _lines(
-        self,
-        method: Formula,
-        notation: Notation,
-        state: Sequence[Math],
-        values: Iterator[Math] | None,
-        following: Sequence[Math] | None,
-    ) -> list[Line]:
-        names = self.state(notation, 1)
-
-        def name_step(position: int, name: str, is_vector: bool) -> Tex:
-            entry = self._targets.get(position)
-            return notation.indexed(name, is_vector=is_vector) if entry is None else names[entry]
-
-        writer = _Writer(notation, name_step, values)
-        results = method.advance(writer, [writer.marked(Term("leaf", (entry,))) for entry in state])
-        lines = [
-            Line(
-                name_step(position, let.name, writer.is_vector(let.leaf)),
-                _without_unit_factors(let.term),
-                let.evaluations,
-                None if values is None else let.leaf,
-            )
-            for position, let in enumerate(writer.lets)
-        ]
+        state: Sequence[Any],
+        results: Sequence[Any],
+        names: list[Tex],
+        record: Record | None,
+    ) -> Iterator[Passage]:
+        for name, slot in writer.lets:
+            slot.name = notation.indexed(name, name.offset, is_vector=slot.rank == _VECTOR)
         for entry, result in enumerate(results):
-            if entry not in (*self._targets.values(), *self._carried):
-                term, value = _without_unit_factors(Term.of(result)), following and following[entry]
-                lines.append(Line(names[entry], term, writer.take_evaluations(), value))
-        return lines
-
-
-def _named(filled: Line, general: Line) -> tuple[tuple[Math, Math], ...]:
-    """The general line's names with the filled line's values."""
-    return tuple((name, value) for (name, _), (_, value) in zip(general.evaluations, filled.evaluations, strict=True))
+            letter = self.state_names[entry][0]
+            own = [slot for name, slot in writer.lets if slot is _slot_of(result) and (not entry or name == letter)]
+            if own:
+                own[0].name = names[entry]
+            elif isinstance(result, Term) and letter != _COUNTER and not any(result is old for old in state):
+                value = record.following[entry] if record and record.following else None
+                writer.passages.append((_Slot(names[entry], _rank(result), value), result, ""))
+        for passage in writer.passages:
+            if isinstance(passage, Evaluation):
+                yield passage._replace(name=_view(passage.name, is_filled=False))
+            elif isinstance(passage, Decision):
+                yield passage._replace(operands=[(_view(name, is_filled=False), v) for name, v in passage.operands])
+            elif isinstance(passage, Singular):
+                yield Singular(_view(passage.matrix, is_filled=False))
+            elif isinstance(passage, Found):
+                yield passage
+            else:
+                slot, term, key = passage
+                general = _view(term, is_filled=False)
+                if general != Term.of(slot.name):
+                    yield Line(slot.name, general, _view(term, is_filled=True), slot.value, key)

@@ -20,6 +20,8 @@ class QuadraticModel:
     def __init__(self, arithmetic: Arithmetic, gradient: Vector, hessian: Matrix) -> None:
         self._arithmetic = arithmetic
         self.gradient, self.hessian = gradient, hessian
+        self.points: dict[str, Vector | str] = {}
+        """For a worked step: what the last minimizer was made from, by its letter, and why."""
         self._may_be_inside = True
         """Newton's step is tried for the first radius only: a later one is always shorter than a step that failed."""
 
@@ -115,3 +117,36 @@ class CautiousModel(QuadraticModel):
     def _length_bits(self) -> int:
         # The radius is a guess, so a step need not meet it closely.
         return 4
+
+
+class DoglegModel(QuadraticModel):
+    """Minimizes only along the path through Cauchy's point, the lowest against the gradient, to Newton's."""
+
+    def within(self, radius: Scalar) -> tuple[Vector, Scalar, bool]:
+        step, is_on_boundary, self.points["why"] = self._along_path(radius)
+        step = self._arithmetic.settle(step)
+        return step, self(step), is_on_boundary
+
+    def _along_path(self, radius: Scalar) -> tuple[Vector, bool, str]:
+        arithmetic, g = self._arithmetic, self.gradient
+        slope = arithmetic.norm(g)
+        if not slope > 0:
+            return g, False, ""
+        unit = g / slope
+        bend = unit @ (self.hessian @ unit)
+        if not bend > 0:
+            return -radius * unit, True, "The model falls without end against the gradient, so the step goes that way."
+        cauchy = self.points["@c"] = arithmetic.settle(-g / bend)
+        newton = arithmetic.solve_definite(self.hessian, -g)
+        if newton is not None:
+            newton = self.points["@n"] = arithmetic.settle(newton)
+            if arithmetic.norm(newton) <= radius:
+                return newton, False, "Newton's step lies within the radius, so it is taken."
+        if not arithmetic.norm(cauchy) < radius:
+            return -radius * unit, True, "Already $@c$ lies outside, so the step goes against the gradient."
+        if newton is None:
+            return cauchy, False, "The Hessian is not positive definite, so the step is $@c$."
+        leg = newton - cauchy
+        half, room = cauchy @ leg, radius * radius - cauchy @ cauchy
+        share = room / (half + arithmetic.sqrt(half * half + (leg @ leg) * room))
+        return cauchy + leg * share, True, "The step is the point between $@c$ and $@n$ that has the length $Δₖ$."

@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import sympy as sp
 
+from symopt.algebra import cofactors, polynomials
+from symopt.algebra.expressions import size
+from symopt.algebra.tidy import tidy, tidy_update
 from symopt.errors import SymoptError
-from symopt.methods import catalog, first_order
-from symopt.methods.base import Formula, Method
+from symopt.methods import catalog
+from symopt.methods.base import Formula, Method, has_map
 from symopt.methods.calculus import Calculus
-from symopt.problems import Objective, Problem, calculus, cofactors, quotients
-from symopt.problems.tidy import size, tidy, tidy_update
+from symopt.problems import Objective, Problem, calculus
 
 _MAX_ELIMINATED = 30
 _MAX_BY_CRAMER = 3
 _MAX_EXPLICIT_SIZE = 3000
 _MAX_SUBSTITUTED_SIZE = 300_000
 _TOO_LARGE = "This map is too large to write out. derive() shows its rule, and runs still work."
-_OPTION_SYMBOLS = {"step": "eta", "momentum": "beta"}
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,25 @@ class Symbolic(Calculus):
             )
         return self._at(self._shaped(known[order]), x)
 
+    def value(self, x: Any) -> Any:
+        problem = self._problem
+        return self._at(problem.expr if isinstance(problem, Objective) else problem.residual.dot(problem.residual), x)
+
+    def outer(self, a: Any, b: Any) -> Any:
+        return a * b if self.is_scalar else a * b.T
+
+    def as_matrix(self, value: Any, x: Any) -> Any:
+        value = sp.sympify(value, strict=True)
+        return value if self.is_scalar or value.is_Matrix else sp.ImmutableMatrix.eye(len(x)) * value
+
+    def coordinate(self, vector: Any, k: Any) -> Any:
+        if self.is_scalar:
+            return vector
+        return sp.ImmutableMatrix([entry * int(row == k % len(vector)) for row, entry in enumerate(vector)])
+
+    def entrywise(self, formula: Callable[..., Any], *vectors: Any) -> Any:
+        return formula(*vectors) if self.is_scalar else sp.ImmutableMatrix(list(map(formula, *vectors)))
+
     def image(self, x: Any) -> Any:
         return self._at(self._shaped(sp.ImmutableMatrix(self._problem.formulas)), x)
 
@@ -96,7 +118,7 @@ class Symbolic(Calculus):
     def let(self, name: str, value: Any) -> Any:
         if isinstance(value, _Standing):
             raise SymoptError(_TOO_LARGE)
-        self.steps[name] = _each(value, tidy)
+        self.steps[str(name)] = _each(value, tidy)
         return self.steps[name]
 
 
@@ -110,8 +132,8 @@ def solution(matrix: Any, right: Any) -> Any:
     """A⁻¹B written out if that is readable, and else with the inverse left standing."""
     if isinstance(right, sp.MatrixBase) and matrix.rows <= _MAX_ELIMINATED:
         try:
-            explicit = quotients.solve(matrix, right)
-        except quotients.TooBig:
+            explicit = polynomials.solve(matrix, right)
+        except polynomials.TooBig:
             explicit = None
         if explicit is None and matrix.rows <= _MAX_BY_CRAMER and size(sp.Tuple(*matrix)) <= _MAX_EXPLICIT_SIZE:
             explicit = cofactors.adjugate(matrix) * right / cofactors.determinant(matrix)
@@ -133,6 +155,9 @@ class _Standing:
             raise SymoptError(_TOO_LARGE)
         return _Standing(self._product, self._scale * scale)
 
+    def __neg__(self) -> _Standing:
+        return -1 * self
+
     def __truediv__(self, divisor: int) -> _Standing:
         return sp.Rational(1, divisor) * self
 
@@ -143,24 +168,10 @@ class _Standing:
 def formula_for(problem: Problem, method: str | Method, options: dict[str, Any]) -> Method:
     """The method suited to the problem, with a symbol for a step or momentum that is neither given nor derivable."""
     found = catalog.method_for(problem, method, options)
-    symbols = {
-        name: fresh_symbol(letter, problem)
-        for name, letter in _OPTION_SYMBOLS.items()
-        if found.options.get(name, 0) is None
-    }
-    if isinstance(found, first_order.Momentum):
-        is_derivable = isinstance(problem, Objective) and problem.is_quadratic and not problem.statement.symbols
-        if (found.m is not None and found.M is not None) or (is_derivable and _has_best_parameters(found, problem)):
-            symbols = {}
-    return found.with_options(**({} if found.options.get("backtracking") else symbols)).suited_to(problem)
-
-
-def _has_best_parameters(method: Method, problem: Problem) -> bool:
-    try:
-        method.suited_to(problem)
-    except SymoptError:
-        return False
-    return True
+    left_open = [name for name in found.open_options(problem) if found.options[name] is None]
+    return found.with_options(**{name: fresh_symbol(found.letters[name], problem) for name in left_open}).suited_to(
+        problem
+    )
 
 
 def fresh_symbol(name: str, problem: Problem) -> sp.Symbol:
@@ -172,17 +183,30 @@ def fresh_symbol(name: str, problem: Problem) -> sp.Symbol:
     return sp.Symbol(name)
 
 
-def _memory_symbols(name: str, problem: Problem) -> sp.ImmutableMatrix:
+def _memory_symbols(name: str, like: Any, problem: Problem) -> Any:
+    """Symbols in the shape of the memory's first value."""
     variables = problem.variables
-    if len(variables) == 1:
+    if not getattr(like, "is_Matrix", False) or len(variables) == 1:
         is_previous = name == "x_prev" and variables[0].is_Symbol
-        return sp.ImmutableMatrix([fresh_symbol(f"{variables[0]}_prev" if is_previous else name, problem)])
-    return sp.ImmutableMatrix([fresh_symbol(f"{name}_{index + 1}", problem) for index in range(len(variables))])
+        return fresh_symbol(f"{variables[0]}_prev" if is_previous else name, problem)
+    rows, columns = like.shape
+    gap = "_" * (rows > 9)
+    return sp.ImmutableMatrix(
+        rows, columns, lambda i, j: fresh_symbol(f"{name}_{i + 1}" + f"{gap}{j + 1}" * (columns > 1), problem)
+    )
 
 
 def closed_form(problem: Problem, method: Formula) -> ClosedForm:
-    f = Symbolic(problem)
-    state = (f.variables, *(f._shaped(_memory_symbols(name, problem)) for name in method.memory))
+    f, method = Symbolic(problem), method.mapped(lambda name, value: value)
+    try:
+        first = method.initial_state(Symbolic(problem), f.variables)[1:]
+    except ZeroDivisionError:
+        first = ()
+    shapes = itertools.chain(first, itertools.repeat(f.variables))
+    state = (
+        f.variables,
+        *(_memory_symbols(name, like, problem) for name, like in zip(method.memory, shapes, strict=False)),
+    )
     try:
         with calculus.within_sympy_depth():
             following = tuple(map(_tidy_next, state, method.advance(f, state)))
@@ -204,13 +228,13 @@ def closed_form(problem: Problem, method: Formula) -> ClosedForm:
 
 def _tidy_next(start: Any, following: Any) -> Any:
     if isinstance(following, sp.MatrixBase):
-        return sp.ImmutableMatrix(list(map(tidy_update, start, following)))
+        return sp.ImmutableMatrix(*following.shape, list(map(tidy_update, start, following)))
     return following if isinstance(following, sp.MatrixExpr) else tidy_update(start, sp.sympify(following, strict=True))
 
 
 def update_map(problem: Problem, method: str | Method, options: dict[str, Any]) -> Any:
     suited = formula_for(problem, method, options)
-    if not isinstance(suited, Formula):
+    if not has_map(suited):
         raise SymoptError(
             f"{suited.name} chooses its step as it runs on this problem, so it has no closed-form map. "
             "derive() shows its rule."

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import itertools
-
 import numpy as np
 from matplotlib.axes import Axes
 
 from symopt.arithmetic import Vector
 from symopt.compiler.kernel import Kernel
 from symopt.compiler.model import Model
-from symopt.methods import Formula, Status, roots
+from symopt.methods import Formula, Status
 from symopt.methods.traced import Tracer
 from symopt.plotting import canvas
 from symopt.plotting.canvas import BLUE, GREY, INK, ORANGE, RED
@@ -35,7 +33,7 @@ def draw_on_graph(ax: Axes, run: Run, track: Track) -> tuple[str, str]:
     curve = f(grid)
     limit = None if track.limit is None else [track.limit[0], f.carefully(track.limit)[0] if has_objective else 0.0]
     needed = [*y[(span[0] <= x) & (x <= span[1])], *([] if limit is None else limit[1:]), *[0.0] * (not has_objective)]
-    parabolas = _parabolas(model, x, y, span) if has_objective and isinstance(run.method, roots.Newton) else []
+    parabolas = _parabolas(model, x, y, span) if has_objective and run.method.sketch == "tangent" else []
     heights = _heights(curve, np.array(needed), np.array([parabola[-1, 1] for parabola in parabolas]))
     ax.set(xlim=span, ylim=heights)
     view = np.array([span, heights]).T
@@ -49,7 +47,7 @@ def draw_on_graph(ax: Axes, run: Run, track: Track) -> tuple[str, str]:
     if parabolas:
         pieces, label = [parabola[:-1] for parabola in parabolas], "Newton's parabolas"
         drops = [np.array([parabola[-1], [parabola[-1, 0], _height_at(f, parabola[-1, 0])]]) for parabola in parabolas]
-    elif not has_objective and isinstance(run.method, roots.Newton | roots.Secant):
+    elif not has_objective and run.method.sketch in ("tangent", "secant"):
         pieces, label = _lines(run, points[: _MOST_LINES + 1], span)
         drops = [np.array([[point[0], 0], point]) for point in points[: _MOST_LINES + 1]]
     else:
@@ -107,13 +105,15 @@ def _parabolas(model: Model, x: Vector, y: Vector, span: tuple[float, float]) ->
 
 def _lines(run: Run, points: Vector, span: tuple[float, float]) -> tuple[list[Vector], str]:
     """Each tangent or secant from a point in view, as far as the axis."""
-    if isinstance(run.method, roots.Secant):
+    if run.method.sketch == "secant":
         triples = (t for t in zip(points, points[1:], points[2:], strict=False) if span[0] <= t[1][0] <= span[1])
         return [np.array(sorted([tuple(a), tuple(b), (c[0], 0.0)])) for a, b, c in triples], "secants"
     # A damped step stops short of the tangent's zero, so that is not simply the next iterate.
-    share = float(run.method.options["step"])
-    pairs = ((a, b) for a, b in itertools.pairwise(points) if span[0] <= a[0] <= span[1])
-    return [np.array([a, [a[0] + (b[0] - a[0]) / share, 0]]) for a, b in pairs], "tangents"
+    directions = (
+        float(np.ravel(details.get("direction", np.nan))[0]) for details in run.first_details(len(points) - 1)
+    )
+    pairs = ((a, d) for a, d in zip(points, directions, strict=False) if span[0] <= a[0] <= span[1])
+    return [np.array([a, [a[0] + d, 0]]) for a, d in pairs], "tangents"
 
 
 def draw_cobweb(ax: Axes, run: Run, method: Formula, track: Track) -> tuple[str, str]:

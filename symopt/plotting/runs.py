@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from symopt.errors import SymoptError
-from symopt.methods import Formula, Status, roots
+from symopt.methods import Formula, Status, has_map
 from symopt.plotting import canvas, graphs, planes
 from symopt.plotting.accuracy import History, draw_digits, draw_errors
 from symopt.plotting.tracks import Track, fits_floats
@@ -90,7 +90,7 @@ def plot_accuracy(
 def _default_kind(run: Run) -> str:
     if _dimension(run) > 2 or not fits_floats(run):
         return "errors"
-    return "cobweb" if _dimension(run) == 1 and isinstance(run.method, roots.FixedPoint) else "path"
+    return "cobweb" if _dimension(run) == 1 and run.method.sketch == "cobweb" else "path"
 
 
 def _dimension(run: Run) -> int:
@@ -111,7 +111,7 @@ def _map_of(run: Run) -> Formula:
     method = run.method
     if _dimension(run) != 1:
         raise SymoptError('A cobweb is drawn in one real variable. Use "path" or "errors".')
-    if not isinstance(method, Formula) or method.memory:
+    if not has_map(method) or method.memory:
         raise SymoptError(
             f"A cobweb needs the next iterate to be a formula in the last one, and for {method.name} it is not. "
             'Name a method such as newton, or use "path".'

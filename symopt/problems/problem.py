@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, TypeVar
 
 import sympy as sp
 
+from symopt.algebra.expressions import size
+from symopt.algebra.tidy import tidy
 from symopt.document import Document, Presentable
 from symopt.errors import SymoptError
 from symopt.problems import calculus
 from symopt.problems.nouns import Nouns, of_equations, of_map, of_objective
-from symopt.problems.tidy import size, tidy
 from symopt.reading import Statement, read_problem, unrolled, with_values
 from symopt.storage import stored
 
@@ -94,7 +95,9 @@ class Problem(Presentable):
             kept = [variable for variable in own.variables if variable not in given.params]
             variables = kept[0] if own.scalar and kept else kept
         reread = read_problem(source, variables, {**own.params, **given.params})
-        return dataclasses.replace(reread, notes=own.notes, conditions=own.conditions)
+        return dataclasses.replace(
+            reread, notes=own.notes, conditions=tuple(dict.fromkeys([*own.conditions, *reread.conditions]))
+        )
 
     def _check(self) -> None:
         """Refuse a statement that is not of this kind."""
@@ -172,12 +175,24 @@ class Problem(Presentable):
         return symbolic.update_map(self, method, options)
 
     def derive(
-        self, method: str | Method = "newton", *, x0: Any = None, steps: int | None = None, **options: Any
+        self,
+        method: str | Method = "newton",
+        *,
+        x0: Any = None,
+        steps: int | None = None,
+        tol: Any = None,
+        digits: int | None = None,
+        full: bool = False,
+        **options: Any,
     ) -> Derivation:
-        """The worked derivation of a method on this problem; with `x0`, also its first `steps` iterations."""
+        """A method on this problem as a worked solution.
+
+        With `x0` it has the first `steps` iterations, or as many as `tol` needs. Decimals have `digits` digits, and
+        `full` adds the background.
+        """
         from symopt.derivations import derive
 
-        return derive(self, method, x0, steps, options)
+        return derive(self, method, x0, steps, options, tol=tol, digits=digits, full=full)
 
     def taylor(self, order: int, at: Any) -> Any:
         """The Taylor polynomial of this order about a point, which may be symbolic."""

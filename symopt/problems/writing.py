@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import sympy as sp
 
+from symopt.algebra.expressions import size
 from symopt.document import Block, Equation, Inline, Math, Paragraph, Tex, related
 from symopt.problems.problem import Objective, Problem, Task
-from symopt.problems.tidy import size
 
 _MAX_LISTED = 6
 _MAX_SHOWN_EQUATIONS = 12

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 
 from symopt.document import Block, Document, Equation, Heading, Inline, Numeral, Paragraph, Table
@@ -16,6 +17,7 @@ from symopt.rendering.tables import Panel, column_cells, full_rows, holds_counts
 _FRAGMENT_WIDTH = 32.5
 _STANDALONE_WIDTH = 42.0
 _COLUMN_GAP = 1.25
+_WHOLE_TABLE_DIGITS = 24
 _LONGEST_UNBROKEN_TABLE = 16
 _FULL_SIZE = r"\displaystyle\rule[-2.2ex]{0pt}{5.6ex}"  # for a fraction in a table, with room above and below
 _PREAMBLE = r"""\documentclass[11pt]{article}
@@ -64,7 +66,12 @@ class _Page:
             yield rf"{{\raggedright {paragraph}\par}}" if r"\allowbreak" in paragraph else paragraph
         elif isinstance(block, Equation):
             compose = Composer(self._notation, self._taken)
-            yield _display(self._fitter.display([compose(side) for side in block.sides], RELATIONS[block.relation]))
+            yield _display(
+                self._fitter.display([compose(side) for side in block.sides], [RELATIONS[r] for r in block.relations])
+            )
+        elif block.is_whole:
+            count = len(block.header)
+            yield self._table(block, Panel(range(count), [math.inf] * count, _WHOLE_TABLE_DIGITS))
         else:
             for panel in panels(block, self._width - _COLUMN_GAP, _COLUMN_GAP, self._cell_widths):
                 yield self._table(block, panel)
@@ -128,13 +135,16 @@ class _Page:
         )
         alignment = "".join("r" if holds_counts(column) else "l" for column in chosen)
         spacing = r"\renewcommand{\arraystretch}{1.2}"
+        body = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}"]
+        if table.is_whole:
+            shrunk = r"\setlength{\tabcolsep}{3pt}\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
+            return "\n".join([rf"\begin{{center}}{spacing}{shrunk}", *body[:-1], body[-1] + "}", r"\end{center}"])
         if len(rows) > _LONGEST_UNBROKEN_TABLE or any(r"\parbox" in row for row in rows):
             # An unprinted row of the widest cells lines the header up on LaTeX's first pass.
             sample = " & ".join(max(column, key=_cell_width) for column in columns) + r" \kill"
             opening = [rf"{{{spacing}\begin{{longtable}}{{{alignment}}}", sample, r"\hline", header, r"\hline\endhead"]
             return "\n".join([*opening, *rows, r"\hline", r"\end{longtable}}"])
-        opening = [rf"\begin{{center}}{spacing}", rf"\begin{{tabular}}{{{alignment}}}", r"\hline", header, r"\hline"]
-        return "\n".join([*opening, *rows, r"\hline", r"\end{tabular}", r"\end{center}"])
+        return "\n".join([rf"\begin{{center}}{spacing}", *body, r"\end{center}"])
 
 
 def _cell_width(source: str) -> float:

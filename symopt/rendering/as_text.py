@@ -49,8 +49,8 @@ class _Page:
         self._width = width
         self._color = color
         self._taken = names_in(document_parts(document))
-        self._inline = TextNotation("color" if color else "brackets", spelled=spelled)
-        self._stacked = TextNotation("color" if color else "brackets", stacked=True, spelled=spelled)
+        self._inline = TextNotation("color" if color else "brackets", in_greek=True, spelled=spelled)
+        self._stacked = TextNotation("color" if color else "brackets", stacked=True, in_greek=True, spelled=spelled)
         self._fitter = Fitter(self._stacked, width - len(_INDENT), self._taken)
 
     def block(self, block: Block) -> Iterator[str]:
@@ -82,7 +82,7 @@ class _Page:
     def _equation(self, equation: Equation) -> Iterator[str]:
         compose = Composer(self._stacked, self._taken)
         sides = [compose(side) for side in equation.sides]
-        yield self._display(self._fitter.display(sides, self._spelled(equation.relation)))
+        yield self._display(self._fitter.display(sides, list(map(self._spelled, equation.relations))))
         if definitions := [self._display(lines) for lines in self._fitter.definitions()]:
             yield "where"
             yield ("\n\n" if any("⎡" in definition for definition in definitions) else "\n").join(definitions)

@@ -11,7 +11,7 @@ from sympy.core.function import AppliedUndef
 from sympy.core.symbol import Str
 from sympy.matrices.expressions.matexpr import MatrixElement
 
-from symopt.document import Math, Numeral, Term, Tex
+from symopt.document import Entry, Math, Numeral, Term, Tex
 from symopt.rendering.formula import BREAK, Binding, Formula, Notation, Piece
 from symopt.rendering.numerals import integer_formula, numeral_formula, numeral_of
 from symopt.rendering.templates import SUPERSCRIPT, outside_brackets, sympy_template, template_binding
@@ -23,16 +23,7 @@ RELATIONS = {"=": "=", "≈": r"\approx", "<": "<", "≤": r"\le", ">": ">", "�
 }
 _COMPARISONS = {"==": "=", "!=": r"\ne", "<=": r"\le", ">=": r"\ge", "<": "<", ">": ">"}
 _TRIGONOMETRIC = {"sin", "cos", "tan", "cot", "sec", "csc", "sinh", "cosh", "tanh", "coth", "sech", "csch"}
-_LATEX_FUNCTIONS = {
-    **{name: "\\" + name for name in _TRIGONOMETRIC | {"exp", "log"}},
-    **{name: rf"\operatorname{{{name}}}" for name in ("sech", "csch", "sign", "erf", "erfc")},
-    **{f"a{name}": rf"\arc{name}" for name in ("sin", "cos", "tan")},
-    **{f"a{name}": rf"\operatorname{{ar{name}}}" for name in ("sinh", "cosh", "tanh")},
-    "Max": r"\max",
-    "Min": r"\min",
-    "Determinant": r"\det",
-    "Trace": r"\operatorname{tr}",
-}
+_MATRIX_FUNCTIONS = {"Determinant": r"\det", "Trace": r"\operatorname{tr}"}
 _TEXT_FUNCTIONS = {"Max": "max", "Min": "min", "Determinant": "det", "Trace": "tr"}
 _CONSTANTS = {
     sp.pi: (r"\pi", "pi"),
@@ -141,6 +132,8 @@ class Composer:
             return notation.name(expression.name)
         if isinstance(expression, sp.Integer):
             return self(int(expression.p))
+        if isinstance(expression, Entry):
+            return self(expression.numeral)
         if isinstance(expression, sp.Float):
             return self(numeral_of(expression))
         if isinstance(expression, sp.Add):
@@ -197,7 +190,7 @@ class Composer:
         name = type(base).__name__
         is_trigonometric = name in _TRIGONOMETRIC and not isinstance(base, AppliedUndef)
         if self._is_latex and is_trigonometric and exponent.is_Integer and exponent > 0:
-            function = notation.power(Formula(_LATEX_FUNCTIONS[name]), self(exponent))
+            function = notation.power(Formula(_latex_name(name)), self(exponent))
             return replace(notation.call(function, [self(base.args[0])]), binding=Binding.POWER)
         return notation.power(self(base), self(exponent))
 
@@ -235,8 +228,8 @@ class Composer:
             return notation.bracket(self(expression.args[0]), "||")
         if isinstance(expression, sp.exp) and self._is_latex and _suits_an_exponent(self(expression.args[0])):
             return notation.power(self(sp.E), self(expression.args[0]))
-        if name in _LATEX_FUNCTIONS:
-            function = notation.choose(_LATEX_FUNCTIONS[name], _TEXT_FUNCTIONS.get(name, name))
+        if _latex_name(name):
+            function = notation.choose(_latex_name(name), _TEXT_FUNCTIONS.get(name, name))
             return notation.call(function, [self(argument) for argument in expression.args])
         if isinstance(expression, sp.Indexed | MatrixElement):
             base, *indices = (self(argument) for argument in expression.args)
@@ -269,6 +262,13 @@ class Composer:
             closed = bool(re.fullmatch(r"[\w.]*□", outside_brackets(template)))
         binding = Binding.ATOM if closed or expression.is_Atom else Binding.SUM
         return self.notation.template(template, [self(operand) for operand in operands], binding)
+
+
+def _latex_name(name: str) -> str:
+    # The table brings NumPy with it, which plain arithmetic need not wait for.
+    from symopt.algebra.functions import FUNCTIONS
+
+    return (FUNCTIONS[name].latex or "") if name in FUNCTIONS else _MATRIX_FUNCTIONS.get(name, "")
 
 
 def _operands(math: Math) -> Sequence[Math]:

@@ -73,24 +73,28 @@ class Fitter:
         self._names: dict[str, Formula] = {}
         self._undefined: deque[tuple[Formula, Formula]] = deque()
 
-    def display(self, sides: Sequence[Formula], relation: str) -> list[Line]:
-        """A chain of sides, on one line if it fits and otherwise aligned at the relation."""
-        measure, join = self.notation.measure, self.notation.join
+    def display(self, sides: Sequence[Formula], relations: Sequence[str] = ("=",)) -> list[Line]:
+        """A chain of sides, on one line if it fits and otherwise aligned at the relations."""
+        measure, join, first = self.notation.measure, self.notation.join, sides[0]
         # A step that changes nothing in print is left out.
-        first, *others = (s for k, s in enumerate(sides) if k < 2 or relation != "=" or s.source != sides[k - 1].source)
-        sign = f" {relation} "
-        rest = join(part for side in others for part in (sign, side.source))
+        links = [
+            (f" {relation} ", side)
+            for k, (relation, side) in enumerate(zip(relations, sides[1:], strict=False))
+            if not k or side.source != sides[k].source
+        ]
+        others = [side for _, side in links]
+        rest = join(part for sign, side in links for part in (sign, side.source))
         if measure(first.source) + measure(rest) <= self.width and not any(side.has_tall_matrix for side in sides):
             return [Line(first.source, rest)] if others else [Line("", first.source)]
         indent = self.notation.choose(r"\qquad ", "     ")
         left, lines = first.source, []
-        widest = max((measure(side.source) for side in others), default=0) + measure(sign)
+        widest = max((measure(side.source) + measure(sign) for sign, side in links), default=0)
         crowded = widest <= self.width < widest + measure(left) and measure(left) > self.width / 8
         if not others or crowded or measure(left) > self.width / 3 or first.has_tall_matrix:
             top, *continued = self.lines([first], self.width - measure(indent))
             left, lines = "", [Line("", top), *(Line("", join([indent, line])) for line in continued)]
         margin = measure(left)
-        for side in others:
+        for sign, side in links:
             room = self.width - margin - measure(sign if side.rows else indent)
             top, *continued = self.lines([side], room)
             lines += [Line(left, join([sign, top])), *(Line("", join([indent, line])) for line in continued)]
@@ -101,7 +105,7 @@ class Fitter:
         """The displays that define the names given out since the last call."""
         displays = []
         while self._undefined:
-            displays.append(self.display(self._undefined.popleft(), "="))
+            displays.append(self.display(self._undefined.popleft()))
         return displays
 
     def lines(self, pieces: Sequence[Piece], width: float) -> list[str]:

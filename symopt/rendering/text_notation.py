@@ -8,9 +8,12 @@ import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from typing import Literal
 
+from symopt.reading.spelling import GREEK
 from symopt.rendering.formula import BREAK, Binding, Formula, Notation, Piece
 
 _COLOR, _NO_COLOR = "\x1b[1;32m", "\x1b[0m"
+_GREEK_LETTERS = {name: letter for letter, name in GREEK.items()}
+_LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉", "_")
 _MARKERS = {"brackets": ("[", "]"), "color": (_COLOR, _NO_COLOR), "none": ("", "")}
 
 
@@ -27,6 +30,13 @@ def _printable_character(character: str) -> str:
     if character in "\t\n" or unicodedata.category(character) == "Zs":
         return " "
     return ascii(character)[1:-1]
+
+
+def greek(name: str) -> str:
+    """A name such as eta or beta_1 as our own notation writes it: η, β₁."""
+    stem = re.sub(r"(_\d+|[₀-₉ₖₙⱼ₊₋]+)$", "", name)
+    letter = _GREEK_LETTERS.get(stem)
+    return name if letter is None else letter + name[len(stem) :].translate(_LOWERED)
 
 
 def columns(line: str) -> int:
@@ -52,12 +62,13 @@ class TextNotation(Notation):
         marker: Literal["brackets", "color", "none"] = "none",
         *,
         stacked: bool = False,
+        in_greek: bool = False,
         spelled: Callable[[str], str] = str,
     ) -> None:
         self.ellipsis = spelled("…")
         self._spelled = spelled
         self._marker = marker
-        self._stacked = stacked
+        self._stacked, self._in_greek = stacked, in_greek
 
     def choose(self, latex: str, text: str) -> str:
         return text
@@ -86,6 +97,7 @@ class TextNotation(Notation):
     def name(self, name: str) -> Formula:
         # Brackets keep a name such as "a + b" from being read as arithmetic.
         looks_like_arithmetic = re.search(r"[-+*/^ ]", re.sub(r"\{[^{}]*\}|\^?\*$", "", name))
+        name = greek(name) if self._in_greek else name
         return Formula(self._spelled(printable(name)), Binding.SUM if looks_like_arithmetic else Binding.ATOM)
 
     def highlight(self, digits: str, *, opens: bool = True, closes: bool = True) -> str:

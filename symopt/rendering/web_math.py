@@ -28,7 +28,9 @@ class WebMath:
 
     def display(self, equation: Equation) -> str:
         compose = Composer(self._notation, self._taken)
-        return _display(self._fitter.display([compose(side) for side in equation.sides], RELATIONS[equation.relation]))
+        return _display(
+            self._fitter.display([compose(side) for side in equation.sides], [RELATIONS[r] for r in equation.relations])
+        )
 
     def definitions(self) -> list[str]:
         return [_display(lines) for lines in self._fitter.definitions()]

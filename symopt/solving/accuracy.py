@@ -11,9 +11,10 @@ from typing import Any
 from symopt.arithmetic import Arithmetic, Digits, Exact, Float64, Vector, balls
 from symopt.arithmetic.balls import Balls
 from symopt.compiler.model import Model
-from symopt.methods import Formula, Method, Status
+from symopt.methods import Method, Status, has_map
 from symopt.solving import digit_marks, orders
-from symopt.solving.loop import Loop, Outcome, Settings
+from symopt.solving.course import Settings
+from symopt.solving.loop import Loop, Outcome
 from symopt.verification import Limit, Locator
 from symopt.verification.system import difference
 
@@ -88,7 +89,7 @@ class Accuracy:
                 else self._starts
             )
         steps = min(self._outcome.steps, 5 * _FURTHER_STEPS) + _FURTHER_STEPS * 10 // (10 + self._model.size)
-        return Loop(self._model, self._method, arithmetic, Settings(max_steps=steps, history=False)).run(starts)
+        return Loop(self._model, self._method, arithmetic, Settings(max_steps=steps, history=False), starts).run()
 
     @functools.cached_property
     def log2_errors(self) -> list[float] | None:
@@ -137,8 +138,14 @@ class Accuracy:
     def convergence(self) -> orders.Convergence:
         if self.log2_errors is None or len(self.log2_errors) <= self._outcome.steps:
             return orders.Convergence()
-        is_uneven = self._method.order is None and not isinstance(self._method, Formula)
-        return orders.measure(self.log2_errors, self.log2_steps, self.floor, is_uneven)
+        is_uneven = self._method.order is None and not has_map(self._method)
+        return orders.measure(
+            self.log2_errors,
+            self.log2_steps,
+            self.floor,
+            is_uneven,
+            self.limit is not None and self.limit.jacobian is None,
+        )
 
     def local_orders(self, logarithms: Sequence[float] | None) -> list[float | None]:
         """The order that each iterate shows with the two before it."""

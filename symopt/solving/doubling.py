@@ -7,11 +7,11 @@ from collections import Counter
 
 from symopt.arithmetic import Arithmetic, Digits, Vector, balls
 from symopt.compiler.model import Model
-from symopt.methods import Breakdown, Formula, Method, Status
+from symopt.methods import Breakdown, Method, Status, has_map
 from symopt.methods.oracle import Oracle
-from symopt.methods.roots import Newton
 from symopt.progress import Progress
-from symopt.solving.loop import Loop, Outcome, Settings
+from symopt.solving.course import Settings
+from symopt.solving.loop import Loop, Outcome
 
 _FIRST_DIGITS = 40
 _WORTHWHILE_DIGITS = 150
@@ -25,15 +25,15 @@ def attempt(
 ) -> Outcome | None:
     """The outcome by doubling; `None` where anyone could see the iterates, or the solution is not regular."""
     digits = arithmetic.digits or 0
-    climber = Newton() if method.is_safeguarded else method
+    climber = method.refiner
     if digits < _WORTHWHILE_DIGITS or settings != Settings(history=False):
         return None
-    if not isinstance(climber, Formula) or climber.memory or climber.is_linear or not climber.order:
+    if not has_map(climber) or climber.memory or climber.is_linear or not climber.order:
         return None
     coarse = Digits(_FIRST_DIGITS, arithmetic.is_complex)
     with coarse.working():
         rounded = [balls.array(+entry for entry in start) for start in starts]
-    rough = Loop(model, method, coarse, settings).run(rounded)
+    rough = Loop(model, method, coarse, settings, rounded).run()
     if rough.status is not Status.CONVERGED or not rough.is_regular:
         return rough if rough.status is Status.INTERRUPTED else None
     ladder = [digits + _TOP_MARGIN_DIGITS]
@@ -57,7 +57,7 @@ def attempt(
     except KeyboardInterrupt:
         reached, explanation = arithmetic.export_vector(x), f"Stopped at step {steps}: the run was interrupted."
         return Outcome(Status.INTERRUPTED, [first, reached], reached, steps, explanation)
-    final = Loop(model, climber, arithmetic, settings).run([x], may_have_arrived=True)
+    final = Loop(model, climber, arithmetic, settings, [x]).run(may_have_arrived=True)
     return dataclasses.replace(
         final,
         iterates=[first, final.x],

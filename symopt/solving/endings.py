@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
-from symopt.arithmetic import balls, exact
-from symopt.arithmetic.balls import Balls
-from symopt.arithmetic.decimals import brief_magnitude
-from symopt.methods import Breakdown, Method, Status
+from symopt.arithmetic import Digits, Vector, balls, exact
+from symopt.arithmetic.decimals import brief, brief_magnitude
+from symopt.methods import Breakdown, Status, diagnosis, has_map
 from symopt.methods.oracle import Oracle
-from symopt.problems import Task
-from symopt.solving.trail import Trail
-from symopt.verification.system import System
+from symopt.problems import Problem
+from symopt.solving.trail import Trail, Visit
+from symopt.verification import Limit
+from symopt.verification.system import DENSE_LIMIT, difference
+
+_ASIDE = -20
+"""log₂ of how far beside a point, relative to its size, the method is tried to see whether that point is fixed."""
+_STOPPED = {"step": "the step", "residual": "the residual", "sum": "the sum of step and residual"}
 
 USE_DEFAULT = "Start elsewhere, or leave out method= for a safeguarded one."
 
@@ -22,18 +27,7 @@ NOT_LOCATED = (
 
 INTERRUPTED = Breakdown(Status.INTERRUPTED, "the run was interrupted at x = {x}")
 STOPPED_BY_CALLBACK = Breakdown(Status.INTERRUPTED, "the callback ended the run at x = {x}")
-OVERFLOW = Breakdown(
-    Status.DIVERGED, "the step from x = {x} overflows", "Start closer to a solution, or take shorter steps."
-)
-NO_MOVEMENT = Breakdown(
-    Status.STALLED,
-    "the iterate no longer moves from x = {x}, but that is not a solution to the precision asked for",
-    "Try another start or method, or more digits.",
-)
-_UNBOUNDED = Breakdown(
-    Status.DIVERGED,
-    "the objective appears to be unbounded below: it keeps falling as the iterates diverge, now at x = {x}",
-)
+undefined_step = functools.partial(Breakdown, Status.SINGULAR, "the step from x = {x} divides by zero", USE_DEFAULT)
 TOO_LARGE = Breakdown(
     Status.TOO_LARGE,
     f"the fractions after x ≈ {{x}} would outgrow the limit of {exact.MAX_ITERATE_DIGITS:,} digits each",
@@ -41,40 +35,99 @@ TOO_LARGE = Breakdown(
 )
 
 
-def _subject(task: Task) -> str:
-    return "the objective" if task.has_objective else "the map" if task is Task.FIXED_POINT else "f"
+overflow = functools.partial(
+    Breakdown, Status.DIVERGED, "the step from x = {x} overflows", "Start closer to a solution, or take shorter steps."
+)
 
 
-def undefined_start(task: Task) -> Breakdown:
-    return Breakdown(
-        Status.OUTSIDE_DOMAIN, f"{_subject(task)} is undefined at the start x = {{x}}", "Start inside its domain."
+def _own_fixed_point(oracle: Oracle, x: Vector) -> Breakdown | None:
+    """Whether the method's step vanishes at `x` and not beside it, although there is no solution."""
+    method = oracle.exact_method
+    if not has_map(method) or method.memory or len(x) > DENSE_LIMIT or oracle.locator.limit_near(x):
+        return diagnosis.underflow(oracle, x)
+    arithmetic = Digits(40, oracle.arithmetic.is_complex)
+    finer, here = Oracle(oracle.model, arithmetic, method), oracle.locator.exactly(x)
+    with arithmetic.working():
+        aside = here + balls.power_of_two(max(_ASIDE, balls.magnitude(here)) + _ASIDE)
+        try:
+            own, beside = (difference(finer.step(type(method).advance, (y,))[0], y) for y in (here, aside))
+        except ArithmeticError:
+            return None
+    if not own < beside - 4:
+        return diagnosis.underflow(oracle, x)
+    reason = f"x = {{x}} is a fixed point of the method itself, but no {oracle.problem.nouns.solution} of the problem"
+    return Breakdown(Status.STALLED, reason, "Start elsewhere, or try another method.")
+
+
+no_movement = functools.partial(
+    Breakdown,
+    Status.STALLED,
+    "the iterate no longer moves from x = {x}, but that is not a solution to the precision asked for",
+    "Try another start or method, or more digits.",
+    _own_fixed_point,
+)
+
+
+def hole(oracle: Oracle, x: Vector, breakdown: Breakdown) -> Breakdown | None:
+    """Whether the run has closed in on a point that would be a solution if the problem were defined there."""
+    may_be_there = breakdown.status in (Status.STALLED, Status.SINGULAR, Status.CYCLE) and len(x) <= DENSE_LIMIT
+    if not may_be_there or (found := oracle.locator.hole_near(x)) is None:
+        return None
+    nouns, where = oracle.problem.nouns, brief([balls.to_mpmath(entry, 64) for entry in found.point])
+    reason = (
+        f"{nouns.residual} tends to zero towards x = {where}, but {nouns.function} is undefined there, "
+        f"so that is no {nouns.solution}"
     )
+    return Breakdown(Status.OUTSIDE_DOMAIN, reason)
 
 
-def left_domain(task: Task, where: str) -> Breakdown:
-    reason = f"the step from x = {{x}} leads to x = {where}, outside the domain of {_subject(task)}"
+def against_declared_signs(problem: Problem, limit: Limit) -> Breakdown | None:
+    for variable, entry in zip(problem.variables, limit.point, strict=True):
+        if variable.is_real is None and variable.is_zero is None:
+            continue
+        sign = None if entry.imag != 0 else int(entry.real > 0) - int(entry.real < 0)
+        refused = {
+            1: ("negative", "nonpositive"),
+            0: ("positive", "negative", "nonzero"),
+            -1: ("positive", "nonnegative"),
+        }
+        names = refused[sign] if sign is not None else ("positive", "negative", "nonnegative", "nonpositive")
+        if declared := next((name for name in names if getattr(variable, f"is_{name}")), None):
+            reason = f"the iterates converge to x = {{x}}, but the symbol {variable} is declared {declared}"
+            return Breakdown(Status.OUTSIDE_DOMAIN, reason, "Start elsewhere.")
+    return None
+
+
+def undefined_start(problem: Problem) -> Breakdown:
+    reason = f"{problem.nouns.function} is undefined at the start x = {{x}}"
+    return Breakdown(Status.OUTSIDE_DOMAIN, reason, "Start inside its domain.")
+
+
+def left_domain(problem: Problem, where: str) -> Breakdown:
+    reason = f"the step from x = {{x}} leads to x = {where}, outside the domain of {problem.nouns.function}"
     return Breakdown(Status.OUTSIDE_DOMAIN, reason, USE_DEFAULT)
 
 
-def undefined_step(method: Method) -> Breakdown:
-    return Breakdown(Status.SINGULAR, f"{method.name} divides by zero at x = {{x}}", USE_DEFAULT)
-
-
-def cycle(points: list[str]) -> Breakdown:
-    listed = " → ".join([*points[:4], *["…"] * (len(points) > 4), points[0]])
+def cycle(points: list[Vector], last: Visit) -> Breakdown:
+    """With enough digits to tell the points apart."""
+    closeness = last.size - last.length
+    digits = max(6, int(closeness * math.log10(2)) + 3) if math.isfinite(closeness) else 6
+    shown = [brief(point, digits) for point in points[:4]]
+    listed = " → ".join([*shown, *["…"] * (len(points) > 4), shown[0]])
     return Breakdown(Status.CYCLE, f"the iterates go round a cycle of period {len(points)}, {listed}", USE_DEFAULT)
 
 
-def small_step(distance: float) -> Breakdown:
+def small_step(stop: str, distance: float) -> Breakdown:
     where = (
-        "no solution is near x = {x}"
+        "no solution was found near x = {x}"
         if distance == math.inf
         else f"x = {{x}} is still {brief_magnitude(distance)} from a solution"
     )
     return Breakdown(
         Status.STALLED,
-        f"the step fell below tol, but {where}",
-        "A small step is not a solution: try a smaller tol, or another start or method.",
+        f"{_STOPPED[stop]} fell below tol, but {where}",
+        f"A small {stop} is not a solution: try a smaller tol, or another start or method.",
+        _own_fixed_point,
     )
 
 
@@ -95,31 +148,20 @@ def out_of_steps(last_step: str | None, is_progressing: bool, is_exact: bool) ->
 
 
 def leaving(oracle: Oracle, trail: Trail) -> Breakdown:
-    """Divergence, told by what happens to the residual on the way out."""
-    system, has_objective = oracle.locator.system, oracle.model.task.has_objective
+    """Divergence, told by what happens to the objective or the residual on the way out."""
+    system, problem = oracle.locator.system, oracle.problem
+    diverging = "the iterates diverge, and have reached x = {x}"
     if not trail.has_steps(3) or not trail.keeps_direction(3):
         remedy = "Take shorter steps, or start closer to a solution." if oracle.method.is_linear else USE_DEFAULT
-        return Breakdown(Status.DIVERGED, "the iterates diverge, and have reached x = {x}", remedy)
+        return Breakdown(Status.DIVERGED, diverging, remedy)
     with balls.precision(2500):
         before, after = (balls.midpoints(balls.to_balls(x)) for x in (trail.earlier(3), trail.last.x))
+        if problem.has_objective and system.evaluate(after, "value")[0] < system.evaluate(before, "value")[0]:
+            return diagnosis.falling(oracle, after, after - before)
         old, new = (balls.magnitude(balls.midpoints(system.evaluate(x, "residual"))) for x in (before, after))
-        is_falling = has_objective and system.evaluate(after, "value")[0] < system.evaluate(before, "value")[0]
     if new < old - 1e-6 or new == -math.inf:
-        if is_falling and _falls_without_end(system, before, after):
-            return _UNBOUNDED
-        vanishing = "the gradient" if has_objective else "the residual"
-        reason = f"the iterates diverge: they drift off, now at x = {{x}}, while {vanishing} only fades"
-        return Breakdown(Status.DIVERGED, reason, USE_DEFAULT)
-    if is_falling:
-        return _UNBOUNDED
-    return Breakdown(Status.DIVERGED, "the iterates diverge, and have reached x = {x}", USE_DEFAULT)
-
-
-def _falls_without_end(system: System, before: Balls, after: Balls) -> bool:
-    """Whether f drops as much far out along the way as nearer in, as −log x does and exp(−x) does not."""
-    with balls.precision(2500):
-        near, middle, far = (system.evaluate(after + (after - before) * 2**k, "value")[0] for k in (0, 100, 200))
-        return bool(middle - far > (near - middle) / 2 > 0)
+        diverging = f"the iterates diverge: they drift off, now at x = {{x}}, while {problem.nouns.residual} only fades"
+    return Breakdown(Status.DIVERGED, diverging, USE_DEFAULT)
 
 
 def floor_note(log2_error: float) -> str:
@@ -131,5 +173,6 @@ def floor_note(log2_error: float) -> str:
     )
 
 
-def tolerance_note(log2_distance: float) -> str:
-    return f"The last step is below tol, but the error is larger, about {brief_magnitude(log2_distance)}."
+def tolerance_note(stop: str, log2_distance: float) -> str:
+    last = "The last step" if stop == "step" else _STOPPED[stop].capitalize()
+    return f"{last} is below tol, but the error is larger, about {brief_magnitude(log2_distance)}."

@@ -10,13 +10,22 @@ from dataclasses import dataclass
 import numpy as np
 
 _SUPERLINEAR = 1.12
+"""Drops that grow by less than this factor a step may be those of a linear run's first steps."""
 _STEADY = 0.01
+_LEAST_SLOWING = 0.1
+"""A run whose drops shrink like a lower power of the error than this is taken to be settling on a rate."""
+_FLOOR_MARGIN = 16
+"""Within 2¹⁶ of the floor, rounding shows in the third digit of a rate."""
+_LAST_STEPS = (4, 24)
+"""The steps reach the floor before the errors do: by up to 4 steps, and as many as it takes to gain 24 bits."""
 
 
 @dataclass(frozen=True)
 class Convergence:
     order: float | None = None
     rate: float | None = None
+    power: float | None = None
+    """Where the convergence is sublinear, the p with which the error falls like k⁻ᵖ."""
 
 
 def above(logarithms: Sequence[float], floor: float) -> list[float]:
@@ -35,19 +44,23 @@ def _drops(logarithms: Sequence[float]) -> list[float]:
     return [a - b for a, b in itertools.pairwise(logarithms)]
 
 
-def measure(errors: Sequence[float], steps: Sequence[float], floor: float, is_uneven: bool = False) -> Convergence:
+def measure(
+    errors: Sequence[float], steps: Sequence[float], floor: float, is_uneven: bool = False, is_singular: bool = False
+) -> Convergence:
     """What the errors show. The steps settle a rate first, since bisection's halve while its errors jump about.
 
     A method that `is_uneven`, as Brent's is, has an order only if its last steps agree on one.
     """
-    clear_steps = above(steps, floor + 16)
-    errors = above(errors, floor)
-    drops = _drops(errors)
+    clear_steps, errors = above(steps, floor + _FLOOR_MARGIN), above(errors, floor)
+    drops, clear_errors = _drops(errors), above(errors, floor + _FLOOR_MARGIN)
     if len(drops) < 2:
         return Convergence()
-    step_drops, clear_drops = _drops(clear_steps), _drops(above(errors, floor + 16))
-    if len(clear_steps) >= len(errors) - 4 - 24 / max(1e-9, step_drops[-1] if step_drops else 1) and _is_steady(
-        step_drops[-4:]
+    if (slowing := _slowing(clear_errors, is_singular)) is not None:
+        return slowing
+    step_drops, clear_drops = _drops(clear_steps), _drops(clear_errors)
+    if (
+        _is_steady(step_drops[-4:])
+        and len(errors) - len(clear_steps) <= _LAST_STEPS[0] + _LAST_STEPS[1] / step_drops[-1]
     ):
         return _linear(clear_drops[-1] if _is_steady(clear_drops[-4:]) else step_drops[-1])
     if _is_superlinear(drops):
@@ -56,6 +69,37 @@ def measure(errors: Sequence[float], steps: Sequence[float], floor: float, is_un
     if _is_steady(clear_drops[-3:], 0.05):
         return _linear(clear_drops[-1])
     return _fitted(errors)
+
+
+def _slowing(errors: Sequence[float], is_singular: bool) -> Convergence | None:
+    """Where each drop is a power q of the error, the error falls like k^(−1/q), and no rate below 1 is approached.
+
+    That is called sublinear if it holds while the error falls fourfold, or at a singular solution. A run that slows
+    down in that way on less evidence has no order.
+    """
+    # The stretches are even, since an error that alternates may fall unevenly within each pair of steps.
+    stretch = len(errors) // 8 * 2
+    if not stretch:
+        return None
+    marks = [errors[-1 - count * stretch] for count in (3, 2, 1, 0)]
+    drops = _drops(marks)
+    if not drops[0] > drops[1] > drops[2] > 0:
+        return None
+    # With eₖ⁻ᑫ rising by the same amount each step, q is the power at which both pairs of stretches agree.
+    first, second = (_power_of_steady_gain(*pair) for pair in itertools.pairwise(drops))
+    if min(first, second) < _LEAST_SLOWING or abs(first - second) > 0.2 * second:
+        return None
+    return Convergence(1.0, 1.0, 1 / second) if is_singular or errors[0] - errors[-1] >= 2 else Convergence()
+
+
+def _power_of_steady_gain(earlier: float, later: float) -> float:
+    """The q > 0 with 2^(q·earlier) − 1 = 2^(q·earlier)·(2^(q·later) − 1), by bisection."""
+    low, high = 0.0, 64.0
+    for _ in range(40):
+        q = (low + high) / 2
+        gains_more = math.expm1(min(700, q * later * math.log(2))) > -math.expm1(-q * earlier * math.log(2))
+        low, high = (low, q) if gains_more else (q, high)
+    return low
 
 
 def _is_steady(drops: Sequence[float], tolerance: float = _STEADY) -> bool:

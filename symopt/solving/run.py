@@ -5,15 +5,17 @@ from __future__ import annotations
 import functools
 from typing import TYPE_CHECKING, Any
 
+import sympy as sp
+
 from symopt.arithmetic import Arithmetic, Vector, balls
 from symopt.arithmetic.decimals import decimal_text
 from symopt.compiler.model import Model
 from symopt.document import Block, Document, Equation, Paragraph, Presentable
 from symopt.errors import SymoptError
-from symopt.methods import Formula, Method, Status, symbolic
-from symopt.methods.roots import Newton
+from symopt.methods import Method, Status, has_map, symbolic
+from symopt.methods.rule import Rule
 from symopt.problems import Problem, calculus, writing
-from symopt.solving import verdict
+from symopt.solving import replay, verdict
 from symopt.solving.accuracy import Accuracy
 from symopt.solving.loop import Outcome
 from symopt.solving.table import DigitTable
@@ -30,13 +32,19 @@ class Run(Presentable):
     """
 
     def __init__(
-        self, problem: Problem, method: Method, arithmetic: Arithmetic, starts: list[Vector], outcome: Outcome
+        self,
+        problem: Problem,
+        method: Method,
+        arithmetic: Arithmetic,
+        starts: list[Vector],
+        outcome: Outcome,
+        exact_starts: list[tuple[sp.Expr, ...]] | None = None,
     ) -> None:
         self.problem, self.method, self.arithmetic = problem, method, arithmetic
-        self.starts, self.outcome = starts, outcome
+        self.starts, self.outcome, self.exact_starts = starts, outcome, exact_starts
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Run, (self.problem, self.method, self.arithmetic, self.starts, self.outcome)
+        return Run, (self.problem, self.method, self.arithmetic, self.starts, self.outcome, self.exact_starts)
 
     def _shaped(self, vector: Vector) -> Any:
         return vector.item() if self.problem.is_scalar and len(vector) == 1 else vector
@@ -52,6 +60,14 @@ class Run(Presentable):
         return list(map(self._shaped, self.outcome.iterates))
 
     @functools.cached_property
+    def details(self) -> list[dict[str, Any]]:
+        """For each step, the quantities that the method names. The run is repeated for them, so it keeps none."""
+        return self.first_details(self.steps)
+
+    def first_details(self, steps: int) -> list[dict[str, Any]]:
+        return [replay.exported(self, record.details) for record in replay.records(self, steps)[1]]
+
+    @functools.cached_property
     def value(self) -> Any:
         """The objective at `x` (for least squares, the sum of squares), or else the residual there."""
         if self.problem.has_objective:
@@ -62,9 +78,7 @@ class Run(Presentable):
         """One of the model's parts at `x`, right to the run's precision however much cancels."""
         arithmetic, kernel = self.arithmetic, Model.of(self.problem).kernel(part)
         if arithmetic.is_exact:
-            point = arithmetic.vector(
-                [arithmetic.number(entry.numerator, entry.denominator) for entry in self.outcome.x]
-            )
+            point = arithmetic.vector(list(map(arithmetic.imported, self.outcome.x)))
             return arithmetic.export_vector(kernel.on_rationals(point))
         point = balls.to_balls(self.outcome.x)
         # Near a solution a residual loses as many digits as the point has.
@@ -93,7 +107,7 @@ class Run(Presentable):
     @functools.cached_property
     def message(self) -> str:
         text = verdict.converged(self) if self.status is Status.CONVERGED else self.outcome.explanation
-        return verdict.in_own_names(text, self.problem)
+        return verdict.in_own_names(f"{text} {self.method.remark(self.problem)}".rstrip(), self.problem)
 
     @property
     def steps(self) -> int:
@@ -168,8 +182,8 @@ class Run(Presentable):
             return []
         blocks = [] if problem.is_map else writing.derivatives(problem)
         # Putting one step into another is slow for SymPy where there are kinks.
-        is_quick = isinstance(self.method, Newton) or calculus.is_analytic(problem.statement.expressions)
-        if isinstance(self.method, Formula) and not self.method.memory and is_quick:
+        is_smooth = calculus.is_analytic(problem.statement.expressions)
+        if has_map(self.method) and not self.method.memory and (is_smooth or not Rule(problem, self.method).is_nested):
             try:
                 following = symbolic.closed_form(problem, self.method).following[0]
             except SymoptError:

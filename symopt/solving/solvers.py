@@ -15,14 +15,12 @@ from symopt.compiler import constants
 from symopt.compiler.model import Model
 from symopt.errors import SymoptError
 from symopt.methods import Method, Status, catalog, options
-from symopt.methods.auto import Auto
 from symopt.problems import Equations, FixedPointMap, LeastSquares, Objective, Problem, Task, calculus
 from symopt.reading import read_digits, read_number, read_numbers, read_point
 from symopt.solving import doubling
-from symopt.solving.loop import Loop, Outcome, Settings
+from symopt.solving.course import STOPPING_RULES, Settings
+from symopt.solving.loop import Loop, Outcome
 from symopt.solving.run import Run
-
-_EXACT_DEFAULTS = {Task.MINIMIZE: "globalized_newton", Task.LEAST_SQUARES: "gauss_newton"}
 
 _ARGUMENTS = """
 
@@ -33,6 +31,7 @@ _ARGUMENTS = """
         digits: run to this many digits, with `mpmath.mpf` results.
         exact: run in fractions.
         tol: stop once a step's 2-norm is at most this. Left out, the run goes to the full precision.
+        stop: what is compared with `tol`: the "step", the "residual", or the "sum" of their norms.
         max_steps: the step limit. Left out, it follows the precision and the method.
         history: keep every iterate. Without it memory stays flat, and high precision is reached by doubling.
         callback: called with each new iterate. Returning `True` ends the run as `interrupted`.
@@ -50,6 +49,7 @@ class Solver(Protocol):
         digits: int | None = None,
         exact: bool = False,
         tol: Any = None,
+        stop: str = "step",
         max_steps: int | None = None,
         history: bool = True,
         callback: Callable[[Any], Any] | None = None,
@@ -68,6 +68,7 @@ def _solver(kind: type[Problem], default: str, summary: str) -> Solver:
         digits: int | None = None,
         exact: bool = False,
         tol: Any = None,
+        stop: str = "step",
         max_steps: int | None = None,
         history: bool = True,
         callback: Callable[[Any], Any] | None = None,
@@ -83,7 +84,10 @@ def _solver(kind: type[Problem], default: str, summary: str) -> Solver:
             None if max_steps is None else options.whole(0)("max_steps", max_steps),
             options.flag("history", history),
             callback and (lambda x: callback(x.item() if posed.is_scalar else x.copy())),
+            options.one_of(*STOPPING_RULES)("stop", stop),
         )
+        if settings.stop != "step" and tol is None:
+            raise SymoptError("stop says what is compared with tol, so it needs tol= too.")
         return _run(
             posed,
             x0,
@@ -125,8 +129,8 @@ def _run(
             f"A run at N digits or in fractions has at most {limits.MAX_DENSE_VARIABLES:,} variables. Use float64."
         )
     points = _read_starts(x0, problem, method, is_precise)
-    if exact and isinstance(method, Auto):
-        method = catalog.get_method("brent" if len(points) == 2 else _EXACT_DEFAULTS.get(problem.task, "newton"))
+    if exact and (substitute := method.in_fractions(problem, len(points))):
+        method = catalog.get_method(substitute)
     model = Model.of(problem)
     method = method.suited_to(problem)
     if is_precise:
@@ -148,9 +152,21 @@ def _run(
         if is_complex:
             _check_complex(problem, method, len(points))
         arithmetic = Float64(is_complex) if digits is None else Digits(read_digits(digits), is_complex)
+    run = _run_in(arithmetic, problem, method, points, settings)
+    has_left_the_reals = run.status is Status.OUTSIDE_DOMAIN and method.may_turn_complex and not is_complex
+    if has_left_the_reals and not problem.has_objective and calculus.is_analytic(problem.statement.expressions):
+        return _run_in(Digits(run.digits, True) if run.digits else Float64(True), problem, method, points, settings)
+    return run
+
+
+def _run_in(
+    arithmetic: Arithmetic, problem: Problem, method: Method, points: list[tuple[sp.Expr, ...]], settings: Settings
+) -> Run:
     starts = [constants.convert_point(point, arithmetic, "start") for point in points]
-    method, outcome = _first_success(model, method, arithmetic, starts, settings)
-    return Run(problem, method, arithmetic, list(map(arithmetic.export_vector, starts)), outcome)
+    method, outcome = _first_success(Model.of(problem), method, arithmetic, starts, settings)
+    # Only at N digits is a start rounded on its way out, and the steps would then not be repeated exactly.
+    exact_starts = points if arithmetic.digits else None
+    return Run(problem, method, arithmetic, list(map(arithmetic.export_vector, starts)), outcome, exact_starts)
 
 
 def _first_success(
@@ -159,9 +175,10 @@ def _first_success(
     """The method's outcome or, if that is a failure, the first of its fallbacks' that is not."""
 
     def attempt(candidate: Method) -> Outcome:
-        return doubling.attempt(model, candidate, arithmetic, starts, settings) or Loop(
-            model, candidate, arithmetic, settings
-        ).run(starts)
+        return (
+            doubling.attempt(model, candidate, arithmetic, starts, settings)
+            or Loop(model, candidate, arithmetic, settings, starts).run()
+        )
 
     first = attempt(method)
     was_cut_short = first.status is Status.INTERRUPTED or (
@@ -178,17 +195,18 @@ def _first_success(
 def _read_starts(x0: Any, problem: Problem, method: Method, warn: bool) -> list[tuple[sp.Expr, ...]]:
     if (
         len(problem.variables) == 1
-        and 2 in method.starts
+        and max(method.starts) > 1
         and not isinstance(x0, Mapping)
         and not (isinstance(x0, str) and "=" in x0)
     ):
         numbers = read_numbers(x0, "start", warn=warn)
-        if len(numbers) == 2 and numbers[0] == numbers[1]:
-            raise SymoptError(f"The two points of x0 must differ, but both are {numbers[0]}.")
+        if len(numbers) in method.starts and len(set(numbers)) < len(numbers):
+            raise SymoptError(f"The points of x0 must differ, but {max(numbers, key=numbers.count)} is given twice.")
         if len(numbers) in method.starts:
             return [(number,) for number in numbers]
     if 1 not in method.starts:
-        raise SymoptError(f"{method.name} needs a bracket x0=(a, b) across which the sign changes.")
+        holding = "that holds the minimum" if method.descends else "across which the sign changes"
+        raise SymoptError(f"{method.name} needs a bracket x0=(a, b) {holding}.")
     return [read_point(x0, problem.variables, warn=warn)]
 
 
@@ -205,7 +223,9 @@ def _check_complex(problem: Problem, method: Method, starts: int) -> None:
         raise SymoptError(
             "A minimum needs a real objective and a real start. For complex stationary points, solve the gradient."
         )
-    if method.is_real_only or (starts == 2 and isinstance(method, Auto)):
+    if method.is_real_only or method.is_bracketing(starts):
         raise SymoptError("A bracket needs a real equation and real ends.")
+    if method.options.get("line_search"):
+        raise SymoptError("A line search needs a real problem and a real start.")
     if not calculus.is_analytic(problem.statement.expressions):
         raise SymoptError("A complex start needs an analytic formula, with no Abs, Max, Piecewise or the like.")

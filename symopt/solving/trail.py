@@ -27,6 +27,7 @@ class Trail:
         self._arithmetic = arithmetic
         self.last = Visit(start, arithmetic.magnitude(start), math.inf)
         self._visits = deque([self.last], _LENGTH)
+        self.first_size = max(0.0, self.last.size)
         self.unit = min(0.0, self.last.size)
         """log₂ of the size that a solution at zero is measured against: 1, unless every iterate was smaller."""
 

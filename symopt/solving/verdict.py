@@ -15,19 +15,24 @@ if TYPE_CHECKING:
     from symopt.solving.run import Run
 
 _MAX_NAMED = 3
+_SHOWN_DIGITS = 10
+_LAST_PLACES = 5
+"""An iterate within this many bits of the full precision is the limit, for all that the run can say."""
 _KINDS = {
     Kind.MINIMUM: "a minimum",
     Kind.MAXIMUM: "a maximum, not a minimum",
     Kind.SADDLE: "a saddle, not a minimum",
-    Kind.DEGENERATE: "a degenerate stationary point (the Hessian cannot tell its kind, but nothing close by is lower)",
+    Kind.DEGENERATE: "a stationary point whose kind was not settled (no lower point was found close by)",
 }
 
 
 def converged(run: Run) -> str:
     outcome = run.outcome
     steps = f"{run.steps:,} step{'s' * (run.steps != 1)}" if run.steps else "no steps"
-    sentence = f"Converged in {steps} to x = {brief(_destination(run), 10)}, {_what(run)}{_speed(run)}."
-    sentences = [sentence, _why_slow(run), outcome.explanation]
+    own, limit = _destination(run)
+    place = f"x = {own}, {what(run)}" if limit is None else f"x = {own}"
+    sentences = [f"Converged in {steps} to {place}{speed(run)}."]
+    sentences += [f"The limit is {limit}, {what(run)}." if limit else "", _why_slow(run), outcome.explanation]
     if not run.success and not run.method.is_safeguarded:
         sentences.append(
             "This method seeks any stationary point: start elsewhere, or leave out method= to go downhill."
@@ -44,27 +49,39 @@ def in_own_names(message: str, problem: Problem) -> str:
     return re.sub(r"\bx(?= [=≈] )", lambda match: point, message)
 
 
-def _destination(run: Run) -> object:
-    """The last iterate, or with history the limit itself, which reads better where it is 0."""
-    limit = run.accuracy.limit if run.has_history else None
-    return run.outcome.x if limit is None else run.accuracy.finer.export_vector(limit.point)
+def _destination(run: Run) -> tuple[str, str | None]:
+    """The last iterate, and the limit where that reads differently. What is zero to every digit asked for is 0."""
+    own, limit = brief(run.outcome.x, _SHOWN_DIGITS), run.accuracy.limit if run.has_history else None
+    if limit is None:
+        return own, None
+    shown = brief(run.accuracy.finer.export_vector(limit.point), _SHOWN_DIGITS)
+    scale = min(0.0, run.accuracy.log2_errors[0]) if limit.is_origin and run.accuracy.log2_errors else limit.scale
+    is_there = run.accuracy.locator.distance(run.outcome.x, limit) <= scale + _LAST_PLACES - run.arithmetic.bits
+    return (shown, None) if shown == own or (is_there and not run.arithmetic.is_exact) else (own, shown)
 
 
-def _what(run: Run) -> str:
+def what(run: Run) -> str:
+    outcome = run.outcome
     if run.kind is None:
-        return "a fixed point" if run.problem.is_map else "a root" if len(run.outcome.x) == 1 else "a solution"
-    if run.kind is Kind.DEGENERATE and len(run.outcome.x) > DENSE_LIMIT:
+        return f"a {run.problem.nouns.solution}"
+    if run.kind is Kind.DEGENERATE and outcome.is_minimum:
+        return "a minimum, though the Hessian is singular there" if outcome.is_smooth else "a minimum at a kink"
+    if run.kind is Kind.DEGENERATE and len(outcome.x) > DENSE_LIMIT:
         return "a stationary point whose kind the Hessian cannot tell"
-    if run.kind is Kind.DEGENERATE and not run.outcome.is_smooth:
-        return "a kink with nothing lower close by"
+    if run.kind is Kind.DEGENERATE and not outcome.is_smooth:
+        return "a kink at which no lower point was found close by"
+    if run.kind is Kind.SADDLE and not outcome.is_settled:
+        return "a stationary point with lower ones close by, not a minimum"
     if run.kind is Kind.SADDLE and len(run.outcome.x) == 1:
         return f"{'an inflection' if run.outcome.is_smooth else 'a kink or jump'}, not a minimum"
     return _KINDS[run.kind]
 
 
-def _speed(run: Run) -> str:
+def speed(run: Run) -> str:
     if not run.has_history or run.order is None or run.method.is_safeguarded:
         return ""
+    if (power := run.accuracy.convergence.power) is not None:
+        return f", sublinearly: the error falls like k^(-{power:.2g})"
     if run.rate is not None:
         return f", linearly with rate {run.rate:.{3 if run.rate < 0.99 else 6}g}"
     return f", with order {round(run.order) if abs(run.order - round(run.order)) < 0.05 else f'{run.order:.3g}'}"
@@ -72,7 +89,13 @@ def _speed(run: Run) -> str:
 
 def _why_slow(run: Run) -> str:
     method = run.method
-    if not run.has_history or run.rate is None or method.is_linear or method.is_safeguarded or run.outcome.is_regular:
+    if (
+        not run.has_history
+        or run.rate in (None, 1)
+        or method.is_linear
+        or method.is_safeguarded
+        or run.outcome.is_regular
+    ):
         return ""
     multiplicity = run.accuracy.multiplicity()
     if multiplicity is None or not 1.01 < multiplicity < math.inf:

@@ -24,6 +24,23 @@ _MODULES = {
 }
 
 
+_SEARCHING = {
+    "_Backtracking": "GradientDescent",
+    "_SearchingDescent": "SteepestDescent",
+    "_PolakRibiere": "ConjugateGradient",
+}
+"""A method had a second class for when it searched, and is now one class with a line search."""
+
+
+def _searching(name: str) -> type:
+    def new(cls: type) -> object:
+        method: object = object.__new__(class_named(name))
+        vars(method)["is_on_quadratic"] = False
+        return method
+
+    return type(name, (), {"__new__": new})
+
+
 class _StandIn(ModuleType):
     def __getattr__(self, name: str) -> object:
         if name.startswith("__"):
@@ -31,6 +48,8 @@ class _StandIn(ModuleType):
         if self.__name__ == "symopt.methods.defaults" and name != "Auto":
             # The default's strategies were functions, and are now their names.
             return name.removeprefix("_")
+        if name in _SEARCHING:
+            return _searching(_SEARCHING[name])
         try:
             return class_named(name)
         except SymoptError as error:

@@ -34,7 +34,7 @@ def test_decimals_are_right_where_float64_gives_noise():
 
 
 def test_a_long_decimal_keeps_its_zeros():
-    text = words(so.Objective("x^2/2 - x^3/3").derive(x0=2, steps=7))
+    text = words(so.Objective("x^2/2 - x^3/3").derive(x0=2, steps=7, digits=10))
     assert "7 1.000000000 " in text
 
 
@@ -66,7 +66,7 @@ def test_a_line_search_shows_its_length():
     # From (1, 1) along (-4, -2), Armijo's rule with γ = 1/4 rejects 1 and 1/2.
     derivation = so.Objective("x^4 + y^2").derive("gradient_descent", backtracking=True, step=1, x0=(1, 1), steps=1)
     assert list(derivation.iterates[1]) == fractions("0 1/2")
-    assert "τ₀ = 1/4" in words(derivation)
+    assert "α₀ = 1/4" in words(derivation)
 
 
 @pytest.mark.parametrize(

@@ -69,7 +69,7 @@ def test_momentum_is_indexed_as_in_a_textbook():
 
 
 def test_newton_on_the_cubic():
-    derivation = so.Objective(x**2 / 2 - x**3 / 3).derive()
+    derivation = so.Objective(x**2 / 2 - x**3 / 3).derive(full=True)
     assert derivation.map == x**2 / (2 * x - 1)
     assert derivation.determinant == 1 - 2 * x
     assert derivation.fixed_points == [0, 1]
@@ -92,13 +92,13 @@ def test_newton_on_the_cubic():
     ],
 )
 def test_newton_says_where_it_fails(objective, remark):
-    assert remark in words(so.Objective(objective).derive())
+    assert remark in words(so.Objective(objective).derive(full=True))
 
 
 def test_symbols_stay_in_the_map():
     derivation = so.Equations(x**2 - a, x).derive(step=eta)
     assert sp.simplify(derivation.map - (x - eta * (x**2 - a) / (2 * x))) == 0
-    assert "cancelled" in words(so.Objective(x**4).derive(step=eta))
+    assert "cancelled" in words(so.Objective(x**4).derive(step=eta, full=True))
 
 
 def test_a_new_formula_needs_no_entry():
@@ -146,7 +146,7 @@ def test_large_problems_stay_readable(size, method, tmp_path):
 
 
 def test_names_of_the_problem_are_not_reused():
-    text = words(so.Objective("k d^2 + d^4", variables="d").derive())
+    text = words(so.Objective("k d^2 + d^4", variables="d").derive(full=True))
     assert "xₙ₊₁" in text
     assert "m(d')" in text
 

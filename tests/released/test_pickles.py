@@ -20,7 +20,7 @@ RESULTS = MORE["results"] | {
     for name, data in json.loads((STORED / "to_dict.json").read_text()).items()
 }
 OTHERS = MORE["others"] | {name: (STORED / f"{name}.pickle").read_bytes() for name in ("method", "defined")}
-WORDING = {"message", "reason", "summary", "notes", "note", "statement", "cost", "explanation"}
+WORDING = {"message", "reason", "summary", "notes", "note", "statement", "cost", "explanation", "rule"}
 
 
 def assert_keeps(old, new, path):

@@ -20,6 +20,7 @@ DOUBLE_ROOT = (so.solve, "(x - 2)^2 (x + 1)", 2.4, [2])
 SYSTEM = (so.solve, "x^2 + y^3 - 12; x*y + x - 6", [2.3, 1.8], [2, 2])
 QUADRATIC = (so.minimize, "(x - 1)^2/2 + 9(y - 2)^2/2", [10, 3], [1, 2])
 QUARTIC = (so.minimize, "(x - 1)^2 + (x - 1)^3/4 + (x - 1)^4 + (x + y - 3)^2 + (y - 2)^2", [1.5, 2.5], [1, 2])
+COUPLED = (so.minimize, "(x - 1)^2 + (x - 1)(y - 2) + (y - 2)^2", [2, 4], [1, 2])
 MAP = (so.fixed_point, "(x^2 + 6)/5", 1.5, [2])
 RESIDUALS = (so.least_squares, "x^2 - 4; x*y - 6; y - 3", [2.5, 2.5], [2, 3])
 
@@ -67,6 +68,23 @@ CASES = [
     ("conjugate_gradient", QUADRATIC, {}, None, None),
     ("conjugate_gradient", QUARTIC, {}, None, None),
     ("bfgs", QUARTIC, {}, None, None),
+    ("bfgs", QUADRATIC, {"line_search": "exact", "H0": 1}, None, None),
+    ("dfp", QUARTIC, {}, None, None),
+    ("sr1", QUARTIC, {"H0": "1/2 0; 0 1/3"}, None, None),
+    ("lbfgs", QUARTIC, {"pairs": 3}, None, None),
+    ("fletcher_reeves", QUARTIC, {"line_search": "strong_wolfe"}, None, None),
+    ("polak_ribiere", QUARTIC, {"line_search": "wolfe"}, None, None),
+    ("newton", QUARTIC, {"line_search": "armijo"}, 2, None),
+    ("newton", SYSTEM, {"line_search": "wolfe"}, 2, None),
+    ("coordinate_descent", COUPLED, {}, None, None),
+    ("barzilai_borwein", QUARTIC, {}, None, None),
+    ("adagrad", COUPLED, {"step": 1}, None, None),
+    ("adam", COUPLED, {"step": 0.1, "beta1": 0.5, "epsilon": 1}, None, None),
+    ("dogleg", QUARTIC, {"radius": 0.1}, 2, None),
+    ("golden_section", (so.minimize, "x^4/4 + x^2/2 - 10x", (1, 2.7), [2]), {}, 1, 1 / GOLDEN),
+    # The end b = 2.7 stays, so the rate is 1 − f'(2)(b − 2)/f(b).
+    ("regula_falsi", BRACKET, {}, 1, 1 - 13 * 0.7 / 12.383),
+    ("muller", (so.solve, "x^3 + x - 10", (1, 1.5, 2.7), [2]), {}, 1.839, None),
     ("sgd", QUADRATIC, {"step": 0.05}, None, None),
     ("globalized_newton", QUARTIC, {}, 2, None),
     ("cubic_newton", QUARTIC, {}, 2, None),
@@ -113,7 +131,7 @@ def test_many_digits(method, problem, options, order, rate):
 @each_case
 def test_fractions_follow_the_same_path(method, problem, options, order, rate):
     solver, formula, start, _ = problem
-    if method in ("cubic_newton", "trust_region") or (
+    if method in ("cubic_newton", "trust_region", "dogleg", "adagrad", "adam", "golden_section", "muller") or (
         problem is QUARTIC and method in ("steepest_descent", "conjugate_gradient")
     ):
         with pytest.raises(so.SymoptError, match="not rational"):

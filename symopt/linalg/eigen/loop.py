@@ -18,6 +18,7 @@ from symopt.linalg.eigen.algorithms import ALGORITHMS, Setting, Step
 from symopt.linalg.eigen.factorizations import FACTORIZATIONS
 from symopt.linalg.eigen.matrix import Symmetric, scaled
 from symopt.methods import Status
+from symopt.solving.driver import drive
 from symopt.storage import stored
 
 VECTOR_METHODS = ("power", "inverse", "rayleigh", "deflation")
@@ -125,26 +126,34 @@ def _attempt(plan: Plan) -> Outcome:
     with arithmetic.working():
         setting, exponent = plan.setting()
         limit = _step_limit(plan, setting) if plan.max_steps is None else plan.max_steps
-        for count, step in enumerate(ALGORITHMS[plan.method](setting)):
-            stages.append(step.stage)
-            estimates.append(step.estimates)
-            residuals.append(step.residual)
-            recent.append(step)
-            status = Status.CONVERGED if step.is_final else _repetition(setting, recent)
-            if status is not None or count >= limit:
-                break
-        values, vectors = step.pairs()
+
+    def keep(step: Step) -> Status | None:
+        stages.append(step.stage)
+        estimates.append(step.estimates)
+        residuals.append(step.residual)
+        recent.append(step)
+        return Status.CONVERGED if step.is_final else None
+
+    status = drive(
+        ALGORITHMS[plan.method](setting),
+        [keep, lambda step: _repetition(setting, recent)],
+        arithmetic,
+        plan.method,
+        budgets=[lambda: Status.MAX_STEPS if len(stages) > limit else None],
+    )
+    with arithmetic.working():
+        values, vectors = recent[-1].pairs()
         residual = rounded_residual = _residual(setting, values, vectors)
         if plan.digits:
             rounded_residual = _residual(setting, _rounded(values, plan.digits), _rounded(vectors, plan.digits))
     # Rounding errors add up over the steps of a method that works on a copy of the matrix.
-    noise = setting.noise + math.log2(setting.size + count)
+    noise = setting.noise + math.log2(setting.size + len(stages) - 1)
     allowed = noise if setting.log2_tol is None else max(noise, setting.log2_tol + math.log2(plan.count) / 2) + 0.01
     if status is Status.CONVERGED and not residual <= allowed:
         status = Status.STALLED
     return Outcome(
         plan,
-        status or Status.MAX_STEPS,
+        status,
         exponent,
         values,
         vectors,
@@ -179,6 +188,10 @@ def _repetition(setting: Setting, recent: collections.deque[Step]) -> Status | N
     ):
         return None
     magnitude = setting.arithmetic.magnitude
-    if magnitude(np.ravel(abs(last.iterate) - abs(first.iterate))) > setting.noise - 3:
+    # A vector may come back with its sign changed, and so may a column of a matrix. Single entries may not.
+    before, after = (step.iterate.reshape(len(step.iterate), -1).T for step in (first, last))
+    if last.iterate.ndim > 1:
+        before, after = abs(before), abs(after)
+    if min(magnitude(np.ravel(after - before)), magnitude(np.ravel(after + before))) > setting.noise - 3:
         return None
     return Status.STALLED if magnitude(np.ravel(last.iterate - middle.iterate)) <= setting.noise else Status.CYCLE

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 
 from symopt.arithmetic import Scalar, balls, decimals
+from symopt.display import equals
 from symopt.document import Block, Document, Equation, Inline, Math, Paragraph, Presentable, Table, Term, Tex
 from symopt.errors import SymoptError
 from symopt.linalg.eigen.loop import CUBIC_METHODS, VECTOR_METHODS, Plan
 from symopt.linalg.eigen.matrix import scaled
-from symopt.linalg.forms.showing import LARGEST_SHOWN, equals
+from symopt.linalg.forms.notation import LARGEST_SHOWN
 from symopt.methods import Status
 from symopt.solving import digit_marks
 

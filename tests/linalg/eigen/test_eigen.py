@@ -198,7 +198,7 @@ def test_results_print_and_pickle(tmp_path):
 
 
 def test_spectral_clustering_finds_the_disc():
-    example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "spectral_clustering.py"))
+    example = runpy.run_path(str(Path(__file__).parents[3] / "examples" / "spectral_clustering.py"))
     image, disc = example["noisy_disc"]()
     side, _ = example["split"](image)
     assert max((side == disc).mean(), (side != disc).mean()) > 0.98
