@@ -86,6 +86,21 @@ class Numeral:
     correct: int = 0
 
 
+@dataclass(frozen=True)
+class Figures:
+    """One line of a number that is wrapped over several. The first `correct` of its `digits` are to stand out.
+
+    `lead` is the sign and what stands before the digits, and is left blank in a line that `continues` another.
+    """
+
+    lead: str
+    digits: str
+    correct: int
+    continues: bool
+    is_cut: bool = False
+    exponent: int | None = None
+
+
 class Entry(sp.AtomicExpr):  # type: ignore[misc]
     """A numeral within a SymPy matrix, where a `Float` would lose the zeros that end it."""
 
@@ -100,7 +115,7 @@ class Entry(sp.AtomicExpr):  # type: ignore[misc]
         return dataclasses.astuple(self.numeral)
 
 
-Math: TypeAlias = "sp.Basic | sp.MatrixBase | int | Tex | Term | Numeral"
+Math: TypeAlias = "sp.Basic | sp.MatrixBase | int | Tex | Term | Numeral | Figures"
 Inline: TypeAlias = "str | Math"
 
 

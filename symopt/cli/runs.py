@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
+import re
 from typing import Any
 
 import click
@@ -51,18 +53,23 @@ _HELP = {
 }
 
 
-class _WithRows(Presentable):
-    def __init__(self, run: Run, rows: int | None) -> None:
-        self._run, self._rows = run, rows
+@dataclasses.dataclass(frozen=True, repr=False)
+class _Page(Presentable):
+    """A run with its table as the flags ask."""
+
+    run: Run
+    rows: int | None
+    columns: list[str] | None
+    wrap: bool
 
     def document(self) -> Document:
-        return self._run.document(self._rows)
+        return self.run.document(self.rows, self.columns, wrap=self.wrap)
 
     def unabridged(self) -> Document:
-        return self._run.unabridged()
+        return self.run.table(None, self.columns).document()
 
     def to_dict(self) -> dict[str, Any]:
-        return self._run.to_dict()
+        return self.run.to_dict() | ({"table": self.run.table(None, self.columns).to_dict()} if self.columns else {})
 
 
 def _command(task: Task) -> click.Command:
@@ -82,6 +89,8 @@ def _command(task: Task) -> click.Command:
     @click.option(
         "--rows", type=click.IntRange(0), default=30, show_default=True, help="The most rows in the table; 0 for all."
     )
+    @click.option("--columns", metavar="A,B", help="The table's columns, such as value,gradient_norm,step_length,trials.")
+    @click.option("--wrap", is_flag=True, help="Wrap each iterate over as many lines as its correct digits need.")
     @click.option("--certify", is_flag=True, help="Prove that exactly one solution lies close by.")
     @click.option(
         "--orders", is_flag=True, help="Add the measured orders and error constant beside the predicted ones."
@@ -93,6 +102,8 @@ def _command(task: Task) -> click.Command:
         options: dict[str, Any],
         output: Output,
         rows: int,
+        columns: str | None,
+        wrap: bool,
         certify: bool,
         orders: bool,
         plot_kind: str | None,
@@ -106,7 +117,8 @@ def _command(task: Task) -> click.Command:
             extras["orders"] = symopt.measured_order(run)
         if certify and run.status is not Status.INTERRUPTED:
             extras["certificate"] = symopt.certify(run)
-        output.write(Report(_WithRows(run, rows or None), extras), functools.partial(run.plot, plot_kind))
+        page = _Page(run, rows or None, None if columns is None else re.split(r"[,\s]+", columns.strip()), wrap)
+        output.write(Report(page, extras), functools.partial(run.plot, plot_kind))
         return exit_status(run.success, run.status is Status.INTERRUPTED)
 
     return run_solver

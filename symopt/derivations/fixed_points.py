@@ -25,6 +25,7 @@ from symopt.problems.notation import Notation, joined
 from symopt.theory.convergence import error_equation
 from symopt.theory.stationary import equations, given, points, values
 from symopt.theory.stationary.classification import verdict
+from symopt.theory.stationary.region import Region
 from symopt.theory.stationary.values import Place, Point
 
 _HIGHEST_ORDER = 6
@@ -50,10 +51,9 @@ def zeros_of(problem: Problem, expressions: Sequence[sp.Expr]) -> list[Point] | 
     return [
         place.point
         for place in places
-        if given.is_inside(place.variables, place.point, None)
+        if Region(problem, None).contains(place.point)
         and all(place.sign(formula) is not None for formula in problem.formulas)
         and all(place.sign(expression) == 0 for expression in expressions)
-        and all((sign := place.sign(c.lhs)) is not None and type(c)(sign, 0) for c in problem.conditions)
     ]
 
 

@@ -11,9 +11,9 @@ from sympy.core.function import AppliedUndef
 from sympy.core.symbol import Str
 from sympy.matrices.expressions.matexpr import MatrixElement
 
-from symopt.document import Entry, Math, Numeral, Term, Tex
+from symopt.document import Entry, Figures, Math, Numeral, Term, Tex
 from symopt.rendering.formula import BREAK, Binding, Formula, Notation, Piece
-from symopt.rendering.numerals import integer_formula, numeral_formula, numeral_of
+from symopt.rendering.numerals import figures_formula, integer_formula, numeral_formula, numeral_of
 from symopt.rendering.templates import SUPERSCRIPT, outside_brackets, sympy_template, template_binding
 from symopt.rendering.term_order import ordered_factors, ordered_terms
 
@@ -69,6 +69,8 @@ class Composer:
         notation = self.notation
         if isinstance(math, Numeral):
             return numeral_formula(math, notation, self._digit_limit)
+        if isinstance(math, Figures):
+            return figures_formula(math, notation)
         if isinstance(math, int):
             return integer_formula(math, notation, self._digit_limit)
         if isinstance(math, Term):

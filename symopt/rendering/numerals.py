@@ -8,7 +8,7 @@ from decimal import Decimal
 import sympy as sp
 from mpmath.libmp import prec_to_dps, to_str
 
-from symopt.document import Numeral
+from symopt.document import Figures, Numeral
 from symopt.rendering.formula import BREAK, Binding, Formula, Notation, Piece
 
 ELLIPSIS = "…"
@@ -92,6 +92,20 @@ def numeral_formula(numeral: Numeral, notation: Notation, limit: int | None) -> 
         scale = notation.choose(rf" \times 10^{{{spelling.exponent}}}", f"e{spelling.exponent}")
         formula = notation.row([formula, scale], Binding.PRODUCT)
     return notation.negative(formula) if numeral.negative else formula
+
+
+def figures_formula(figures: Figures, notation: Notation) -> Formula:
+    """In groups of ten."""
+    digits, correct, gap = figures.digits, figures.correct, notation.choose(r"\,", " ")
+    groups = []
+    for start in range(0, len(digits), _STRETCH):
+        group, marked = digits[start : start + _STRETCH], max(0, min(_STRETCH, correct - start))
+        stands_out = notation.highlight(group[:marked], opens=not start, closes=correct <= start + _STRETCH)
+        groups.append(stands_out * bool(marked) + group[marked:])
+    lead = notation.choose(rf"\phantom{{{figures.lead}}}", " " * len(figures.lead)) if figures.continues else figures.lead
+    power = figures.exponent
+    scale = "" if power is None else notation.choose(rf" \times 10^{{{power}}}", f"e{power}")
+    return Formula(lead + gap.join(groups) + notation.ellipsis * figures.is_cut + scale)
 
 
 def integer_formula(value: int, notation: Notation, limit: int | None) -> Formula:

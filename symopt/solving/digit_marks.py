@@ -11,9 +11,12 @@ from flint import fmpz
 
 from symopt.arithmetic import balls, decimals
 from symopt.arithmetic.balls import Ball
-from symopt.document import Inline, Math, Numeral, Tex
+from symopt.document import Figures, Inline, Math, Numeral, Tex
 
 FLOAT_DIGITS = 15
+LINE_DIGITS = 40
+"""Of a wrapped number: four groups fit the narrowest page, even in bold."""
+_LEADING_ZEROS = 4
 
 
 def correct_digits(log2_relative_error: float, most: float) -> Any:
@@ -64,6 +67,29 @@ def _agreement(numeral: Numeral, target: Ball, wanted: int) -> int:
         if exponent == numeral.exponent
     )
     return max(shared, default=0)
+
+
+def wrapped(numeral: Numeral, most: int) -> list[Figures]:
+    """The lines of a number, up to the one that holds digit number `most`."""
+    digits, exponent, correct = numeral.digits, numeral.exponent, numeral.correct
+    if -_LEADING_ZEROS <= exponent < 0:
+        lead, skipped, power = "0." + "0" * (-exponent - 1), 0, None
+    else:
+        skipped = exponent + 1 if 0 <= exponent < min(_LEADING_ZEROS, len(digits)) else 1
+        lead, power = digits[:skipped] + "." * (len(digits) > skipped), None if skipped == exponent + 1 else exponent
+    digits, correct, lead = digits[skipped:], correct - skipped, "-" * numeral.negative + lead
+    starts = range(0, max(1, min(len(digits), most - skipped)), LINE_DIGITS)
+    return [
+        Figures(
+            lead,
+            line := digits[start : start + LINE_DIGITS],
+            max(0, min(len(line), correct - start)),
+            continues=bool(start),
+            is_cut=start == starts[-1] and start + LINE_DIGITS < len(digits),
+            exponent=power if start == starts[-1] else None,
+        )
+        for start in starts
+    ]
 
 
 def size_of(log2_size: float) -> Inline:

@@ -131,7 +131,10 @@ def small_step(stop: str, distance: float) -> Breakdown:
     )
 
 
-def out_of_steps(last_step: str | None, is_progressing: bool, is_exact: bool) -> Breakdown:
+def out_of_steps(last_step: str | None, is_progressing: bool, is_exact: bool, *, was_asked: bool) -> Breakdown:
+    if was_asked:
+        reason = "the last iterate is x = {x}" + (f", after a step of length {last_step}" if last_step else "")
+        return Breakdown(Status.MAX_STEPS, reason, "Raise max_steps to go on.")
     reason = "the step limit was reached at x = {x}" + (f", after a step of length {last_step}" if last_step else "")
     if not is_progressing:
         return Breakdown(

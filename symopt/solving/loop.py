@@ -137,7 +137,10 @@ class Loop:
         reason = breakdown.reason.replace("{x}", brief(course.arithmetic.export_vector(course.trail.last.x)))
         is_default_already = course.method.is_safeguarded and breakdown.remedy == endings.USE_DEFAULT
         remedy = "Start elsewhere." if is_default_already else breakdown.remedy
-        return self._outcome(breakdown.status, f"Stopped at step {course.steps}: {reason}. {remedy}".rstrip())
+        is_finished = breakdown.status is Status.MAX_STEPS and course.steps == course.settings.max_steps
+        count = f"{course.steps} step{'s' * (course.steps != 1)}"
+        opening = f"Finished the {count} asked for" if is_finished else f"Stopped at step {course.steps}"
+        return self._outcome(breakdown.status, f"{opening}: {reason}. {remedy}".rstrip())
 
     def _outcome(self, status: Status, explanation: str) -> Outcome:
         course, last = self.course, self.course.trail.last

@@ -66,7 +66,8 @@ class Budget:
             course.method.is_linear or course.steps - course.halved_at <= _RECENT_STEPS
         )
         last_step = brief_magnitude(last.length) if course.steps else None
-        return endings.out_of_steps(last_step, is_progressing, arithmetic.is_exact)
+        was_asked = course.settings.max_steps is not None
+        return endings.out_of_steps(last_step, is_progressing, arithmetic.is_exact, was_asked=was_asked)
 
 
 class _Monitor:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
@@ -18,7 +19,7 @@ from symopt.problems import Problem, calculus, writing
 from symopt.solving import replay, verdict
 from symopt.solving.accuracy import Accuracy
 from symopt.solving.loop import Outcome
-from symopt.solving.table import DigitTable
+from symopt.solving.table import DigitTable, in_full
 from symopt.verification import Kind
 
 if TYPE_CHECKING:
@@ -74,13 +75,13 @@ class Run(Presentable):
             return self.evaluate("value").item()
         return self._shaped(self.evaluate("residual"))
 
-    def evaluate(self, part: str) -> Vector:
-        """One of the model's parts at `x`, right to the run's precision however much cancels."""
-        arithmetic, kernel = self.arithmetic, Model.of(self.problem).kernel(part)
+    def evaluate(self, part: str, x: Vector | None = None) -> Vector:
+        """One of the model's parts at an iterate, by default the last, right to the run's precision."""
+        arithmetic, kernel, x = self.arithmetic, Model.of(self.problem).kernel(part), self.outcome.x if x is None else x
         if arithmetic.is_exact:
-            point = arithmetic.vector(list(map(arithmetic.imported, self.outcome.x)))
+            point = arithmetic.vector(list(map(arithmetic.imported, x)))
             return arithmetic.export_vector(kernel.on_rationals(point))
-        point = balls.to_balls(self.outcome.x)
+        point = balls.to_balls(x)
         # Near a solution a residual loses as many digits as the point has.
         start = arithmetic.bits * (1 if part == "value" else 2) + 128
         (enclosure,) = balls.accurately(
@@ -105,9 +106,13 @@ class Run(Presentable):
         return self.outcome.success
 
     @functools.cached_property
-    def message(self) -> str:
+    def _verdict(self) -> str:
         text = verdict.converged(self) if self.status is Status.CONVERGED else self.outcome.explanation
-        return verdict.in_own_names(f"{text} {self.method.remark(self.problem)}".rstrip(), self.problem)
+        return f"{text} {self.method.remark(self.problem)}".rstrip()
+
+    @functools.cached_property
+    def message(self) -> str:
+        return verdict.in_own_names(self._verdict, self.problem)
 
     @property
     def steps(self) -> int:
@@ -150,9 +155,13 @@ class Run(Presentable):
         """The measured ratio of successive errors, where the order is 1."""
         return self.accuracy.convergence.rate
 
-    def table(self, rows: int | None = 30) -> DigitTable:
-        """The iterates with their correct digits marked. Past `rows` the middle is left out; `None` keeps all."""
-        return DigitTable(self, rows)
+    def table(self, rows: int | None = 30, columns: Sequence[str] | None = None, *, wrap: bool = False) -> DigitTable:
+        """The iterates with their correct digits marked. Past `rows` the middle is left out; `None` keeps all.
+
+        `columns` chooses among value, gradient_norm, step, error, digits, order and the keys of `details`. With `wrap`,
+        each iterate takes as many lines as its correct digits need.
+        """
+        return DigitTable(self, rows, columns, wrap)
 
     def plot(self, kind: str | None = None, *, ax: Axes | None = None) -> Axes:
         """Draw the run: its `path`, its `errors`, its correct `digits`, or the `cobweb` of its map."""
@@ -163,7 +172,7 @@ class Run(Presentable):
     def unabridged(self) -> Document:
         return self.table(None).document()
 
-    def document(self, rows: int | None = 30) -> Document:
+    def document(self, rows: int | None = 30, columns: Sequence[str] | None = None, *, wrap: bool = False) -> Document:
         precision = (
             f"{self.digits:,} digits" if self.digits else "exact fractions" if self.arithmetic.is_exact else "float64"
         )
@@ -171,10 +180,11 @@ class Run(Presentable):
             *writing.statement(self.problem),
             *self._closed_forms(),
             Paragraph(f"Method {self.method!r}, {precision}."),
-            *self.table(rows).document().blocks,
-            Paragraph(self.message),
+            *self.table(rows, columns, wrap=wrap).document().blocks,
+            *([] if wrap else in_full(self)),
+            verdict.typeset(self._verdict, self.problem),
         ]
-        return Document("", blocks)
+        return Document(self.method.title, blocks)
 
     def _closed_forms(self) -> list[Block]:
         problem = self.problem

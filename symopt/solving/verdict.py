@@ -7,7 +7,8 @@ import re
 from typing import TYPE_CHECKING
 
 from symopt.arithmetic.decimals import brief
-from symopt.problems import Problem
+from symopt.document import Inline, Paragraph, Tex
+from symopt.problems import Problem, writing
 from symopt.verification import Kind
 from symopt.verification.system import DENSE_LIMIT
 
@@ -18,6 +19,9 @@ _MAX_NAMED = 3
 _SHOWN_DIGITS = 10
 _LAST_PLACES = 5
 """An iterate within this many bits of the full precision is the limit, for all that the run can say."""
+_NUMBER = r"-?(?:\d+(?:\.\d+)?(?:e-?\d+)?)(?:i|[-+]\d+(?:\.\d+)?(?:e-?\d+)?i)?"
+_POINT = rf"\({_NUMBER}(?:, (?:{_NUMBER}|…))+\)"
+_MATHEMATICS = re.compile(rf"(\bx [=≈] (?:{_POINT}|{_NUMBER})|{_POINT}|\bk\^\({_NUMBER}\)|(?<![\w.])-?[\d.]+e-?\d+\b)")
 _KINDS = {
     Kind.MINIMUM: "a minimum",
     Kind.MAXIMUM: "a maximum, not a minimum",
@@ -47,6 +51,19 @@ def in_own_names(message: str, problem: Problem) -> str:
         return message
     point = names[0] if len(names) == 1 else f"({', '.join(names)})"
     return re.sub(r"\bx(?= [=≈] )", lambda match: point, message)
+
+
+def typeset(message: str, problem: Problem) -> Paragraph:
+    """A message about "x = …" with its points and numbers as mathematics."""
+    point = writing.point(problem.variables) if len(problem.variables) <= _MAX_NAMED else Tex(r"\mathbf{x}", "x")
+    parts: list[Inline] = []
+    for position, part in enumerate(_MATHEMATICS.split(message)):
+        latex = re.sub(r"e(-?\d+)", r" \\times 10^{\1}", part.removeprefix("x"))
+        latex = re.sub(r"\^\((.*)\)", r"^{\1}", latex).replace("≈", r"\approx").replace("…", r"\dots")
+        is_point = part.startswith("x ")
+        math = Tex("#1" + latex, "#1" + part[1:], (point,)) if is_point else Tex(latex, part)
+        parts.append(math if position % 2 else part)
+    return Paragraph(*parts)
 
 
 def _destination(run: Run) -> tuple[str, str | None]:
