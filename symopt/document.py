@@ -97,6 +97,7 @@ class Figures:
     digits: str
     correct: int
     continues: bool
+    is_lead_correct: bool
     is_cut: bool = False
     exponent: int | None = None
 

@@ -89,7 +89,9 @@ def _command(task: Task) -> click.Command:
     @click.option(
         "--rows", type=click.IntRange(0), default=30, show_default=True, help="The most rows in the table; 0 for all."
     )
-    @click.option("--columns", metavar="A,B", help="The table's columns, such as value,gradient_norm,step_length,trials.")
+    @click.option(
+        "--columns", metavar="A,B", help="The table's columns, such as value,gradient_norm,step_length,trials."
+    )
     @click.option("--wrap", is_flag=True, help="Wrap each iterate over as many lines as its correct digits need.")
     @click.option("--certify", is_flag=True, help="Prove that exactly one solution lies close by.")
     @click.option(

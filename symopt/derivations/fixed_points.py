@@ -23,7 +23,7 @@ from symopt.methods import Formula
 from symopt.problems import Objective, Problem, calculus, writing
 from symopt.problems.notation import Notation, joined
 from symopt.theory.convergence import error_equation
-from symopt.theory.stationary import equations, given, points, values
+from symopt.theory.stationary import equations, points, values
 from symopt.theory.stationary.classification import verdict
 from symopt.theory.stationary.region import Region
 from symopt.theory.stationary.values import Place, Point

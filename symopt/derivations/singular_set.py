@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from symopt.algebra import signs
+from symopt.algebra import domain, signs
 from symopt.algebra.polynomials import TooBig
 from symopt.algebra.tidy import tidy
 from symopt.derivations import sizes
@@ -14,7 +14,7 @@ from symopt.derivations.fixed_points import zeros_of
 from symopt.document import Block, Equation, Inline, Paragraph, related
 from symopt.problems import Problem, calculus, writing
 from symopt.problems.notation import Notation, entries, joined
-from symopt.theory.stationary import domain, equations, values
+from symopt.theory.stationary import equations, values
 from symopt.theory.stationary.values import Place, Point
 
 

@@ -97,12 +97,15 @@ def numeral_formula(numeral: Numeral, notation: Notation, limit: int | None) -> 
 def figures_formula(figures: Figures, notation: Notation) -> Formula:
     """In groups of ten."""
     digits, correct, gap = figures.digits, figures.correct, notation.choose(r"\,", " ")
+    blank = notation.choose(rf"\phantom{{{figures.lead}}}", " " * len(figures.lead))
+    is_lead_marked = not figures.continues and figures.is_lead_correct
     groups = []
-    for start in range(0, len(digits), _STRETCH):
+    for start in range(0, max(1, len(digits)), _STRETCH):
         group, marked = digits[start : start + _STRETCH], max(0, min(_STRETCH, correct - start))
-        stands_out = notation.highlight(group[:marked], opens=not start, closes=correct <= start + _STRETCH)
-        groups.append(stands_out * bool(marked) + group[marked:])
-    lead = notation.choose(rf"\phantom{{{figures.lead}}}", " " * len(figures.lead)) if figures.continues else figures.lead
+        right = figures.lead * (is_lead_marked and not start) + group[:marked]
+        stands_out = notation.highlight(right, opens=not start, closes=correct <= start + _STRETCH)
+        groups.append(stands_out * bool(right) + group[marked:])
+    lead = blank if figures.continues else "" if is_lead_marked else figures.lead
     power = figures.exponent
     scale = "" if power is None else notation.choose(rf" \times 10^{{{power}}}", f"e{power}")
     return Formula(lead + gap.join(groups) + notation.ellipsis * figures.is_cut + scale)

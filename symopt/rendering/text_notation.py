@@ -11,8 +11,13 @@ from typing import Literal
 from symopt.rendering.formula import BREAK, Binding, Formula, Notation, Piece
 
 _COLOR, _NO_COLOR = "\x1b[1;32m", "\x1b[0m"
-_GREEK_LETTERS = {unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda"): letter for letter in "αβγδεζηθικλμνξπρστυφχψω"}
-_GREEK_LETTERS |= {name.capitalize(): letter.upper() for name, letter in _GREEK_LETTERS.items() if letter in "γδθλξπσφψω"}
+_GREEK_LETTERS = {
+    unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda"): letter
+    for letter in "αβγδεζηθικλμνξπρστυφχψω"
+}
+_GREEK_LETTERS |= {
+    name.capitalize(): letter.upper() for name, letter in _GREEK_LETTERS.items() if letter in "γδθλξπσφψω"
+}
 _LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉", "_")
 _MARKERS = {"brackets": ("[", "]"), "color": (_COLOR, _NO_COLOR), "none": ("", "")}
 

@@ -85,6 +85,7 @@ def wrapped(numeral: Numeral, most: int) -> list[Figures]:
             line := digits[start : start + LINE_DIGITS],
             max(0, min(len(line), correct - start)),
             continues=bool(start),
+            is_lead_correct=numeral.correct >= max(1, skipped),
             is_cut=start == starts[-1] and start + LINE_DIGITS < len(digits),
             exponent=power if start == starts[-1] else None,
         )

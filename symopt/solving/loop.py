@@ -123,7 +123,13 @@ class Loop:
         if not course.problem.has_objective:
             return outcome
         shape = course.locator.shape(limit)
-        return dataclasses.replace(outcome, kind=shape.kind, is_smooth=shape.is_smooth, is_minimum=shape.is_minimum, is_settled=shape.is_settled)
+        return dataclasses.replace(
+            outcome,
+            kind=shape.kind,
+            is_smooth=shape.is_smooth,
+            is_minimum=shape.is_minimum,
+            is_settled=shape.is_settled,
+        )
 
     def _diagnosed(self, breakdown: Breakdown) -> Breakdown:
         oracle, x = self.course.oracle, self.course.trail.last.x

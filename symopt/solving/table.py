@@ -65,7 +65,9 @@ class DigitTable(Presentable):
             is_steady = last is not None and abs(last - order) <= _ORDER_AGREEMENT * order
             is_meaningful = is_steady and run.method.narrowing is None and (order > 1 or None not in found[2:5])
         highest = 2 * (order or run.method.order or math.inf)
-        return [estimate if is_meaningful and estimate is not None and estimate <= highest else None for estimate in found]
+        return [
+            estimate if is_meaningful and estimate is not None and estimate <= highest else None for estimate in found
+        ]
 
     def _chosen(self) -> Sequence[str]:
         if self._columns is not None:
@@ -81,7 +83,9 @@ class DigitTable(Presentable):
             return [run.evaluate("value" if run.problem.has_objective else "residual", x) for x in points]
         if name == "gradient_norm":
             with balls.precision(64):
-                return [decimals.from_log2(balls.magnitude(balls.to_balls(run.evaluate("residual", x)))) for x in points]
+                return [
+                    decimals.from_log2(balls.magnitude(balls.to_balls(run.evaluate("residual", x)))) for x in points
+                ]
         if name == "step":
             return [run.accuracy.log2_steps[index - 1] if index and run.has_history else None for index in indices]
         if name in _OWN_COLUMNS:
@@ -101,7 +105,9 @@ class DigitTable(Presentable):
         run, chosen = self._run, self._chosen()
         count, most, variables = len(run.outcome.iterates), self._rows, run.problem.variables
         cut = None if most is None or count <= most else most // 2
-        indices = list(range(count)) if most is None or cut is None else [*range(cut), *range(count - most + cut, count)]
+        indices = (
+            list(range(count)) if most is None or cut is None else [*range(cut), *range(count - most + cut, count)]
+        )
         shown = range(len(variables) if len(variables) <= _MAX_COMPONENTS or most is None else _MAX_COMPONENTS - 1)
         has_fractions = run.arithmetic.is_exact and not self._wraps
         has_decimals = not has_fractions or len(variables) == 1
@@ -116,7 +122,9 @@ class DigitTable(Presentable):
                 lines = _lines([variables[i] for i in shown], decimal, is_whole=False)
                 rows += [["" if n else self._step(index), *line, *([] if n else extra)] for n, line in enumerate(lines)]
             else:
-                exact = [sp.Rational.from_coprime_ints(x[i].numerator, x[i].denominator) for i in shown if has_fractions]
+                exact = [
+                    sp.Rational.from_coprime_ints(x[i].numerator, x[i].denominator) for i in shown if has_fractions
+                ]
                 rows.append([self._step(index), *exact, *decimal, *more, *extra])
         names: list[Inline] = [*(variables[i] for i in shown), *["decimal"] * (has_fractions and has_decimals), *more]
         if self._wraps:
@@ -169,7 +177,9 @@ def _cell(name: str, value: Any) -> Inline:
     if name == "digits":
         return value if value < math.inf else "all"
     if name in ("step", "order", "error"):
-        return {"step": digit_marks.size_of, "order": digit_marks.fixed}.get(name, lambda e: decimals.shown(e, 2))(value)
+        return {"step": digit_marks.size_of, "order": digit_marks.fixed}.get(name, lambda e: decimals.shown(e, 2))(
+            value
+        )
     return _short(value)
 
 
@@ -197,7 +207,10 @@ def _parts(number: Math) -> list[Math]:
     """The real and the imaginary part of a complex number's term."""
     if not isinstance(number, Term):
         return [number]
-    real, imaginary = Term.of(number.operands[0]).operands[0], Term.of(Term.of(number.operands[1]).operands[0]).operands[0]
+    real, imaginary = (
+        Term.of(number.operands[0]).operands[0],
+        Term.of(Term.of(number.operands[1]).operands[0]).operands[0],
+    )
     assert isinstance(imaginary, Numeral)
     return [real, dataclasses.replace(imaginary, negative=number.operator == "-")]
 
@@ -228,10 +241,16 @@ def in_full(run: Run) -> list[Block]:
         return []
     if len(variables) * digit_marks.LINE_DIGITS > _MOST_PRINTED_DIGITS // 10:
         return []
-    numbers = [digit_marks.marked(value, target, digits) for value, target in zip(run.outcome.x, limit.point, strict=True)]
+    numbers = [
+        digit_marks.marked(value, target, digits) for value, target in zip(run.outcome.x, limit.point, strict=True)
+    ]
     parts = [part for number in numbers for part in _parts(number)]
     if not any(isinstance(part, Numeral) and len(part.digits) > _DIGITS_IN_ANY_TABLE for part in parts):
         return []
     most = _MOST_PRINTED_DIGITS // len(parts)
-    title = f"the result to {digits:,} digits" if digits <= most else f"the result's first {most:,} digits; JSON and CSV hold all"
+    title = (
+        f"the result to {digits:,} digits"
+        if digits <= most
+        else f"the result's first {most:,} digits; JSON and CSV hold all"
+    )
     return [Table(["", title], _lines(variables, numbers, is_whole=True))]
