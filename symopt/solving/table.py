@@ -176,10 +176,10 @@ def _cell(name: str, value: Any) -> Inline:
         return "" if value is None else len(value)
     if name == "digits":
         return value if value < math.inf else "all"
-    if name in ("step", "order", "error"):
-        return {"step": digit_marks.size_of, "order": digit_marks.fixed}.get(name, lambda e: decimals.shown(e, 2))(
-            value
-        )
+    if name == "error":
+        return decimals.shown(value, 2)
+    if name in ("step", "order"):
+        return digit_marks.size_of(value) if name == "step" else digit_marks.fixed(value)
     return _short(value)
 
 
