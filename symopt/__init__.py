@@ -15,7 +15,7 @@ format1.install()
 _HOMES = {
     "errors": ("SymoptError", "SymoptWarning"),
     "problems": ("Equations", "FixedPointMap", "LeastSquares", "Objective"),
-    "compiler.functions": ("lambdify",),
+    "compiler.lambdify": ("lambdify",),
     "verification": ("Kind",),
     "methods": ("Method", "Status"),
     "methods.catalog": ("get_method",),
@@ -35,7 +35,7 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
-    from symopt.compiler.functions import lambdify
+    from symopt.compiler.lambdify import lambdify
     from symopt.errors import SymoptError, SymoptWarning
     from symopt.linalg.calculus import matrix_gradient, matrix_hessian
     from symopt.linalg.eigen import eigen

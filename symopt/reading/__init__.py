@@ -7,7 +7,7 @@ from symopt.reading.method_text import MethodText, read_method
 from symopt.reading.numbers import read_digits, read_number, read_numbers, read_point
 from symopt.reading.rewriting import exact_decimals
 from symopt.reading.spelling import spelling_key
-from symopt.reading.statement import Statement, read_expression, read_problem
+from symopt.reading.statement import Statement, read_expression, read_problem, read_with_conditions
 from symopt.reading.sums import unrolled, with_values
 from symopt.reading.to_sympy import FunctionAt
 
@@ -25,6 +25,7 @@ __all__ = [
     "read_numbers",
     "read_point",
     "read_problem",
+    "read_with_conditions",
     "spelling_key",
     "unrolled",
     "walk",

@@ -12,7 +12,7 @@ from sympy.logic.boolalg import Boolean
 from symopt.algebra import functions
 from symopt.algebra.expressions import walk
 from symopt.errors import SymoptError
-from symopt.reading.rewriting import is_small
+from symopt.reading.rewriting import is_small, with_real_symbols
 from symopt.reading.sums import SERIES, Counters, assignments, check_size, unrolled, with_values
 from symopt.reading.tree import Node, ungrouped
 from symopt.reading.vocabulary import FORMS, FUNCTIONS
@@ -114,8 +114,13 @@ def _of_call(name: str, arguments: list[sp.Expr]) -> list[Part]:
     given = dict(zip(places, arguments, strict=True))
     return [
         part._replace(arguments=tuple(argument.xreplace(given) for argument in part.arguments))
-        for part in visible_parts([FUNCTIONS[name].build(*places)])
+        for part in _of_shorthand(name, *places)
     ]
+
+
+@functools.lru_cache(maxsize=256)
+def _of_shorthand(name: str, *places: sp.Expr) -> list[Part]:
+    return visible_parts([FUNCTIONS[name].build(*places)])
 
 
 def _entries(nodes: Iterable[Node], values: Mapping[int, Value]) -> Iterator[Node]:
@@ -179,6 +184,7 @@ def _restrictions(part: Part) -> Iterator[tuple[sp.Expr, Signs, sp.Expr | None]]
             yield from _normal(condition.lhs, _ALLOWED[condition.rel_op])
 
 
+@functools.lru_cache(maxsize=1024)
 def _split(expression: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """A number with the sign of the coefficient, and the rest, which is the same for all multiples."""
     coefficient, rest = expression.as_coeff_Mul()
@@ -224,13 +230,14 @@ def hidden(parts: Sequence[Part], expressions: Sequence[sp.Basic]) -> list[Part]
 
 
 def _unmet(needs: dict[_Need, Signs], shown: dict[_Need, Signs]) -> dict[_Need, Signs]:
-    def known(need: _Need) -> Signs:
-        everywhere = _Need(need.expression, sp.true, (), need.exponent)
-        return shown.get(need, _ANY) & shown.get(everywhere, _ANY) & _by_form(need.expression, need.case)
+    def is_met(need: _Need) -> bool:
+        # A constant may be complex, as sqrt(-1) is.
+        if need.expression.is_number and need.expression != 0:
+            return True
+        known = shown.get(need, _ANY) & shown.get(need._replace(case=sp.true, limits=()), _ANY)
+        return known <= needs[need] or known & _by_form(need.expression, need.case) <= needs[need]
 
-    # A constant may be complex, as sqrt(-1) is.
-    open_ones = (need for need in needs if need.expression == 0 or not need.expression.is_number)
-    return {need: needs[need] for need in open_ones if not known(need) <= needs[need]}
+    return {need: signs for need, signs in needs.items() if not is_met(need)}
 
 
 def _by_form(expression: sp.Expr, case: Boolean) -> Signs:
@@ -239,7 +246,7 @@ def _by_form(expression: sp.Expr, case: Boolean) -> Signs:
     if is_small(expression):
         if expression.is_positive:
             return _ALLOWED[">"]
-        if expression.xreplace({s: sp.Dummy(real=True) for s in expression.atoms(sp.Symbol)}).is_nonnegative:
+        if with_real_symbols(expression).is_nonnegative:
             signs = _ALLOWED[">="]
     for test in sp.And.make_args(case):
         if isinstance(test, sp.Rel):

@@ -76,6 +76,10 @@ def substituted(expr: sp.Basic, values: dict[sp.Basic, sp.Basic]) -> sp.Basic:
     return rewritten([expr], lambda node, _: values.get(node) if isinstance(node, sp.Symbol | sp.Idx) else None)[0]
 
 
+def with_real_symbols(expr: sp.Expr) -> sp.Expr:
+    return expr.xreplace({symbol: sp.Dummy(real=True) for symbol in expr.free_symbols if symbol.is_Symbol})
+
+
 def without_floats(exprs: Sequence[sp.Basic], decimals: Decimals) -> list[sp.Basic]:
     return rewritten(exprs, lambda node, _: decimals.from_sympy(node) if isinstance(node, sp.Float) else None)
 

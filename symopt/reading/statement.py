@@ -131,7 +131,17 @@ def _cancelled(
 
 def read_expression(source: object, known: Iterable[object] = (), warn: bool = True) -> sp.Expr:
     """One expression or number, with symbols allowed. Names in text resolve to the known symbols."""
+    return _one_expression(_Reader(list(known)), source, warn)
+
+
+def read_with_conditions(source: object, known: Iterable[object]) -> tuple[sp.Expr, tuple[sp.Rel, ...]]:
+    """One expression, and what its text needs that it no longer shows."""
     reader = _Reader(list(known))
+    expression = _one_expression(reader, source, warn=True)
+    return expression, domain.conditions(domain.hidden(reader.parts({}), [expression]), {})
+
+
+def _one_expression(reader: "_Reader", source: object, warn: bool) -> sp.Expr:
     formulas, _ = reader.read(source)
     if len(formulas) != 1 or formulas[0].right is not None:
         raise SymoptError("Pass one expression here, not an equation or a list.")

@@ -7,7 +7,7 @@ import sympy as sp
 
 from symopt.algebra.functions import FUNCTIONS as TABLE
 from symopt.reading.constant_limits import power
-from symopt.reading.rewriting import is_small
+from symopt.reading.rewriting import is_small, with_real_symbols
 
 
 class Function(NamedTuple):
@@ -30,6 +30,8 @@ def root(radicand: sp.Expr, index: sp.Expr) -> sp.Expr:
     if index.is_odd and index != 1 and not radicand.has(sp.I):
         if radicand.is_Pow and radicand.exp.is_even:
             return power(absolute(radicand.base), radicand.exp / index)
+        if is_small(radicand) and with_real_symbols(radicand).is_nonnegative:
+            return power(radicand, 1 / index)
         return sp.sign(radicand) * power(absolute(radicand), 1 / index)
     return power(radicand, 1 / index)
 

@@ -76,6 +76,10 @@ def test_no_run_succeeds_outside_the_domain(arithmetic):
     assert so.solve("x + tan x = 1 + tan x", 4, "newton", **arithmetic).x == 1
 
 
+def test_lambdify_keeps_the_domain_of_each_text():
+    np.testing.assert_array_equal(so.lambdify("x", ["x^2/x", "x"])(np.array([0.0, 2.0])), [[np.nan, 2], [0, 2]])
+
+
 def test_a_complex_argument_only_avoids_zero():
     f = so.Equations("e^(2 ln z) + sqrt(z - 1)^2").compile()
     points = np.tile([-2 + 0j, 1j, 0j], 100_000)

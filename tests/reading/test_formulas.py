@@ -311,3 +311,9 @@ def test_system(source: object) -> None:
 def test_spellings_of_a_name_agree_across_texts() -> None:
     assert len(read_problem(["x₁ + β", r"x1 - \beta"]).variables) == 2
     assert read_problem([r"\sum_{i=1}^2 x_i", "x_1 - 1"]).variables == (X[1], X[2])
+
+
+def test_an_odd_root_of_what_is_never_negative_has_no_sign():
+    x = sp.Symbol("x")
+    assert read_problem("cbrt(x^4)").expressions == (sp.Abs(x) ** sp.Rational(4, 3),)
+    assert read_problem("cbrt(x^2 + 1)").expressions == (sp.cbrt(x**2 + 1),)

@@ -265,7 +265,8 @@ FUNCTIONS = (
         None,
         uncut=_LEFT_OF_ONE,
         derivative=lambda a, b, c, x: a * b / c * _gauss(a + 1, b + 1, c + 1, x),
-        arb="hypgeom_2f1",
+        # On the cut there is no real value, and Arb takes long to find that out.
+        arb=lambda a, b, c, x: arb.nan() if isinstance(x, arb) and x > 1 else x.hypgeom_2f1(a, b, c),
     ),
     Function(
         "elliptic_k",

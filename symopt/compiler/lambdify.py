@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 import sympy as sp
 
 from symopt.arithmetic import Vector
-from symopt.compiler import linear
+from symopt.compiler import conditions, linear
 from symopt.compiler.broadcast import Caller, unwrapped
 from symopt.compiler.graph import Graph, Node
 from symopt.compiler.kernel import Kernel
 from symopt.compiler.reader import Reader
 from symopt.errors import SymoptError
-from symopt.reading import exact_decimals, read_expression, unrolled, walk
+from symopt.reading import exact_decimals, read_with_conditions, unrolled, walk
 from symopt.storage import stored
 
 Parameter: TypeAlias = "str | sp.Basic | Sequence[Parameter]"
@@ -44,8 +45,8 @@ class Function:
             args = args.replace(",", " ").split()
         self._parameters = list(args) if isinstance(args, (*_SEQUENCES, sp.MatrixBase)) else [args]
         known = [sp.Symbol(leaf) if isinstance(leaf, str) else leaf for leaf in _leaves(self._parameters)]
-        results = _mapped(expr, lambda entry: _read(entry, known))
-        expressions = list(_leaves([results]))
+        results = _mapped(expr, lambda entry: _Result(*_read(entry, known)))
+        expressions = [part for result in _leaves([results]) for part in _leaves([result.formula, result.conditions])]
         if any(isinstance(parameter, sp.IndexedBase) for parameter in known):
             expressions = list(map(unrolled, expressions))
         parts = list(walk(expressions))
@@ -53,12 +54,16 @@ class Function:
         graph = Graph(len(self._paths))
         reader = Reader(graph, dict(zip(self._paths, graph.inputs, strict=True)))
         outputs: list[Node] = []
+        given = {symbol for argument in self._paths for symbol in argument.free_symbols}
 
-        def place(result: sp.Basic) -> _Place:
+        def place(entry: _Result) -> _Place:
+            result = entry.formula
+            testable = (condition for condition in entry.conditions if condition.free_symbols <= given)
+            guard = conditions.guard(graph, reader, testable)
             is_matrix = getattr(result, "is_Matrix", False)
             rows = linear.read_matrix(graph, reader, result) if is_matrix else [[reader.read(result)]]
             start = len(outputs)
-            outputs.extend(node for row in rows for node in row)
+            outputs.extend(graph.add(node, guard) for row in rows for node in row)
             return _Place(slice(start, len(outputs)), tuple(map(int, result.shape)) if is_matrix else ())
 
         self._places = _mapped(results, place)
@@ -82,6 +87,12 @@ class Function:
         columns = [(array if array.shape == shape else np.broadcast_to(array, shape)).reshape(-1) for array in arrays]
         outputs = self._caller(self._kernel, columns, math.prod(shape))
         return _mapped(self._places, lambda place: place.take(outputs, shape))
+
+
+@dataclass(frozen=True)
+class _Result:
+    formula: sp.Basic
+    conditions: tuple[sp.Rel, ...]
 
 
 class _Place:
@@ -109,12 +120,12 @@ def _leaves(nested: Any) -> Iterator[Any]:
             yield entry
 
 
-def _read(entry: sp.Basic | str, known: list[sp.Basic]) -> sp.Basic:
+def _read(entry: sp.Basic | str, known: list[sp.Basic]) -> tuple[sp.Basic, tuple[sp.Rel, ...]]:
     if getattr(entry, "is_Matrix", False):
-        return exact_decimals(entry)
+        return exact_decimals(entry), ()
     if isinstance(entry, sp.Basic) and entry.has(sp.Trace, sp.Determinant, sp.MatrixSymbol):
         entry = entry.replace(lambda part: isinstance(part, sp.MatrixSymbol), lambda part: part.as_explicit()).doit()
-    return read_expression(entry, known)
+    return read_with_conditions(entry, known)
 
 
 def _paths(
