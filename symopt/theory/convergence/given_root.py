@@ -36,8 +36,11 @@ def is_exact_root(problem: Problem, point: sp.Expr) -> bool:
 
 def _require_defined(problem: Problem, root: sp.Expr) -> sp.Expr:
     """A series has no hole where a formula such as (x² − 1)/(x − 1) has one."""
+    at_root = {problem.variables[0]: root}
+    if any(formula.xreplace(at_root).has(sp.nan, sp.zoo) for formula in problem.formulas):
+        raise SymoptError(f"{plain(root)} is outside the domain: the formula is undefined there.")
     for condition in problem.conditions:
-        side = condition.lhs.xreplace({problem.variables[0]: root})
+        side = condition.lhs.xreplace(at_root)
         if (side.is_extended_real or isinstance(condition, sp.Ne)) and type(condition)(side.expand(), 0) is sp.false:
             raise SymoptError(f"{plain(root)} is outside the domain, which needs {plain(condition)}.")
     return root

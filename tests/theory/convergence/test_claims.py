@@ -55,6 +55,12 @@ def test_a_verdict_leaves_room_for_the_special_case(arguments, options, claim):
     assert claim in words(so.error_equation(*arguments, **options))
 
 
+@pytest.mark.parametrize(("problem", "root"), [("(x^2-1)/(x-1) - 2", 1), ("x + sqrt(x-3) = 1 + sqrt(x-3)", 1)])
+def test_a_point_outside_the_domain_is_no_root(problem, root):
+    with pytest.raises(so.SymoptError, match="outside the domain"):
+        so.error_equation("newton", problem, root)
+
+
 def king(f, d, x, beta):
     y = x - f(x) / d(x)
     return y - f(y) / d(x) * (f(x) + beta * f(y)) / (f(x) + (beta - 2) * f(y))
