@@ -120,7 +120,13 @@ def guarantee(
 
 @flags.command()
 @flags.given()
-@flags.start
+@click.option(
+    "--x0",
+    required=True,
+    multiple=True,
+    metavar="START",
+    help="The start. Give one for each formula to take them apart.",
+)
 @click.option(
     "--methods",
     "--method",
@@ -134,12 +140,21 @@ def guarantee(
 @flags.digits
 @flags.exact
 @flags.tol
+@click.option(
+    "--stop", type=click.Choice(("step", "residual", "sum")), default="step", help="What is compared with --tol."
+)
 @flags.max_steps
+@click.option(
+    "--columns", metavar="NAMES", help="Print a paper's table, of such as errors,residuals,steps,coc,acoc,time."
+)
+@click.option("--iterations", type=int, metavar="N", help="Of how many first iterations that table shows errors.")
+@click.option("--short", is_flag=True, help="In that table, write 1.92e-4 as 1.92(-4).")
 @click.option("--side-by-side", is_flag=True, help="Add the iterates of all the methods in one table.")
 @flags.output(can_plot=True)
 @flags.plot_kind("errors", "digits", "path")
 def compare(
     given: flags.Given,
+    x0: tuple[str, ...],
     methods: tuple[str, ...],
     options: dict[str, Any],
     side_by_side: bool,
@@ -147,14 +162,25 @@ def compare(
     plot_kind: str | None,
     **keywords: Any,
 ) -> int:
-    """Run several methods from one start, and tabulate them.
+    """Run several methods on one function or on several, and tabulate them.
 
     \b
-    Example:
+    Examples:
       symopt compare "sin x = exp(-x)" --x0 0.1 --methods newton,halley,ostrowski --digits 400 --tol 1e-100
+      symopt compare "x^3 - 10" "cos x - x" --x0 2 --x0 1 --methods newton,king --digits 300 --short
     """
     listed = [name for text in methods for name in ([text] if "(" in text else text.replace(",", " ").split())]
-    study = symopt.compare(given.source, methods=listed, **given.naming, **keywords, **options)
+    problem: object = given.source
+    if len(x0) > 1:
+        lines = str(given.source).splitlines() if not isinstance(given.source, list) else given.source
+        formulas = [line for line in lines if line.strip()]
+        if len(formulas) != len(x0):
+            raise SymoptError(
+                f"--x0 is given {len(x0)} times, and there must be as many formulas, not {len(formulas)}. "
+                "Put commas between the values of one start."
+            )
+        problem = list(zip(formulas, x0, strict=True))
+    study = symopt.compare(problem, x0[0] if len(x0) == 1 else None, listed, **given.naming, **keywords, **options)
     extras: dict[str, Presentable] = {"side_by_side": study.side_by_side()} if side_by_side else {}
     output.write(Report(study, extras), functools.partial(study.plot, plot_kind))
     return exit_status(study.success, study.interrupted)

@@ -140,6 +140,7 @@ def sweep(
     task: str | None = None,
     exact: bool = False,
     tol: Any = None,
+    stop: str = "step",
     max_steps: int | None = None,
     history: bool = True,
     variables: Any = None,
@@ -161,7 +162,7 @@ def sweep(
         )
     labelled = label_methods([None] if methods is None else methods, method_options)
     precisions = [None if count is None else read_digits(count) for count in _axis(digits, "digits")]
-    settings = {"exact": exact, "tol": tol, "max_steps": max_steps, "history": history}
+    settings = {"exact": exact, "tol": tol, "stop": stop, "max_steps": max_steps, "history": history}
     combinations = _combinations(params)
     problems: list[Problem | Failure] = []
     for values in combinations:

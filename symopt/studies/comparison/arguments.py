@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import itertools
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any, TypeGuard
 
 from symopt.errors import SymoptError
@@ -65,6 +65,39 @@ def _with_shared(
         for k, method in ({k: m for k, m in unset.items() if m.options[name] is None} or unset).items():
             methods[k] = _method((method, {name: value}))
     return methods
+
+
+def labelled_functions(
+    problem: object, x0: object, variables: object, params: object
+) -> dict[str, tuple[object, object]] | None:
+    """Each function with its start, if there are several to be taken one by one; `None` for a single problem."""
+    if isinstance(problem, Mapping):
+        given = {str(label): entry for label, entry in problem.items()}
+    elif isinstance(problem, list | tuple) and (x0 is None or _are_separate(problem, x0, variables, params)):
+        given = {f"f{number}": entry for number, entry in enumerate(problem, 1)}
+    else:
+        return None
+    if not given:
+        raise SymoptError("The list of functions is empty.")
+    if x0 is None:
+        if not all(isinstance(entry, list | tuple) and len(entry) == 2 for entry in given.values()):
+            raise SymoptError("compare needs a start x0, or each function as a (problem, start) pair.")
+        return {label: (source, start) for label, (source, start) in given.items()}
+    if any(isinstance(entry, tuple) for entry in given.values()):
+        raise SymoptError("These functions have their starts already. Leave out x0, and pass methods= by keyword.")
+    starts = [x0.get(label) for label in given] if isinstance(x0, Mapping) else x0
+    if not isinstance(starts, list | tuple) or len(starts) != len(given) or any(start is None for start in starts):
+        raise SymoptError(f"x0 must hold one start for each of the functions {', '.join(given)}.")
+    return {label: (source, start) for (label, source), start in zip(given.items(), starts, strict=True)}
+
+
+def _are_separate(sources: Sequence[object], x0: object, variables: object, params: object) -> bool:
+    """A list is one system, unless it holds pairs or problems, or has a start for each formula in a single variable."""
+    if any(isinstance(source, tuple | Problem) for source in sources):
+        return True
+    if not isinstance(x0, list | tuple) or not 1 < len(x0) == len(sources):
+        return False
+    return len(Equations(sources, variables, params).variables) == 1
 
 
 def pose_for(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import math
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -21,6 +22,8 @@ from symopt.solving.solvers import SOLVERS
 from symopt.storage import stored
 
 _SIZE_DIGITS = 5
+_TIMINGS = 3
+"""The least of these counts, since the first pays for compiling."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,23 @@ class Job:
         except Exception as error:
             return Cell(self, Failure.of(error))
 
+    def seconds(self, run: Run) -> float:
+        """The time that a run's steps take when it is made again, without the checks of its verdict."""
+        settings = {"exact": self.settings["exact"], "tol": 0, "max_steps": run.steps}
+        solver, stamps, times = SOLVERS[run.problem.task], [], []
+        for _ in range(_TIMINGS):
+            stamps.append(start := time.perf_counter())
+            solver(
+                run.problem,
+                self.start,
+                run.method,
+                digits=self.digits,
+                callback=lambda x: stamps.append(time.perf_counter()),
+                **settings,
+            )
+            times.append(stamps[-1] - start)
+        return min(times)
+
     @staticmethod
     def run_all(jobs: Sequence[Job], label: str) -> list[Cell]:
         """One after another, up to an interruption."""
@@ -115,6 +135,16 @@ class Cell:
         if isinstance(self.run, Run) and isinstance(job.problem, Problem):
             self.run.problem = job.problem
         return dataclasses.replace(self, job=job)
+
+    @staticmethod
+    def all_timed(cells: Sequence[Cell]) -> list[Cell]:
+        """With the measure "time"."""
+        return [
+            dataclasses.replace(cell, measures=cell.measures | {"time": cell.job.seconds(cell.run)})
+            if isinstance(cell.run, Run) and cell.run.steps and cell.run.status is not Status.INTERRUPTED
+            else cell
+            for cell in cells
+        ]
 
     @property
     def verdict(self) -> str:

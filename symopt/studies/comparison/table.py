@@ -1,24 +1,19 @@
-"""Several methods on one problem, as papers print them."""
+"""Several methods on one problem."""
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import math
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from symopt.arithmetic import balls, decimals
-from symopt.compiler import constants
-from symopt.document import Block, Document, Inline, Paragraph, Table
+from symopt.document import Block, Document, Inline, Math, Paragraph, Table
 from symopt.errors import SymoptError
-from symopt.methods import Method, Status
-from symopt.problems import Problem, writing
-from symopt.reading import read_digits, read_number, read_numbers
+from symopt.methods import Status
+from symopt.problems import writing
 from symopt.solving import Run, digit_marks
-from symopt.studies.comparison.arguments import label_methods, pose_for
-from symopt.studies.comparison.jobs import Cell, Failure, Job, Study, raise_if_all_refused
+from symopt.studies.comparison.jobs import Failure, Study
 from symopt.studies.comparison.side_by_side import SideBySide
 from symopt.theory.convergence import efficiency_index
 from symopt.verification import Limit
@@ -45,7 +40,7 @@ class Comparison(Study):
     @property
     def made(self) -> dict[str, Run]:
         """The runs by label, without those that raised an error."""
-        return {cell.job.label: cell.run for cell in self.cells if isinstance(cell.run, Run)}
+        return {label: run for label, run in zip(self.labels, self.runs, strict=True) if isinstance(run, Run)}
 
     @functools.cached_property
     def efficiency_indices(self) -> list[float | None]:
@@ -101,23 +96,26 @@ class Comparison(Study):
             sentences.append(f"The residual of {whose} is set by the working precision, not by the method.")
         return [Paragraph(" ".join(sentences))] if sentences else []
 
-    def _limits(self) -> list[Block]:
-        """Where the runs ended: a method that found another solution is not in the same race."""
+    def limits(self) -> list[tuple[Math, list[str]]]:
+        """Where the runs lead, each with its labels: a method that found another solution is not in the same race."""
         groups: list[tuple[Limit, list[str]]] = []
         for label, run in self.made.items():
-            if run.status is Status.CONVERGED and (limit := run.accuracy.limit) is not None:
+            if (limit := run.accuracy.limit) is not None:
                 with balls.precision(256):
                     same = [labels for known, labels in groups if _coincide(known, limit)]
                 if same:
                     same[0].append(label)
                 else:
                     groups.append((limit, [label]))
-        blocks: list[Block] = []
-        for limit, labels in groups:
-            entries = [decimals.shown(balls.to_mpmath(entry, 96), 12) for entry in balls.midpoints(limit.point)]
-            subject = f"The limit of {', '.join(labels)}" if len(groups) > 1 else "The limit"
-            blocks.append(Paragraph(f"{subject} is ", writing.point(entries), "."))
-        return blocks
+        return [
+            (writing.point([decimals.shown(balls.to_mpmath(x, 96), 12) for x in balls.midpoints(limit.point)]), labels)
+            for limit, labels in groups
+        ]
+
+    def _limits(self) -> list[Block]:
+        limits = self.limits()
+        whose = ("" if len(labels) == len(self.cells) else f" of {', '.join(labels)}" for _, labels in limits)
+        return [Paragraph(f"The limit{of} is ", point, ".") for of, (point, _) in zip(whose, limits, strict=True)]
 
     def to_dict(self) -> dict[str, Any]:
         data = super().to_dict()
@@ -136,67 +134,3 @@ def _ends_at_floor(run: Run) -> bool:
 def _coincide(first: Limit, second: Limit) -> bool:
     apart = balls.magnitude(first.point - second.point)
     return apart <= max(first.error + 4, second.error + 4, first.scale - 60)
-
-
-def compare(
-    problem: Any,
-    x0: Any,
-    methods: Any,
-    *,
-    task: str | None = None,
-    digits: int | None = None,
-    exact: bool = False,
-    tol: Any = None,
-    max_steps: int | None = None,
-    variables: Any = None,
-    params: Any = None,
-    **method_options: Any,
-) -> Comparison:
-    """Run several methods from one start. One that fails, even with an exception, loses no other.
-
-    Args:
-        problem: a problem, whose class sets the task. A bare formula stands for equations, unless the methods call for
-            another task, as those for minimizing do.
-        x0: the start. Given two points in one variable, a method that takes one starts halfway between them.
-        methods: names, method objects, formulas as text or `(method, options)` pairs; or a mapping from labels to them.
-        task: "solve", "minimize", "fixed_point" or "least_squares".
-        **method_options: for the methods that have no value for them, or else for all that take them.
-    """
-    labelled = label_methods(methods, method_options)
-    posed = pose_for(problem, labelled, task, variables, params)
-    precision = None if digits is None else read_digits(digits)
-    settings = {"exact": exact, "tol": tol, "max_steps": max_steps}
-    starts = _starts(posed, x0, labelled)
-    jobs = [Job(posed, starts[label], label, method, {}, precision, settings) for label, method in labelled.items()]
-    cells = Job.run_all(jobs, "compare")
-    raise_if_all_refused([cell.run for cell in cells])
-    return Comparison(posed, cells, len(jobs), _setting(cells))
-
-
-def _starts(problem: Problem, x0: Any, methods: Mapping[str, Method | Failure | None]) -> dict[str, Any]:
-    single = [label for label, method in methods.items() if isinstance(method, Method) and 2 not in method.starts]
-    starts = dict.fromkeys(methods, x0)
-    if len(problem.variables) == 1 and len(single) < len(methods):
-        with contextlib.suppress(SymoptError):
-            if len(ends := read_numbers(x0, "start", warn=False)) == 2:
-                starts |= dict.fromkeys(single, sum(ends) / 2)
-    return starts
-
-
-def _setting(cells: Sequence[Cell]) -> tuple[str, ...]:
-    """The task, the start, the precision and the tolerance, in a sentence."""
-    runs = [cell.run for cell in cells if isinstance(cell.run, Run)]
-    if not runs:
-        return ()
-    run, tol = runs[0], cells[0].job.settings["tol"]
-    starts = dict.fromkeys(" and ".join(decimals.brief(x, 12) for x in run.starts) for run in runs)
-    where = ", or for a method that takes one point from ".join(sorted(starts, key=lambda text: " and " not in text))
-    arithmetic = f"{run.digits:,} digits" if run.digits else "exact fractions" if run.arithmetic.is_exact else "float64"
-    stop = "" if tol is None else f", until a step is at most {decimals.decimal_text(_as_number(tol), 6)}"
-    doing = "Minimizing" if run.problem.has_objective else "Solving"
-    return (f"{doing} from {where}, in {arithmetic}{stop}.",)
-
-
-def _as_number(tol: Any) -> Any:
-    with balls.precision(96):
-        return constants.enclosure(read_number(tol, "tol", warn=False))()
