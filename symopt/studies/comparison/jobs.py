@@ -10,6 +10,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import mpmath
+
 from symopt import rendering
 from symopt.arithmetic import Float64, balls, decimals
 from symopt.document import Block, Inline, Paragraph, Presentable
@@ -56,10 +58,10 @@ class Job:
     """One run to be made. A method of `None` is the solver's default."""
 
     problem: Problem | Failure
-    start: Any
+    start: object
     label: str
     method: Method | Failure | None
-    params: dict[str, Any]
+    params: dict[str, object]
     digits: int | None
     settings: dict[str, Any]
 
@@ -107,7 +109,7 @@ class Job:
 
 
 def _measures(run: Run) -> dict[str, Any]:
-    def size(log2: float) -> Any:
+    def size(log2: float) -> float | mpmath.mpf | None:
         if not log2 < math.inf:
             return None
         with balls.precision(96):

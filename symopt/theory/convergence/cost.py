@@ -5,7 +5,6 @@ from __future__ import annotations
 import sympy as sp
 
 from symopt.methods import Calculus, Method, has_map
-from symopt.methods.catalog import GradientDescent
 
 
 class _Counter(Calculus):
@@ -22,8 +21,6 @@ def evaluations_per_step(method: Method) -> int | None:
     """The values of f and of its derivatives that are new in each step; `None` where a search decides how many."""
     if not has_map(method):
         return 1 if method.cost == "f" else None
-    if isinstance(method, GradientDescent) and (method.backtracking or method.step is None):
-        return None
     counter, x = _Counter(), sp.Dummy()
     missing = {name: sp.Dummy() for name in ("step", "momentum") if method.options.get(name, 0) is None}
     formula = method.with_options(**missing).mapped(lambda name, value: sp.Dummy() if value.is_Matrix else value)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import operator
 from collections.abc import Callable
-from typing import Any
 
 import sympy as sp
 
@@ -25,7 +24,7 @@ class Expander:
             self._known[expression] = self._expand(expression)
         return self._known[expression]
 
-    def _expand(self, expression: Any) -> Series:
+    def _expand(self, expression: sp.Expr) -> Series:
         field = self._field
         if not expression.has(self._variable):
             return Series.polynomial(field, field.read(expression))
@@ -55,7 +54,7 @@ class Expander:
             raise NotSmooth(type(owner).__name__ if owner.is_Function else "a condition")
         return self._field.sign(series[power])
 
-    def _holds(self, condition: Any) -> bool:
+    def _holds(self, condition: sp.Basic) -> bool:
         if isinstance(condition, sp.And | sp.Or):
             return (all if isinstance(condition, sp.And) else any)(map(self._holds, condition.args))
         if condition in (sp.true, sp.false) or isinstance(condition, sp.Eq | sp.Ne):
@@ -82,7 +81,7 @@ class Expander:
         result: Series = self._integral(first, lambda: exponent * result * unit.derivative() / unit)
         return result.shifted(int(power * exponent))
 
-    def _function(self, expression: Any) -> Series:
+    def _function(self, expression: sp.Expr) -> Series:
         name = type(expression).__name__
         varying = [index for index, argument in enumerate(expression.args) if argument.has(self._variable)]
         arguments = [self(expression.args[index]) for index in varying]
