@@ -33,7 +33,7 @@ def snapped(value):
 UNARY = {
     "sin({})": mp.sin,
     "atan({})": mp.atan,
-    "(exp({}) - 1)": mp.expm1,
+    "(exp(atan({})) - 1)": lambda u: mp.expm1(mp.atan(u)),
     "abs({})": abs,
     "max({}, 0)": lambda u: max(u, mp.mpf(0)),
     "sqrt({})": real(mp.sqrt),
