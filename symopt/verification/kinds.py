@@ -23,6 +23,8 @@ _ROUNDING_BITS = 64
 """What the evaluation of a long formula may lose."""
 _NEAREST = 24
 """A lower point is best 2⁻²⁴ of the point's size away: close, but far enough for float64 to tell the two apart."""
+_CUSP_NEAREST = 4
+"""Close to the point a cusp is too narrow for a method to follow, so a run is put further down it."""
 _HALVINGS = (*range(_NEAREST, 1, -2), 32, 48, 64, 128, 256)
 """The parameters 2⁻ᵏ at which a path is tried."""
 
@@ -66,7 +68,7 @@ def shape_at(system: System, limit: Limit, bits: int) -> Shape:
         descent = _Descent(system, limit, bits)
         # Plain values are the last resort, where the formula is too long for a series or has none.
         lower = (
-            descent.along(found.paths[-1])
+            descent.along(found.paths[-1], _NEAREST if -1 in valley.steep_paths else _CUSP_NEAREST)
             if -1 in found.paths
             else descent.lowest(valley.probes(balls.power_of_two(limit.scale - _NEAREST)))
         )
@@ -104,12 +106,13 @@ class _Descent:
                 lowest, level = rounded, value
         return lowest
 
-    def along(self, path: Path) -> Balls | None:
+    def along(self, path: Path, nearest: int) -> Balls | None:
+        """The first lower point at least 2^−nearest of the limit's size away, or else one that is nearer."""
         limit, too_near = self._limit, None
         for halvings in _HALVINGS:
             lower = self.lowest(path(side * balls.power_of_two(limit.scale - halvings)) for side in (1, -1))
             if lower is not None and (distance := difference(lower, limit.point)) < limit.scale - 1:
-                if distance >= limit.scale - _NEAREST - 2:
+                if distance >= limit.scale - nearest - 2:
                     return lower
                 too_near = lower if too_near is None or halvings < _NEAREST else too_near
         return too_near

@@ -77,6 +77,11 @@ def test_the_default_goes_on_down_the_cusp():
     assert run.kind == "minimum" and (run.x[0], run.x[1] ** 2) == pytest.approx((-81 / 1280, 27 / 320))
 
 
+def test_the_cusp_is_followed_far_from_the_origin_and_beside_a_steep_direction():
+    run = so.minimize("(x - pi)^4 + (x - pi)^3 (y - 3)^2 + (y - 3)^10 + z^2", (4, 3, 1))
+    assert run.kind == "minimum" and (run.x[1] - 3) ** 2 == pytest.approx(27 / 320)
+
+
 @pytest.mark.parametrize(
     ("objective", "point", "is_minimum"),
     [
