@@ -10,7 +10,6 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from symopt.arithmetic import balls
-from symopt.compiler import ball_functions
 from symopt.compiler.model import Model
 from symopt.problems import Objective, calculus
 from symopt.theory.stationary.classification import is_smooth, refined
@@ -191,9 +190,3 @@ class _Proof:
 
 def _box(low: Array, high: Array) -> boxes.Box:
     return boxes.Box(list(zip(balls.to_balls(low.tolist()), balls.to_balls(high.tolist()), strict=True)))
-
-
-def is_rigorous(model: Model) -> bool:
-    """Whether every function in the derivatives has true enclosures."""
-    instructions = model.kernel("residual", "jacobian", "value").tape.body.instructions
-    return all(ball_functions.is_rigorous(instruction[0]) for instruction in instructions)
