@@ -26,8 +26,8 @@ from symopt.verification.exact_points import is_exactly_zero
 from symopt.verification.ranges import holds_zero
 
 _MAX_SIZE = 400
-_MAX_TESTS = 40
-"""Of one side. Each derivative takes one, and so does each factor of it."""
+_WORK = 600
+"""The sizes of all the pieces whose signs are sought on one side. Derivatives that swell use it up at once."""
 _STEPS = (sp.sign, sp.Heaviside, sp.floor, sp.ceiling)
 
 
@@ -120,7 +120,7 @@ class _Side(_Place):
 
     def __init__(self, at: _Point, end: Ball) -> None:
         super().__init__(at.variable)
-        self._at, self._end, self._budget = at, end, Budget(_MAX_TESTS)
+        self._at, self._end, self._budget = at, end, Budget(_WORK)
         self._span = (min(constant(at.point).lower(), end), max(constant(at.point).upper(), end))
 
     def _curve(self, expression: sp.Expr) -> Curve:
@@ -164,13 +164,16 @@ class _Side(_Place):
         value = self._curve(piece)(self._end)
         if not (value > 0 or value < 0):
             raise _Unknown
-        for factor, _ in factors_of(piece, self.variable):
-            self._budget.spend(1)
-            if holds_zero(self._curve(factor).values_on(*self._span)) and (
+        self._budget.spend(size(piece))
+        for factor, _ in factors_of(piece, self.variable) if self._may_vanish(piece) else ():
+            if self._may_vanish(factor) and (
                 self._limit(factor) != 0 or not self.sign(calculus.partials(factor, [self.variable])[0])
             ):
                 raise _Unknown
         return 1 if value > 0 else -1
+
+    def _may_vanish(self, piece: sp.Expr) -> bool:
+        return holds_zero(self._curve(piece).values_on(*self._span))
 
     def _limit(self, piece: sp.Expr) -> sp.Expr:
         """A piece is made of continuous functions, so its limit is its value if it has one."""
