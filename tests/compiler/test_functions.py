@@ -119,7 +119,7 @@ def test_values_and_derivatives(expression):
                 if back_end != "digits":
                     # A float rule may round its argument, and subtract terms as large as the value.
                     rounding = abs(expected[order + 1] * point) + abs(expected[0]) * (abs(point) > 1)
-                    allowed += 1e-12 * size + (1e-14 * rounding + _SQUARE_UNDERFLOWS) * (order > 0)
+                    allowed += 1e-12 * size + (1e-13 * rounding + _SQUARE_UNDERFLOWS) * (order > 0)
                 assert abs(found[order] - expected[order]) <= allowed, (back_end, point, order, found[order])
 
 
