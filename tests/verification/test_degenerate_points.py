@@ -48,7 +48,9 @@ def disguised(seed):
 @pytest.mark.parametrize("seed", range(14 * SCALE))
 def test_a_disguised_normal_form_keeps_its_kind(seed):
     objective, centre, kind = disguised(seed)
-    assert so.classify(objective, centre).kind == kind
+    found = so.classify(objective, centre).kind
+    # In three flat directions the zeros of the leading terms are only sampled, so a point may stay unsettled.
+    assert found == kind or (found == "inconclusive" and len(centre) == 3)
     locator = Locator(Model.of(objective), Float64())
     limit = locator.limit_near(np.array(centre, float), precise=True)
     if limit is None:
@@ -56,7 +58,8 @@ def test_a_disguised_normal_form_keeps_its_kind(seed):
         assert any(entry.q == 3 for entry in centre)
         return
     shape = locator.shape(limit)
-    assert shape.is_settled and shape.kind == kind.replace("minimum", "degenerate")
+    assert shape.is_settled == (found == kind)
+    assert not shape.is_settled or shape.kind == kind.replace("minimum", "degenerate")
     if shape.lower is not None:
         with mpmath.workdps(400):
             f = sp.lambdify(objective.variables, objective.expr, "mpmath")

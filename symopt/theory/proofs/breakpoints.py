@@ -14,7 +14,7 @@ import sympy as sp
 
 from symopt import display
 from symopt.algebra import functions
-from symopt.algebra.expressions import size
+from symopt.algebra.expressions import is_small, size
 from symopt.algebra.polynomials import Budget, TooBig, to_rational
 from symopt.algebra.signs import Condition
 from symopt.arithmetic.balls import Ball
@@ -135,6 +135,9 @@ class _Side(_Place):
         if isinstance(expression, sp.Piecewise):
             return self._case(expression)
         arguments = list(map(self.piece, expression.args))
+        if expression.is_Pow and not expression.exp.is_integer and is_small(arguments[0]):
+            # The product rule under a root would multiply its infinite slope by a factor that vanishes.
+            arguments[0] = sp.expand_mul(arguments[0])
         part = expression.func(*arguments, evaluate=False)
         conditions = functions.conditions_of(part)
         if conditions is None or any(condition.lhs.has(part) for condition in conditions):
@@ -166,14 +169,18 @@ class _Side(_Place):
             raise _Unknown
         self._budget.spend(size(piece))
         for factor, _ in factors_of(piece, self.variable) if self._may_vanish(piece) else ():
-            if self._may_vanish(factor) and (
-                self._limit(factor) != 0 or not self.sign(calculus.partials(factor, [self.variable])[0])
-            ):
+            if self._may_vanish(factor) and (self._limit(factor) != 0 or not self._is_monotone(factor)):
                 raise _Unknown
         return 1 if value > 0 else -1
 
     def _may_vanish(self, piece: sp.Expr) -> bool:
         return holds_zero(self._curve(piece).values_on(*self._span))
+
+    def _is_monotone(self, piece: sp.Expr) -> bool:
+        slopes = self._curve(piece).slopes_on(*self._span)
+        if slopes and not holds_zero(slopes):
+            return True
+        return bool(self.sign(calculus.partials(piece, [self.variable])[0]))
 
     def _limit(self, piece: sp.Expr) -> sp.Expr:
         """A piece is made of continuous functions, so its limit is its value if it has one."""
