@@ -13,7 +13,7 @@ import sympy as sp
 from flint import acb, arb, ctx, fmpq
 
 from symopt import display
-from symopt.arithmetic import Scalar, Vector, balls, decimals
+from symopt.arithmetic import Vector, balls, decimals
 from symopt.arithmetic.balls import Ball
 from symopt.compiler.model import Model
 from symopt.document import Block, Document, Equation, Inline, Math, Paragraph, Presentable, Table, Tex
@@ -152,7 +152,7 @@ def _smallest_radius(run: Run) -> Ball:
     return arb(0) if run.digits or run.arithmetic.is_exact else arb(math.ulp(0.0))
 
 
-def _as_printed(value: Scalar, digits: int | None) -> Ball:
+def _as_printed(value: Any, digits: int | None) -> Ball:
     if decimals.is_complex(value):
         return acb(_as_printed(value.real, digits), _as_printed(value.imag, digits))
     return arb(rounding.value_of(decimals.numeral(value, digits)))
@@ -195,7 +195,7 @@ class Certificate(Presentable):
         return self.proved
 
     @property
-    def center(self) -> Scalar | Vector:
+    def center(self) -> Any:
         return self.run.x
 
     @property
@@ -222,7 +222,7 @@ class Certificate(Presentable):
         """Whether the Hessian is proved positive definite throughout the region."""
         return self.kind is Kind.MINIMUM
 
-    def _entry(self, value: Scalar) -> Math:
+    def _entry(self, value: Any) -> Math:
         if isinstance(value, Fraction):
             return sp.Rational.from_coprime_ints(value.numerator, value.denominator)
         return decimals.shown(value, self.run.digits)

@@ -176,7 +176,7 @@ def clear_iterates(run: Run, solution: Balls) -> tuple[list[Balls], list[Ball]]:
     points: list[Balls] = []
     errors: list[Ball] = []
     for point in accuracy.points:
-        error = accuracy.finer.norm(point - solution)
+        error: Any = accuracy.finer.norm(point - solution)
         if points and (not balls.log2(error) > floor or errors[-1].is_zero()):
             break
         points.append(point)
