@@ -263,7 +263,7 @@ class Derivation(Presentable):
             blocks = [Paragraph(opening), *writing.statement(problem)]
         with calculus.within_sympy_depth():
             blocks += self._answer(write)
-            blocks += [Heading("The method"), *self._method(write)]
+            blocks += self._method(write)
             ending = list(self._findings.blocks)
             if found is not None:
                 blocks.append(Heading("The first iterations"))
@@ -271,7 +271,7 @@ class Derivation(Presentable):
                     blocks += conclusions.steps_needed(write, method, self.starts, self.tol, self.steps, self._numbers)
                 blocks += iterations.iterations(method, write, rule, found, self.starts, self.steps, self._numbers)
                 ending += conclusions.fate(write, method, self.starts, found, self._numbers)
-        return Document(method.title, [*blocks, *[Heading("Convergence")] * bool(ending), *ending])
+        return Document(method.title, [*blocks, *[Heading("Convergence")] * (len(ending) > 1), *ending])
 
     def _answer(self, write: Notation) -> list[Block]:
         if self._orbit is not None and (result := iterations.result(write, self.method, self._orbit, self._numbers)):

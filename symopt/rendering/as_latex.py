@@ -21,7 +21,7 @@ _WHOLE_TABLE_DIGITS = 24
 _LONGEST_UNBROKEN_TABLE = 16
 _FULL_SIZE = r"\displaystyle\rule[-2.2ex]{0pt}{5.6ex}"  # for a fraction in a table, with room above and below
 _PREAMBLE = r"""\documentclass[11pt]{article}
-\usepackage[textwidth=6.5in,vmargin=1in,centering]{geometry}
+\usepackage[textwidth=6.5in,vmargin=0.8in,centering]{geometry}
 \usepackage{%s}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{0.5em}

@@ -44,7 +44,7 @@ def _marked_real(value: Any, target: Ball, digits: int | None) -> Numeral:
         error = balls.log2(balls.to_ball(value) - target)
     if target != 0:
         allowed = min(correct_digits(error - balls.log2(target), most), len(numeral.digits))
-        return dataclasses.replace(numeral, correct=min(allowed, _agreement(numeral, target, allowed)))
+        return dataclasses.replace(numeral, correct=min(allowed, _agreement(numeral, target, allowed, most)))
     # What is right of a number on its way to zero is its zeros, so they are written out while there are not too many.
     zeros = -numeral.exponent
     if value == 0 or not 1 < zeros <= 2 * most:
@@ -52,15 +52,18 @@ def _marked_real(value: Any, target: Ball, digits: int | None) -> Numeral:
     return Numeral(numeral.negative, "0" * zeros + numeral.digits, 0, min(zeros, most + 1))
 
 
-def _agreement(numeral: Numeral, target: Ball, wanted: int) -> int:
+def _agreement(numeral: Numeral, target: Ball, wanted: int, most: int) -> int:
     """How many leading digits a number shares with the limit, as it is, rounded, or like 1 read as 0.999…."""
     if not wanted:
         return 0
     limit = decimals.numeral(target, wanted + 12)
     rounded = decimals.numeral(target, wanted) if wanted == len(numeral.digits) else limit
     readings = [(reading.exponent, reading.digits.ljust(wanted, "0")) for reading in (limit, rounded)]
-    if len(short := limit.digits.rstrip("0")) <= wanted:
-        readings.append((limit.exponent - (short == "1"), str(fmpz(short) - 1).lstrip("0").ljust(wanted, "9")))
+    # On a curve of solutions, the limit is only as round as the run's own numbers.
+    for whole in (limit, decimals.numeral(target, most)):
+        if len(short := whole.digits.rstrip("0")) <= wanted:
+            readings.append((whole.exponent, short.ljust(wanted, "0")))
+            readings.append((whole.exponent - (short == "1"), str(fmpz(short) - 1).lstrip("0").ljust(wanted, "9")))
     shared = (
         sum(itertools.takewhile(bool, map(str.__eq__, numeral.digits, figures)))
         for exponent, figures in readings

@@ -43,7 +43,9 @@ overflow = functools.partial(
 def _own_fixed_point(oracle: Oracle, x: Vector) -> Breakdown | None:
     """Whether the method's step vanishes at `x` and not beside it, although there is no solution."""
     method = oracle.exact_method
-    if not has_map(method) or method.memory or len(x) > DENSE_LIMIT or oracle.locator.limit_near(x):
+    limit = oracle.locator.limit_near(x)
+    is_near_solution = limit is not None and oracle.locator.distance(x, limit) < limit.scale + _ASIDE / 2
+    if not has_map(method) or method.memory or len(x) > DENSE_LIMIT or is_near_solution:
         return diagnosis.underflow(oracle, x)
     arithmetic = Digits(40, oracle.arithmetic.is_complex)
     finer, here = Oracle(oracle.model, arithmetic, method), oracle.locator.exactly(x)

@@ -112,13 +112,13 @@ def test_eigenvalue_verdicts_against_numpy():
     for matrix, start, method in cases:
         run, (values, vectors) = so.eigen(matrix, method, x0=start), np.linalg.eigh(np.array(matrix, float))
         if run.status == "converged":
-            assert np.abs(values - run.values[0]).min() < 1e-9, (matrix, start, method)
+            assert np.abs(values - run.eigenvalues[0]).min() < 1e-9, (matrix, start, method)
         elif run.status == "cycle" and method != "rayleigh":
             # A cycle needs the start's two leading eigenvalues to be opposite.
             present = values[np.abs(vectors.T @ start) > 1e-9]
             leading = (np.max if method == "power" else np.min)(np.abs(present))
             assert np.isclose(present, leading).any() and np.isclose(present, -leading).any(), (matrix, start, method)
-    assert so.eigen(*cases[0][::2], x0=cases[0][1]).values[0] == pytest.approx(2 + math.sqrt(2))
+    assert so.eigen(*cases[0][::2], x0=cases[0][1]).eigenvalues[0] == pytest.approx(2 + math.sqrt(2))
 
 
 def test_all_digits_are_printed_and_the_staircase_wraps(tmp_path):
