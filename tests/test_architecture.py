@@ -20,7 +20,9 @@ def imported_by(nodes):
     for node in nodes:
         if isinstance(node, ast.ImportFrom):
             assert not node.level, "imports are absolute"
-            names = [name if (name := f"{node.module}.{alias.name}") in MODULES else node.module for alias in node.names]
+            names = [
+                name if (name := f"{node.module}.{alias.name}") in MODULES else node.module for alias in node.names
+            ]
         else:
             names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
         yield from (name for name in names if name.split(".")[0] == "symopt")

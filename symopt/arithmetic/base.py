@@ -5,7 +5,8 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any, TypeAlias
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 from flint import fmpq
@@ -13,11 +14,39 @@ from numpy.typing import NDArray
 
 from symopt.arithmetic import balls, elimination
 
-Scalar: TypeAlias = Any
-"""A float, a complex, an `fmpq` or a ball, as the arithmetic decides."""
+if TYPE_CHECKING:
+    from mpmath import mpc, mpf
+    from scipy.sparse import sparray
+
+_Settled = TypeVar("_Settled")
+
+
+class Scalar(Protocol):
+    """A float, a complex, an `fmpq` or a ball, as the arithmetic decides. Times an array, it gives an array."""
+
+    def __add__(self, other: Any, /) -> Scalar: ...
+    def __radd__(self, other: Any, /) -> Scalar: ...
+    def __sub__(self, other: Any, /) -> Scalar: ...
+    def __rsub__(self, other: Any, /) -> Scalar: ...
+    def __mul__(self, other: Any, /) -> Any: ...
+    def __rmul__(self, other: Any, /) -> Any: ...
+    def __truediv__(self, other: Any, /) -> Scalar: ...
+    def __rtruediv__(self, other: Any, /) -> Any: ...
+    def __pow__(self, other: int, /) -> Any: ...
+    def __float__(self) -> float: ...
+    def __neg__(self) -> Scalar: ...
+    def __abs__(self) -> Scalar: ...
+    def __lt__(self, other: Any, /) -> bool: ...
+    def __le__(self, other: Any, /) -> bool: ...
+    def __gt__(self, other: Any, /) -> bool: ...
+    def __ge__(self, other: Any, /) -> bool: ...
+
+
+Number: TypeAlias = "float | complex | Fraction | mpf | mpc"
+"""A number as users get it."""
 Vector: TypeAlias = NDArray[Any]
-Matrix: TypeAlias = Any
-"""A NumPy array, or in float64 a SciPy sparse array."""
+Matrix: TypeAlias = "NDArray[Any] | sparray"
+"""Sparse only in float64."""
 Indices: TypeAlias = NDArray[np.intp]
 
 
@@ -38,10 +67,10 @@ class Arithmetic(ABC):
     def from_rational(self, value: fmpq) -> Scalar: ...
 
     @abstractmethod
-    def from_ball(self, ball: Any) -> Scalar: ...
+    def from_ball(self, ball: balls.Ball) -> Scalar: ...
 
     @abstractmethod
-    def export(self, value: Scalar) -> Any:
+    def export(self, value: Scalar) -> Number:
         """The number as users get it: a float, a `Fraction` or an `mpf`."""
 
     @abstractmethod
@@ -55,12 +84,12 @@ class Arithmetic(ABC):
         """log₂ of the absolute value."""
         return self.magnitude(self.vector([value]))
 
-    def imported(self, value: Any) -> Scalar:
+    def imported(self, value: Number) -> Scalar:
         """The way back from `export`."""
         return self.from_ball(balls.to_ball(value))
 
     def export_vector(self, vector: Vector) -> Vector:
-        return self.vector([self.export(entry) for entry in vector])
+        return np.fromiter(map(self.export, vector), self.dtype, len(vector))
 
     def number(self, numerator: int, denominator: int = 1) -> Scalar:
         return self.from_rational(fmpq(numerator, denominator))
@@ -76,23 +105,23 @@ class Arithmetic(ABC):
         matrix[rows, columns] = entries
         return matrix
 
-    def diagonal(self, entries: Vector, like: Matrix = None) -> Matrix:
+    def diagonal(self, entries: Vector, like: Matrix | None = None) -> Matrix:
         """A diagonal matrix, stored the way `like` is."""
         indices = np.arange(len(entries))
         return Arithmetic.matrix(self, (len(entries), len(entries)), indices, indices, entries)
 
-    def identity(self, size: int, like: Matrix = None) -> Matrix:
+    def identity(self, size: int, like: Matrix | None = None) -> Matrix:
         return self.diagonal(self.vector([self.number(1)] * size), like)
 
     def scaled(self, matrix: Matrix, scale: Vector) -> Matrix:
         """DAD for the diagonal matrix D of `scale`."""
         return matrix * scale * scale[:, None]
 
-    def working(self) -> AbstractContextManager[Any]:
+    def working(self) -> AbstractContextManager[object]:
         """The context in which these numbers are computed with."""
         return nullcontext()
 
-    def settle(self, value: Any) -> Any:
+    def settle(self, value: _Settled) -> _Settled:
         """Drop any error bounds from a number or an array, so that they do not pile up from step to step."""
         return value
 
@@ -103,7 +132,7 @@ class Arithmetic(ABC):
     def is_finite(self, array: Matrix) -> bool:
         return not np.isnan(self.magnitude(np.ravel(array)))
 
-    def sqrt(self, value: Scalar) -> Scalar:
+    def sqrt(self, value: Any) -> Scalar:
         return value.sqrt()
 
     def norm(self, vector: Vector) -> Scalar:

@@ -11,7 +11,7 @@ import numpy as np
 from flint import acb, arb, ctx, fmpq
 
 from symopt.arithmetic import balls, elimination
-from symopt.arithmetic.base import Arithmetic, Matrix, Scalar, Vector
+from symopt.arithmetic.base import Arithmetic, Matrix, Number, Scalar, Vector
 from symopt.storage import stored
 
 GUARD_BITS = 32
@@ -33,10 +33,10 @@ class Digits(Arithmetic):
         with balls.precision(2 * self.carried_bits + 128):
             return arb(value)
 
-    def from_ball(self, ball: Any) -> Scalar:
+    def from_ball(self, ball: balls.Ball) -> Scalar:
         return ball
 
-    def export(self, value: Scalar) -> Any:
+    def export(self, value: Any) -> Number:
         return balls.to_mpmath(acb(value) if self.is_complex else value, self.bits + GUARD_BITS // 4)
 
     def vector(self, entries: Sequence[Scalar]) -> Vector:
@@ -44,7 +44,7 @@ class Digits(Arithmetic):
             entries = [acb(entry) if isinstance(entry, arb) else entry for entry in entries]
         return super().vector(entries)
 
-    def working(self) -> AbstractContextManager[Any]:
+    def working(self) -> AbstractContextManager[object]:
         return balls.precision(self.first_bits)
 
     def settle(self, value: Any) -> Any:

@@ -11,7 +11,7 @@ from typing import Any
 from flint import fmpq, fmpq_mat
 
 from symopt.arithmetic import balls
-from symopt.arithmetic.base import Arithmetic, Matrix, Scalar, Vector
+from symopt.arithmetic.base import Arithmetic, Matrix, Number, Scalar, Vector
 from symopt.storage import stored
 
 MAX_ITERATE_DIGITS = 200_000
@@ -54,10 +54,10 @@ class Exact(Arithmetic):
     def from_rational(self, value: fmpq) -> Scalar:
         return value
 
-    def from_ball(self, ball: Any) -> Scalar:
+    def from_ball(self, ball: balls.Ball) -> Scalar:
         return ball.mid().fmpq()
 
-    def export(self, value: Scalar) -> Any:
+    def export(self, value: Scalar) -> Number:
         if not isinstance(value, fmpq):
             return math.nan
         terms: Any = _LowestTerms(int(value.p), int(value.q))

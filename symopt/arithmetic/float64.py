@@ -11,7 +11,7 @@ import numpy as np
 from flint import fmpq
 
 from symopt.arithmetic import balls, sparse
-from symopt.arithmetic.base import Arithmetic, Indices, Matrix, Scalar, Vector
+from symopt.arithmetic.base import Arithmetic, Indices, Matrix, Number, Scalar, Vector
 from symopt.storage import stored
 
 _SHORT = 32
@@ -43,22 +43,22 @@ class Float64(Arithmetic):
     def number(self, numerator: int, denominator: int = 1) -> Scalar:
         return numerator / denominator
 
-    def from_ball(self, ball: Any) -> Scalar:
+    def from_ball(self, ball: balls.Ball) -> Any:
         return balls.to_float(ball)
 
-    def export(self, value: Scalar) -> Any:
+    def export(self, value: Scalar) -> Number:
         return self.dtype(value)
 
     def export_vector(self, vector: Vector) -> Vector:
         return vector
 
-    def working(self) -> AbstractContextManager[Any]:
+    def working(self) -> AbstractContextManager[object]:
         return np.errstate(all="ignore")
 
-    def sqrt(self, value: Scalar) -> Scalar:
+    def sqrt(self, value: Any) -> Scalar:
         return np.sqrt(value)
 
-    def norm(self, vector: Vector) -> Scalar:
+    def norm(self, vector: Vector) -> Any:
         entries = np.abs(vector) if self.is_complex else vector
         if len(entries) <= _SHORT:
             return np.float64(math.hypot(*entries.tolist()))
@@ -85,7 +85,7 @@ class Float64(Arithmetic):
         matrix[rows, columns] = entries
         return matrix
 
-    def diagonal(self, entries: Vector, like: Matrix = None) -> Matrix:
+    def diagonal(self, entries: Vector, like: Matrix | None = None) -> Matrix:
         return sparse.diagonal(entries) if like is not None and sparse.is_sparse(like) else np.diag(entries)
 
     def scaled(self, matrix: Matrix, scale: Vector) -> Matrix:

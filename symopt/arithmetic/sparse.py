@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from scipy.sparse import sparray
 
 Array: TypeAlias = NDArray[Any]
 Solver: TypeAlias = Callable[[Array], Array]
@@ -21,23 +24,23 @@ def pays_off(shape: tuple[int, int], entries: int) -> bool:
     return min(shape) > _DENSE_UP_TO and entries < shape[0] * shape[1] // 10
 
 
-def is_sparse(matrix: Any) -> bool:
+def is_sparse(matrix: object) -> TypeGuard[sparray]:
     return hasattr(matrix, "nnz")
 
 
-def assemble(shape: tuple[int, int], rows: Array, columns: Array, entries: Array) -> Any:
+def assemble(shape: tuple[int, int], rows: Array, columns: Array, entries: Array) -> sparray:
     from scipy.sparse import csc_array
 
     return csc_array((entries, (rows, columns)), shape=shape)
 
 
-def diagonal(entries: Array) -> Any:
+def diagonal(entries: Array) -> sparray:
     from scipy.sparse import diags_array
 
     return diags_array(entries, format="csc")
 
 
-def _lu(matrix: Any, **options: Any) -> Any:
+def _lu(matrix: sparray, **options: Any) -> Any:
     from scipy.sparse.linalg import splu
 
     try:
@@ -46,12 +49,12 @@ def _lu(matrix: Any, **options: Any) -> Any:
         raise ZeroDivisionError from None
 
 
-def factorize(matrix: Any) -> Solver:
+def factorize(matrix: sparray) -> Solver:
     solver: Solver = _lu(matrix).solve
     return solver
 
 
-def factorize_definite(matrix: Any) -> Solver | None:
+def factorize_definite(matrix: sparray) -> Solver | None:
     """A solver, or `None` unless the symmetric matrix is positive definite."""
     try:
         # With symmetric pivoting the diagonal of U is the D of LDLᵀ.
@@ -62,7 +65,7 @@ def factorize_definite(matrix: Any) -> Solver | None:
     return factors.solve if is_definite else None
 
 
-def partial_spectrum(matrix: Any, hint: Array | None) -> tuple[Array, Array]:
+def partial_spectrum(matrix: sparray, hint: Array | None) -> tuple[Array, Array]:
     """Ritz values and vectors on a rational Krylov subspace that favours `hint` and the lowest eigenvalues."""
     size = matrix.shape[0]
     if size <= _WHOLE_SPECTRUM_UP_TO:
@@ -80,7 +83,7 @@ def partial_spectrum(matrix: Any, hint: Array | None) -> tuple[Array, Array]:
     return values, basis @ vectors
 
 
-def _nearly_singular_shift(matrix: Any) -> Solver:
+def _nearly_singular_shift(matrix: sparray) -> Solver:
     """A solver for A + σI, with σ ≥ 0 about as small as positive definiteness allows."""
     solver = factorize_definite(matrix)
     if solver is not None:
@@ -98,11 +101,11 @@ def _nearly_singular_shift(matrix: Any) -> Solver:
     return solver
 
 
-def extreme_eigenvalues(matrix: Any) -> tuple[float, float]:
+def extreme_eigenvalues(matrix: sparray) -> tuple[float, float]:
     """The lowest and highest eigenvalue of a symmetric matrix, by bisection on the definiteness of its shifts."""
     identity = diagonal(np.ones(matrix.shape[0]))
 
-    def lowest(signed: Any) -> float:
+    def lowest(signed: sparray) -> float:
         high = float(abs(signed).sum(axis=0).max())
         low = -high
         for _ in range(52):

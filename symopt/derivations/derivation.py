@@ -22,6 +22,7 @@ from symopt.derivations import (
     sizes,
 )
 from symopt.derivations.starts import read_starts
+from symopt.display import Value
 from symopt.document import Block, Document, Equation, Heading, Paragraph, Presentable
 from symopt.errors import SymoptError
 from symopt.linalg.forms.notation import as_text, rows_as_text
@@ -51,11 +52,11 @@ _RESULTS = (
 def derive(
     problem: Problem,
     method: str | Method,
-    x0: Any,
+    x0: object,
     steps: int | None,
     given: dict[str, Any],
     *,
-    tol: Any = None,
+    tol: object = None,
     digits: int | None = None,
     full: bool = False,
 ) -> Derivation:
@@ -132,7 +133,7 @@ class Derivation(Presentable):
             return str(error)
 
     @functools.cached_property
-    def map(self) -> Any:
+    def map(self) -> Value:
         """The next iterate as `Problem.update_map` gives it, or `None` where there is no closed form."""
         return None if isinstance(self._form, str) else self.problem.update_map(self.method)
 
@@ -142,7 +143,7 @@ class Derivation(Presentable):
         return {} if isinstance(self._form, str) else dict(self._form.steps)
 
     @functools.cached_property
-    def iterates(self) -> list[Any]:
+    def iterates(self) -> list[Value]:
         """From the start on, as SymPy values: exact while they are short, and then rounded to 15 digits."""
         if self._orbit is None:
             return []
@@ -161,7 +162,7 @@ class Derivation(Presentable):
             except numbers.Unresolved:
                 return None
 
-        def either(enclosed: Any, exact: Any) -> Any:
+        def either(enclosed: Any, exact: Value) -> Any:
             return exact if numbers.is_short(exact) else rounded(enclosed)
 
         def public(record: Record | None) -> Record:
@@ -222,12 +223,12 @@ class Derivation(Presentable):
         return Notation(self.problem).index_symbol
 
     @property
-    def kth_iterate(self) -> Any:
+    def kth_iterate(self) -> Value:
         """On a quadratic, the iterate as a formula in `index`, where there is one."""
         return self._findings.kth_iterate
 
     @property
-    def iteration_matrix(self) -> Any:
+    def iteration_matrix(self) -> Value:
         """What multiplies the error on a quadratic. With momentum it is 2×2, in `lambda`, `eta` and `beta`."""
         return self._findings.iteration_matrix
 

@@ -16,6 +16,7 @@ from symopt.arithmetic.balls import Ball
 from symopt.compiler import constants
 from symopt.derivations import numbers
 from symopt.derivations.forms import neat
+from symopt.display import Value
 from symopt.errors import SymoptError
 from symopt.methods import Formula
 from symopt.methods.calculus import Recorder
@@ -53,7 +54,7 @@ def is_workable(problem: Problem, point: Sequence[sp.Expr]) -> bool:
     return bool(values.free_symbols) or (len(functions) <= 1 and all(isinstance(f, sp.exp | sp.log) for f in functions))
 
 
-def merit_along(problem: Problem, x: Any, direction: Any, length: sp.Expr) -> sp.Expr:
+def merit_along(problem: Problem, x: Value, direction: Value, length: sp.Expr) -> sp.Expr:
     """φ(α), multiplied out if it is a polynomial."""
     symbolic = Symbolic(problem)
     merit = symbolic.value(symbolic.variables)
@@ -80,7 +81,7 @@ class _Guided(Symbolic):
         self._outcomes = iter(guide.outcomes)
         self._searches = (value for value in guide.values if isinstance(value, Found))
 
-    def solve(self, matrix: Any, vector: Any) -> Any:
+    def solve(self, matrix: Value, vector: Value) -> Value:
         next(self._outcomes, None)
         return super().solve(matrix, vector)
 
@@ -89,13 +90,13 @@ class _Guided(Symbolic):
             raise _NotExact
         return outcome
 
-    def let(self, name: str, value: Any) -> Any:
+    def let(self, name: str, value: Value) -> Value:
         value = _tidied(super().let(name, value))
         if not self._takes_roots and not _is_rational(value):
             raise _NotExact
         return value
 
-    def search(self, method: Descent, x: Any, direction: Any, first: Any) -> tuple[Found, Any]:
+    def search(self, method: Descent, x: Value, direction: Value, first: Any) -> tuple[Found, Any]:
         guide = next(self._searches, None)
         if guide is None or not numbers.is_short(direction):
             raise _NotExact
@@ -136,11 +137,11 @@ def _stationary(slope: sp.Expr, length: sp.Symbol, ball: Ball) -> Iterator[sp.Ex
         yield from (root for root in real_roots(polynomial) if not root.has(sp.CRootOf))
 
 
-def _is_rational(value: Any) -> bool:
+def _is_rational(value: Value) -> bool:
     return all(entry.is_Rational or entry.free_symbols for entry in entries(value))
 
 
-def _tidied(value: Any) -> Any:
+def _tidied(value: Value) -> Value:
     return sp.ImmutableMatrix(value.applyfunc(neat)) if isinstance(value, sp.MatrixBase) else neat(value)
 
 

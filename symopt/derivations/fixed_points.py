@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -17,6 +17,7 @@ from symopt.derivations import sizes
 from symopt.derivations.forms import neat
 from symopt.derivations.numbers import Numbers
 from symopt.derivations.quadratics import Findings
+from symopt.display import Value
 from symopt.document import Block, Inline, Paragraph, Term, related
 from symopt.errors import SymoptError
 from symopt.methods import Formula
@@ -118,7 +119,7 @@ def _in_words(behaviour: Behaviour | None, numbers: Numbers) -> str:
     }[_compared_with_one(rate)]
 
 
-def analysis(write: Notation, method: Formula, following: Any, start: Point | None, numbers: Numbers) -> Findings:
+def analysis(write: Notation, method: Formula, following: Value, start: Point | None, numbers: Numbers) -> Findings:
     if write.is_scalar and (findings := _affine(write, following, start)):
         return findings
     derivative = _contraction(write, numbers) if method.sketch == "cobweb" else []
@@ -158,7 +159,7 @@ def _affine(write: Notation, following: sp.Expr, start: Point | None) -> Finding
     return Findings(blocks, write.problem.shaped(sp.ImmutableMatrix([kth])), rate=abs(factor))
 
 
-def _at_each_solution(write: Notation, method: Formula, following: Any, numbers: Numbers) -> list[Block]:
+def _at_each_solution(write: Notation, method: Formula, following: Value, numbers: Numbers) -> list[Block]:
     problem, found = write.problem, solutions(write.problem)
     noun, map_name = problem.nouns.solution, "G" if method.sketch == "cobweb" else "Φ"
     condition = write("G(@x) = @x") if problem.is_map else related(write.residual(0), 0)
@@ -189,7 +190,7 @@ def _at_each_solution(write: Notation, method: Formula, following: Any, numbers:
     return blocks if problem.statement.symbols else [*blocks, *points.roots_without_radicals(found, problem.variables)]
 
 
-def _in_several_variables(problem: Problem, following: Any, point: Point, numbers: Numbers) -> str:
+def _in_several_variables(problem: Problem, following: Value, point: Point, numbers: Numbers) -> str:
     """By the spectral radius of the map's Jacobian."""
     is_plain = isinstance(following, sp.MatrixBase) and following.free_symbols <= set(problem.variables)
     if not is_plain or sizes.extent(following) > sizes.SHORT or not calculus.is_analytic(problem.formulas):

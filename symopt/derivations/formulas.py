@@ -9,6 +9,7 @@ import sympy as sp
 
 from symopt.derivations import forms, sizes
 from symopt.derivations.numbers import Numbers
+from symopt.display import Value
 from symopt.document import Block, Equation, Inline, Math, Paragraph, Term, Tex, related
 from symopt.methods import Formula, Method
 from symopt.methods.calculus import Recorder
@@ -92,7 +93,7 @@ def _settings(
     )
     values: list[tuple[Math, Any]] = []
 
-    def keep(name: str, value: Any) -> None:
+    def keep(name: str, value: Value) -> None:
         letter = value if isinstance(value, sp.Symbol) else write.letter_for(method.letters.get(name, name))
         is_said = re.search(rf"(?<![a-z]){re.escape(greek(letter.name))}(?![a-z₀-₉])", prose) or rule is None
         if letter != value and (letter in used or is_said):
@@ -173,7 +174,7 @@ class _KeepingNames(Symbolic):
         super().__init__(notation.problem)
         self._notation = notation
 
-    def let(self, name: str, value: Any) -> Any:
+    def let(self, name: str, value: Value) -> Value:
         # A name such as y1 has an index of its own, and as a symbol would be typeset unlike its definition.
         return self._notation.symbol(name) if name.isalpha() else super().let(name, value)
 

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import sympy as sp
 
 from symopt.derivations import sizes
+from symopt.display import Value
 from symopt.document import Block, Equation, Math, Paragraph, Term, Tex, related
 from symopt.methods.symbolic import Symbolic
 from symopt.problems import Objective, Problem, writing
@@ -23,12 +22,12 @@ def fresh_symbols(name: str, problem: Problem, count: int) -> list[sp.Symbol]:
     return list(map(sp.Symbol, names))
 
 
-def _unknown(write: Notation, letter: str) -> Any:
+def _unknown(write: Notation, letter: str) -> Value:
     symbols = fresh_symbols(letter, write.problem, len(write.problem.variables))
     return symbols[0] if write.is_scalar else sp.ImmutableMatrix(symbols)
 
 
-def _derivatives(problem: Problem) -> tuple[Any, Any] | None:
+def _derivatives(problem: Problem) -> tuple[Value, Value] | None:
     """The residual and its Jacobian, if they are short enough to be put into a formula."""
     if not sizes.is_manageable(problem):
         return None

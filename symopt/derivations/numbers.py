@@ -14,6 +14,7 @@ from symopt.arithmetic import balls, decimals
 from symopt.arithmetic.balls import Ball
 from symopt.compiler import constants
 from symopt.derivations import sizes
+from symopt.display import Value
 from symopt.document import Entry, Math, Numeral, Tex
 from symopt.methods.record import Record, converted
 from symopt.problems.notation import Rounded, entries
@@ -30,7 +31,7 @@ class Unresolved(ArithmeticError):
     """A ball is too wide for its digits to be printed."""
 
 
-def is_short(value: Any, *, stands_alone: bool = True) -> bool:
+def is_short(value: Value, *, stands_alone: bool = True) -> bool:
     def holds(entry: sp.Expr) -> bool:
         if entry.is_Rational:
             return bool(abs(entry.p) * entry.q < 10 ** _LONGEST_FRACTION[len(entries(value)) > 1 or not stands_alone])
@@ -59,7 +60,7 @@ def as_float(ball: Ball, digits: int) -> sp.Expr:
     return real + imaginary * sp.I
 
 
-def as_sympy(enclosed: Any, digits: int) -> Any:
+def as_sympy(enclosed: Any, digits: int) -> Value:
     array = np.asarray(enclosed, object)
     if array.size == 1:
         return as_float(array.item(), digits)
@@ -79,7 +80,7 @@ class Numbers:
     has_room: bool
     """Whether a step is one line in one variable, so that a long fraction fits."""
 
-    def exactly(self, value: Any) -> Math:
+    def exactly(self, value: Value) -> Math:
         if self.prefers_decimals and all(map(is_decimal, entries(value))):
             return value.xreplace({q: sp.Float(q, 30) for q in entries(value) if not q.is_Integer})
         return value
@@ -111,14 +112,14 @@ class Numbers:
         except Unresolved:
             return ""
 
-    def constant(self, value: Any) -> Math:
+    def constant(self, value: Value) -> Math:
         """An option's value, or another exact constant."""
         if value.is_Matrix or value.free_symbols or is_short(value):
             return self.exactly(value)
         with balls.precision(4 * self.digits + 256):
             return self.rounded(constants.enclosure(value)())
 
-    def either(self, enclosed: Any, exact: Any) -> Math:
+    def either(self, enclosed: Any, exact: Value) -> Math:
         return self.exactly(exact) if is_short(exact, stands_alone=self.has_room) else self.rounded(enclosed)
 
     def record(self, enclosed: Record | None, exact: Record | None) -> Record:

@@ -18,6 +18,7 @@ from symopt.compiler import constants
 from symopt.derivations import sizes
 from symopt.derivations.exact_steps import exact_step, has_modest_powers, is_workable, parts
 from symopt.derivations.numbers import is_short
+from symopt.display import Value
 from symopt.errors import SymoptError
 from symopt.methods import Formula, Method, has_map
 from symopt.methods.record import Record, converted, entrywise
@@ -145,7 +146,7 @@ def _agrees(point: Point, enclosure: Balls) -> bool:
     return distance <= max(balls.magnitude(enclosure) - _CERTAIN_BITS, -4 * _CERTAIN_BITS)
 
 
-def column(point: Point) -> Any:
+def column(point: Point) -> Value:
     return point[0] if len(point) == 1 else sp.ImmutableMatrix(point)
 
 
@@ -156,10 +157,10 @@ def _is_solution(problem: Problem, point: Point) -> bool:
 def _in_fractions(problem: Problem, method: Method, starts: list[Point], orbit: Orbit, steps: int) -> None:
     """For a method that is no formula, a run in exact mode where it allows one."""
 
-    def exactly(x: Any) -> Point:
+    def exactly(x: Value) -> Point:
         return tuple(sp.Rational(entry.numerator, entry.denominator) for entry in np.ravel(x))
 
-    def is_long(x: Any) -> bool:
+    def is_long(x: Value) -> bool:
         return not is_short(sp.Matrix(exactly(x)))
 
     def in_sympy(value: Any) -> Any:

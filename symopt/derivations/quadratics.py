@@ -9,6 +9,7 @@ import sympy as sp
 
 from symopt.derivations import sizes
 from symopt.derivations.forms import neat
+from symopt.display import Value
 from symopt.document import Block, Equation, Inline, Math, Paragraph, Term, related
 from symopt.linalg.forms import DefinitenessKind, definiteness_kind
 from symopt.linalg.forms.entries import is_zero, whole_multiple
@@ -32,8 +33,8 @@ class Findings:
     """`Derivation` describes each of these."""
 
     blocks: list[Block] = field(default_factory=list)
-    kth_iterate: Any = None
-    iteration_matrix: Any = None
+    kth_iterate: Value = None
+    iteration_matrix: Value = None
     eigenvalues: list[sp.Expr] | None = None
     rate: sp.Expr | None = None
     best_step: sp.Expr | None = None
@@ -96,7 +97,7 @@ class Bowl:
         ]
 
 
-def equals(name: Any, formula: Any, value: sp.Expr | None) -> Equation:
+def equals(name: Any, formula: Value, value: sp.Expr | None) -> Equation:
     """A formula in m and M, followed by its value where that is a number."""
     if value is None or not value.is_number:
         return Equation(name, formula)
@@ -253,7 +254,7 @@ def zig_zag(write: Notation, method: Formula, form: ClosedForm, bowl: Bowl, star
         return findings
     variables = bowl.problem.variables
 
-    def at(formula: Any, point: Any) -> Any:
+    def at(formula: Value, point: Value) -> Value:
         return sp.ImmutableMatrix(entries(formula)).xreplace(dict(zip(variables, point, strict=True))).applyfunc(neat)
 
     second = at(form.following[0], start)

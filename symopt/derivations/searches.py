@@ -14,6 +14,7 @@ from symopt.derivations import sizes
 from symopt.derivations.exact_steps import merit_along
 from symopt.derivations.forms import with_slashes
 from symopt.derivations.numbers import Numbers, as_float, is_short
+from symopt.display import Value
 from symopt.document import Block, Equation, Inline, Math, Paragraph
 from symopt.methods import Method
 from symopt.methods.line_search import LineSearch
@@ -68,7 +69,7 @@ def along(
     return Along(shown(merit), shown(slope), test)
 
 
-def _midpoints(vector: Any) -> Any:
+def _midpoints(vector: Value) -> Value:
     entries = [to_rational(balls.midpoint(ball).fmpq()) for ball in np.ravel(vector)]
     return entries[0] if len(entries) == 1 else sp.ImmutableMatrix(entries)
 

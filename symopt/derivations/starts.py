@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Mapping
-from typing import Any
 
 from symopt.errors import SymoptError
 from symopt.methods import Method
@@ -14,7 +13,7 @@ from symopt.theory.stationary.given import read_any_point
 from symopt.theory.stationary.values import Point
 
 
-def read_starts(x0: Any, problem: Problem, method: Method) -> list[Point]:
+def read_starts(x0: object, problem: Problem, method: Method) -> list[Point]:
     """One point, or more for a bracket or a method that interpolates."""
     size = len(problem.variables)
     if size == 1 and max(method.starts) > 1 and not isinstance(x0, Mapping):

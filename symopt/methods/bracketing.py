@@ -15,7 +15,7 @@ from symopt.document import Block
 from symopt.errors import SymoptError
 from symopt.methods import diagnosis
 from symopt.methods.base import MINIMIZING, Formula, Method
-from symopt.methods.calculus import Calculus
+from symopt.methods.calculus import Calculus, Operand
 from symopt.methods.record import Name, Test
 from symopt.methods.status import Breakdown, Status
 from symopt.problems.notation import Notation
@@ -125,12 +125,12 @@ class _Cutting(_Bracketing, Formula):
     memory, decides, can_cycle, shows_lines, order = ("a", "b"), True, False, False, 1
 
     @abstractmethod
-    def cut(self, f: Calculus, a: Any, b: Any) -> Any: ...
+    def cut(self, f: Calculus, a: Operand, b: Operand) -> Operand: ...
 
-    def initial_state(self, f: Calculus, x: Any, /, *others: Any) -> tuple[Any, ...]:
+    def initial_state(self, f: Calculus, x: Operand, /, *others: Any) -> tuple[Any, ...]:
         return self.cut(f, x, *others), x, *others
 
-    def update(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Operand) -> Any:
         a, b = memory
         f.note(a=a, b=b)
         a, b = (x, b) if f.holds(_HAVE_ONE_SIGN, f(x), f(a)) else (a, x)
@@ -161,7 +161,7 @@ class Bisection(_Cutting):
     name, narrowing = "bisection", sp.S.Half
     rule = "The iterate is their midpoint, $$@xₖ = {aₖ + bₖ}/{2}$$"
 
-    def cut(self, f: Calculus, a: Any, b: Any) -> Any:
+    def cut(self, f: Calculus, a: Operand, b: Operand) -> Operand:
         return f.midpoint(a, b)
 
 
@@ -171,7 +171,7 @@ class RegulaFalsi(_Cutting):
     name = "regula_falsi"
     rule = "The iterate is the zero of the chord, $$@xₖ = bₖ − {@F(bₖ) (bₖ − aₖ)}/{@F(bₖ) − @F(aₖ)}$$"
 
-    def cut(self, f: Calculus, a: Any, b: Any) -> Any:
+    def cut(self, f: Calculus, a: Operand, b: Operand) -> Operand:
         return b - f(b) * (b - a) / (f(b) - f(a))
 
 
@@ -200,11 +200,11 @@ class GoldenSection(_Bracketing, Formula):
         again, so a step takes one new value, and shrinks the interval by the factor $ρ$.
         The iterate is the midpoint."""
 
-    def initial_state(self, f: Calculus, x: Any, /, *others: Any) -> tuple[Any, ...]:
+    def initial_state(self, f: Calculus, x: Operand, /, *others: Any) -> tuple[Any, ...]:
         a, (b,), ratio = x, others, f.named_constant("rho", _GOLDEN)
         return f.midpoint(a, b), a, b, b - ratio * (b - a), a + ratio * (b - a)
 
-    def update(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Operand) -> Any:
         (a, b, c, d), ratio = memory, f.named_constant("rho", _GOLDEN)
         f.note(a=a, b=b, c=c, d=d)
         if f.holds(_IS_LOWER, f.value(c), f.value(d), c, d):

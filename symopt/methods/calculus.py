@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 import sympy as sp
@@ -16,6 +16,20 @@ if TYPE_CHECKING:
     from symopt.methods.descent import Descent
 
 _NEEDS_NUMBERS = "This method decides as it runs, so it needs numbers."
+
+
+class Operand(Protocol):
+    """What a formula computes with: a number, a vector or a matrix, of floats, balls, symbols, terms or graph nodes."""
+
+    def __add__(self, other: Any, /) -> Any: ...
+    def __radd__(self, other: Any, /) -> Any: ...
+    def __sub__(self, other: Any, /) -> Any: ...
+    def __rsub__(self, other: Any, /) -> Any: ...
+    def __mul__(self, other: Any, /) -> Any: ...
+    def __rmul__(self, other: Any, /) -> Any: ...
+    def __truediv__(self, other: Any, /) -> Any: ...
+    def __pow__(self, other: Any, /) -> Any: ...
+    def __neg__(self) -> Any: ...
 
 
 class Calculus(ABC):

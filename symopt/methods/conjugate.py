@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-from symopt.methods.calculus import Calculus
+from symopt.methods.calculus import Calculus, Operand
 from symopt.methods.descent import Descent
 from symopt.methods.line_search import PARABOLA
 from symopt.methods.record import Name, Test
@@ -29,25 +29,25 @@ class FletcherReeves(Descent):
         # Below 1/2, the strong Wolfe conditions keep Fletcher and Reeves's directions downhill.
         return {**super().usual(), "curvature": sp.Rational(1, 10)}
 
-    def initial_state(self, f: Calculus, x: Any, /, *others: Any) -> tuple[Any, ...]:
+    def initial_state(self, f: Calculus, x: Operand, /, *others: Any) -> tuple[Any, ...]:
         return x, -f.gradient(x)
 
-    def direction(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
+    def direction(self, f: Calculus, x: Operand, /, *memory: Operand) -> Operand:
         if f.is_recording:
             f.note(residual=-f.unrecorded.gradient(x))
         return memory[0]
 
-    def remember(self, f: Calculus, x: Any, following: Any, /, *memory: Any) -> tuple[Any, ...]:
+    def remember(self, f: Calculus, x: Operand, following: Operand, /, *memory: Operand) -> tuple[Any, ...]:
         (d,) = memory
         residual = f.let(Name("r", "", 1), -f.gradient(following))
         beta = f.let("beta", self.weight(f, x, f.gradient(following), d))
         return (residual + beta * d if self.keeps(f, beta) else residual,)
 
-    def weight(self, f: Calculus, x: Any, g: Any, d: Any) -> Any:
+    def weight(self, f: Calculus, x: Operand, g: Operand, d: Operand) -> Operand:
         """β, from the last point and direction and the new gradient."""
         return f.dot(g, g) / f.dot(f.gradient(x), f.gradient(x))
 
-    def keeps(self, f: Calculus, beta: Any) -> bool:
+    def keeps(self, f: Calculus, beta: Operand) -> bool:
         return True
 
 
@@ -56,10 +56,10 @@ class PolakRibiere(FletcherReeves):
 
     name, title = "polak_ribiere", "The Polak–Ribière method"
 
-    def weight(self, f: Calculus, x: Any, g: Any, d: Any) -> Any:
+    def weight(self, f: Calculus, x: Operand, g: Operand, d: Operand) -> Operand:
         return f.dot(g, g - f.gradient(x)) / f.dot(f.gradient(x), f.gradient(x))
 
-    def keeps(self, f: Calculus, beta: Any) -> bool:
+    def keeps(self, f: Calculus, beta: Operand) -> bool:
         return self.search is PARABOLA or f.holds(_IS_POSITIVE, beta)
 
 
@@ -68,7 +68,7 @@ class ConjugateGradient(PolakRibiere):
 
     name, title, cost = "conjugate_gradient", "The conjugate gradient method", "∇f"
 
-    def weight(self, f: Calculus, x: Any, g: Any, d: Any) -> Any:
+    def weight(self, f: Calculus, x: Operand, g: Operand, d: Operand) -> Operand:
         if self.search is not PARABOLA:
             return super().weight(f, x, g, d)
         bent = f.times(f.hessian(x), d)

@@ -11,7 +11,7 @@ from symopt.document import Block
 from symopt.errors import SymoptError
 from symopt.methods import quadratics
 from symopt.methods.base import MINIMIZING, Formula, Method
-from symopt.methods.calculus import Calculus
+from symopt.methods.calculus import Calculus, Operand
 from symopt.methods.line_search import FIXED, PARABOLA, SEARCHES, Closed, LineSearch
 from symopt.methods.options import BETWEEN_0_AND_1, POSITIVE, Option, one_of
 from symopt.methods.record import DIRECTION, NEXT, Test
@@ -57,27 +57,27 @@ class Descent(Formula):
     is_on_quadratic = True
     """Whether an exact search has a closed form. `suited_to` finds out."""
 
-    def direction(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
+    def direction(self, f: Calculus, x: Operand, /, *memory: Any) -> Operand:
         return -f.gradient(x)
 
-    def remember(self, f: Calculus, x: Any, following: Any, /, *memory: Any) -> tuple[Any, ...]:
+    def remember(self, f: Calculus, x: Operand, following: Operand, /, *memory: Any) -> tuple[Any, ...]:
         """The next memory, once the step is taken."""
         return memory
 
-    def update(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Any) -> Any:
         chosen = f.let(DIRECTION, self.direction(f, x, *memory))
         if (d := self.downhill(f, x, chosen)) is not chosen:
             memory = self.initial_state(f, x)[1:]
         _, following = self.along(f, x, d, self.first_length(*memory))
         return (following, *self.remember(f, x, following, *memory)) if self.memory else following
 
-    def downhill(self, f: Calculus, x: Any, d: Any) -> Any:
+    def downhill(self, f: Calculus, x: Operand, d: Operand) -> Operand:
         """The direction, unless a search would be sent uphill along it."""
         if self.may_point_uphill and self._searches and not f.holds(_DOWNHILL, f.dot(f.gradient(x), d)):
             return f.let(DIRECTION, -f.gradient(x))
         return d
 
-    def along(self, f: Calculus, x: Any, direction: Any, first: Any) -> tuple[Any, Any]:
+    def along(self, f: Calculus, x: Operand, direction: Operand, first: Any) -> tuple[Operand, Operand]:
         """The length of the step, and the next iterate."""
         search = self.search
         if isinstance(search, Closed):
@@ -86,7 +86,7 @@ class Descent(Formula):
         found, following = f.search(self, x, direction, first)
         return found.length, following
 
-    def fixed_step(self, f: Calculus, x: Any, uphill: Any) -> Any:
+    def fixed_step(self, f: Calculus, x: Operand, uphill: Operand) -> Operand:
         """The whole of a step with no search, in one line."""
         if f.is_recording:
             f.note(direction=-uphill, step_length=self.step)

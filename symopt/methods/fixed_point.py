@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from symopt.methods.base import Formula, Method
-from symopt.methods.calculus import Calculus
+from symopt.methods.calculus import Calculus, Operand
 from symopt.methods.options import Option, flag
 from symopt.problems import Problem, Task
 
@@ -20,7 +18,7 @@ class FixedPoint(Formula):
     def suited_to(self, problem: Problem) -> Method:
         return Aitken() if self.aitken else self
 
-    def update(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Operand) -> Operand:
         return f.image(x)
 
 
@@ -30,7 +28,7 @@ class Aitken(Formula):
     name, title, order, cost = "aitken", "Aitken's method", 2, "2 G"
     tasks = frozenset({Task.FIXED_POINT})
 
-    def update(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Operand) -> Operand:
         y = f.let("y", f.image(x))
         z = f.let("z", f.image(y))
         return z - f.projection(z - y, z - 2 * y + x) * (z - y)

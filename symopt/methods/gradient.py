@@ -14,7 +14,7 @@ from symopt.compiler.model import Model
 from symopt.document import Block, Term
 from symopt.errors import SymoptError
 from symopt.methods.base import MINIMIZING, Method
-from symopt.methods.calculus import Calculus
+from symopt.methods.calculus import Calculus, Operand
 from symopt.methods.descent import Descent
 from symopt.methods.line_search import FIXED, PARABOLA
 from symopt.methods.options import BETWEEN_0_AND_1, NOT_NEGATIVE, POSITIVE, Option, definite_matrix, flag, whole
@@ -35,13 +35,13 @@ class _Preconditioned(Descent):
     letters: ClassVar[Mapping[str, str]] = {**Descent.letters, "preconditioner": "P"}
     preconditioner = Option(definite_matrix)
 
-    def uphill(self, f: Calculus, x: Any) -> Any:
+    def uphill(self, f: Calculus, x: Operand) -> Operand:
         return f.gradient(x) if self.preconditioner is None else f.solve(self.preconditioner, f.gradient(x))
 
-    def direction(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
+    def direction(self, f: Calculus, x: Operand, /, *memory: Any) -> Operand:
         return -self.uphill(f, x)
 
-    def update(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Any) -> Any:
         search = self.search
         if search is FIXED:
             return self.fixed_step(f, x, self.uphill(f, x))
@@ -96,10 +96,10 @@ class CoordinateDescent(Descent):
     def longest_pause(self, size: int) -> float:
         return size
 
-    def initial_state(self, f: Calculus, x: Any, /, *others: Any) -> tuple[Any, ...]:
+    def initial_state(self, f: Calculus, x: Operand, /, *others: Any) -> tuple[Any, ...]:
         return x, 0
 
-    def update(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Any) -> Any:
         (k,) = memory
         d = f.let(DIRECTION, -f.coordinate(f.gradient(x), k))
         return self.along(f, x, d, self.first_length())[1] if f.holds(_MOVES, d) else x, k + 1
@@ -116,13 +116,13 @@ class BarzilaiBorwein(Descent):
     name, title, cost = "barzilai_borwein", "The Barzilai–Borwein method", "∇f"
     memory, has_tests, usual_search = ("t",), True, None
 
-    def initial_state(self, f: Calculus, x: Any, /, *others: Any) -> tuple[Any, ...]:
+    def initial_state(self, f: Calculus, x: Operand, /, *others: Any) -> tuple[Any, ...]:
         return x, self.step
 
     def first_length(self, *memory: Any) -> Any:
         return memory[0]
 
-    def update(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Any) -> Any:
         (t,) = memory
         stepper = (
             self._holding(self.options | {"line_search": "armijo"}) if t is None and self.search is FIXED else self

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import sympy as sp
 
 from symopt.methods.base import Formula
-from symopt.methods.calculus import Calculus
+from symopt.methods.calculus import Calculus, Operand
 from symopt.methods.options import POSITIVE, Option, number
 
 
@@ -21,14 +21,14 @@ class NewtonMultiple(Formula):
     letters: ClassVar[Mapping[str, str]] = {"multiplicity": "m"}
     multiplicity = Option(POSITIVE)
 
-    def update(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Operand) -> Operand:
         if self.multiplicity is not None:
             return x - self.multiplicity * (f(x) / f.derivative(x))
         slope = f.derivative(x)
         return x - f(x) * slope / (slope**2 - f(x) * f.derivative(x, 2))
 
 
-def _newton_step_and_convexity(f: Calculus, x: Any) -> tuple[Any, Any]:
+def _newton_step_and_convexity(f: Calculus, x: Operand) -> tuple[Operand, Operand]:
     slope = f.derivative(x)
     return f.let("u", f(x) / slope), f.let("L", f(x) * f.derivative(x, 2) / slope**2)
 
@@ -39,7 +39,7 @@ class Halley(Formula):
     name, title, order, cost = "halley", "Halley's method", 3, "f, f', f''"
     one_variable = True
 
-    def update(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Operand) -> Operand:
         u, convexity = _newton_step_and_convexity(f, x)
         return x - u / (1 - convexity / 2)
 
@@ -50,7 +50,7 @@ class Chebyshev(Formula):
     name, title, order, cost = "chebyshev", "Chebyshev's method", 3, "f, f', f''"
     one_variable = True
 
-    def update(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Operand) -> Operand:
         u, convexity = _newton_step_and_convexity(f, x)
         return x - u * (1 + convexity / 2)
 
@@ -60,7 +60,7 @@ class Traub(Formula):
 
     name, title, order, cost = "traub", "Traub's method", 3, "2 f, f'"
 
-    def update(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Operand) -> Operand:
         slope = f.jacobian(x)
         y = f.let("y", x - f.solve(slope, f(x)))
         return y - f.solve(slope, f(y))
@@ -72,11 +72,11 @@ class Ostrowski(Formula):
     name, title, order, cost = "ostrowski", "Ostrowski's method", 4, "2 f, f'"
     one_variable = True
 
-    def update(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Operand) -> Operand:
         y = f.let("y", x - f(x) / f.derivative(x))
         return y - self.weight(f(x), f(y)) * (f(y) / f.derivative(x))
 
-    def weight(self, before: Any, after: Any) -> Any:
+    def weight(self, before: Operand, after: Operand) -> Operand:
         return before / (before - 2 * after)
 
 
@@ -86,7 +86,7 @@ class King(Ostrowski):
     name, title = "king", "King's method"
     beta = Option(number, sp.S.One)
 
-    def weight(self, before: Any, after: Any) -> Any:
+    def weight(self, before: Operand, after: Operand) -> Operand:
         return (before + self.beta * after) / (before + (self.beta - 2) * after)
 
 
@@ -95,7 +95,7 @@ class Jarratt(Formula):
 
     name, title, order, cost = "jarratt", "Jarratt's method", 4, "f, 2 f'"
 
-    def update(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Operand) -> Operand:
         slope = f.jacobian(x)
         u = f.let("u", f.solve(slope, f(x)))
         ahead = f.jacobian(f.let("z", x - 2 * u / 3))

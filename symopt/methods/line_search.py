@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from symopt.arithmetic import Scalar, Vector
 from symopt.methods import diagnosis
 from symopt.methods.bracketing import brent
-from symopt.methods.calculus import Calculus
+from symopt.methods.calculus import Calculus, Operand
 from symopt.methods.record import STEP_LENGTH, Trial
 from symopt.methods.status import Breakdown, Status
 
@@ -96,7 +96,7 @@ class Closed(LineSearch, ABC):
     """A length that is a formula."""
 
     @abstractmethod
-    def length(self, f: Calculus, x: Any, direction: Any, first: Any) -> Any: ...
+    def length(self, f: Calculus, x: Operand, direction: Operand, first: Any) -> Operand: ...
 
 
 class Searching(LineSearch, ABC):
@@ -110,7 +110,7 @@ class Searching(LineSearch, ABC):
 
 
 class _Fixed(Closed):
-    def length(self, f: Calculus, x: Any, direction: Any, first: Any) -> Any:
+    def length(self, f: Calculus, x: Operand, direction: Operand, first: Any) -> Operand:
         f.note(step_length=first)
         return first
 
@@ -119,7 +119,7 @@ class _Parabola(Closed):
     is_exact = True
     rule = "The objective is quadratic, so along a line it is a parabola, and the step goes to its lowest point."
 
-    def length(self, f: Calculus, x: Any, direction: Any, first: Any) -> Any:
+    def length(self, f: Calculus, x: Operand, direction: Operand, first: Any) -> Operand:
         slope = f.dot(f.gradient(x), direction)
         return f.let(STEP_LENGTH, -(slope / f.dot(direction, f.times(f.hessian(x), direction))))
 

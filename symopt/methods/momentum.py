@@ -10,7 +10,7 @@ import sympy as sp
 from symopt.errors import SymoptError
 from symopt.methods import quadratics
 from symopt.methods.base import MINIMIZING, Formula, Method
-from symopt.methods.calculus import Calculus
+from symopt.methods.calculus import Calculus, Operand
 from symopt.methods.descent import Descent
 from symopt.methods.options import FROM_0_BELOW_1, NOT_NEGATIVE, POSITIVE, Option
 from symopt.methods.record import DIRECTION, NEXT, Name
@@ -72,10 +72,10 @@ class HeavyBall(Momentum):
         low, high = sp.sqrt(m), sp.sqrt(M)
         return (2 / (high + low)) ** 2, ((high - low) / (high + low)) ** 2
 
-    def initial_state(self, f: Calculus, x: Any, /, *others: Any) -> tuple[Any, ...]:
+    def initial_state(self, f: Calculus, x: Operand, /, *others: Any) -> tuple[Any, ...]:
         return x, 0 * x
 
-    def update(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Any) -> Any:
         z = f.let("z", f.gradient(x) + self.momentum * memory[0])
         if f.is_recording:
             f.note(direction=-z, step_length=self.step)
@@ -93,10 +93,10 @@ class Nesterov(Momentum):
         low, high = sp.sqrt(m), sp.sqrt(M)
         return 1 / M, (high - low) / (high + low)
 
-    def initial_state(self, f: Calculus, x: Any, /, *others: Any) -> tuple[Any, ...]:
+    def initial_state(self, f: Calculus, x: Operand, /, *others: Any) -> tuple[Any, ...]:
         return x, x
 
-    def update(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Any) -> Any:
         (y,) = memory
         following = f.let(NEXT, y - self.step * f.gradient(y))
         f.note(y=y, step_length=self.step)
@@ -117,7 +117,7 @@ class _Adaptive(Descent):
         is_open = self.step is None and self.line_search is None
         return super().settings() | ({"step": self.usual_step} if is_open else {})
 
-    def scaled(self, f: Calculus, slope: Any, squares: Any) -> Any:
+    def scaled(self, f: Calculus, slope: Operand, squares: Operand) -> Operand:
         return f.entrywise(lambda g, v: g / (f.function("sqrt", v) + self.epsilon), slope, squares)
 
 
@@ -126,10 +126,10 @@ class AdaGrad(_Adaptive):
 
     name, title, memory, usual_step = "adagrad", "AdaGrad", ("v",), sp.Rational(1, 100)
 
-    def initial_state(self, f: Calculus, x: Any, /, *others: Any) -> tuple[Any, ...]:
+    def initial_state(self, f: Calculus, x: Operand, /, *others: Any) -> tuple[Any, ...]:
         return x, 0 * x
 
-    def update(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Any) -> Any:
         g = f.let("g", f.gradient(x))
         v = f.let("v", memory[0] + f.entrywise(lambda entry: entry**2, g))
         return self.along(f, x, f.let(DIRECTION, -self.scaled(f, g, v)), self.first_length())[1], v
@@ -144,10 +144,10 @@ class Adam(_Adaptive):
     beta1 = Option(FROM_0_BELOW_1, sp.Rational(9, 10))
     beta2 = Option(FROM_0_BELOW_1, sp.Rational(999, 1000))
 
-    def initial_state(self, f: Calculus, x: Any, /, *others: Any) -> tuple[Any, ...]:
+    def initial_state(self, f: Calculus, x: Operand, /, *others: Any) -> tuple[Any, ...]:
         return x, 0 * x, 0 * x, 0
 
-    def update(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Any) -> Any:
         m, v, k = memory
         g = f.let("g", f.gradient(x))
         m = f.let("m", self.beta1 * m + (1 - self.beta1) * g)

@@ -10,7 +10,7 @@ import sympy as sp
 from symopt.arithmetic import Vector
 from symopt.document import Block
 from symopt.methods.base import MINIMIZING, ROOT_FINDING
-from symopt.methods.calculus import Calculus
+from symopt.methods.calculus import Calculus, Operand
 from symopt.methods.descent import Descent
 from symopt.methods.line_search import FIXED
 from symopt.methods.options import BETWEEN_0_AND_1, POSITIVE, Option
@@ -31,14 +31,14 @@ class _Damped(Descent):
     has_natural_length = True
     step = Option(POSITIVE, sp.S.One)
 
-    def full_step(self, f: Calculus, x: Any) -> Any:
+    def full_step(self, f: Calculus, x: Operand) -> Operand:
         """What is subtracted from x."""
         return f.solve(f.jacobian(x), f(x))
 
-    def direction(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
+    def direction(self, f: Calculus, x: Operand, /, *memory: Operand) -> Operand:
         return -self.full_step(f, x)
 
-    def update(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Operand) -> Operand:
         return self.fixed_step(f, x, self.full_step(f, x)) if self.search is FIXED else super().update(f, x)
 
 
@@ -59,7 +59,7 @@ class GaussNewton(_Damped):
     name, title, cost = "gauss_newton", "The Gauss–Newton method", "r, J"
     tasks = frozenset({Task.LEAST_SQUARES})
 
-    def full_step(self, f: Calculus, x: Any) -> Any:
+    def full_step(self, f: Calculus, x: Operand) -> Operand:
         residuals, jacobian = f.residuals(x)
         return f.fit(jacobian, residuals)
 
@@ -99,7 +99,7 @@ class GlobalizedNewton(Descent):
     def usual(self) -> dict[str, sp.Expr]:
         return {**super().usual(), "shrink": self.beta, "sufficient_decrease": self.gamma}
 
-    def direction(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
+    def direction(self, f: Calculus, x: Operand, /, *memory: Operand) -> Operand:
         try:
             v = f.let(Name("v", ""), -f.solve(f.hessian(x), f.gradient(x)))
         except ZeroDivisionError:

@@ -11,7 +11,7 @@ from symopt.arithmetic import Scalar, Vector
 from symopt.document import Block
 from symopt.errors import SymoptError
 from symopt.methods.base import Formula, Method
-from symopt.methods.calculus import Calculus
+from symopt.methods.calculus import Calculus, Operand
 from symopt.methods.descent import Descent
 from symopt.methods.options import BETWEEN_0_AND_1, Option, definite_matrix_or_number, whole
 from symopt.methods.record import NEXT, Name, Test
@@ -33,7 +33,7 @@ class _Secant(Descent):
     order, usual_search = None, "strong_wolfe"
     has_natural_length = may_point_uphill = has_tests = True
 
-    def pair(self, f: Calculus, x: Any, following: Any) -> tuple[Any, Any]:
+    def pair(self, f: Calculus, x: Operand, following: Operand) -> tuple[Operand, Operand]:
         return f.let("s", following - x), f.let("y", f.gradient(following) - f.gradient(x))
 
 
@@ -44,19 +44,19 @@ class QuasiNewton(_Secant):
     H0 = Option(definite_matrix_or_number)
 
     @abstractmethod
-    def updated(self, f: Calculus, H: Any, s: Any, y: Any) -> Any: ...
+    def updated(self, f: Calculus, H: Operand, s: Operand, y: Operand) -> Operand: ...
 
-    def can_update(self, f: Calculus, H: Any, s: Any, y: Any) -> bool:
+    def can_update(self, f: Calculus, H: Operand, s: Operand, y: Operand) -> bool:
         return f.holds(_BENDS_UPWARDS, f.dot(s, y))
 
-    def initial_state(self, f: Calculus, x: Any, /, *others: Any) -> tuple[Any, ...]:
+    def initial_state(self, f: Calculus, x: Operand, /, *others: Any) -> tuple[Any, ...]:
         return x, f.as_matrix(1 if self.H0 is None else self.H0, x)
 
-    def direction(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
+    def direction(self, f: Calculus, x: Operand, /, *memory: Any) -> Operand:
         (H,) = memory
         return -f.gradient(x) if H is None else -f.times(H, f.gradient(x))
 
-    def remember(self, f: Calculus, x: Any, following: Any, /, *memory: Any) -> tuple[Any, ...]:
+    def remember(self, f: Calculus, x: Operand, following: Operand, /, *memory: Any) -> tuple[Any, ...]:
         (H,), (s, y) = memory, self.pair(f, x, following)
         if not self.can_update(f, H, s, y):
             f.note(H=H)
@@ -79,7 +79,7 @@ class BFGS(QuasiNewton):
     sufficient_decrease = Option(BETWEEN_0_AND_1, sp.Rational(1, 10_000))
     curvature = Option(BETWEEN_0_AND_1, sp.Rational(9, 10))
 
-    def updated(self, f: Calculus, H: Any, s: Any, y: Any) -> Any:
+    def updated(self, f: Calculus, H: Operand, s: Operand, y: Operand) -> Operand:
         u, bend = f.let(Name("u", ""), f.times(H, y)), f.dot(s, y)
         return H + (1 + f.dot(y, u) / bend) * f.outer(s, s) / bend - (f.outer(s, u) + f.outer(u, s)) / bend
 
@@ -87,7 +87,7 @@ class BFGS(QuasiNewton):
     def _scales_itself(self) -> bool:
         return self.H0 is None and self.line_search is None
 
-    def initial_state(self, f: Calculus, x: Any, /, *others: Any) -> tuple[Any, ...]:
+    def initial_state(self, f: Calculus, x: Operand, /, *others: Any) -> tuple[Any, ...]:
         return (x, None) if self._scales_itself else super().initial_state(f, x)
 
     def first_length(self, *memory: Any) -> Any:
@@ -106,7 +106,7 @@ class DFP(QuasiNewton):
     # It corrects a poor H only slowly unless the search is nearly exact.
     curvature = Option(BETWEEN_0_AND_1, sp.Rational(1, 10))
 
-    def updated(self, f: Calculus, H: Any, s: Any, y: Any) -> Any:
+    def updated(self, f: Calculus, H: Operand, s: Operand, y: Operand) -> Operand:
         u = f.let("u", f.times(H, y))
         return H + f.outer(s, s) / f.dot(s, y) - f.outer(u, u) / f.dot(y, u)
 
@@ -132,10 +132,10 @@ class SR1(QuasiNewton):
 
     name, title = "sr1", "The symmetric rank-one method"
 
-    def can_update(self, f: Calculus, H: Any, s: Any, y: Any) -> bool:
+    def can_update(self, f: Calculus, H: Operand, s: Operand, y: Operand) -> bool:
         return True
 
-    def updated(self, f: Calculus, H: Any, s: Any, y: Any) -> Any:
+    def updated(self, f: Calculus, H: Operand, s: Operand, y: Operand) -> Operand:
         u = f.let("u", s - f.times(H, y))
         divisor = f.dot(u, y)
         return H + f.outer(u, u) / divisor if f.holds(_IS_SAFE_DIVISOR, divisor, u, s, y) else H
@@ -153,13 +153,13 @@ class LimitedMemoryBFGS(_Secant):
         Then $@dₖ = −@r$, and $@xₖ₊₁ = @xₖ + αₖ @dₖ$."""
     pairs = Option(whole(1), 10)
 
-    def initial_state(self, f: Calculus, x: Any, /, *others: Any) -> tuple[Any, ...]:
+    def initial_state(self, f: Calculus, x: Operand, /, *others: Any) -> tuple[Any, ...]:
         return x, (), ()
 
     def first_length(self, *memory: Any) -> Any:
         return super().first_length() if memory[0] or self.line_search else self.step
 
-    def direction(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
+    def direction(self, f: Calculus, x: Operand, /, *memory: Any) -> Operand:
         q, shares = f.gradient(x), []
         pairs = list(enumerate(zip(*memory, strict=True), 1))
         for age, (s, y) in pairs:
@@ -171,7 +171,7 @@ class LimitedMemoryBFGS(_Secant):
             q = f.let(Name("r", "", -age), q + (share - f.dot(y, q) / f.dot(s, y)) * s)
         return -q
 
-    def remember(self, f: Calculus, x: Any, following: Any, /, *memory: Any) -> tuple[Any, ...]:
+    def remember(self, f: Calculus, x: Operand, following: Operand, /, *memory: Any) -> tuple[Any, ...]:
         pair = self.pair(f, x, following)
         if not f.holds(_BENDS_UPWARDS, f.dot(*pair)):
             return memory
@@ -185,10 +185,10 @@ class Broyden(Formula):
     # With no decision in it, it still runs as such a method does: B is an estimate, and needs no guard digits.
     decides = True
 
-    def initial_state(self, f: Calculus, x: Any, /, *others: Any) -> tuple[Any, ...]:
+    def initial_state(self, f: Calculus, x: Operand, /, *others: Any) -> tuple[Any, ...]:
         return x, f.as_matrix(f.jacobian(x), x)
 
-    def update(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Any) -> Any:
         (B,) = memory
         s = f.let("s", -f.solve(B, f(x)))
         following = f.let(NEXT, x + s)

@@ -12,6 +12,7 @@ import sympy as sp
 from symopt.algebra import cofactors, polynomials
 from symopt.algebra.expressions import size
 from symopt.algebra.tidy import tidy, tidy_update
+from symopt.display import Value
 from symopt.errors import SymoptError
 from symopt.methods import catalog
 from symopt.methods.base import Formula, Method, has_map
@@ -29,11 +30,11 @@ _TOO_LARGE = "This map is too large to write out. derive() shows its rule, and r
 class ClosedForm:
     """One step of a formula on a problem. In one variable the entries are scalars, and else columns."""
 
-    state: tuple[Any, ...]
+    state: tuple[Value, ...]
     """The variables, followed by symbols for the memory."""
-    steps: dict[str, Any]
-    following: tuple[Any, ...]
-    divisors: tuple[Any, ...]
+    steps: dict[str, Value]
+    following: tuple[Value, ...]
+    divisors: tuple[Value, ...]
     """The matrices or numbers that linear systems were solved with, before anything cancelled."""
 
 
@@ -46,10 +47,10 @@ class Symbolic(Calculus):
         self.divisors: list[Any] = []
         self._derivatives: list[Any] = []
 
-    def _shaped(self, matrix: Any) -> Any:
+    def _shaped(self, matrix: Value) -> Value:
         return matrix[0, 0] if self.is_scalar else matrix
 
-    def _at(self, expression: Any, x: Any) -> Any:
+    def _at(self, expression: Value, x: Value) -> Value:
         expression = calculus.away_from_kinks(expression)
         if x == self.variables:
             return expression
@@ -60,7 +61,7 @@ class Symbolic(Calculus):
             raise SymoptError(_TOO_LARGE)
         return _each(expression.xreplace(dict(zip(self._problem.variables, entries, strict=True))), tidy)
 
-    def derivative(self, x: Any, order: int = 1) -> Any:
+    def derivative(self, x: Value, order: int = 1) -> Value:
         problem, known = self._problem, self._derivatives
         while len(known) <= order:
             known.append(
@@ -72,36 +73,36 @@ class Symbolic(Calculus):
             )
         return self._at(self._shaped(known[order]), x)
 
-    def value(self, x: Any) -> Any:
+    def value(self, x: Value) -> Value:
         problem = self._problem
         return self._at(problem.expr if isinstance(problem, Objective) else problem.residual.dot(problem.residual), x)
 
-    def outer(self, a: Any, b: Any) -> Any:
+    def outer(self, a: Value, b: Value) -> Value:
         return a * b if self.is_scalar else a * b.T
 
-    def as_matrix(self, value: Any, x: Any) -> Any:
+    def as_matrix(self, value: Value, x: Value) -> Value:
         value = sp.sympify(value, strict=True)
         return value if self.is_scalar or value.is_Matrix else sp.ImmutableMatrix.eye(len(x)) * value
 
-    def coordinate(self, vector: Any, k: Any) -> Any:
+    def coordinate(self, vector: Value, k: Any) -> Value:
         if self.is_scalar:
             return vector
         return sp.ImmutableMatrix([entry * int(row == k % len(vector)) for row, entry in enumerate(vector)])
 
-    def entrywise(self, formula: Callable[..., Any], *vectors: Any) -> Any:
+    def entrywise(self, formula: Callable[..., Any], *vectors: Any) -> Value:
         return formula(*vectors) if self.is_scalar else sp.ImmutableMatrix(list(map(formula, *vectors)))
 
-    def image(self, x: Any) -> Any:
+    def image(self, x: Value) -> Value:
         return self._at(self._shaped(sp.ImmutableMatrix(self._problem.formulas)), x)
 
-    def residuals(self, x: Any) -> tuple[Any, Any]:
+    def residuals(self, x: Value) -> tuple[Value, Any]:
         column = sp.ImmutableMatrix(self._problem.formulas)
         return self._at(column, x), self._at(self._problem.differentiate(column), x)
 
-    def fit(self, matrix: Any, vector: Any) -> Any:
+    def fit(self, matrix: Value, vector: Value) -> Value:
         return self.solve(self._shaped(matrix.T * matrix), self._shaped(matrix.T * vector))
 
-    def solve(self, matrix: Any, vector: Any) -> Any:
+    def solve(self, matrix: Value, vector: Value) -> Value:
         self.divisors.append(matrix)
         if not self.is_scalar:
             return solution(matrix, vector)
@@ -109,26 +110,26 @@ class Symbolic(Calculus):
             raise ZeroDivisionError
         return vector / divisor
 
-    def dot(self, a: Any, b: Any) -> Any:
+    def dot(self, a: Value, b: Value) -> Value:
         return a * b if self.is_scalar else (a.T * b)[0, 0]
 
-    def projection(self, a: Any, b: Any) -> Any:
+    def projection(self, a: Value, b: Value) -> Value:
         return a / b if self.is_scalar else self.dot(a, b) / self.dot(b, b)
 
-    def let(self, name: str, value: Any) -> Any:
+    def let(self, name: str, value: Value) -> Value:
         if isinstance(value, _Standing):
             raise SymoptError(_TOO_LARGE)
         self.steps[str(name)] = _each(value, tidy)
         return self.steps[name]
 
 
-def _each(value: Any, function: Any) -> Any:
+def _each(value: Value, function: Any) -> Value:
     if isinstance(value, sp.MatrixBase):
         return sp.ImmutableMatrix(value.applyfunc(function))
     return value if isinstance(value, sp.MatrixExpr) else function(sp.sympify(value, strict=True))
 
 
-def solution(matrix: Any, right: Any) -> Any:
+def solution(matrix: Value, right: Value) -> Value:
     """A⁻¹B written out if that is readable, and else with the inverse left standing."""
     if isinstance(right, sp.MatrixBase) and matrix.rows <= _MAX_ELIMINATED:
         try:
@@ -161,7 +162,7 @@ class _Standing:
     def __truediv__(self, divisor: int) -> _Standing:
         return sp.Rational(1, divisor) * self
 
-    def __rsub__(self, start: Any) -> sp.MatAdd:
+    def __rsub__(self, start: Value) -> sp.MatAdd:
         return sp.MatAdd(start, sp.MatMul(-self._scale, *self._product.args))
 
 
@@ -183,7 +184,7 @@ def fresh_symbol(name: str, problem: Problem) -> sp.Symbol:
     return sp.Symbol(name)
 
 
-def _memory_symbols(name: str, like: Any, problem: Problem) -> Any:
+def _memory_symbols(name: str, like: Value, problem: Problem) -> Value:
     """Symbols in the shape of the memory's first value."""
     variables = problem.variables
     if not getattr(like, "is_Matrix", False) or len(variables) == 1:
@@ -226,13 +227,13 @@ def closed_form(problem: Problem, method: Formula) -> ClosedForm:
     return ClosedForm(state, f.steps, following, tuple(f.divisors))
 
 
-def _tidy_next(start: Any, following: Any) -> Any:
+def _tidy_next(start: Value, following: Value) -> Value:
     if isinstance(following, sp.MatrixBase):
         return sp.ImmutableMatrix(*following.shape, list(map(tidy_update, start, following)))
     return following if isinstance(following, sp.MatrixExpr) else tidy_update(start, sp.sympify(following, strict=True))
 
 
-def update_map(problem: Problem, method: str | Method, options: dict[str, Any]) -> Any:
+def update_map(problem: Problem, method: str | Method, options: dict[str, Any]) -> Value:
     suited = formula_for(problem, method, options)
     if not has_map(suited):
         raise SymoptError(

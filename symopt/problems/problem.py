@@ -12,6 +12,7 @@ import sympy as sp
 
 from symopt.algebra.expressions import size
 from symopt.algebra.tidy import tidy
+from symopt.display import Value
 from symopt.document import Document, Presentable
 from symopt.errors import SymoptError
 from symopt.problems import calculus
@@ -69,20 +70,20 @@ class Problem(Presentable):
     has_residuals: ClassVar[bool] = False
     """Whether the objective is the sum of the squares of the formulas."""
 
-    def __init__(self, source: Any, variables: Any = None, params: Any = None) -> None:
+    def __init__(self, source: object, variables: object = None, params: object = None) -> None:
         if isinstance(source, Problem):
             source = source.statement if variables is None and params is None else source._reread(variables, params)
         self.statement: Statement = source if isinstance(source, Statement) else read_problem(source, variables, params)
         self._check()
 
     @classmethod
-    def of(cls, source: Any, variables: Any = None, params: Any = None) -> Self:
+    def of(cls, source: object, variables: object = None, params: object = None) -> Self:
         """`source` itself if it is such a problem already, with what it has compiled."""
         if isinstance(source, cls) and variables is None and params is None:
             return source
         return cls(source, variables, params)
 
-    def _reread(self, variables: Any, params: Any) -> Statement:
+    def _reread(self, variables: object, params: object) -> Statement:
         """This problem with other variables, or with values for more parameters."""
         own = self.statement
         equations = [
@@ -156,15 +157,15 @@ class Problem(Presentable):
         with calculus.within_sympy_depth():
             return sp.ImmutableMatrix([list(map(tidy, calculus.partials(entry, self.variables))) for entry in column])
 
-    def shaped(self, matrix: sp.MatrixBase) -> Any:
+    def shaped(self, matrix: sp.MatrixBase) -> Value:
         """A matrix as callers get it: its only entry if the problem is scalar."""
         return matrix[0, 0] if self.is_scalar and matrix.shape == (1, 1) else matrix
 
-    def newton_map(self, step: Any = 1) -> Any:
+    def newton_map(self, step: object = 1) -> Value:
         """Newton's next iterate as a formula in the variables, damped by `step`."""
         return self.update_map("newton", step=step)
 
-    def update_map(self, method: str | Method = "newton", **options: Any) -> Any:
+    def update_map(self, method: str | Method = "newton", **options: Any) -> Value:
         """A method's next iterate as a formula in the variables.
 
         A method with memory gives a `sympy.Tuple` of the next iterate and the next memory. Where an inverse would
@@ -178,9 +179,9 @@ class Problem(Presentable):
         self,
         method: str | Method = "newton",
         *,
-        x0: Any = None,
+        x0: object = None,
         steps: int | None = None,
-        tol: Any = None,
+        tol: object = None,
         digits: int | None = None,
         full: bool = False,
         **options: Any,
@@ -194,7 +195,7 @@ class Problem(Presentable):
 
         return derive(self, method, x0, steps, options, tol=tol, digits=digits, full=full)
 
-    def taylor(self, order: int, at: Any) -> Any:
+    def taylor(self, order: int, at: object) -> Value:
         """The Taylor polynomial of this order about a point, which may be symbolic."""
         from symopt.problems.taylor import taylor
 
@@ -235,7 +236,7 @@ class Objective(Problem):
 
     task, has_objective = Task.MINIMIZE, True
 
-    def __init__(self, expr: Any, variables: Any = None, params: Any = None) -> None:
+    def __init__(self, expr: object, variables: object = None, params: object = None) -> None:
         super().__init__(expr, variables, params)
 
     def _check(self) -> None:
@@ -278,11 +279,11 @@ class Objective(Problem):
         return self.differentiate(sp.ImmutableMatrix([self.expr])).T
 
     @property
-    def gradient(self) -> Any:
+    def gradient(self) -> Value:
         return self.shaped(self.residual)
 
     @property
-    def hessian(self) -> Any:
+    def hessian(self) -> Value:
         return self.shaped(self.residual_jacobian)
 
     @functools.cached_property
@@ -326,16 +327,16 @@ class Equations(Problem):
 
     task = Task.SOLVE
 
-    def __init__(self, exprs: Any, variables: Any = None, params: Any = None) -> None:
+    def __init__(self, exprs: object, variables: object = None, params: object = None) -> None:
         super().__init__(exprs, variables, params)
 
     @property
-    def exprs(self) -> Any:
+    def exprs(self) -> Value:
         """What is to be zero, with parameter values put in."""
         return self.shaped(self.residual)
 
     @property
-    def jacobian(self) -> Any:
+    def jacobian(self) -> Value:
         return self.shaped(self.residual_jacobian)
 
     def compile(self, digits: int | None = None) -> CompiledEquations:
@@ -385,7 +386,12 @@ def _is_definition(statement: Statement) -> bool:
 
 
 def posed_as(
-    source: Any, task: Task | None, possible: Collection[Task], usual: Task, variables: Any = None, params: Any = None
+    source: object,
+    task: Task | None,
+    possible: Collection[Task],
+    usual: Task,
+    variables: object = None,
+    params: object = None,
 ) -> Problem:
     """A problem for the task given, or else for the one that its form and the `possible` tasks of a method suggest."""
     if task is None and isinstance(source, Problem):

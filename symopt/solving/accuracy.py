@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from symopt.arithmetic import Arithmetic, Digits, Exact, Float64, Vector, balls
+from symopt.arithmetic import Arithmetic, Digits, Exact, Float64, Number, Vector, balls
 from symopt.arithmetic.balls import Balls
 from symopt.compiler.model import Model
 from symopt.methods import Method, Status, has_map
@@ -105,7 +105,7 @@ class Accuracy:
     def log2_steps(self) -> list[float]:
         return list(itertools.starmap(difference, itertools.pairwise(self.points)))
 
-    def errors(self) -> list[Any]:
+    def errors(self) -> list[Number | None]:
         limit, logarithms = self.limit, self.log2_errors
         if limit is None or logarithms is None:
             return [None] * len(self._outcome.iterates)

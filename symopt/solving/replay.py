@@ -44,7 +44,7 @@ def exported(run: Run, details: Mapping[str, Any]) -> dict[str, Any]:
     def number(value: Any) -> Any:
         # A float64 step may have been redone on balls.
         is_redone = isinstance(arithmetic, Float64) and hasattr(value, "rad")
-        return arithmetic.export(balls.to_float(value) if is_redone else arithmetic.settle(value))
+        return arithmetic.export(arithmetic.from_ball(value) if is_redone else arithmetic.settle(value))
 
     def export(value: Any) -> Any:
         if sparse.is_sparse(value):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from symopt.arithmetic import Arithmetic, Vector, balls
+from symopt.arithmetic import Arithmetic, Number, Vector, balls
 from symopt.arithmetic.decimals import decimal_text
 from symopt.compiler.model import Model
 from symopt.document import Block, Document, Equation, Paragraph, Presentable
@@ -136,7 +136,7 @@ class Run(Presentable):
         return Accuracy(Model.of(self.problem), self.method, self.arithmetic, self.starts, self.outcome)
 
     @functools.cached_property
-    def errors(self) -> list[Any]:
+    def errors(self) -> list[Number | None]:
         """Each iterate's distance from the limit."""
         return self.accuracy.errors()
 

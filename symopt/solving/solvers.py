@@ -42,38 +42,38 @@ _ARGUMENTS = """
 class Solver(Protocol):
     def __call__(
         self,
-        problem: Any,
-        x0: Any,
+        problem: object,
+        x0: object,
         method: str | Method = ...,
         *,
         digits: int | None = None,
         exact: bool = False,
-        tol: Any = None,
+        tol: object = None,
         stop: str = "step",
         max_steps: int | None = None,
         history: bool = True,
         callback: Callable[[Any], Any] | None = None,
-        variables: Any = None,
-        params: Any = None,
+        variables: object = None,
+        params: object = None,
         **method_options: Any,
     ) -> Run: ...
 
 
 def _solver(kind: type[Problem], default: str, summary: str) -> Solver:
     def solver(
-        problem: Any,
-        x0: Any,
+        problem: object,
+        x0: object,
         method: str | Method = default,
         *,
         digits: int | None = None,
         exact: bool = False,
-        tol: Any = None,
+        tol: object = None,
         stop: str = "step",
         max_steps: int | None = None,
         history: bool = True,
         callback: Callable[[Any], Any] | None = None,
-        variables: Any = None,
-        params: Any = None,
+        variables: object = None,
+        params: object = None,
         **method_options: Any,
     ) -> Run:
         posed = pose(kind, problem, variables, params)
@@ -111,14 +111,20 @@ least_squares = _solver(LeastSquares, "auto", "Seek a local minimum of the sum o
 SOLVERS = {Task.MINIMIZE: minimize, Task.SOLVE: solve, Task.FIXED_POINT: fixed_point, Task.LEAST_SQUARES: least_squares}
 
 
-def pose(kind: type[Problem], problem: Any, variables: Any = None, params: Any = None) -> Problem:
+def pose(kind: type[Problem], problem: object, variables: object = None, params: object = None) -> Problem:
     if kind is Equations and isinstance(problem, Objective) and not isinstance(problem, LeastSquares):
         raise SymoptError("An Objective is for minimize. To solve for its zeros, pass its .expr, or its .gradient.")
     return kind.of(problem, variables, params)
 
 
 def _run(
-    problem: Problem, x0: Any, name: str | Method, given: dict[str, Any], digits: Any, exact: bool, settings: Settings
+    problem: Problem,
+    x0: object,
+    name: str | Method,
+    given: dict[str, Any],
+    digits: Any,
+    exact: bool,
+    settings: Settings,
 ) -> Run:
     if exact and digits is not None:
         raise SymoptError("Choose either exact=True or digits=, not both.")
@@ -192,7 +198,7 @@ def _first_success(
     return method, first
 
 
-def _read_starts(x0: Any, problem: Problem, method: Method, warn: bool) -> list[tuple[sp.Expr, ...]]:
+def _read_starts(x0: object, problem: Problem, method: Method, warn: bool) -> list[tuple[sp.Expr, ...]]:
     if (
         len(problem.variables) == 1
         and max(method.starts) > 1

@@ -80,7 +80,12 @@ def test_bfgs_on_a_quartic():
 def test_conjugate_gradients_on_an_objective():
     objective = so.Objective("x^2 + 3y^2/2 + z^2 - x y - x z - y z - x - z")
     first, second = objective.derive("conjugate_gradient", x0=(0, 0, 0), steps=2).details
-    assert (first["step_length"], first["beta"], list(second["residual"]), second["step_length"]) == (1, 2, [0, 2, 0], 1)
+    assert (first["step_length"], first["beta"], list(second["residual"]), second["step_length"]) == (
+        1,
+        2,
+        [0, 2, 0],
+        1,
+    )
 
 
 A = sp.Symbol("A", positive=True)

@@ -28,7 +28,11 @@ ZERO_RESIDUAL = {
 }
 LEAST_VALUES = {
     "Freudenstein and Roth": ("x - 13 + ((5 - y)y - 2)y; x - 29 + ((y + 1)y - 14)y", (0.5, -2), 48.9842),
-    "Jennrich and Sampson": ("; ".join(f"{2 + 2 * k} - e^({k}x) - e^({k}y)" for k in range(1, 11)), (0.3, 0.4), 124.362),
+    "Jennrich and Sampson": (
+        "; ".join(f"{2 + 2 * k} - e^({k}x) - e^({k}y)" for k in range(1, 11)),
+        (0.3, 0.4),
+        124.362,
+    ),
     "Brown and Dennis": (
         "; ".join(f"(a + {k}b/5 - e^({k}/5))^2 + (c + d*sin({k}/5) - cos({k}/5))^2" for k in range(1, 21)),
         (25, 5, -5, -1),

@@ -105,7 +105,7 @@ def _one_by_one(setting: Setting, advance: Callable[[Vector, Vector, Scalar], Ve
         while True:
             vector = normalized(arithmetic, projected(arithmetic, vector, found))
             image = projected(arithmetic, arithmetic.settle(setting.matrix @ vector), found)
-            estimate = arithmetic.settle(vector @ image)
+            estimate = arithmetic.settle(vector.dot(image))
             previous, residual = residual, arithmetic.magnitude(arithmetic.settle(image - vector * estimate))
             is_settled = setting.is_settled(residual, previous)
             pairs = functools.partial(_appended, arithmetic, [*values, estimate], found, vector)

@@ -31,11 +31,11 @@ _OPTIONS = {
 
 
 def eigen(
-    A: Any,
+    A: object,
     method: str = "shifted_qr",
     *,
     digits: int | None = None,
-    tol: Any = None,
+    tol: object = None,
     max_steps: int | None = None,
     **method_options: Any,
 ) -> EigenRun:
@@ -90,7 +90,7 @@ def _chosen(name: Any, names: list[str], what: str) -> str:
     raise SymoptError(f"There is no {what} {name!r} for eigen.{hint} Choose from: {', '.join(names)}.")
 
 
-def _read_start(x0: Any, matrix: Symmetric, method: str) -> Any:
+def _read_start(x0: object, matrix: Symmetric, method: str) -> Any:
     """Columns: exact, or floats for a matrix of floats."""
     if isinstance(x0, np.ndarray) and x0.dtype.kind in "fiu" and x0.ndim in (1, 2) and not matrix.is_exact:
         start = np.array(x0, float).reshape(len(x0), -1)
