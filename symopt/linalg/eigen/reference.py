@@ -56,7 +56,7 @@ class Reference:
         )
 
     def nearest(self, estimate: Scalar) -> int:
-        return min(range(len(self.values)), key=lambda index: self.distance(self.values[index], estimate))
+        return min(range(len(self.values)), key=lambda index: self.distance(self.values.item(index), estimate))
 
     def cluster(self, index: int) -> list[int]:
         """The places of all the copies of an eigenvalue."""
