@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from symopt.arithmetic import Float64, balls, sparse
+from symopt.arithmetic import Float64, sparse
 from symopt.compiler import constants
 from symopt.compiler.model import Model
 from symopt.errors import SymoptError
