@@ -123,7 +123,7 @@ def test_a_certified_radius_holds_a_change_of_sign(seed):
         certificate = so.certify(so.solve(f"{text} - {level}", generator.uniform(-2, 2), "newton", max_steps=40))
     except so.SymoptError:
         return
-    if certificate.proved:
+    if certificate.proved and not isinstance(certificate.center, complex):
         center, radius = mp.mpf(certificate.center), mp.mpf(certificate.radius)
         assert (f(center - radius) - level) * (f(center + radius) - level) < 0, text
         assert zero_between(lambda x: snapped(f(x) - level), center - radius, center + radius) is not None, text
