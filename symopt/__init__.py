@@ -21,7 +21,7 @@ _HOMES = {
     "methods.catalog": ("get_method",),
     "methods.defined": ("define_method",),
     "methods.listing": ("list_methods",),
-    "solving": ("Run", "fixed_point", "least_squares", "minimize", "solve"),
+    "solving": ("Run", "fixed_point", "least_squares", "maximize", "minimize", "solve"),
     "studies.basin_map": ("basins",),
     "studies.comparison": ("compare",),
     "studies.sweeps": ("sweep",),
@@ -45,7 +45,7 @@ if TYPE_CHECKING:
     from symopt.methods.defined import define_method
     from symopt.methods.listing import list_methods
     from symopt.problems import Equations, FixedPointMap, LeastSquares, Objective
-    from symopt.solving import Run, fixed_point, least_squares, minimize, solve
+    from symopt.solving import Run, fixed_point, least_squares, maximize, minimize, solve
     from symopt.studies.basin_map import basins
     from symopt.studies.comparison import compare
     from symopt.studies.sweeps import sweep
@@ -97,6 +97,7 @@ __all__ = [
     "list_methods",
     "matrix_gradient",
     "matrix_hessian",
+    "maximize",
     "measured_order",
     "minimize",
     "quadratic_form",

@@ -26,7 +26,7 @@ Decorator: TypeAlias = Callable[[Function], Function]
 _FILE_NAME = re.compile(r".*\.[A-Za-z]+")
 _LONGEST_REREAD = 2000
 _RESERVED = {"method", "methods", "problem", "x0", "root", "terms", "task", "self"} | {
-    *("digits", "exact", "tol", "stop", "full", "steps", "max_steps", "variables", "params")
+    *("digits", "exact", "tol", "stop", "full", "steps", "max_steps", "variables", "params", "constraints", "bounds")
 }
 _SPELLED_OUT = {"step": "The step size or damping factor; a name keeps it symbolic in a derivation."}
 
@@ -67,10 +67,14 @@ class Given:
     variables: str | None = None
     params: str | None = None
     is_formula: bool = True
+    constraints: tuple[str, ...] = ()
+    bounds: str | None = None
 
     @property
     def naming(self) -> dict[str, Any]:
-        return {"variables": self.variables, "params": self.params}
+        """The keywords that go with the formula. Only a command that has the flags gets constraints and bounds."""
+        limits = {"constraints": self.constraints, "bounds": self.bounds}
+        return {"variables": self.variables, "params": self.params} | {key: v for key, v in limits.items() if v}
 
     def notes(self) -> tuple[str, ...]:
         """How a short formula was read, which is often why it was refused."""
@@ -87,6 +91,8 @@ def _given(
     file: str | None,
     variables: str | None = None,
     params: tuple[str, ...] = (),
+    constraints: tuple[str, ...] = (),
+    bounds: tuple[str, ...] = (),
 ) -> Given:
     if texts and file is not None:
         raise SymoptError(f"Give the {what} either as an argument or with --file, not both.")
@@ -100,10 +106,30 @@ def _given(
     source = (
         read_file(file) if file is not None else None if not texts else texts[0] if len(texts) == 1 else list(texts)
     )
-    return Given(source, variables, ", ".join(params) or None, what == "formula")
+    return Given(
+        source, variables, ", ".join(params) or None, what == "formula", constraints, "; ".join(bounds) or None
+    )
 
 
-def given(what: str = "formula", *, is_optional: bool = False, has_variables: bool = True) -> Decorator:
+def given(
+    what: str = "formula", *, is_optional: bool = False, has_variables: bool = True, has_constraints: bool = False
+) -> Decorator:
+    limits = [
+        click.option(
+            "--constraints",
+            "--subject-to",
+            "constraints",
+            metavar="TEXT",
+            multiple=True,
+            help='Such as "x + y = 1, x >= 0". May be repeated.',
+        ),
+        click.option(
+            "--bounds",
+            metavar="LO,HI",
+            multiple=True,
+            help='For all variables, or by name: "x=0,1" or "0 <= x <= 1". May be repeated.',
+        ),
+    ]
     naming = [
         click.option("--vars", "variables", metavar="X,Y", help="The variables in order; by default all other names."),
         click.option(
@@ -116,6 +142,7 @@ def given(what: str = "formula", *, is_optional: bool = False, has_variables: bo
         click.argument("texts", nargs=-1, metavar=f"[{what.upper()}]" if is_optional else what.upper()),
         click.option("--file", metavar="FILE", help=f"Read the {what} from a file, or from standard input with -."),
         *naming * has_variables,
+        *limits * has_constraints,
     )
 
 

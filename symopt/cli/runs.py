@@ -14,13 +14,12 @@ from symopt.cli import flags
 from symopt.cli.output import Output, Report, exit_status
 from symopt.document import Document, Presentable
 from symopt.methods import Status
-from symopt.problems import Task
 from symopt.solving import Run
 from symopt.solving.course import STOPPING_RULES
-from symopt.solving.solvers import SOLVERS
+from symopt.solving.solvers import Solver, fixed_point, least_squares, maximize, minimize, solve
 
 _HELP = {
-    Task.MINIMIZE: """Seek a local minimum.
+    minimize: """Seek a local minimum.
 
     \b
     Examples:
@@ -28,7 +27,13 @@ _HELP = {
       symopt minimize "100(y - x^2)^2 + (1 - x)^2" --x0 -1.2,1
       symopt minimize "(x^2 + b*y^2)/2" --param b=0.1 --x0 0.1,1 --method steepest_descent --plot zigzag.png
     """,
-    Task.SOLVE: """Seek a solution of an equation or a system.
+    maximize: """Seek a local maximum.
+
+    \b
+    Examples:
+      symopt maximize "x*exp(-x)" --x0 0
+    """,
+    solve: """Seek a solution of an equation or a system.
 
     \b
     Examples:
@@ -37,14 +42,14 @@ _HELP = {
       symopt solve "x^3 - 11" --x0 2,3 --method bisection
       symopt solve "x^2 + y^2 = 4" "x*y = 1" --x0 2,0.5
     """,
-    Task.FIXED_POINT: """Iterate x = G(x).
+    fixed_point: """Iterate x = G(x).
 
     \b
     Examples:
       symopt fixed-point "cos x" --x0 1
       symopt fixed-point "x = exp(-x)" --x0 0.5 --aitken --digits 40
     """,
-    Task.LEAST_SQUARES: """Minimize a sum of squares of residuals.
+    least_squares: """Minimize a sum of squares of residuals.
 
     \b
     Example:
@@ -72,11 +77,11 @@ class _Page(Presentable):
         return self.run.to_dict() | ({"table": self.run.table(None, self.columns).to_dict()} if self.columns else {})
 
 
-def _command(task: Task) -> click.Command:
-    @flags.command(task.replace("_", "-"), help=_HELP[task])
-    @flags.given()
+def _command(solver: Solver) -> click.Command:
+    @flags.command(solver.__name__.replace("_", "-"), help=_HELP[solver])
+    @flags.given(has_constraints=solver is not fixed_point)
     @flags.start
-    @flags.method("fixed_point" if task is Task.FIXED_POINT else "auto")
+    @flags.method("fixed_point" if solver is fixed_point else "auto")
     @flags.method_options
     @flags.digits
     @flags.exact
@@ -111,7 +116,7 @@ def _command(task: Task) -> click.Command:
         plot_kind: str | None,
         **keywords: Any,
     ) -> int:
-        run = SOLVERS[task](
+        run = solver(
             given.source, method=symopt.get_method(keywords.pop("method"), **options), **given.naming, **keywords
         )
         extras: dict[str, Presentable] = {}
@@ -126,4 +131,4 @@ def _command(task: Task) -> click.Command:
     return run_solver
 
 
-COMMANDS = tuple(map(_command, Task))
+COMMANDS = tuple(map(_command, _HELP))

@@ -82,6 +82,7 @@ def method_for(problem: Problem, method: str | Method, options: dict[str, Any]) 
         raise SymoptError(
             f"{found.name} is not a method for {problem.task}. Those are: {', '.join(_names_for(problem.task))}."
         )
+    problem.require_unconstrained(found.name)
     if found.one_variable and len(problem.variables) > 1:
         names = ", ".join(map(str, problem.variables[:8]))
         raise SymoptError(

@@ -21,9 +21,10 @@ class Nouns(NamedTuple):
     """What a user is after, without an article."""
 
 
-def of_objective(is_scalar: bool) -> Nouns:
+def of_objective(is_scalar: bool, is_maximized: bool = False) -> Nouns:
     matrix = "second derivative" if is_scalar else "Hessian"
-    return Nouns("f", "the objective", "residuals", "the gradient", matrix, "stationary point", "minimum")
+    function, goal = ("the objective's negative", "maximum") if is_maximized else ("the objective", "minimum")
+    return Nouns("f", function, "residuals", "the gradient", matrix, "stationary point", goal)
 
 
 def of_equations(is_scalar: bool) -> Nouns:

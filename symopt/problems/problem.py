@@ -18,6 +18,9 @@ from symopt.errors import SymoptError
 from symopt.problems import calculus
 from symopt.problems.nouns import Nouns, of_equations, of_map, of_objective
 from symopt.reading import Statement, read_problem, unrolled, with_values
+from symopt.reading.bounds import declared_bounds, read_bounds
+from symopt.reading.constraints import FREE, Bounds, Constraint, as_bounds
+from symopt.reading.statement import negative
 from symopt.storage import stored
 
 if TYPE_CHECKING:
@@ -70,38 +73,92 @@ class Problem(Presentable):
     has_residuals: ClassVar[bool] = False
     """Whether the objective is the sum of the squares of the formulas."""
 
-    def __init__(self, source: object, variables: object = None, params: object = None) -> None:
+    def __init__(
+        self,
+        source: object,
+        variables: object = None,
+        params: object = None,
+        *,
+        constraints: object = None,
+        bounds: object = None,
+    ) -> None:
+        given = variables, params, constraints, bounds
         if isinstance(source, Problem):
-            source = source.statement if variables is None and params is None else source._reread(variables, params)
-        self.statement: Statement = source if isinstance(source, Statement) else read_problem(source, variables, params)
+            source = source.statement if all(part is None for part in given) else source._reread(*given)
+        self.statement: Statement = source if isinstance(source, Statement) else read_problem(source, *given)
         self._check()
+        self._check_goal()
 
     @classmethod
     def of(cls, source: object, variables: object = None, params: object = None) -> Self:
-        """`source` itself if it is such a problem already, with what it has compiled."""
-        if isinstance(source, cls) and variables is None and params is None:
-            return source
-        return cls(source, variables, params)
+        """The problem for a caller that knows nothing of constraints, and so must not be given any."""
+        problem = cls.under(source, variables, params)
+        problem.require_unconstrained("This analysis")
+        return problem
 
-    def _reread(self, variables: object, params: object) -> Statement:
-        """This problem with other variables, or with values for more parameters."""
+    @classmethod
+    def under(
+        cls,
+        source: object,
+        variables: object = None,
+        params: object = None,
+        constraints: object = None,
+        bounds: object = None,
+    ) -> Self:
+        """`source` itself if it is such a problem already, with what it has compiled. Constraints are allowed."""
+        if isinstance(source, cls) and all(part is None for part in (variables, params, constraints, bounds)):
+            return source
+        return cls(source, variables, params, constraints=constraints, bounds=bounds)
+
+    def require_unconstrained(self, subject: str, remedy: str = "Leave them out to study the formula alone.") -> None:
+        if self.is_constrained:
+            given = "constraints" if self.statement.constraints else "bounds"
+            raise SymoptError(f"{subject} takes no account of {given}, and this problem has some. {remedy}")
+
+    def _reread(self, variables: object, params: object, constraints: object, bounds: object) -> Statement:
+        """This problem with other variables, with values for more parameters, or under more constraints."""
         own = self.statement
         equations = [
-            e if sides is None else sp.Eq(*sides, evaluate=False)
+            (negative(e) if self.is_maximized else e) if sides is None else sp.Eq(*sides, evaluate=False)
             for e, sides in zip(own.expressions, own.sides, strict=True)
         ]
         source = equations if own.is_sequence else equations[0]
-        given = read_problem(source, variables, params)
+        relations = [own.constraints, constraints]
+        given = read_problem(source, variables, params, relations)
         if variables is None:
-            kept = [variable for variable in own.variables if variable not in given.params]
-            variables = kept[0] if own.scalar and kept else kept
-        reread = read_problem(source, variables, {**own.params, **given.params})
+            known = {*own.variables, *own.symbols, *own.params}
+            added = [] if constraints is None else [variable for variable in given.variables if variable not in known]
+            kept = [variable for variable in own.variables if variable not in given.params] + added
+            variables = kept[0] if own.scalar and len(kept) == 1 else kept
+        reread = read_problem(source, variables, {**own.params, **given.params}, relations, bounds)
+        limits = dict(reread.bounds)
+        for variable, pair in own.bounds:
+            if variable in reread.variables:
+                limits[variable] = limits.get(variable, FREE) & pair
         return dataclasses.replace(
-            reread, notes=own.notes, conditions=tuple(dict.fromkeys([*own.conditions, *reread.conditions]))
+            reread,
+            expressions=tuple(map(negative, reread.expressions)) if self.is_maximized else reread.expressions,
+            notes=own.notes,
+            conditions=tuple(dict.fromkeys([*own.conditions, *reread.conditions])),
+            bounds=tuple(read_bounds(limits, reread.variables).items()),
+            goal=own.goal,
         )
 
     def _check(self) -> None:
         """Refuse a statement that is not of this kind."""
+
+    def _check_goal(self) -> None:
+        goal = self.statement.goal
+        if goal and (not self.has_objective or (self.has_residuals and self.is_maximized)):
+            raise SymoptError(f"This problem says to {goal}, so it is one for {goal}, not for {self.task}.")
+        if self.is_map:
+            self.require_unconstrained("A fixed-point iteration", "Solve x = G(x) with bounds instead.")
+        for constraint in () if self.has_objective else self.constraints:
+            if constraint.is_equality or not as_bounds(constraint, self.variables):
+                raise SymoptError(
+                    f"Equations take bounds, such as x >= 0, but no other constraint, such as {constraint}. "
+                    "List an equation with the others, or use least_squares with constraints."
+                )
 
     @property
     def nouns(self) -> Nouns:
@@ -129,11 +186,45 @@ class Problem(Presentable):
     @functools.cached_property
     def formulas(self) -> tuple[sp.Expr, ...]:
         """The expressions, with parameter values put in and finite sums written out."""
+        return tuple(map(self._written_out, self.statement.expressions))
+
+    def _written_out(self, expression: sp.Expr) -> sp.Expr:
         with calculus.within_sympy_depth():
             values = self.statement.params
             # Elements of an array can be looked up only once the sums over them are written out.
-            written_out = (unrolled(with_values(e, values) if values else e) for e in self.statement.expressions)
-            return tuple(expression.xreplace(values) for expression in written_out)
+            return unrolled(with_values(expression, values) if values else expression).xreplace(values)
+
+    @property
+    def is_maximized(self) -> bool:
+        """Whether a maximum is sought. The problem's formula and all its closed forms are then those of −f."""
+        return self.statement.goal == "maximize"
+
+    @property
+    def is_constrained(self) -> bool:
+        """Whether constraints or bounds were given. A declared sign alone does not count."""
+        return bool(self.statement.constraints or self.statement.bounds)
+
+    @functools.cached_property
+    def constraints(self) -> tuple[Constraint, ...]:
+        """In the order given, with parameter values put in and finite sums written out."""
+        return tuple(constraint.mapped(self._written_out) for constraint in self.statement.constraints)
+
+    @functools.cached_property
+    def bounds(self) -> tuple[Bounds, ...]:
+        """For each variable its lower and upper limit, as given or as its declared sign says; `None` for no limit."""
+        given = dict(self.statement.bounds)
+        return tuple(given.get(variable, FREE) & declared_bounds(variable) for variable in self.variables)
+
+    @functools.cached_property
+    def bound_constraints(self) -> tuple[Constraint, ...]:
+        """The bounds as inequalities, variable by variable with the lower first. Equal bounds are one equation."""
+        found = []
+        for variable, (lower, upper) in zip(self.variables, self.bounds, strict=True):
+            if lower is not None:
+                found.append(Constraint(variable, "=" if lower == upper else ">=", lower))
+            if upper is not None and lower != upper:
+                found.append(Constraint(variable, "<=", upper))
+        return tuple(found)
 
     @functools.cached_property
     def conditions(self) -> tuple[sp.Rel, ...]:
@@ -216,6 +307,13 @@ class Problem(Presentable):
             "variables": [plain(variable) for variable in self.variables],
             "params": {plain(name): plain(value) for name, value in self.statement.params.items()},
             "notes": list(self.statement.notes),
+            "constraints": [f"{plain(c.left)} {c.sign} {plain(c.right)}" for c in self.statement.constraints],
+            "bounds": {
+                plain(variable): [None if end is None else plain(end) for end in pair]
+                for variable, pair in zip(self.variables, self.bounds, strict=True)
+                if pair != FREE
+            },
+            "maximize": self.is_maximized,
         }
 
     def cached(self, key: str, build: Callable[[], Any]) -> Any:
@@ -232,12 +330,33 @@ class Objective(Problem):
     """A function to minimize, from a SymPy expression or from text.
 
     `params` maps symbols or names to values. Without `variables`, they are the other free symbols in natural order.
+    `constraints` are text or SymPy relations. `bounds` are one pair, a pair for each variable, or a mapping by name.
+    Text may also say "maximize … subject to …".
     """
 
     task, has_objective = Task.MINIMIZE, True
 
-    def __init__(self, expr: object, variables: object = None, params: object = None) -> None:
-        super().__init__(expr, variables, params)
+    def __init__(
+        self,
+        expr: object,
+        variables: object = None,
+        params: object = None,
+        *,
+        constraints: object = None,
+        bounds: object = None,
+    ) -> None:
+        super().__init__(expr, variables, params, constraints=constraints, bounds=bounds)
+
+    def maximized(self) -> Objective:
+        """The problem of maximizing the same formula under the same constraints."""
+        given = self.statement
+        if self.is_maximized:
+            return self
+        if given.goal or self.has_residuals:
+            raise SymoptError("This problem is stated as one to minimize. To maximize, pass its formula alone.")
+        mirrored = dataclasses.replace(given, expressions=(negative(given.expressions[0]),), goal="maximize")
+        objective: Objective = self.cached("_maximized", lambda: Objective(mirrored))
+        return objective
 
     def _check(self) -> None:
         if len(self.statement.expressions) != 1:
@@ -251,7 +370,9 @@ class Objective(Problem):
         variables = tuple(variable for variable in given.variables if variable != name)
         self.statement = dataclasses.replace(
             given,
-            expressions=(expression,),
+            expressions=(negative(expression) if self.is_maximized else expression,),
+            constraints=tuple(c.mapped(lambda side: side.xreplace({name: expression})) for c in given.constraints),
+            bounds=tuple(pair for pair in given.bounds if pair[0] != name),
             sides=(None,),
             variables=variables,
             symbols=tuple(symbol for symbol in given.symbols if symbol != name),
@@ -261,7 +382,7 @@ class Objective(Problem):
 
     @property
     def nouns(self) -> Nouns:
-        return of_objective(len(self.variables) == 1)
+        return of_objective(len(self.variables) == 1, self.is_maximized)
 
     def residual_of(self, formulas: list[Node], operations: Operations[Node]) -> list[Node]:
         return operations.gradient(self.merit_of(formulas, operations))
@@ -327,8 +448,16 @@ class Equations(Problem):
 
     task = Task.SOLVE
 
-    def __init__(self, exprs: object, variables: object = None, params: object = None) -> None:
-        super().__init__(exprs, variables, params)
+    def __init__(
+        self,
+        exprs: object,
+        variables: object = None,
+        params: object = None,
+        *,
+        constraints: object = None,
+        bounds: object = None,
+    ) -> None:
+        super().__init__(exprs, variables, params, constraints=constraints, bounds=bounds)
 
     @property
     def exprs(self) -> Value:
@@ -392,13 +521,17 @@ def posed_as(
     usual: Task,
     variables: object = None,
     params: object = None,
+    constraints: object = None,
+    bounds: object = None,
 ) -> Problem:
     """A problem for the task given, or else for the one that its form and the `possible` tasks of a method suggest."""
     if task is None and isinstance(source, Problem):
         task = source.task
     if task is not None:
-        return KINDS[task].of(source, variables, params)
-    statement = read_problem(source, variables, params)
+        return KINDS[task].under(source, variables, params, constraints, bounds)
+    statement = read_problem(source, variables, params, constraints, bounds)
+    if statement.goal:
+        return Objective(statement)
     is_system = len(statement.expressions) > 1
     likely = Task.SOLVE if is_system or (statement.sides[0] and not _is_definition(statement)) else usual
     if likely not in possible:

@@ -7,9 +7,12 @@ from collections.abc import Sequence
 import sympy as sp
 
 from symopt.algebra.expressions import size
-from symopt.document import Block, Equation, Inline, Math, Paragraph, Tex, related
+from symopt.document import Block, Equation, Inline, Math, Paragraph, Relation, Tex, related
 from symopt.problems.problem import Objective, Problem, Task
+from symopt.reading.constraints import FREE, Bounds, Sign
+from symopt.reading.statement import negative
 
+SIGNS: dict[Sign, Relation] = {"=": "=", "<=": "≤", ">=": "≥"}
 _MAX_LISTED = 6
 _MAX_SHOWN_EQUATIONS = 12
 _MAX_BRIEF_SIZE = 150
@@ -64,6 +67,9 @@ def statement(problem: Problem) -> list[Block]:
     else:
         body = given.expressions[0] if len(sides) == 1 else sp.ImmutableMatrix(given.expressions)
         blocks = [Equation(derivative(problem, 0), body)]
+    if problem.is_maximized and isinstance(blocks[0], Equation):
+        blocks = [Paragraph("To maximize ", negative(given.expressions[0]), ", minimize its negative"), *blocks]
+    blocks += _constraints(problem)
     if 0 < len(given.params) <= _MAX_SHOWN_EQUATIONS:
         values: list[Inline] = [part for pair in given.params.items() for part in (", ", related(*pair))]
         blocks.append(Paragraph("with ", *values[1:], "."))
@@ -71,6 +77,28 @@ def statement(problem: Problem) -> list[Block]:
         needs: list[Inline] = [part for condition in given.conditions for part in (", ", condition)]
         blocks.append(Paragraph("As it was typed, the formula needs ", *needs[1:], "."))
     return blocks + [Paragraph(f"{note}.") for note in given.notes]
+
+
+def _constraints(problem: Problem) -> list[Block]:
+    given = problem.statement
+    if not problem.is_constrained:
+        return []
+    limited = [(v, pair) for v, pair in zip(problem.variables, problem.bounds, strict=True) if pair != FREE]
+    blocks: list[Block] = [Paragraph("subject to")]
+    sides = [side for constraint in given.constraints for side in (constraint.left, constraint.right)]
+    if len(given.constraints) > _MAX_SHOWN_EQUATIONS or not is_printable(sides):
+        blocks = [Paragraph(f"subject to {len(given.constraints):,} constraints", ", and" if limited else ".")]
+    else:
+        blocks += [Equation(c.left, c.right, relation=SIGNS[c.sign]) for c in given.constraints]
+    sharing: dict[Bounds, list[sp.Expr]] = {}
+    for variable, pair in limited:
+        sharing.setdefault(pair, []).append(variable)
+    if len(sharing) > _MAX_SHOWN_EQUATIONS:
+        return [*blocks, Paragraph(f"bounds on {len(limited):,} variables.")]
+    for (lower, upper), variables in sharing.items():
+        ends = [side for side in (lower, listed(variables), upper) if side is not None]
+        blocks.append(Equation(*ends[::-1], relation="≥") if upper is None else Equation(*ends, relation="≤"))
+    return blocks
 
 
 def derivatives(problem: Problem) -> list[Block]:

@@ -14,6 +14,8 @@ from symopt.algebra.expressions import walk
 from symopt.errors import SymoptError, described
 from symopt.limits import MAX_MATRIX_ENTRIES
 from symopt.reading import domain
+from symopt.reading.bounds import read_bounds
+from symopt.reading.constraints import Bounds, Constraint, Goal, Sign, clauses, constraint_items, read_relations
 from symopt.reading.decimals import Decimals
 from symopt.reading.declarations import (
     Atoms,
@@ -27,7 +29,7 @@ from symopt.reading.formulas import NOT_AN_EQUATION, Formula, read_formulas, sta
 from symopt.reading.matrix_expressions import made_explicit
 from symopt.reading.numbers import exact_number, exact_scalar
 from symopt.reading.rewriting import fill_caches, rewritten, substituted, without_floats
-from symopt.reading.source import printable
+from symopt.reading.source import listed, printable
 from symopt.reading.spelling import Directory, name_of, natural_order, spelling_key
 from symopt.reading.sums import SERIES, with_known_limits
 from symopt.reading.survey import Survey, free_atoms, survey
@@ -55,14 +57,21 @@ class Statement:
     """How the input was read, where it could have been meant otherwise. Sentences, without the full stop."""
     conditions: tuple[sp.Rel, ...] = ()
     """What the text needs in order to be defined and the formulas no longer show, as `e > 0`, `e >= 0` or `e != 0`."""
+    constraints: tuple[Constraint, ...] = ()
+    bounds: tuple[tuple[sp.Expr, Bounds], ...] = ()
+    """The variables that were given bounds, with those."""
+    goal: Goal = ""
+    """What was asked for, if anything. For "maximize", the expression is the negative of the one typed."""
 
 
-def read_problem(source: object, variables: object = None, params: object = None) -> Statement:
+def read_problem(
+    source: object, variables: object = None, params: object = None, constraints: object = None, bounds: object = None
+) -> Statement:
     """Read text, a SymPy expression, equation, Poly, Lambda or matrix, or a sequence of these."""
     keys, is_bare = ([], True) if variables is None else declared_variables(variables)
     pairs = declared_params(params)
     reader = _Reader([*keys, *(key for key, _ in pairs)])
-    formulas, found = reader.read(source)
+    formulas, found = reader.read(source, constraints)
     structural: dict[sp.Basic, sp.Basic] = {}
     if pairs and (found.series or found.elements):
         structural = _structural_values(formulas, pairs, reader.decimals)
@@ -89,6 +98,8 @@ def read_problem(source: object, variables: object = None, params: object = None
         if both := [variable for variable in chosen if variable in values]:
             raise SymoptError(f"{printable(name_of(both[0]))} is both a variable and a parameter. Leave it out of one.")
         is_bare = is_bare and not isinstance(atoms.resolve(keys[0]), sp.IndexedBase | sp.MatrixSymbol)
+    elif reader.sought and all(atoms.resolve(name) in atoms.all for name in reader.sought):
+        chosen = atoms.variables(reader.sought)
     elif reader.arguments:
         chosen = [atom for atom in atoms.variables(list(dict.fromkeys(reader.arguments))) if atom not in values]
     else:
@@ -100,8 +111,18 @@ def read_problem(source: object, variables: object = None, params: object = None
     names = Counter(atom.name for atom in atoms.all if isinstance(atom, sp.Symbol))
     notes = [f"{count} different symbols are named {printable(name)}" for name, count in names.items() if count > 1]
     reader.decimals.warn()
+    count = len(formulas) - len(reader.signs)
+    stated = [Constraint(left, sign, right) for (left, right), sign in zip(formulas[count:], reader.signs, strict=True)]
+    sought = set(chosen) if stated else set()
+    for constraint, difference in zip(stated, expressions[count:], strict=True):
+        if sought.isdisjoint(free_atoms(survey([difference]))):
+            raise SymoptError(
+                f"The constraint {printable(str(constraint))} depends on no variable, so it holds always or never. "
+                f"The variables are {listed([name_of(variable) for variable in chosen])}."
+            )
+    formulas, expressions = formulas[:count], expressions[:count]
     return Statement(
-        expressions=tuple(expressions),
+        expressions=tuple(map(negative, expressions) if reader.goal == "maximize" else expressions),
         sides=tuple([None if right is None else (left, right) for left, right in formulas]),
         variables=tuple(chosen),
         params=values,
@@ -110,7 +131,14 @@ def read_problem(source: object, variables: object = None, params: object = None
         is_sequence=reader.is_sequence or len(formulas) > 1,
         notes=tuple(dict.fromkeys([*reader.notes, *sorted(notes)])),
         conditions=tuple(conditions),
+        constraints=tuple(stated),
+        bounds=tuple(read_bounds(bounds, chosen).items()),
+        goal=reader.goal,
     )
+
+
+def negative(expression: sp.Expr) -> sp.Expr:
+    return _difference(sp.S.Zero, expression)
 
 
 def _atoms_of(conditions: Iterable[sp.Rel]) -> set[sp.Expr]:
@@ -143,7 +171,7 @@ def read_with_conditions(source: object, known: Iterable[object]) -> tuple[sp.Ex
 
 def _one_expression(reader: "_Reader", source: object, warn: bool) -> sp.Expr:
     formulas, _ = reader.read(source)
-    if len(formulas) != 1 or formulas[0].right is not None:
+    if len(formulas) != 1 or formulas[0].right is not None or reader.goal:
         raise SymoptError("Pass one expression here, not an equation or a list.")
     if warn:
         reader.decimals.warn()
@@ -191,6 +219,11 @@ class _Reader:
     declared: list[Key]
     arguments: list[Key] = field(default_factory=list)
     """The variables that definitions and Lambdas name."""
+    sought: list[Key] = field(default_factory=list)
+    """The names under a min or a max."""
+    goal: Goal = ""
+    signs: list[Sign] = field(default_factory=list)
+    """Those of the constraints, which are the last of the formulas."""
     is_sequence: bool = False
     notes: list[str] = field(default_factory=list)
     decimals: Decimals = field(default_factory=Decimals)
@@ -206,9 +239,15 @@ class _Reader:
 
         return [part.mapped(known) for part in self._parts] if structural else self._parts
 
-    def read(self, source: object) -> tuple[list[Formula], Survey]:
+    def read(self, source: object, constraints: object = None) -> tuple[list[Formula], Survey]:
         try:
-            return self._normalized(self._formulas(self._items(source)))
+            items, relations = self._items(source), []
+            for at, item in enumerate(items):
+                if isinstance(item, str):
+                    goal, items[at], texts, names = clauses(item)
+                    self.goal, self.sought = goal or self.goal, [*self.sought, *names]
+                    relations += texts
+            return self._normalized(self._formulas(items, list(constraint_items([relations, constraints]))))
         except RecursionError:
             raise SymoptError("The expression is nested too deeply for SymPy to rewrite.") from None
 
@@ -240,10 +279,13 @@ class _Reader:
             raise SymoptError(f"There is no formula in this empty sequence. {_WHAT_TO_PASS}")
         return items
 
-    def _formulas(self, items: list[object]) -> list[Formula]:
+    def _formulas(self, items: list[object], relations: list[str | Constraint]) -> list[Formula]:
         parts = [None if isinstance(item, str) else self._from_python(item) for item in items]
+        parts += [None if isinstance(item, str) else Formula(item.left, item.right) for item in relations]
+        count, items = len(items), [*items, *relations]
         texts = [item for item in items if isinstance(item, str)]
         if not texts:
+            self.signs = [item.sign for item in relations if not isinstance(item, str)]
             return [part for part in parts if part]
         # Text beside SymPy expressions means their symbols.
         declared = known_names(self.declared)
@@ -254,11 +296,16 @@ class _Reader:
             declared = known_names([*self.declared, *(atom for atom in own if name_of(atom) not in passed)])
         standing = {name for text in texts for name in standing_names(text)} if len(texts) > 1 else set()
         formulas = []
-        for item, part in zip(items, parts, strict=True):
+        for at, (item, part) in enumerate(zip(items, parts, strict=True)):
             if part:
                 formulas.append(part)
+                self.signs += [item.sign] if isinstance(item, Constraint) else []
                 continue
-            read = read_formulas(str(item), declared, standing=standing)
+            if at < count:
+                read = read_formulas(str(item), declared, standing=standing)
+            else:
+                read, signs = read_relations(str(item), declared, standing)
+                self.signs += signs
             formulas += read.formulas
             self.arguments += read.arguments
             self.notes += read.notes
@@ -320,7 +367,9 @@ class _Reader:
         if "derivative" in found.features:
             formulas = _with_sides(formulas, rewritten(_all_sides(formulas), _carried_out))
         if found.features & {"matrix", "element"}:
-            formulas = _entrywise(_with_sides(formulas, made_explicit(_all_sides(formulas))))
+            rows = [_entrywise([formula]) for formula in _with_sides(formulas, made_explicit(_all_sides(formulas)))]
+            self.signs = [sign for sign, row in zip(self.signs[::-1], rows[::-1], strict=False) for _ in row][::-1]
+            formulas = [formula for row in rows for formula in row]
         if "float" in found.features:
             formulas = _with_sides(formulas, without_floats(_all_sides(formulas), self.decimals))
         return formulas, survey(_all_sides(formulas))

@@ -6,6 +6,7 @@ import functools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import mpmath
 import sympy as sp
 
 from symopt.arithmetic import Arithmetic, Number, Vector, balls
@@ -24,6 +25,13 @@ from symopt.verification import Kind
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_MIRRORED = {Kind.MINIMUM: Kind.MAXIMUM, Kind.MAXIMUM: Kind.MINIMUM}
+
+
+def _negated(value: Number) -> Number:
+    """With every digit kept, where mpmath's minus would round to its global precision."""
+    return mpmath.fneg(value, exact=True) if isinstance(value, mpmath.mpf) else 0 - value
 
 
 class Run(Presentable):
@@ -72,7 +80,8 @@ class Run(Presentable):
     def value(self) -> Any:
         """The objective at `x` (for least squares, the sum of squares), or else the residual there."""
         if self.problem.has_objective:
-            return self.evaluate("value").item()
+            value = self.evaluate("value").item()
+            return _negated(value) if self.problem.is_maximized else value
         return self._shaped(self.evaluate("residual"))
 
     def evaluate(self, part: str, x: Vector | None = None) -> Vector:
@@ -98,11 +107,12 @@ class Run(Presentable):
     @property
     def kind(self) -> Kind | None:
         """For an objective, what kind of stationary point the run converged to."""
-        return self.outcome.kind
+        kind = self.outcome.kind
+        return _MIRRORED.get(kind, kind) if kind and self.problem.is_maximized else kind
 
     @property
     def success(self) -> bool:
-        """Whether the run converged, and for an objective not to a maximum or a saddle."""
+        """Whether the run converged, and for an objective not to a saddle or to the opposite of what was sought."""
         return self.outcome.success
 
     @functools.cached_property

@@ -35,11 +35,15 @@ _ARGUMENTS = """
         max_steps: the step limit. Left out, it follows the precision and the method.
         history: keep every iterate. Without it memory stays flat, and high precision is reached by doubling.
         callback: called with each new iterate. Returning `True` ends the run as `interrupted`.
+        constraints: equations and inequalities, as text or as SymPy relations.
+        bounds: one pair (lower, upper), a pair for each variable, or a mapping by name; `None` for no limit.
         **method_options: the method's own, such as `step`.
     """
 
 
 class Solver(Protocol):
+    __name__: str
+
     def __call__(
         self,
         problem: object,
@@ -55,11 +59,13 @@ class Solver(Protocol):
         callback: Callable[[Any], Any] | None = None,
         variables: object = None,
         params: object = None,
+        constraints: object = None,
+        bounds: object = None,
         **method_options: Any,
     ) -> Run: ...
 
 
-def _solver(kind: type[Problem], default: str, summary: str) -> Solver:
+def _solver(kind: type[Problem], default: str, summary: str, name: str = "") -> Solver:
     def solver(
         problem: object,
         x0: object,
@@ -74,9 +80,15 @@ def _solver(kind: type[Problem], default: str, summary: str) -> Solver:
         callback: Callable[[Any], Any] | None = None,
         variables: object = None,
         params: object = None,
+        constraints: object = None,
+        bounds: object = None,
         **method_options: Any,
     ) -> Run:
-        posed = pose(kind, problem, variables, params)
+        posed = pose(kind, problem, variables, params, constraints, bounds)
+        if isinstance(posed, Objective) and name == "maximize":
+            posed = posed.maximized()
+        elif posed.is_maximized and not isinstance(problem, Problem):
+            raise SymoptError("This problem says to maximize, so it is one for maximize, not for minimize.")
         if callback is not None and not callable(callback):
             raise SymoptError(f"callback must be a function of the iterate, not {callback!r}.")
         settings = Settings(
@@ -98,12 +110,13 @@ def _solver(kind: type[Problem], default: str, summary: str) -> Solver:
             settings,
         )
 
-    solver.__name__ = solver.__qualname__ = str(kind.task)
+    solver.__name__ = solver.__qualname__ = name or str(kind.task)
     solver.__doc__ = summary + _ARGUMENTS
     return solver
 
 
 minimize = _solver(Objective, "auto", "Seek a local minimum of an objective.")
+maximize = _solver(Objective, "auto", "Seek a local maximum of an objective, by minimizing its negative.", "maximize")
 solve = _solver(Equations, "auto", "Seek a solution of one equation or a square system.")
 fixed_point = _solver(FixedPointMap, "fixed_point", "Seek an x with x = G(x), by default by iterating G.")
 least_squares = _solver(LeastSquares, "auto", "Seek a local minimum of the sum of the squares of a list of residuals.")
@@ -111,10 +124,17 @@ least_squares = _solver(LeastSquares, "auto", "Seek a local minimum of the sum o
 SOLVERS = {Task.MINIMIZE: minimize, Task.SOLVE: solve, Task.FIXED_POINT: fixed_point, Task.LEAST_SQUARES: least_squares}
 
 
-def pose(kind: type[Problem], problem: object, variables: object = None, params: object = None) -> Problem:
+def pose(
+    kind: type[Problem],
+    problem: object,
+    variables: object = None,
+    params: object = None,
+    constraints: object = None,
+    bounds: object = None,
+) -> Problem:
     if kind is Equations and isinstance(problem, Objective) and not isinstance(problem, LeastSquares):
         raise SymoptError("An Objective is for minimize. To solve for its zeros, pass its .expr, or its .gradient.")
-    return kind.of(problem, variables, params)
+    return kind.under(problem, variables, params, constraints, bounds)
 
 
 def _run(

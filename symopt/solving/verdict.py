@@ -22,6 +22,7 @@ _LAST_PLACES = 5
 _NUMBER = r"-?(?:\d+(?:\.\d+)?(?:e-?\d+)?)(?:i|[-+]\d+(?:\.\d+)?(?:e-?\d+)?i)?"
 _POINT = rf"\({_NUMBER}(?:, (?:{_NUMBER}|…))+\)"
 _MATHEMATICS = re.compile(rf"(\bx [=≈] (?:{_POINT}|{_NUMBER})|{_POINT}|\bk\^\({_NUMBER}\)|(?<![\w.])-?[\d.]+e-?\d+\b)")
+_MIRRORED = {"minimum": "maximum", "maximum": "minimum", "lower": "higher"}
 _KINDS = {
     Kind.MINIMUM: "a minimum",
     Kind.MAXIMUM: "a maximum, not a minimum",
@@ -39,7 +40,8 @@ def converged(run: Run) -> str:
     sentences += [f"The limit is {limit}, {what(run)}." if limit else "", _why_slow(run), outcome.explanation]
     if not run.success and not run.method.is_safeguarded:
         sentences.append(
-            "This method seeks any stationary point: start elsewhere, or leave out method= to go downhill."
+            "This method seeks any stationary point: start elsewhere, or leave out method= to go "
+            + ("uphill." if run.problem.is_maximized else "downhill.")
         )
     return " ".join(filter(None, sentences))
 
@@ -78,20 +80,26 @@ def _destination(run: Run) -> tuple[str, str | None]:
 
 
 def what(run: Run) -> str:
+    text = _what(run)
+    return re.sub("minimum|maximum|lower", lambda word: _MIRRORED[word[0]], text) if run.problem.is_maximized else text
+
+
+def _what(run: Run) -> str:
+    """The kind of point, for the function that was minimized."""
     outcome = run.outcome
-    if run.kind is None:
+    if outcome.kind is None:
         return f"a {run.problem.nouns.solution}"
-    if run.kind is Kind.DEGENERATE and outcome.is_minimum:
+    if outcome.kind is Kind.DEGENERATE and outcome.is_minimum:
         return "a minimum, though the Hessian is singular there" if outcome.is_smooth else "a minimum at a kink"
-    if run.kind is Kind.DEGENERATE and len(outcome.x) > DENSE_LIMIT:
+    if outcome.kind is Kind.DEGENERATE and len(outcome.x) > DENSE_LIMIT:
         return "a stationary point whose kind the Hessian cannot tell"
-    if run.kind is Kind.DEGENERATE and not outcome.is_smooth:
+    if outcome.kind is Kind.DEGENERATE and not outcome.is_smooth:
         return "a kink at which no lower point was found close by"
-    if run.kind is Kind.SADDLE and not outcome.is_settled:
+    if outcome.kind is Kind.SADDLE and not outcome.is_settled:
         return "a stationary point with lower ones close by, not a minimum"
-    if run.kind is Kind.SADDLE and len(run.outcome.x) == 1:
+    if outcome.kind is Kind.SADDLE and len(run.outcome.x) == 1:
         return f"{'an inflection' if run.outcome.is_smooth else 'a kink or jump'}, not a minimum"
-    return _KINDS[run.kind]
+    return _KINDS[outcome.kind]
 
 
 def speed(run: Run) -> str:
