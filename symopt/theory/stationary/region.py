@@ -1,4 +1,4 @@
-"""The points that count: those of a box at which the objective as typed is defined, with any declared signs."""
+"""The points that count: those of a box at which the problem as typed is defined, with any declared signs."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from symopt.algebra.expressions import value_at
 from symopt.algebra.intervals import Interval
 from symopt.algebra.signs import ZERO, Signs, signs
 from symopt.document import Inline
-from symopt.problems import Objective
+from symopt.problems import Objective, Problem
 from symopt.theory.stationary.given import Box
 from symopt.theory.stationary.values import Place, Point
 
@@ -17,9 +17,9 @@ _MOST_CONDITIONS_SHOWN = 8
 
 
 class Region:
-    def __init__(self, objective: Objective, box: Box | None) -> None:
-        self.objective, self.box, self.variables = objective, box, objective.variables
-        found = domain.domain_of([objective.expr], self.variables, objective.conditions)
+    def __init__(self, problem: Problem, box: Box | None) -> None:
+        self.problem, self.box, self.variables = problem, box, problem.variables
+        found = domain.domain_of(problem.formulas, self.variables, problem.conditions)
         self.is_known = found.is_known
         self.domain = (*domain.declared(self.variables), *found.conditions)
         sides = zip(self.variables, box or (), strict=False)
@@ -28,8 +28,13 @@ class Region:
         )
         self.conditions = (*self.sides, *self.domain)
 
+    @property
+    def objective(self) -> Objective:
+        assert isinstance(self.problem, Objective)
+        return self.problem
+
     def signs_at(self, expression: sp.Expr, point: Point) -> Signs:
-        """With symbols, the signs that it may have for general values of them. None where it is undefined."""
+        """With symbols, the signs that it may have for general values of them. There are none where it is undefined."""
         if expression.free_symbols <= {*self.variables} and not any(entry.free_symbols for entry in point):
             sign = Place(self.variables, point).sign(expression)
             return frozenset() if sign is None else frozenset({sign})
