@@ -15,6 +15,8 @@ format1.install()
 _HOMES = {
     "errors": ("SymoptError", "SymoptWarning"),
     "problems": ("Equations", "FixedPointMap", "LeastSquares", "Objective"),
+    "problems.linear": ("LinearSystem",),
+    "theory.step_lengths": ("line_search",),
     "compiler.lambdify": ("lambdify",),
     "verification": ("Kind",),
     "methods": ("Method", "Status"),
@@ -44,6 +46,8 @@ if TYPE_CHECKING:
     from symopt.methods.catalog import get_method
     from symopt.methods.defined import define_method
     from symopt.methods.listing import list_methods
+    from symopt.problems.linear import LinearSystem
+    from symopt.theory.step_lengths import line_search
     from symopt.problems import Equations, FixedPointMap, LeastSquares, Objective
     from symopt.solving import Run, fixed_point, least_squares, maximize, minimize, solve
     from symopt.studies.basin_map import basins
@@ -71,6 +75,8 @@ __all__ = [
     "FixedPointMap",
     "Kind",
     "LeastSquares",
+    "LinearSystem",
+    "line_search",
     "Method",
     "Objective",
     "Run",

@@ -45,8 +45,52 @@ def derive(given: flags.Given, task: Task | None, options: dict[str, Any], outpu
       symopt derive "x - ln x" --x0 1/2 --steps 3 -o solution.tex
     """
     method = symopt.get_method(keywords.pop("method"), **options)
-    problem = posed_as(given.source, task, method.tasks, Task.MINIMIZE, **given.naming)
+    tasks = method.tasks | ({Task.SOLVE} if getattr(method, "solves_linear_systems", False) else set())
+    problem = posed_as(given.source, task, tasks, Task.MINIMIZE, **given.naming)
     output.write(problem.derive(method, **keywords))
+
+
+@flags.command()
+@flags.given("matrix", has_variables=False)
+@click.option("--b", required=True, metavar="VECTOR", help="The right side.")
+@flags.method("gauss_seidel")
+@click.option("--omega", metavar="W", help="The factor of sor; by default the best one, where that is known.")
+@click.option("--x0", metavar="START", help="The start; by default zero, if there are steps to take.")
+@click.option("--steps", type=int, metavar="N", help="How many iterations to work out.")
+@click.option("--tol", metavar="T", help="In place of --steps, iterate until a step is this short.")
+@click.option("--digits", type=int, metavar="N", help="The digits of each decimal; 6 by default.")
+@flags.output()
+def linear(given: flags.Given, b: str, x0: str | None, output: Output, **keywords: Any) -> None:
+    """Work out an iteration on Ax = b, and whether it converges.
+
+    The methods are jacobi, gauss_seidel, sor and conjugate_gradient. They also take equations, in derive and solve.
+
+    \b
+    Examples:
+      symopt linear "4 1; 1 3" --b 1,2 --method jacobi --steps 2
+      symopt linear "4 3 0; 3 4 -1; 0 -1 4" --b 24,30,-24 --method sor
+    """
+    system = symopt.LinearSystem(given.source, b)
+    has_steps = keywords["steps"] is not None or keywords["tol"] is not None
+    start = [0] * len(system.variables) if x0 is None and has_steps else x0
+    output.write(system.derive(x0=start, **{name: value for name, value in keywords.items() if value is not None}))
+
+
+@flags.command("line-search")
+@flags.given()
+@click.option("--at", "--x0", "x", required=True, metavar="POINT", help="Where the line starts.")
+@click.option("--direction", metavar="VECTOR", help="A vector, or newton; by default against the gradient.")
+@click.option("--sufficient-decrease", default="1e-4", show_default=True, metavar="C1", help="Armijo's constant.")
+@click.option("--curvature", default="0.9", show_default=True, metavar="C2", help="Wolfe's second constant.")
+@flags.output()
+def line_search(given: flags.Given, output: Output, **keywords: Any) -> None:
+    """Solve for the step lengths that meet Armijo's and Wolfe's conditions.
+
+    \b
+    Example:
+      symopt line-search "x^2/2 + x cos y" --at 1,pi/4 --direction -1,0 --sufficient-decrease 0.1 --curvature 0.8
+    """
+    output.write(symopt.line_search(given.source, **given.naming, **keywords))
 
 
 @flags.command()
@@ -134,4 +178,4 @@ def eigen(given: flags.Given, output: Output, **keywords: Any) -> int:
     return exit_status(run.success, run.status is Status.INTERRUPTED)
 
 
-COMMANDS = (classify, matrix, eigen)
+COMMANDS = (line_search, linear, classify, matrix, eigen)

@@ -20,6 +20,7 @@ from symopt.derivations import (
     quadratics,
     singular_set,
     sizes,
+    splittings,
 )
 from symopt.derivations.starts import read_starts
 from symopt.display import Value
@@ -30,6 +31,7 @@ from symopt.methods import Formula, Method, Status, has_map, options, symbolic
 from symopt.methods.catalog import Momentum, Newton, SteepestDescent
 from symopt.methods.descent import Descent
 from symopt.methods.line_search import PARABOLA
+from symopt.methods.linear import Splitting
 from symopt.methods.record import Record, converted
 from symopt.methods.rule import Rule
 from symopt.problems import Problem, Task, calculus, writing
@@ -199,6 +201,8 @@ class Derivation(Presentable):
     @functools.cached_property
     def _findings(self) -> quadratics.Findings:
         method, form, rule = self.method, self._form, self._rule
+        if isinstance(method, Splitting):
+            return splittings.analysis(Notation(self.problem), method, self.digits)
         if rule is None or not has_map(method):
             return quadratics.Findings()
         bowl, start = quadratics.Bowl.of(self.problem), self.starts[0] if self.starts else None
@@ -287,7 +291,7 @@ class Derivation(Presentable):
     def _method(self, write: Notation) -> list[Block]:
         problem, method, rule = self.problem, self.method, self._rule
         orders, uses_residuals = (
-            (rule.orders, rule.uses_residuals) if rule else (method.derivatives, not method.derivatives)
+            (rule.orders, rule.uses_residuals) if rule else (method.derivatives, not method.derivatives and problem.has_residuals)
         )
         blocks = write.page(method.remark(problem)) if self.full else []
         if (

@@ -17,6 +17,7 @@ from symopt.methods.record import Record, converted
 from symopt.methods.rule import Decision, Line, Rule
 from symopt.methods.symbolic import ClosedForm, Symbolic
 from symopt.problems import Task, calculus, writing
+from symopt.problems.linear import is_linear, right_side
 from symopt.problems.notation import Notation, joined, parts_of
 from symopt.rendering.text_notation import greek
 
@@ -24,6 +25,8 @@ from symopt.rendering.text_notation import greek
 def derivatives(notation: Notation, orders: list[int], uses_residuals: bool = False) -> list[Block]:
     """The derivatives of these orders of the function whose zero is sought."""
     problem = notation.problem
+    if not notation.is_scalar and is_linear(problem):
+        return notation.page("That is $A @x = @b$, with $$A = #1$$ $$@b = #2$$", problem.residual_jacobian, right_side(problem))
     shown: list[tuple[Math, Any]] = []
     if uses_residuals:
         column, point = sp.ImmutableMatrix(problem.formulas), writing.listed(problem.variables)

@@ -22,7 +22,7 @@ from symopt.problems.notation import Notation, joined
 from symopt.theory.stationary.values import Point
 from symopt.verification.system import difference
 
-_MOST_COLUMNS = 4
+_MOST_COLUMNS = 5
 _MOST_WORKED = (10, 4)
 """Up to this many steps, all are worked: those of a line each, and longer ones."""
 _FIRST_WORKED = 2

@@ -155,7 +155,7 @@ def _chosen(page: _Page, method: Method, orbit: Orbit, index: int, record: Recor
     is_exact = index < len(orbit.exact) and is_workable(problem, orbit.exact[index])
     model, symbolic = Model.of(problem), Symbolic(problem)
     names = {("residual", "jacobian")[order]: write.residual(order, write.iterate()) for order in method.derivatives}
-    if not method.derivatives:
+    if not method.derivatives and problem.has_residuals:
         names = {"formulas": write("@r(@xₖ)"), "formulas_jacobian": Tex("J(#1)", "J(#1)", (write.iterate(),))}
     for order, (part, name) in enumerate(names.items()):
         with balls.precision(2048):
@@ -178,6 +178,6 @@ def _chosen(page: _Page, method: Method, orbit: Orbit, index: int, record: Recor
     sides: list[Inline] = []
     if "direction" in details and "step_length" in details:
         sides = ["@xₖ + αₖ @dₖ", Term.of(here) + Term.of(details["step_length"]) * details["direction"]]
-    elif "direction" in details:
+    elif "direction" in details and "_after" not in details:
         sides = ["@xₖ + @dₖ", Term.of(here) + details["direction"]]
     page.add([write.equation("@xₖ₊₁", *sides, there)])

@@ -6,6 +6,10 @@ from typing import Any
 
 import sympy as sp
 
+from symopt.errors import SymoptError
+from symopt.methods.base import Method
+from symopt.methods.linear import LinearConjugateGradient
+from symopt.problems import Problem
 from symopt.methods.calculus import Calculus, Operand
 from symopt.methods.descent import Descent
 from symopt.methods.line_search import PARABOLA
@@ -67,6 +71,14 @@ class ConjugateGradient(PolakRibiere):
     """Conjugate directions with exact line search: n steps on a quadratic, and Polak–Ribière elsewhere."""
 
     name, title, cost = "conjugate_gradient", "The conjugate gradient method", "∇f"
+    solves_linear_systems = True
+
+    def suited_to(self, problem: Problem) -> Method:
+        if problem.has_objective:
+            return super().suited_to(problem)
+        if self.options != ConjugateGradient().options:
+            raise SymoptError("On a linear system, conjugate_gradient takes no options: its step is always exact.")
+        return LinearConjugateGradient().suited_to(problem)
 
     def weight(self, f: Calculus, x: Operand, g: Operand, d: Operand) -> Operand:
         if self.search is not PARABOLA:

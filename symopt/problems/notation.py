@@ -13,6 +13,7 @@ import sympy as sp
 
 from symopt.document import Block, Equation, Inline, Math, Paragraph, Table, Term, Tex, related
 from symopt.problems import Problem, writing
+from symopt.problems.linear import is_linear
 
 _SUBSCRIPTS = str.maketrans("0123456789+-knj", "₀₁₂₃₄₅₆₇₈₉₊₋ₖₙⱼ")
 _SUPERSCRIPTS = str.maketrans("0123456789+-knj()", "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻ᵏⁿʲ⁽⁾")
@@ -150,6 +151,11 @@ class Notation:
             return Tex(f"{latex}^{{({step})}}", text + f"({step})".translate(_SUPERSCRIPTS), letter)
         return Tex(f"{latex}_{{{step}}}", text + step.translate(_SUBSCRIPTS), letter)
 
+    def coordinate(self, variable: sp.Expr, offset: int = 0) -> Tex:
+        """One entry of the iterate, by its own name."""
+        step = f"({self._subscript(offset)})"
+        return Tex(f"{{#1}}^{{{step}}}", "#1" + step.translate(_SUPERSCRIPTS), (variable,))
+
     def iterate(self, offset: int = 0) -> Tex:
         return self.indexed(self.letter, offset)
 
@@ -160,6 +166,9 @@ class Notation:
     def residual(self, order: int, argument: Math | None = None) -> Tex:
         """A derivative of the function whose zero is sought."""
         problem = self.problem
+        if not self.is_scalar and order < 2 and is_linear(problem):
+            point = self("@x") if argument is None else argument
+            return Tex("A", "A") if order else Tex(r"A #1 - \mathbf{b}", "A #1 - b", (point,))
         if not problem.is_map:
             return writing.derivative(problem, order + problem.has_objective, argument)
         name = "F" + "'" * order + "(#1)"
@@ -183,7 +192,8 @@ class Notation:
 
         text = _ITERATE.sub(iterate, re.sub(r"#(\d+)", lambda match: slot(arguments[int(match[1]) - 1]), text))
         for order, mark in enumerate(("@F", "@J")):
-            text = text.replace(mark, self.residual(order, 0).text.removesuffix("(#1)"))
+            name = "F" + "'" * order if self.problem.is_map else writing.derivative(self.problem, order + self.problem.has_objective, 0).text
+            text = text.replace(mark, name.removesuffix("(#1)"))
         if self.is_scalar:
             for general, special in _IN_ONE_VARIABLE.items():
                 text = text.replace(general, special)
