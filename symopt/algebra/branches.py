@@ -11,7 +11,7 @@ from symopt.algebra.expressions import walk
 from symopt.algebra.functions import jumps_of, kinks_of
 from symopt.algebra.polynomials import Budget, TooBig, univariate
 from symopt.algebra.real_roots import real_roots
-from symopt.algebra.signs import NOT_ZERO, ZERO, Condition, signs
+from symopt.algebra.signs import NOT_ZERO, ZERO, Condition, Signs, signs
 
 _MOST_CASES = 100
 _RESOLVED = (sp.Abs, sp.Max, sp.Min, sp.sign, sp.Heaviside, sp.Rel)
@@ -52,11 +52,17 @@ def branches(expression: sp.Expr, variables: Sequence[sp.Expr], given: Sequence[
             for sign in (1, -1, 0):
                 yield from split(formula, (*conditions, Condition(cut, frozenset({sign}))))
             return
-        outcomes: dict[sp.Basic, frozenset[int]] = {}
-        for sign in sorted(signs(switch, known), key=lambda sign: (not sign, -sign)):
-            outcome = _resolved(part, sign)
-            outcomes[outcome] = outcomes.get(outcome, frozenset()) | {sign}
-        for outcome, allowed in outcomes.items():
+        possible = signs(switch, known)
+        outcomes: list[tuple[sp.Basic, Signs]] = [
+            (_resolved(part, sign), frozenset({sign})) for sign in (1, -1, 0) if sign in possible
+        ]
+        # The seam goes with a side that has its formula. The two sides always stay apart.
+        for index, (outcome, allowed) in enumerate(outcomes[:-1] if 0 in possible else []):
+            if outcome == outcomes[-1][0]:
+                outcomes[index] = (outcome, allowed | ZERO)
+                outcomes.pop()
+                break
+        for outcome, allowed in outcomes:
             added = (Condition(switch, allowed),) * (len(outcomes) > 1)
             yield from split(formula.xreplace({part: outcome}), (*conditions, *added))
 

@@ -15,6 +15,7 @@ from symopt.algebra.functions import FUNCTIONS, REAL_LINE
 from symopt.algebra.polynomials import TooBig
 
 _LARGEST_ANGLE = 10**6
+_LARGEST_EXPONENT = sp.Integer(1000)  # beyond it, even the sign of a difference takes too long to find
 
 
 def is_infinite(value: sp.Expr | int) -> bool:
@@ -124,8 +125,21 @@ _MONOTONE_ON = {
 }
 
 
+def _of_modest_size(interval: Interval) -> Interval:
+    """A wider one, each of whose ends is either infinite or small enough to be an exponent."""
+
+    def moved(end: End, outward: int) -> End:
+        if compare(outward * end.value, _LARGEST_EXPONENT) > 0:
+            return End(outward * sp.oo, False)
+        return End(-outward * _LARGEST_EXPONENT, False) if compare(-outward * end.value, _LARGEST_EXPONENT) > 0 else end
+
+    return Interval(moved(interval.low, -1), moved(interval.high, 1))
+
+
 def image(function: type, argument: Interval) -> Interval:
     """Holds the values that a function takes where it is defined and real."""
+    if function in (sp.exp, sp.sinh, sp.cosh, sp.sech, sp.tanh, sp.erf, sp.erfc):
+        argument = _of_modest_size(argument)
     if function in _MONOTONE_ON:
         part = argument & _MONOTONE_ON[function]
         return (
@@ -154,7 +168,7 @@ def image(function: type, argument: Interval) -> Interval:
 def power(base: Interval, exponent: sp.Expr) -> Interval:
     """For a real number as the exponent. Only whole powers take a negative base."""
     base = base if exponent.is_Integer else base & FROM_ZERO
-    if base.is_empty:
+    if base.is_empty or compare(abs(exponent), _LARGEST_EXPONENT) > 0:
         return LINE
     if compare(exponent, sp.S.Zero) > 0:
         return base.mapped(lambda u: u**exponent, [sp.S.Zero])

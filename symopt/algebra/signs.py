@@ -235,8 +235,12 @@ class _Prover:
                 lambda a, b: frozenset(map(choose, itertools.product(a, b))), map(self.signs, arguments)
             )
         if isinstance(expression, sp.Piecewise):
-            return frozenset().union(*(self.signs(value) for value, _ in arguments))
+            return frozenset().union(*(self._where(case).signs(value) for value, case in arguments))
         return declared_signs(expression)
+
+    def _where(self, case: sp.Basic) -> _Prover:
+        tests = [Condition.of(test) for test in sp.And.make_args(case) if isinstance(test, sp.Rel)]
+        return _Prover((*self._given, *tests), self._budget) if tests else self
 
     def interval(self, expression: sp.Expr) -> Interval:
         if expression not in self._intervals:

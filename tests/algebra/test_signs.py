@@ -27,6 +27,7 @@ x, y, z = sp.symbols("x y z")
         (x * sp.log(x) ** 2 + 2 * x * sp.log(x) + x + 1, [x > 0], POSITIVE),
         (x**2 + y**2 + z**2 - x * y - y * z - z * x, [], NOT_NEGATIVE),
         (x**4 - x**2 * y**2 + y**4 + 1, [], POSITIVE),
+        (sp.exp(sp.exp(sp.exp(sp.exp(x)))) - x**2, [x > 20, x < 30], POSITIVE),
         (x**2 - 2, [x > sp.sqrt(2)], POSITIVE),
         (x * y - x - y + 1 + x**2, [x > 1, y > 1], POSITIVE),
         (sp.sin(x) ** 2 + sp.cos(x) ** 2 - 1, [], ZERO),
@@ -82,4 +83,5 @@ def test_a_solution_set_has_its_isolated_points_and_its_holes():
 
 def test_branches_that_apply_nowhere_are_left_out():
     assert {branch.formula for branch in branches(abs(x) + abs(x - 1), [x])} == {2 * x - 1, 1, 1 - 2 * x}
+    assert len(branches(sp.Piecewise((0, sp.Eq(x, 0)), (1, True)), [x])) == 3
     assert branches(sp.floor(x), [x]) is None

@@ -14,6 +14,7 @@ import sympy as sp
 
 from symopt.algebra.expressions import size
 from symopt.algebra.intervals import LINE
+from symopt.algebra.signs import NOT_ZERO
 from symopt.arithmetic import balls
 from symopt.compiler.model import Model
 from symopt.display import Value
@@ -144,7 +145,7 @@ def _samples(region: Region) -> Array:
     if count == 1 and not objective.statement.symbols:
         simple = np.vstack([simple, _between_inflections(objective)])
     if region.domain:
-        simple = np.vstack([simple, _within_stretches(region, cube)])
+        simple = np.vstack([simple, _within_stretches(region, cube), _within_planes(region, cube)])
     if box is None:
         return np.vstack([simple, *((2 * cube - 1) * scale for scale in _SCALES), cube * 2])
     low, high = given.float_ends(box)
@@ -166,6 +167,29 @@ def _within_stretches(region: Region, cube: Array) -> Array:
             columns.append(np.where(np.isfinite(low), above, np.where(np.isfinite(high), high - odds, np.log(odds))))
     points = np.array(columns).T
     return np.asarray(points[np.isfinite(points).all(axis=1)])
+
+
+def _within_planes(region: Region, cube: Array) -> Array:
+    """Points of the largest small cube that meets the linear conditions, in case they leave only a thin slab."""
+    variables = region.variables
+    planes = [
+        (1 if 1 in c.allowed else -1) * c.expression
+        for c in region.conditions
+        if not c.allowed >= NOT_ZERO
+        and calculus.degree(c.expression, variables) == 1
+        and c.expression.free_symbols <= {*variables}
+    ]
+    if all(len(plane.free_symbols) == 1 for plane in planes):
+        return cube[:0]
+    from scipy.optimize import linprog
+
+    normals = np.array([calculus.partials(plane, variables) for plane in planes], float)
+    offsets = np.array([plane.xreplace(dict.fromkeys(variables, sp.S.Zero)) for plane in planes], float)
+    rows = np.column_stack([-normals, np.abs(normals).sum(axis=1)])
+    if not (np.isfinite(rows).all() and np.isfinite(offsets).all()):
+        return cube[:0]
+    best = linprog([0] * len(variables) + [-1], rows, offsets, bounds=[(None, None)] * len(variables) + [(0, 1)]).x
+    return cube[:0] if best is None else np.asarray(best[:-1] + best[-1] * (2 * cube - 1))
 
 
 def _inner_point(region: Region) -> Point | None:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import sympy as sp
 
-from symopt.algebra.expressions import size
+from symopt.algebra.expressions import is_small, size
 from symopt.algebra.polynomials import Ring, TooBig, in_one_generator, univariate
 from symopt.algebra.real_roots import real_roots
 from symopt.algebra.signs import NEGATIVE, signs
@@ -189,6 +189,9 @@ class _Solver:
     def _inverted(self, factor: sp.Expr, unknowns: tuple[sp.Expr, ...]) -> list[sp.Expr] | None:
         """For a polynomial in one function g(u), each u − c for which g(c) is a root."""
         ring = Ring.of([factor])
+        outers = [generator for generator in ring.generators if generator.has(*unknowns)]
+        if len(outers) == 1 < len(ring.generators) and isinstance(outers[0], sp.exp | sp.log):
+            return _with_parameters(ring, factor, outers[0])
         if len(ring.generators) != 1 or (outer := ring.generators[0]) in unknowns:
             return None
         is_root = outer.is_Pow and outer.exp.is_Rational
@@ -221,6 +224,17 @@ class _Solver:
         return [value for value in dict.fromkeys(values) if abs(float(value) - middle) <= reach + 1e-6]
 
 
+def _with_parameters(ring: Ring, factor: sp.Expr, outer: sp.Expr) -> list[sp.Expr] | None:
+    """u − c, for a factor that is linear in exp u or log u and has other constants or symbols as its coefficients."""
+    polynomial, index = ring.quotient(factor).numerator, ring.generators.index(outer)
+    if polynomial.degrees()[index] != 1:
+        return None
+    value = tidy(-ring.write(polynomial.subs({index: 0})) / ring.write(polynomial.derivative(index)))
+    if isinstance(outer, sp.log):
+        return [outer.args[0] - sp.exp(value)]
+    return [outer.args[0] - sp.log(value)] if 1 in signs(value) else []
+
+
 def _solved_for_one(factor: sp.Expr, unknowns: tuple[sp.Expr, ...]) -> tuple[sp.Expr, list[sp.Expr]] | None:
     """An unknown and its values, if the factor is linear in it or is a polynomial in it alone."""
     present = [unknown for unknown in unknowns if factor.has(unknown)]
@@ -230,7 +244,8 @@ def _solved_for_one(factor: sp.Expr, unknowns: tuple[sp.Expr, ...]) -> tuple[sp.
             continue
         coefficients = sp.Poly(factor, unknown).all_coeffs()
         if len(coefficients) == 2 and (not coefficients[0].has(*unknowns) or 0 not in signs(coefficients[0])):
-            return unknown, [-coefficients[1] / coefficients[0]]
+            value = -coefficients[1] / coefficients[0]
+            return unknown, [sp.powsimp(value) if len(value.atoms(sp.exp)) > 1 and is_small(value) else value]
         if (polynomial := univariate(factor, unknown)) is not None:
             return unknown, real_roots(polynomial)
         if len(present) == 1 and len(coefficients) == 3:

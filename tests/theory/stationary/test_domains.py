@@ -29,6 +29,7 @@ HUBER = "Piecewise((x^2/2, abs(x) <= 1), (abs(x) - 1/2, True))"
         ("cosh(x)-x^2/2", None, "never negative"),
         ("-sin x", (0, sp.pi), "never negative"),
         ("1/sin x", (0, sp.pi), "never negative"),
+        ("-ln(x+y-1000) - ln(1001-x-y)", None, "x + y - 1000 > 0"),
         (HUBER, None, "slope does not fall"),
         (HUBER.replace("x", "(x - y)") + " + y^2", None, "convex parts"),
     ],
@@ -79,6 +80,12 @@ def test_stationary_points_in_the_domain(objective, expected):
     points = so.stationary_points(objective)
     assert {point.x: point.kind for point in points} == expected
     assert points.exact and points.complete
+
+
+def test_a_parameter_beside_a_logarithm_or_an_exponential():
+    assert [point.x for point in so.stationary_points("x ln x - a x", variables="x")] == [sp.exp(a - 1)]
+    assert [point.x for point in so.stationary_points("e^x - a x", variables="x")] == [sp.log(a)]
+    assert so.stationary_points("e^x + a^2 x", variables="x") == []
 
 
 def test_a_flat_seam_is_not_denied():
