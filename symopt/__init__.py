@@ -46,9 +46,8 @@ if TYPE_CHECKING:
     from symopt.methods.catalog import get_method
     from symopt.methods.defined import define_method
     from symopt.methods.listing import list_methods
-    from symopt.problems.linear import LinearSystem
-    from symopt.theory.step_lengths import line_search
     from symopt.problems import Equations, FixedPointMap, LeastSquares, Objective
+    from symopt.problems.linear import LinearSystem
     from symopt.solving import Run, fixed_point, least_squares, maximize, minimize, solve
     from symopt.studies.basin_map import basins
     from symopt.studies.comparison import compare
@@ -57,6 +56,7 @@ if TYPE_CHECKING:
     from symopt.theory.dynamics import dynamics
     from symopt.theory.proofs import banach, certify, guarantee, linear_guarantee, roots
     from symopt.theory.stationary import classify, convexity, stationary_points
+    from symopt.theory.step_lengths import line_search
     from symopt.verification import Kind
 else:
 
@@ -76,7 +76,6 @@ __all__ = [
     "Kind",
     "LeastSquares",
     "LinearSystem",
-    "line_search",
     "Method",
     "Objective",
     "Run",
@@ -99,6 +98,7 @@ __all__ = [
     "guarantee",
     "lambdify",
     "least_squares",
+    "line_search",
     "linear_guarantee",
     "list_methods",
     "matrix_gradient",

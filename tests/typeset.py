@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from symopt import rendering
+
 
 def assert_typesets(latex_source: str, tmp_path: Path) -> Path:
     """Fail on a LaTeX error, an overfull box or a lost character, and return the PDF.
@@ -27,3 +29,8 @@ def assert_typesets(latex_source: str, tmp_path: Path) -> Path:
     faults = re.findall(r"^(?:Overfull|Missing character).*", log, re.MULTILINE)
     assert not faults, f"{tmp_path / 'page.tex'}: {faults}"
     return tmp_path / "page.pdf"
+
+
+def shows(result, *parts):
+    text = " ".join(rendering.text(result.document(), width=10_000).split())
+    return [part for part in parts if part not in text] == []

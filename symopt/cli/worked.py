@@ -45,7 +45,7 @@ def derive(given: flags.Given, task: Task | None, options: dict[str, Any], outpu
       symopt derive "x - ln x" --x0 1/2 --steps 3 -o solution.tex
     """
     method = symopt.get_method(keywords.pop("method"), **options)
-    tasks = method.tasks | ({Task.SOLVE} if getattr(method, "solves_linear_systems", False) else set())
+    tasks = method.tasks | ({Task.SOLVE} if method.solves_linear_systems else set())
     problem = posed_as(given.source, task, tasks, Task.MINIMIZE, **given.naming)
     output.write(problem.derive(method, **keywords))
 

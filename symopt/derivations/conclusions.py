@@ -64,7 +64,9 @@ def steps_needed(
     ]
 
 
-def fate(write: Notation, method: Method, starts: list[Point], orbit: Orbit, numbers: Numbers) -> list[Block]:
+def fate(
+    write: Notation, method: Method, starts: list[Point], orbit: Orbit, numbers: Numbers, is_rate_known: bool
+) -> list[Block]:
     """From a run that goes on to its end. Nothing is said where that run establishes nothing."""
     problem = write.problem
     if orbit.run is None or orbit.run.status is not Status.MAX_STEPS or orbit.is_solved:
@@ -85,7 +87,7 @@ def fate(write: Notation, method: Method, starts: list[Point], orbit: Orbit, num
     ]
     parts: list[Inline] = [
         *("Continued, the iterates converge to ", write.stated("@x*", writing.point(entries))),
-        f", {verdict.what(run)}{_speed(run)}.",
+        f", {verdict.what(run)}{'' if is_rate_known else _speed(run)}.",
     ]
     return [Paragraph(*parts)]
 

@@ -275,7 +275,7 @@ class Derivation(Presentable):
                 if self.tol is not None:
                     blocks += conclusions.steps_needed(write, method, self.starts, self.tol, self.steps, self._numbers)
                 blocks += iterations.iterations(method, write, rule, found, self.starts, self.steps, self._numbers)
-                ending += conclusions.fate(write, method, self.starts, found, self._numbers)
+                ending += conclusions.fate(write, method, self.starts, found, self._numbers, self.rate is not None)
         return Document(method.title, [*blocks, *[Heading("Convergence")] * (len(ending) > 1), *ending])
 
     def _answer(self, write: Notation) -> list[Block]:
@@ -291,7 +291,9 @@ class Derivation(Presentable):
     def _method(self, write: Notation) -> list[Block]:
         problem, method, rule = self.problem, self.method, self._rule
         orders, uses_residuals = (
-            (rule.orders, rule.uses_residuals) if rule else (method.derivatives, not method.derivatives and problem.has_residuals)
+            (rule.orders, rule.uses_residuals)
+            if rule
+            else (method.derivatives, not method.derivatives and problem.has_residuals)
         )
         blocks = write.page(method.remark(problem)) if self.full else []
         if (

@@ -52,7 +52,7 @@ def zeros_of(problem: Problem, expressions: Sequence[sp.Expr]) -> list[Point] | 
     return [
         place.point
         for place in places
-        if Region(problem, None).contains(place.point)  # type: ignore[arg-type, unused-ignore]
+        if Region(problem, None).contains(place.point)
         and all(place.sign(formula) is not None for formula in problem.formulas)
         and all(place.sign(expression) == 0 for expression in expressions)
     ]

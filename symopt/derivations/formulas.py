@@ -26,7 +26,9 @@ def derivatives(notation: Notation, orders: list[int], uses_residuals: bool = Fa
     """The derivatives of these orders of the function whose zero is sought."""
     problem = notation.problem
     if not notation.is_scalar and is_linear(problem):
-        return notation.page("That is $A @x = @b$, with $$A = #1$$ $$@b = #2$$", problem.residual_jacobian, right_side(problem))
+        return notation.page(
+            "That is $A @x = @b$, with $$A = #1$$ $$@b = #2$$", problem.residual_jacobian, right_side(problem)
+        )
     shown: list[tuple[Math, Any]] = []
     if uses_residuals:
         column, point = sp.ImmutableMatrix(problem.formulas), writing.listed(problem.variables)

@@ -178,6 +178,9 @@ def _chosen(page: _Page, method: Method, orbit: Orbit, index: int, record: Recor
     sides: list[Inline] = []
     if "direction" in details and "step_length" in details:
         sides = ["@xₖ + αₖ @dₖ", Term.of(here) + Term.of(details["step_length"]) * details["direction"]]
-    elif "direction" in details and "_after" not in details:
+    elif "_after" in details:
+        page.add(write.page("So $#1$.", write.stated("@xₖ₊₁", there)))
+        return
+    elif "direction" in details:
         sides = ["@xₖ + @dₖ", Term.of(here) + details["direction"]]
     page.add([write.equation("@xₖ₊₁", *sides, there)])

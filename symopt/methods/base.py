@@ -62,6 +62,7 @@ class Method(ABC):
     """Whether a step takes fractions to fractions."""
     is_real_only: ClassVar[bool] = False
     can_cycle: ClassVar[bool] = False
+    solves_linear_systems: ClassVar[bool] = False
     may_pause: ClassVar[bool] = False
     """Whether the iterate may stand still for many steps and then move on."""
     is_safeguarded: ClassVar[bool] = False

@@ -21,11 +21,13 @@ from symopt.methods.gradient import (
 )
 from symopt.methods.higher_order import Chebyshev, Halley, Jarratt, King, NewtonMultiple, Ostrowski, Traub
 from symopt.methods.interpolation import Muller, Secant, Steffensen
+from symopt.methods.linear import SOR, GaussSeidel, Jacobi
 from symopt.methods.momentum import AdaGrad, Adam, HeavyBall, Momentum, Nesterov
 from symopt.methods.newton import GaussNewton, GlobalizedNewton, Newton
 from symopt.methods.quasi_newton import BFGS, DFP, SR1, Broyden, LimitedMemoryBFGS
 from symopt.methods.trust_region import CubicNewton, Dogleg, LevenbergMarquardt, TrustRegion
 from symopt.problems import Problem, Task
+from symopt.problems.linear import is_linear
 from symopt.problems.problem import require_square
 
 __all__ = ["BUILT_IN", "get_method", "method_for"]
@@ -39,6 +41,7 @@ BUILT_IN: tuple[type[Method], ...] = (
     *(GlobalizedNewton, CubicNewton, TrustRegion, Dogleg, GoldenSection),
     *(Bisection, RegulaFalsi, Brent, Secant, Muller, Steffensen),
     *(Halley, Chebyshev, Traub, Ostrowski, King, Jarratt, NewtonMultiple, Broyden),
+    *(Jacobi, GaussSeidel, SOR),
     *(FixedPoint, Aitken, GaussNewton, LevenbergMarquardt),
 )
 _BY_NAME = {kind.name: kind for kind in BUILT_IN}
@@ -78,7 +81,7 @@ def method_for(problem: Problem, method: str | Method, options: dict[str, Any]) 
                 f"{name} is a symbol of the formula, not an option of the method: give its value in params=."
             )
     found = found.with_options(**options)
-    if problem.task not in found.tasks:
+    if problem.task not in found.tasks and not (found.solves_linear_systems and is_linear(problem)):
         raise SymoptError(
             f"{found.name} is not a method for {problem.task}. Those are: {', '.join(_names_for(problem.task))}."
         )

@@ -8,12 +8,12 @@ import sympy as sp
 
 from symopt.errors import SymoptError
 from symopt.methods.base import Method
-from symopt.methods.linear import LinearConjugateGradient
-from symopt.problems import Problem
 from symopt.methods.calculus import Calculus, Operand
 from symopt.methods.descent import Descent
 from symopt.methods.line_search import PARABOLA
+from symopt.methods.linear import LinearConjugateGradient
 from symopt.methods.record import Name, Test
+from symopt.problems import Problem
 
 _IS_POSITIVE = Test(
     lambda f, beta: beta > 0,

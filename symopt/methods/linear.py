@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -52,7 +50,7 @@ class Splitting(Method):
 
     order, cost, tasks, derivatives = 1, "A times a vector", frozenset({Task.SOLVE}), ()
     uses_new_values: ClassVar[bool] = True
-    can_cycle = True
+    can_cycle = solves_linear_systems = True
 
     @property
     def relaxation(self) -> Any:
@@ -107,7 +105,10 @@ class Splitting(Method):
         total: Term | None = Term.of(value) if value != 0 else None
         for column, a in ((column, a) for column, a in enumerate(coefficients) if a != 0 and column != row):
             is_added = a.could_extract_minus_sign()
-            known, size = Term.of((new if self.uses_new_values and column < row else old)[column]), -a if is_added else a
+            known, size = (
+                Term.of((new if self.uses_new_values and column < row else old)[column]),
+                -a if is_added else a,
+            )
             term = known if size == 1 else size * known
             total = (term if is_added else -term) if total is None else total + term if is_added else total - term
         solved = Term.of(0) if total is None else total if coefficients[row] == 1 else total / coefficients[row]
@@ -225,7 +226,9 @@ class LinearConjugateGradient(Formula):
             is_definite = is_symmetric and not _has_negative_curvature(matrix)
         if not (is_symmetric and is_definite):
             fault = "positive definite" if is_symmetric else "symmetric"
-            raise SymoptError(f"conjugate_gradient needs a symmetric positive definite matrix, and this one is not {fault}.")
+            raise SymoptError(
+                f"conjugate_gradient needs a symmetric positive definite matrix, and this one is not {fault}."
+            )
         return self
 
     def initial_state(self, f: Calculus, x: Operand, /, *others: Operand) -> tuple[Any, ...]:

@@ -39,6 +39,8 @@ def list_methods() -> MethodList:
 
 
 def _purpose(method: Method) -> str:
+    if method.solves_linear_systems:
+        return "minimize, linear systems" if Task.MINIMIZE in method.tasks else "linear systems"
     if Task.SOLVE in method.tasks:
         return "any, in 1-D" if method.one_variable else "any"
     return next(str(task) for task in Task if task in method.tasks)

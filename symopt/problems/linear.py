@@ -30,7 +30,9 @@ class LinearSystem(Equations):
         rows, right = _rows(A), read_matrix(b)
         if 1 not in right.shape or len(right) != len(rows):
             raise SymoptError(f"b must be a vector of {len(rows)} entries, one for each row of A, not {len(right)}.")
-        symbols = natural_order({s for row in rows for _, entry in row for s in entry.free_symbols} | right.free_symbols)
+        symbols = natural_order(
+            {s for row in rows for _, entry in row for s in entry.free_symbols} | right.free_symbols
+        )
         unknowns = _unknowns(variables, len(rows), symbols)
         sides = tuple(
             (sp.Add(*(entry * unknowns[column] for column, entry in row)), value)
@@ -76,7 +78,9 @@ def is_linear(problem: Problem) -> bool:
 
     def check() -> bool:
         variables = set(problem.variables)
-        return all(calculus.degree(f, list(f.free_symbols & variables) or problem.variables) <= 1 for f in problem.formulas)
+        return all(
+            calculus.degree(f, list(f.free_symbols & variables) or problem.variables) <= 1 for f in problem.formulas
+        )
 
     is_system = isinstance(problem, Equations) and not problem.conditions
     return is_system and bool(problem.cached("_is_linear", check))

@@ -192,7 +192,11 @@ class Notation:
 
         text = _ITERATE.sub(iterate, re.sub(r"#(\d+)", lambda match: slot(arguments[int(match[1]) - 1]), text))
         for order, mark in enumerate(("@F", "@J")):
-            name = "F" + "'" * order if self.problem.is_map else writing.derivative(self.problem, order + self.problem.has_objective, 0).text
+            name = (
+                "F" + "'" * order
+                if self.problem.is_map
+                else writing.derivative(self.problem, order + self.problem.has_objective, 0).text
+            )
             text = text.replace(mark, name.removesuffix("(#1)"))
         if self.is_scalar:
             for general, special in _IN_ONE_VARIABLE.items():

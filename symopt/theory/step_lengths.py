@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -31,6 +32,7 @@ from symopt.theory.stationary.values import Place, Point
 _REACH = 64
 """Without a closed form, lengths are examined until the step is this many times the size of the point, or of 1."""
 _LONGEST_SHOWN = 120
+_LONGEST_ENTRY = 9
 _HIGHEST_DEGREE = 24
 
 
@@ -42,6 +44,7 @@ class Lengths(NamedTuple):
     known_up_to: sp.Expr
 
 
+@functools.lru_cache(16)
 def _zeros(expression: sp.Expr, alpha: sp.Symbol, reach: sp.Expr) -> tuple[list[sp.Expr], sp.Expr]:
     """The positive zeros, and up to where they are all of them."""
     if not expression.has(alpha):
@@ -52,7 +55,9 @@ def _zeros(expression: sp.Expr, alpha: sp.Symbol, reach: sp.Expr) -> tuple[list[
     else:
         listed = roots(Equations(expression, alpha), (0, reach), digits=values.DIGITS)
         known = min((polynomials.to_rational(root.ends[0]) for root in listed if not root.proved), default=reach)
-        found = [sp.Float(root.x, values.DIGITS) if root.exact is None else root.exact for root in listed if root.proved]
+        found = [
+            sp.Float(root.x, values.DIGITS) if root.exact is None else root.exact for root in listed if root.proved
+        ]
         if known == reach and 0 not in signs(expression, [Condition(alpha - reach, POSITIVE)]):
             known = sp.oo
     return [root for root in found if 0 < approximate(root) <= known], known
@@ -82,6 +87,9 @@ class _Line:
         for expression in (*expressions, *(need.expression for need in self._needs)):
             found, limit = _zeros(expression, self.alpha, self._reach)
             cuts, known = [*cuts, *found], min(known, limit)
+        beyond = Condition(self.alpha - known, POSITIVE)
+        if known is not sp.oo and any(not signs(need.expression, [beyond]) & need.allowed for need in self._needs):
+            known = sp.oo
         inner = [cut for (cut,) in ascending((cut,) for cut in cuts) if approximate(cut) < known]
         ends = list(itertools.pairwise([sp.S.Zero, *inner, known]))
         near = [(sp.Rational(approximate(low)), high) for low, high in ends]
@@ -155,12 +163,11 @@ class LineSearch(Presentable):
 
     def document(self) -> Document:
         write = Notation(self.objective)
-        x, d = (writing.point(list(map(_shown, vector))) for vector in (self.x, self.direction))
         gradient = [Place(self.objective.variables, self.x).value(g) for g in self.objective.residual]
         blocks = [*writing.statement(self.objective), *classification.formulas(self.objective)[:1]]
         blocks += write.page(
             "At $#1$ the gradient is $#2$. Along $#3$, the slope is",
-            *map(write.stated, ("@x", "∇f(@x)", "@d"), (x, writing.point(list(map(_shown, gradient))), d)),
+            *map(write.stated, ("@x", "∇f(@x)", "@d"), map(_vector, (self.x, gradient, self.direction))),
         )
         blocks.append(write.equation("∇f(@x)ᵀ @d", _shown(self.slope)))
         if not self.is_descent:
@@ -174,7 +181,9 @@ class LineSearch(Presentable):
         is_exact = display.is_exact(value, fall)
         bound = value + fall * self.alpha if is_exact else display.rounded(value) + display.rounded(fall) * self.alpha
         blocks += write.page("With $c₁ = #1$, Armijo's condition is", c1)
-        blocks.append(Equation(write("φ(α)"), write("φ(0) + c₁ α φ'(0)"), bound, relation=("≤", "=" if is_exact else "≈")))
+        blocks.append(
+            Equation(write("φ(α)"), write("φ(0) + c₁ α φ'(0)"), bound, relation=("≤", "=" if is_exact else "≈"))
+        )
         blocks += self._holds(write, "It holds", "armijo")
         blocks += write.page("With $c₂ = #1$, the curvature condition is", c2)
         link: Relation = "=" if display.is_exact(curvature) else "≈"
@@ -187,7 +196,10 @@ class LineSearch(Presentable):
     def _holds(self, write: Notation, opening: str, name: str) -> list[Block]:
         found, known = self.lengths[name]
         pieces = _pieces(found)
-        parts: list[Inline] = [*write.say(opening + " for "), *(joined([_range(write, p, _shown) for p in pieces], "or") or ["no length"])]
+        parts: list[Inline] = [
+            *write.say(opening + " for "),
+            *(joined([_range(write, p, _shown) for p in pieces], "or") or ["no length"]),
+        ]
         ends = [end for piece in pieces for end in (piece.inf, piece.sup) if end.is_finite]
         if not all(map(display.is_exact, ends)):
             parts.append(", with the ends rounded")
@@ -197,7 +209,12 @@ class LineSearch(Presentable):
 
     def _exact(self, write: Notation) -> list[Block]:
         if self.exact is None:
-            return [Paragraph(*write.say("No length was found at which $φ$ has a local minimum."), *_beyond(write, self.sought_up_to))]
+            return [
+                Paragraph(
+                    *write.say("No length was found at which $φ$ has a local minimum."),
+                    *_beyond(write, self.sought_up_to),
+                )
+            ]
         which = "the lowest of its local minima" if len(self.minimizers) > 1 else "a local minimum"
         best = display.stated(write("α"), self.exact, with_decimal=True)
         sentence = write.say(f"An exact search solves $φ'(α) = 0$, and $φ$ has {which} at $#1$.", best)
@@ -207,7 +224,11 @@ class LineSearch(Presentable):
         def intervals(found: sp.Set) -> list[dict[str, Any]]:
             pieces = _pieces(found)
             return [
-                {"low": values.as_text(p.inf), "high": values.as_text(p.sup), "open": [bool(getattr(p, f"{side}_open", False)) for side in ("left", "right")]}
+                {
+                    "low": values.as_text(p.inf),
+                    "high": values.as_text(p.sup),
+                    "open": [bool(getattr(p, f"{side}_open", False)) for side in ("left", "right")],
+                }
                 for p in pieces
             ]
 
@@ -231,6 +252,11 @@ def _pieces(found: sp.Set) -> list[sp.Set]:
 
 def _shown(value: sp.Expr) -> Math:
     return value if display.is_exact(value) else Rounded(display.rounded(value))
+
+
+def _vector(entries: Sequence[sp.Expr]) -> Math:
+    is_long = size(sp.Tuple(*entries)) > _LONGEST_ENTRY * len(entries)
+    return writing.point([Rounded(display.rounded(entry)) if is_long else _shown(entry) for entry in entries])
 
 
 def _decimal(value: sp.Expr) -> Math:
@@ -275,7 +301,10 @@ def line_search(
 ) -> LineSearch:
     """The admissible step lengths from `x` along a direction: a vector, "newton", or by default −∇f."""
     posed = classification.real_objective(objective, variables, params)
-    c1, c2 = (options.BETWEEN_0_AND_1(*pair) for pair in (("sufficient_decrease", sufficient_decrease), ("curvature", curvature)))
+    c1, c2 = (
+        options.BETWEEN_0_AND_1(*pair)
+        for pair in (("sufficient_decrease", sufficient_decrease), ("curvature", curvature))
+    )
     if symbols := [*posed.statement.symbols, *c1.free_symbols, *c2.free_symbols]:
         raise SymoptError(f"A line search needs numbers. Give {symbols[0]} a value.")
     start = read_point(x, posed.variables, "point")
@@ -297,4 +326,6 @@ def line_search(
         "strong_wolfe": line.where_at_most_zero(decrease, too_steep, overshoots),
     }
     is_descent = at_start.sign(line.slope) == -1
-    return LineSearch(posed, start, d, (c1, c2), line.alpha, line.merit, line.slope, slope, is_descent, lengths, *line.minimizers())
+    return LineSearch(
+        posed, start, d, (c1, c2), line.alpha, line.merit, line.slope, slope, is_descent, lengths, *line.minimizers()
+    )

@@ -4,7 +4,7 @@ import re
 
 import pytest
 import sympy as sp
-from typeset import assert_typesets
+from typeset import assert_typesets, shows
 
 import symopt as so
 from symopt import rendering
@@ -13,11 +13,6 @@ from symopt.document import Document
 R = sp.Rational
 BOWL = so.Objective("(5x^2 - 6x y + 2y^2)/2 - y")
 EXPONENTIALS = so.Objective("e^(x+3y-0.1) + e^(x-3y-0.1) + e^(-x-0.1)")
-
-
-def shows(result, *parts):
-    text = " ".join(rendering.text(result.document(), width=10_000).split())
-    return [part for part in parts if part not in text] == []
 
 
 def armijo(objective, method, x0, shrink, share, steps=1):

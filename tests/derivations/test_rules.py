@@ -11,6 +11,7 @@ import symopt as so
 from symopt import rendering
 from symopt.document import Document
 from symopt.methods import Formula, Method, catalog
+from symopt.methods.linear import Splitting
 
 x, y, a, eta = sp.symbols("x y a eta")
 
@@ -21,6 +22,7 @@ PROBLEMS = [
     (so.FixedPointMap("1 + 1/t"), 1),
     (so.LeastSquares(["x^2 - 2", "x - 1"]), 1),
 ]
+LINEAR = (so.LinearSystem("4 1; 1 3", (1, 2)), (0, 0))
 OPTIONS = {"sgd": {"step": 0.01}, "heavy_ball": {"step": 0.1, "momentum": 0.5}, "nesterov": {"m": 1, "M": 16}}
 
 
@@ -29,7 +31,7 @@ def words(result):
 
 
 def derivations_of(kind):
-    for problem, start in PROBLEMS:
+    for problem, start in [LINEAR] if issubclass(kind, Splitting) else PROBLEMS:
         if problem.task in kind.tasks and not (kind.one_variable and len(problem.variables) > 1):
             x0 = (0.75, 2) if kind.starts == (2,) else start
             yield problem.derive(kind.name, x0=x0, steps=2, **OPTIONS.get(kind.name, {}))

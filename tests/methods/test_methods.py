@@ -21,6 +21,7 @@ SYSTEM = (so.solve, "x^2 + y^3 - 12; x*y + x - 6", [2.3, 1.8], [2, 2])
 QUADRATIC = (so.minimize, "(x - 1)^2/2 + 9(y - 2)^2/2", [10, 3], [1, 2])
 QUARTIC = (so.minimize, "(x - 1)^2 + (x - 1)^3/4 + (x - 1)^4 + (x + y - 3)^2 + (y - 2)^2", [1.5, 2.5], [1, 2])
 COUPLED = (so.minimize, "(x - 1)^2 + (x - 1)(y - 2) + (y - 2)^2", [2, 4], [1, 2])
+LINEAR = (so.solve, "2x + y = 4; x + 2y = 5", [4, 9], [1, 2])
 MAP = (so.fixed_point, "(x^2 + 6)/5", 1.5, [2])
 RESIDUALS = (so.least_squares, "x^2 - 4; x*y - 6; y - 3", [2.5, 2.5], [2, 3])
 
@@ -54,6 +55,11 @@ CASES = [
     ("jarratt", SYSTEM, {}, 4, None),
     ("broyden", SYSTEM, {}, None, None),
     ("broyden", EQUATION, {}, GOLDEN, None),
+    # Jacobi's matrix has the eigenvalues ±1/2, so Gauss–Seidel's rate is 1/4.
+    ("jacobi", LINEAR, {}, 1, 1 / 2),
+    ("gauss_seidel", LINEAR, {}, 1, 1 / 4),
+    ("sor", LINEAR, {"omega": "6/5"}, None, None),
+    ("conjugate_gradient", LINEAR, {}, None, None),
     ("fixed_point", MAP, {}, 1, 4 / 5),
     ("fixed_point", MAP, {"aitken": True}, 2, None),
     ("aitken", MAP, {}, 2, None),

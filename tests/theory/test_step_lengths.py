@@ -1,0 +1,52 @@
+"""Admissible step lengths, against the conditions evaluated one length at a time."""
+
+import math
+import pickle
+
+import numpy as np
+import pytest
+import sympy as sp
+from typeset import assert_typesets, shows
+
+import symopt as so
+
+R = sp.Rational
+
+
+def test_the_wolfe_interval(tmp_path):
+    found = so.line_search("x^2/2 + x cos y", "1, pi/4", (-1, 0), sufficient_decrease=0.1, curvature=0.8)
+    g = 1 + sp.sqrt(2) / 2
+    assert found.is_descent and found.complete and sp.expand(found.exact - g) == 0
+    assert found.armijo == sp.Interval.Lopen(0, sp.expand(R(9, 5) * g))
+    assert found.wolfe == sp.Interval(sp.expand(g / 5), sp.expand(R(9, 5) * g))
+    assert shows(found, "0.341421 ≤ α ≤ 3.07279")
+    assert pickle.loads(pickle.dumps(found)).to_dict() == found.to_dict()
+    assert_typesets(found.latex(standalone=True), tmp_path)
+
+
+def test_newtons_direction_need_not_descend():
+    found = so.line_search("x^2 - 2x + x^2 y^2 - 2x y", (0, 0), "newton")
+    assert found.direction == (0, -1) and found.slope == 0 and not found.is_descent
+    assert shows(found, "not a descent direction")
+
+
+def test_lengths_end_with_the_domain():
+    found = so.line_search("x - ln x", 2.5, "newton")
+    assert found.complete and found.exact == R(2, 5) and found.lengths["curvature"].set.sup == R(2, 3)
+
+
+@pytest.mark.parametrize(
+    ("formula", "f", "slope", "start"),
+    [
+        ("x^4 - 3x^2 + x", lambda x: x**4 - 3 * x**2 + x, lambda x: 4 * x**3 - 6 * x + 1, 2),
+        ("x^2/10 + sin(3x)", lambda x: x**2 / 10 + math.sin(3 * x), lambda x: x / 5 + 3 * math.cos(3 * x), 2),
+        ("exp(x) - 2x", lambda x: math.exp(x) - 2 * x, lambda x: math.exp(x) - 2, 3),
+    ],
+)
+def test_the_sets_hold_exactly_the_lengths_that_pass(formula, f, slope, start):
+    found = so.line_search(formula, start, -1, sufficient_decrease=0.01, curvature=0.5)
+    for length in np.linspace(0.013, 9, 120):
+        falls = f(start - length) <= f(start) - 0.01 * length * slope(start)
+        ratio = slope(start - length) / slope(start)
+        expected = [falls, falls and ratio <= 0.5, falls and abs(ratio) <= 0.5]
+        assert [bool(s.contains(length)) for s in (found.armijo, found.wolfe, found.strong_wolfe)] == expected
