@@ -41,7 +41,7 @@ class LinearSystem(Equations):
         expressions = tuple(left - value for left, value in sides)
         super().__init__(Statement(expressions, sides, unknowns, {}, tuple(symbols), False, True, ()))
         if params is not None:
-            self.statement = self._reread(list(unknowns), params)
+            self.statement = self._reread(list(unknowns), params, None, None)
 
 
 def _rows(matrix: Any) -> list[_Row]:

@@ -83,7 +83,8 @@ class _Line:
 
     def _stretches(self, expressions: Sequence[sp.Expr]) -> tuple[list[tuple[sp.Expr, sp.Expr, sp.Expr]], sp.Expr]:
         """The ends and an inner point of each stretch on which no expression changes sign, and how far they reach."""
-        cuts, known = [], sp.oo
+        cuts: list[sp.Expr] = []
+        known = sp.oo
         for expression in (*expressions, *(need.expression for need in self._needs)):
             found, limit = _zeros(expression, self.alpha, self._reach)
             cuts, known = [*cuts, *found], min(known, limit)
