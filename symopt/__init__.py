@@ -24,6 +24,7 @@ _HOMES = {
     "methods.defined": ("define_method",),
     "methods.listing": ("list_methods",),
     "solving": ("Run", "fixed_point", "least_squares", "maximize", "minimize", "solve"),
+    "fitting": ("fit",),
     "studies.basin_map": ("basins",),
     "studies.comparison": ("compare",),
     "studies.sweeps": ("sweep",),
@@ -39,6 +40,7 @@ _HOMES = {
 if TYPE_CHECKING:
     from symopt.compiler.lambdify import lambdify
     from symopt.errors import SymoptError, SymoptWarning
+    from symopt.fitting import fit
     from symopt.linalg.calculus import matrix_gradient, matrix_hessian
     from symopt.linalg.eigen import eigen
     from symopt.linalg.forms import definiteness, quadratic_form
@@ -93,6 +95,7 @@ __all__ = [
     "dynamics",
     "eigen",
     "error_equation",
+    "fit",
     "fixed_point",
     "get_method",
     "guarantee",

@@ -6,6 +6,9 @@ MAX_TEXT_LENGTH = 1_000_000
 MAX_FILE_BYTES = 32_000_000
 """Bytes in a file, and characters in the text of a matrix or a vector."""
 
+MAX_DATA_BYTES = 256_000_000
+"""Bytes in a file of data to fit."""
+
 MAX_NESTING = 200
 """Brackets, powers or functions inside one another in text. SymPy expressions may be deeper."""
 

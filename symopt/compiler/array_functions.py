@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from symopt.algebra.functions import FUNCTIONS
 from symopt.compiler import ball_functions
+from symopt.compiler.nested import Nested
 from symopt.compiler.scalar_functions import IN_CMATH, Functions
 
 Array: TypeAlias = NDArray[np.inexact]
@@ -56,12 +57,13 @@ _COMPLEX: Functions = {
 }
 
 
-@functools.cache
 def library(name: str, is_complex: bool) -> Callable[..., Array]:
     functions = _COMPLEX if is_complex else _REAL
     if name in functions:
         return functions[name]
     from_arb = np.vectorize(ball_functions.in_float64(name, is_complex), otypes=[complex if is_complex else float])
+    if isinstance(name, Nested):
+        return name.on_arrays(is_complex, from_arb)
     record = FUNCTIONS[name]
     if is_complex or record.scipy is None:
         return from_arb

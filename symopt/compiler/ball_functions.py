@@ -17,13 +17,14 @@ from flint import acb, arb, ctx, fmpq
 from symopt.algebra.functions import FUNCTIONS
 from symopt.arithmetic import balls
 from symopt.arithmetic.balls import Ball
+from symopt.compiler.nested import Nested
 from symopt.compiler.scalar_functions import ARITHMETIC, LOGIC, NAN, Functions
 
 _REMEMBER_FROM_BITS = 2000
 """From here on a transcendental function costs enough that a value and its derivative should share it."""
 
 
-def _like(model: Ball, value: Ball) -> Ball:
+def like(model: Ball, value: Ball) -> Ball:
     """`value` as the same kind of ball as `model`; a real function is undefined where its value is not real."""
     if isinstance(model, acb):
         return acb(value)
@@ -33,7 +34,7 @@ def _like(model: Ball, value: Ball) -> Ball:
 
 
 def _real(ball: Ball) -> Ball:
-    return _like(arb(0), ball)
+    return like(arb(0), ball)
 
 
 def _comparison(when_less: float, when_equal: float, when_greater: float) -> Callable[[Ball, Ball], float]:
@@ -83,7 +84,7 @@ def _shared(method: str, part: int | None = None) -> Callable[[Ball], Ball]:
 
 def _of_record(on_balls: str | Callable[..., Ball], is_unary: bool) -> Callable[..., Ball]:
     if not isinstance(on_balls, str):
-        return lambda *arguments: _like(arguments[0], on_balls(*arguments))
+        return lambda *arguments: like(arguments[0], on_balls(*arguments))
     if is_unary:
         return operator.methodcaller(on_balls)
     return lambda *arguments: getattr(arguments[-1], on_balls)(*arguments[:-1])
@@ -107,11 +108,24 @@ _FUNCTIONS: Functions = {
 
 def is_rigorous(name: str) -> bool:
     """Whether the ball that an operation returns is proved to hold its value."""
-    return name in _FUNCTIONS
+    return name.is_rigorous if isinstance(name, Nested) else name in _FUNCTIONS
+
+
+def label(name: str) -> str:
+    return name.label if isinstance(name, Nested) else f"the function {name}"
 
 
 def library(name: str) -> Callable[..., Ball]:
-    return _FUNCTIONS.get(name) or functools.partial(_from_mpmath, str(FUNCTIONS[name].mpmath))
+    if isinstance(name, Nested):
+        return name.on_balls
+    return _FUNCTIONS.get(name) or functools.partial(
+        estimated, functools.partial(_from_mpmath, str(FUNCTIONS[name].mpmath))
+    )
+
+
+def proved(name: str) -> Callable[..., Ball]:
+    """A rigorous operation as a proof may use it."""
+    return name.enclosed if isinstance(name, Nested) else library(name)
 
 
 @functools.cache
@@ -119,20 +133,24 @@ def _private_mpmath() -> mpmath.MPContext:
     return mpmath.mp.clone()
 
 
-def _from_mpmath(name: str, *arguments: Ball) -> Ball:
-    """mpmath's value, with a radius estimated from how it moves across the arguments' balls."""
-    if not all(argument.is_finite() for argument in arguments):
-        return arguments[0] * NAN
+def _from_mpmath(name: str, *point: Ball) -> Ball:
     context = _private_mpmath()
     context.prec = bits = ctx.prec + 16
-    value, *moved = (
-        balls.to_ball(
-            getattr(context, name)(*(balls.to_mpmath(a.mid() + side * a.rad(), bits, context) for a in arguments))
-        )
-        for side in (0, -1, 1)
-    )
-    radius = 2 * sum(abs(other - value) for other in moved) + abs(value) * balls.power_of_two(-ctx.prec)
-    return _like(arguments[0], balls.widened(value, radius.abs_upper()))
+    return balls.to_ball(getattr(context, name)(*(balls.to_mpmath(entry, bits, context) for entry in point)))
+
+
+def estimated(at_point: Callable[..., Ball], *arguments: Ball) -> Ball:
+    """A function of exact points on balls, with a radius estimated from how it moves across them."""
+    if not all(argument.is_finite() for argument in arguments):
+        return arguments[0] * NAN
+    middle = [argument.mid() for argument in arguments]
+    value = at_point(*middle)
+    radius = abs(value) * balls.power_of_two(-ctx.prec)
+    for position, argument in enumerate(arguments):
+        for side in () if argument.is_exact() else (-1, 1):
+            end = (argument.mid() + side * argument.rad()).mid()
+            radius += 2 * abs(at_point(*middle[:position], end, *middle[position + 1 :]) - value)
+    return like(arguments[0], balls.widened(value, radius.abs_upper()))
 
 
 def in_float64(name: str, is_complex: bool) -> Callable[..., complex]:

@@ -10,8 +10,9 @@ import sympy as sp
 
 from symopt.algebra.functions import FUNCTIONS
 from symopt.compiler import reader
+from symopt.compiler.differences import differenced
 from symopt.compiler.graph import COMPLEX_PARTS, CONSTANT, Graph, Node
-from symopt.errors import SymoptError
+from symopt.compiler.nested import Nested
 
 
 def gradient(graph: Graph, output: Node, last_input: int = CONSTANT - 1) -> dict[int, Node]:
@@ -66,9 +67,9 @@ def _shares(graph: Graph, node: Node, guard: Node, adjoint: Node, last_input: in
         yield b, guard, adjoint
     elif (
         operation in COMPLEX_PARTS or (a == b and operation == "multiply" and graph.operations[a] == "Abs")
-    ) and graph.has_imaginary_unit:
-        for index, partial in _of_complex_part(graph, node, last_input):
-            yield index, guard, graph.multiply(adjoint, partial)
+    ) and graph.imaginary_unit is not None:
+        for index, slope in _of_complex_part(graph, node, last_input):
+            yield index, guard, graph.multiply(adjoint, slope)
     elif operation == "multiply" and a == b:
         # |u|² is smooth, which differentiating |u| first would hide.
         a = graph.operands[a][0] if graph.operations[a] == "Abs" else a
@@ -92,11 +93,14 @@ def _shares(graph: Graph, node: Node, guard: Node, adjoint: Node, last_input: in
     else:
         for position, operand in enumerate(operands):
             if first_input[operand] <= last_input:
-                yield operand, guard, graph.multiply(adjoint, _partial(graph, node, position))
+                yield operand, guard, graph.multiply(adjoint, partial(graph, node, position))
 
 
-def _partial(graph: Graph, node: Node, position: int) -> Node:
+def partial(graph: Graph, node: Node, position: int) -> Node:
+    """The derivative of a function or a power in one of its operands."""
     operation, operands = graph.operations[node], graph.operands[node]
+    if isinstance(operation, Nested):
+        return operation.partial(graph, operands, position)
     if operation == "sqrt":
         return graph.divide(graph.one, graph.multiply(graph.two, node))
     if operation == "power":
@@ -104,10 +108,8 @@ def _partial(graph: Graph, node: Node, position: int) -> Node:
         if position == 0:
             return graph.multiply(exponent, graph.power(base, graph.subtract(exponent, graph.one)))
         return graph.zero if base == graph.zero else graph.multiply(node, graph.apply("log", base))
-    partial = reader.by_rule(graph, _rule(operation, position), operands)
-    if partial is None:
-        raise SymoptError(f"The derivative of {operation} in its argument {position + 1} is not known.")
-    return partial
+    found = reader.by_rule(graph, _rule(operation, position), operands)
+    return differenced(graph, operation, operands, position) if found is None else found
 
 
 @functools.cache

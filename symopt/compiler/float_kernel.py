@@ -15,9 +15,10 @@ import numpy as np
 
 from symopt.arithmetic import Vector, balls
 from symopt.arithmetic.balls import Ball
-from symopt.compiler import array_functions, ball_functions, scalar_functions, tiers
+from symopt.compiler import array_functions, ball_functions, lowering, scalar_functions, tiers
 from symopt.compiler.ball_kernel import BallKernel
-from symopt.compiler.native import functions, lowering
+from symopt.compiler.native import functions
+from symopt.compiler.nested import Nested
 from symopt.compiler.tape import Interpreter, Tape
 
 _CHUNK_ENTRIES = 1 << 19
@@ -55,10 +56,7 @@ class FloatKernel:
         if not self.is_complex:
             code = functions.Code(self.tape.inputs, self.tape.body, [c.real for c in self._constants], self._watched)
             return code if code.can_be_native() else None
-        try:
-            graph, outputs = lowering.lowered(self.tape.body, self.tape.inputs, self._constants)
-        except lowering.NotLowerable:
-            return None
+        graph, outputs = lowering.lowered(self.tape.body, self.tape.inputs, self._constants)
         return FloatKernel(BallKernel(Tape(graph, outputs)), False).native_code
 
     def interpret(self, point: Vector) -> tuple[list[complex] | Vector, bool]:
@@ -69,6 +67,10 @@ class FloatKernel:
             return outputs, True
         careful = self._portable_batch(list(point[:, None]), 1)[:, 0]
         return careful, bool(np.isfinite(careful).all())
+
+    def expect(self, count: int) -> None:
+        """Announce batches of this many points in all, so that the first of them may already be native."""
+        self._budget.pays_to_compile(tiers.batch_seconds(self.instructions, count))
 
     def on_batch(self, inputs: Sequence[Vector], count: int) -> Vector:
         """One row for each output, from one array of length `count` for each input."""
@@ -138,10 +140,14 @@ class FloatKernel:
 
     @functools.cached_property
     def _on_scalars(self) -> Interpreter[complex]:
+        return Interpreter(self.tape.body, self._scalar_function, math.nan)
+
+    def _scalar_function(self, name: str) -> Callable[..., complex]:
+        if isinstance(name, Nested):
+            on_arrays = array_functions.library(name, self.is_complex)
+            return lambda *operands: self.dtype(on_arrays(*map(np.asarray, operands)))
         own = scalar_functions.COMPLEX if self.is_complex else scalar_functions.REAL
-        return Interpreter(
-            self.tape.body, lambda name: own.get(name) or ball_functions.in_float64(name, self.is_complex), math.nan
-        )
+        return own.get(name) or ball_functions.in_float64(name, self.is_complex)
 
     @functools.cached_property
     def _on_arrays(self) -> Interpreter[Vector]:

@@ -57,8 +57,12 @@ class Graph:
         return self._leaf("number", (constant,), self.numbers, constant)
 
     @property
-    def has_imaginary_unit(self) -> bool:
-        return (sp.I,) in self._known
+    def imaginary_unit(self) -> Node | None:
+        return self._known.get((sp.I,))
+
+    def is_complex(self, outputs: Iterable[Node]) -> bool:
+        """Whether any of them is computed from i."""
+        return self.imaginary_unit is not None and self.imaginary_unit in self.needed_for(outputs)
 
     def apply(self, operation: str, *operands: Node) -> Node:
         key = (operation, operands)

@@ -16,6 +16,7 @@ from symopt.compiler import ball_functions, scalar_functions
 from symopt.compiler.ball_kernel import BallKernel
 from symopt.compiler.float_kernel import FloatKernel
 from symopt.compiler.graph import Graph, Node
+from symopt.compiler.nested import Nested
 from symopt.compiler.reader import by_rule
 from symopt.compiler.tape import Interpreter, Tape
 
@@ -77,4 +78,6 @@ class Kernel:
 
 
 def _rational(name: str) -> Callable[..., Exact]:
+    if isinstance(name, Nested):
+        return name.on_rationals
     return scalar_functions.RATIONAL.get(name) or (lambda *values: ball_functions.library(name)(*map(arb, values)))

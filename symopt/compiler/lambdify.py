@@ -68,7 +68,7 @@ class Function:
 
         self._places = _mapped(results, place)
         self._kernel = Kernel(graph, outputs)
-        self._caller = Caller(digits, graph.has_imaginary_unit)
+        self._caller = Caller(digits, graph.is_complex(outputs))
 
     def __reduce__(self) -> tuple[object, ...]:
         return Function, self._definition

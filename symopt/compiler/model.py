@@ -63,6 +63,9 @@ class Model:
     of the problem's conditions fails.
     """
 
+    is_rounded = False
+    """Whether its balls come from float64, so that no precision makes them narrower."""
+
     def __init__(self, problem: Problem) -> None:
         statement = problem.statement
         if statement.symbols:
@@ -81,7 +84,7 @@ class Model:
         self._built: dict[Hashable, Any] = {}
         self._guard = conditions.guard(self.graph, self._reader, statement.conditions)
         self._once(("nodes", "formulas"), lambda: self._guarded(list(map(self._reader.read, statement.expressions))))
-        self.is_complex = self.graph.has_imaginary_unit
+        self.is_complex = self.graph.is_complex(self.nodes("formulas"))
 
     @staticmethod
     def of(problem: Problem) -> Model:

@@ -10,6 +10,7 @@ import sympy as sp
 from symopt import limits
 from symopt.algebra.functions import FUNCTIONS
 from symopt.algebra.polynomials import to_fmpq
+from symopt.compiler import lowering
 from symopt.compiler.graph import Graph, Node
 from symopt.errors import SymoptError
 
@@ -104,11 +105,16 @@ class Reader:
             return graph.total(operands)
         if expression.is_Mul:
             return self._product(operands)
+        if expression.is_Pow and isinstance(expression.base, sp.Abs) and graph.operations[operands[0]] == "sqrt":
+            # An even power of a modulus is smooth at zero, which the root in between would hide.
+            return graph.power(graph.operands[operands[0]][0], graph.divide(operands[1], graph.two))
         if expression.is_Pow:
             return graph.apply("exp", operands[1]) if expression.base is sp.E else graph.power(*operands)
         if expression.is_Relational:
             return self._comparison(expression.rel_op, *operands)
         name = type(expression).__name__
+        if name in ("re", "im", "Abs", "arg") and graph.is_complex(operands):
+            return lowering.parts(graph, graph.apply(name, *operands))[0]
         if name in ("And", "Or"):
             return functools.reduce(functools.partial(graph.apply, "both" if name == "And" else "either"), operands)
         if name == "Not":
@@ -139,7 +145,7 @@ class Reader:
                 denominator = graph.multiply(denominator, graph.operands[factor][1])
             else:
                 numerator = graph.multiply(numerator, factor)
-        if numerator == graph.one:
+        if numerator == graph.one and coefficient != graph.zero:
             return graph.divide(coefficient, denominator)
         return graph.multiply(coefficient, graph.divide(numerator, denominator))
 

@@ -36,6 +36,8 @@ _beyond_evaluation = functools.partial(
 )
 _REMEMBERED = 12
 """Evaluations that are kept, which is enough for any built-in step to repeat none."""
+_CLEAR_CHANGE = 2.0**-32
+"""A sum over many rows in float64 is trusted to this share of itself."""
 _GIANT_STEP = 20
 """A float64 step 2²⁰ times the size of the iterate may come of a derivative that is all rounding error."""
 
@@ -391,6 +393,9 @@ class Oracle(Evaluator):
             return None
         if arithmetic.is_exact:
             return change
+        if self.model.is_rounded:
+            # A change that the sum's rounding would swamp is found from the slopes, by the trapezoidal rule.
+            return change if abs(change) > _CLEAR_CHANGE * abs(before) else (self(x) + self(y)) @ (y - x) / 2
         noise = self._noise
         if noise is not None and arithmetic.log2(change) > max(noise, arithmetic.log2(before) - arithmetic.bits) + 6:
             return change

@@ -12,6 +12,7 @@ from symopt.plotting.saving import check_plot_path, save_plot
 
 if TYPE_CHECKING:
     from symopt.plotting.basins import plot_basins
+    from symopt.plotting.fits import plot_fit
     from symopt.plotting.quadratics import plot_quadratic_form
     from symopt.plotting.runs import plot_accuracy, plot_comparison, plot_run
 
@@ -20,6 +21,7 @@ __all__ = [
     "plot_accuracy",
     "plot_basins",
     "plot_comparison",
+    "plot_fit",
     "plot_quadratic_form",
     "plot_run",
     "save_plot",
@@ -29,6 +31,7 @@ _MODULES = {
     "plot_accuracy": "runs",
     "plot_basins": "basins",
     "plot_comparison": "runs",
+    "plot_fit": "fits",
     "plot_quadratic_form": "quadratics",
     "plot_run": "runs",
 }

@@ -25,9 +25,13 @@ _SWALLOWED_R = re.compile(r"\r(ho|ight|angle|floor|ceil|vert)(?![A-Za-z])")
 _SWALLOWED_NU = re.compile(r"(?:.*[-+*/^(=] ?)?\nu(?![A-Za-z]).*")
 
 
+def with_plain_line_ends(text: str) -> str:
+    return _LINE_END.sub("\n", text.removeprefix("\ufeff"))
+
+
 def without_comments(text: str) -> str:
     """The text with one kind of line end and no comments. Every line keeps its number."""
-    text = _LINE_END.sub("\n", text.removeprefix("\ufeff"))
+    text = with_plain_line_ends(text)
     if "#" in text or "%" in text or "//" in text or "```" in text:
         return _COMMENT.sub("", text)
     return text

@@ -20,20 +20,26 @@ _MARKDOWN_RULE = re.compile(r"(?=.*\|)(?=.*--)[-|: ]+")
 _WORD = re.compile(r"[^\W\d]\w*")
 
 
-def table_rows(text: str) -> list[Row]:
-    """The rows of a text that has one to a line, without its titles, header and row labels."""
+def filled_lines(text: str) -> list[tuple[str, int]]:
+    """The lines that hold cells, each with its number. A Markdown table's come with tabs."""
     lines = [(line, number) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t\xa0,;"')]
     if lines and re.fullmatch(r'"?sep=."?\s*', lines[0][0]):
         lines = lines[1:]
     if any(_MARKDOWN_RULE.fullmatch(line) for line, _ in lines[:3]):
         lines = [(line.strip(" |").replace("|", "\t"), at) for line, at in lines if not _MARKDOWN_RULE.fullmatch(line)]
+    return lines
+
+
+def table_rows(text: str) -> list[Row]:
+    """The rows of a text that has one to a line, without its titles, header and row labels."""
+    lines = filled_lines(text)
     delimiter = _delimiter([line for line, _ in lines])
     rows = [Row(_cells(line, number, delimiter), number) for line, number in lines]
     while rows and all(len(row.cells) > 1 and not row.cells[0] for row in rows):
         rows = [Row(row.cells[1:], row.line) for row in rows]
     rows = _without_headings(rows)
     _refuse_lookalikes(rows)
-    return _with_decimal_points(rows, delimiter)
+    return with_decimal_points(rows, delimiter)
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -156,12 +162,17 @@ def _refuse_lookalikes(rows: list[Row]) -> None:
                 )
 
 
-def _with_decimal_points(rows: list[Row], delimiter: str) -> list[Row]:
+def has_decimal_comma(cell: str) -> bool:
+    """Whether its comma cannot be one that sets off thousands."""
+    return bool(_COMMA_DECIMAL.fullmatch(cell) and not _ONE_MARK_BEFORE_THREE.fullmatch(cell))
+
+
+def with_decimal_points(rows: list[Row], delimiter: str) -> list[Row]:
     """Decide from the whole table whether a comma is its decimal mark."""
     marked = [(cell, row.line) for row in rows for cell in row.cells if "," in cell or "." in cell]
     commas = [(cell, line) for cell, line in marked if _COMMA_DECIMAL.fullmatch(cell)]
     points = [(cell, line) for cell, line in marked if _POINT_DECIMAL.fullmatch(cell)]
-    sure_comma = any(not _ONE_MARK_BEFORE_THREE.fullmatch(cell) for cell, _ in commas)
+    sure_comma = any(has_decimal_comma(cell) for cell, _ in commas)
     if commas and (points or not (sure_comma or delimiter == ";")):
         unsure = [entry for entry in (points if sure_comma else commas) if _ONE_MARK_BEFORE_THREE.fullmatch(entry[0])]
         cell, line = (unsure or commas)[0]

@@ -16,6 +16,7 @@ from flint import acb, arb, ctx, fmpq
 from symopt.algebra.functions import FUNCTIONS
 from symopt.arithmetic.balls import Ball
 from symopt.compiler import ball_functions
+from symopt.compiler.cuts import is_off_the_cuts
 from symopt.compiler.graph import Graph, Node
 from symopt.compiler.reader import graph_of
 from symopt.compiler.scalar_functions import LOGIC
@@ -40,7 +41,7 @@ class Enclosure:
         self._kind = acb if is_complex else arb
         for name, _ in (*tape.setup.instructions, *tape.body.instructions):
             if not ball_functions.is_rigorous(name):
-                raise NoEnclosure(f"There is no rigorous enclosure of the function {name}.")
+                raise NoEnclosure(f"There is no rigorous enclosure of {ball_functions.label(name)}.")
         for value in tape.literals:
             if not isinstance(value, fmpq) and value not in _ENCLOSED_CONSTANTS:
                 raise NoEnclosure(f"There is no rigorous enclosure of the constant {plain(value)}.")
@@ -76,7 +77,7 @@ def are_finite(values: Sequence[Ball]) -> bool:
 @functools.cache
 def _defined(name: str) -> Callable[..., Ball]:
     """An operation that cannot make a number out of what is none, as 1/∞ and im(NaN) would."""
-    function = ball_functions.library(name)
+    function = ball_functions.proved(name)
     if name in _PASSES_NAN_ON:
         return function
 
@@ -101,7 +102,7 @@ def continuous(name: str) -> Callable[..., Ball]:
 
     def checked(*arguments: Ball) -> Ball:
         is_complex = any(isinstance(argument, acb) for argument in arguments)
-        if not (_is_off_the_cuts(name, *arguments) if is_complex else _is_off_the_jump(name, *arguments)):
+        if not (is_off_the_cuts(name, *arguments) if is_complex else _is_off_the_jump(name, *arguments)):
             raise ArithmeticError
         return function(*arguments)
 
@@ -114,23 +115,3 @@ def _is_off_the_jump(name: str, *arguments: Ball) -> bool:
     return name != "arg" or not arguments[0].contains(0)
 
 
-def _is_off_the_cuts(name: str, *arguments: Ball) -> bool:
-    first, last = acb(arguments[0]), acb(arguments[-1])
-    if name == "power":
-        return _is_whole(last) or first.is_exact() or _avoids(first, 0.0, math.inf)
-    if name in ("besselj", "besseli", "polygamma") and _is_whole(first):
-        return name != "polygamma" or first.real >= 0
-    if name in ("atan", "asinh"):
-        return _avoids(first * acb(0, 1), -1.0, 1.0)
-    if name == "LambertW":
-        return _avoids(first, -0.3678 if len(arguments) == 1 else 0.0, math.inf)
-    uncut = FUNCTIONS[name].uncut if name in FUNCTIONS else (0.0, math.inf) if name == "sqrt" else None
-    return uncut is not None and _avoids(last, *uncut)
-
-
-def _is_whole(ball: Ball) -> bool:
-    return bool(ball.imag.is_zero() and ball.real.is_integer())
-
-
-def _avoids(ball: Ball, low: float, high: float) -> bool:
-    return not ball.imag.contains(0) or bool(ball.real > low and ball.real < high)

@@ -9,6 +9,7 @@ from symopt.arithmetic import Arithmetic, Vector, balls
 from symopt.arithmetic.balls import Balls
 from symopt.compiler.model import Model
 from symopt.verification import kinds, regular
+from symopt.verification.rounded import rounded_limit
 from symopt.verification.singular import Refiner
 from symopt.verification.system import DENSE_LIMIT, Limit, System, difference, moved
 
@@ -54,6 +55,8 @@ class Locator:
     def limit_near(self, x: Vector, *, precise: bool = False) -> Limit | None:
         """The solution that Newton's method contracts to from `x`. Unless `precise`, it may be known only roughly."""
         point = self.exactly(x)
+        if self.system.model.is_rounded:
+            return rounded_limit(self.system, point)
         if self._known is not None and difference(point, self._known.point) <= self._reach:
             return self._known
         limit = regular.regular_limit(self.system, point, self._bits)
@@ -95,6 +98,8 @@ class Locator:
 
     def _search(self, point: Balls, bits: int) -> Limit | None:
         system = self.system
+        if system.model.is_rounded:
+            return rounded_limit(system, point)
         if len(point) > DENSE_LIMIT:
             return regular.regular_limit(system, point, bits) or self._within_rounding(point)
         # The search works in norm, so it needs room for the smallest component, and for 1 beside a huge one.

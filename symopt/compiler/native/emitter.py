@@ -17,7 +17,7 @@ from symopt.compiler.tape import Program
 _INSTRUCTIONS = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
 _INTRINSICS = {"sqrt": "sqrt", "Abs": "fabs"}
 _PREDICATES = {"less": "olt", "less_equal": "ole", "equal": "oeq"}
-OPERATIONS = frozenset({*_INSTRUCTIONS, *_INTRINSICS, *CONDITIONS, *C_FUNCTIONS, "negate", "select", "re", "conjugate"})
+OPERATIONS = frozenset({*_INSTRUCTIONS, *_INTRINSICS, *CONDITIONS, *C_FUNCTIONS, "negate", "select", "re", "im", "conjugate"})
 
 
 class Emitter:
@@ -83,6 +83,8 @@ class Emitter:
             decisive, combine = (self._zero, "multiply") if operation == "both" else (self._one, "add")
             is_decided = self.any_of([self.compare("oeq", a, decisive), self.compare("oeq", b, decisive)])
             return self.choose(is_decided, decisive, self._operation(combine, a, b))
+        if operation == "im":
+            return self._operation("subtract", a, a)
         if operation == "negation":
             return self._operation("subtract", self._one, a)
         if operation == "power":

@@ -1,0 +1,167 @@
+"""A start for a fit. Parameters that enter linearly are solved for, so that only the others need searching."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from symopt.arithmetic import Vector
+from symopt.errors import SymoptError
+from symopt.fitting.problem import SIGMA, Fit
+from symopt.fitting.rows import Mapped, Rows
+from symopt.reading.columns import Column
+
+_SAMPLE_ROWS = 256
+_DRAWS = 400
+"""Random guesses for each nonlinear parameter beyond the first."""
+_SWEPT, _POLISHED = 4, 12
+"""The best guesses that are varied one parameter at a time, and those that are followed downhill."""
+_MOST_VALUES = 1 << 18
+"""Guesses times rows that are evaluated at once."""
+_POLISHING_STEPS = 60
+_TIE = 1e-6
+_NO_START = "No start was found at which the model is defined on every row. Give one in x0."
+
+
+def found_start(fit: Fit) -> Vector:
+    """The best of some thousand guesses that the data's scales suggest, each judged on a sample of the rows."""
+    with np.errstate(all="ignore"):
+        return _Search(fit).best()
+
+
+def _linear(groups: list[Rows], size: int) -> list[int]:
+    """Parameters in which the residual is linear, all at once."""
+    involved = [
+        {
+            node
+            for rows in groups
+            for node in rows.graph.needed_for(rows.slopes(residual)[k] for residual in rows.residuals)
+            if node < size
+        }
+        for k in range(size)
+    ]
+    linear: list[int] = []
+    for k in range(size):
+        if involved[k].isdisjoint([*linear, k]) and not any(k in involved[other] for other in linear):
+            linear.append(k)
+    return linear
+
+
+class _Search:
+    def __init__(self, fit: Fit) -> None:
+        count, self._random = fit.mapped.count, np.random.default_rng(0)
+        # At random, since every k-th row would alias a wave.
+        chosen = np.sort(self._random.choice(count, min(count, _SAMPLE_ROWS), replace=False))
+        sample = {symbol: Column(column.floats[chosen]) for symbol, column in fit.columns.items()}
+        self._groups = (fit.mapped if count == len(chosen) else Mapped(fit.statement, sample, False)).groups
+        self._size, self._count, self._all_rows = fit.mapped.size, len(chosen), count
+        self._linear = _linear(self._groups, self._size)
+        self._others = [k for k in range(self._size) if k not in self._linear]
+        self._columns = [column.floats.real for symbol, column in sample.items() if symbol != SIGMA]
+        self._lower, self._upper = np.array(
+            [[-np.inf if low is None else low, np.inf if high is None else high] for low, high in fit.bounds], float
+        ).T
+        self._waves = max(self._groups, key=lambda rows: rows.count)
+
+    def _outputs(self, rows: Rows, points: Vector, *parts: str) -> Vector:
+        """By output, point and row. What overflows is simply a bad guess."""
+        kernel = rows.kernel(*parts).in_float64(False)  # type: ignore[arg-type]
+        slots = kernel.on_arrays([*points.T[:, :, None], *rows.floats])
+        return np.array([np.broadcast_to(slots[k], (len(points), rows.count)) for k in kernel.tape.body.outputs])
+
+    def _linearized(self, points: Vector, chosen: list[int] | None = None) -> tuple[Vector, Vector]:
+        """The residuals at each point, and the transposed Jacobian."""
+        residuals, slopes = [], []
+        for rows in self._groups:
+            outputs, width = self._outputs(rows, points, "residuals", "jacobian"), len(rows.residuals)
+            residuals += list(outputs[:width])
+            slopes += [part if chosen is None else part[chosen] for part in np.split(outputs[width:], width)]
+        return np.concatenate(residuals, axis=1), np.concatenate(slopes, axis=2).transpose(1, 0, 2)
+
+    def _steps(self, residuals: Vector, slopes: Vector, damping: Vector | float) -> Vector:
+        gram, gradient = slopes @ slopes.transpose(0, 2, 1), (slopes @ residuals[:, :, None])[:, :, 0]
+        scale = np.sqrt(np.diagonal(gram, axis1=1, axis2=2))
+        scale = np.where(scale > 0, scale, 1)
+        scaled = np.nan_to_num(gram / scale[:, None] / scale[:, :, None], posinf=0, neginf=0)
+        scaled += np.multiply.outer(damping, np.eye(len(scale.T)))
+        steps: Vector = -np.linalg.solve(scaled, np.nan_to_num(gradient / scale)[:, :, None])[:, :, 0] / scale
+        return steps
+
+    def _projected(self, points: Vector) -> tuple[Vector, Vector]:
+        """The points with their linear parameters at their best, and the sums of squares there."""
+        points, linear, costs = np.clip(points, self._lower, self._upper), self._linear, []
+        for part in np.array_split(points, 1 + len(points) * self._count * (1 + self._size) // _MOST_VALUES):
+            part[:, linear] = 0
+            residuals, slopes = self._linearized(part, linear)
+            if linear:
+                part[:, linear] = np.clip(self._steps(residuals, slopes, 1e-13), self._lower[linear], self._upper[linear])
+                residuals = residuals + (part[:, None, linear] @ slopes)[:, 0]
+            costs.append(np.where(self._is_aliased(part), np.inf, (residuals**2).sum(axis=1)))
+        return points, np.nan_to_num(np.concatenate(costs), nan=np.inf, posinf=np.inf)
+
+    def _is_aliased(self, points: Vector) -> Vector:
+        """Whether a wave turns by more than half a period from row to row, so that a slower one would do as well."""
+        if not self._waves.nodes("phases"):
+            return np.zeros(len(points), bool)
+        spans = np.ptp(self._outputs(self._waves, points, "phases"), axis=2).max(axis=0)
+        return np.asarray(spans > np.pi * self._all_rows)
+
+    def _values(self, k: int) -> Vector:
+        """What a parameter may be: a rate, a scale or a place in any column, a frequency, or just some number."""
+        sizes, places = [10.0 ** np.arange(-6, 6.1, 0.5), np.arange(0.25, 6.3, 0.25)], []
+        graph = self._waves.graph
+        for column in self._columns:
+            span, steps = np.ptp(column) or 1.0, 2.0 ** np.arange(-7, 4, 0.5)
+            sizes += [span * steps, 1 / (span * steps), 1 / (span * steps[::2]) ** 2, (span * steps[::2]) ** 2]
+            sizes += [np.abs(column).max() * steps[::2], 1 / (np.abs(column).max() * steps[::2])]
+            places += [np.quantile(column, np.linspace(0, 1, 33)), column[[c.argmax() for c in self._columns]]]
+            if k in graph.needed_for(self._waves.nodes("phases")):
+                turns = np.arange(1, 3 * min(self._all_rows, 2 * _SAMPLE_ROWS)) / (6 * span)
+                places += [turns, 2 * np.pi * turns, 1 / turns]
+        lower, upper = self._lower[k], self._upper[k]
+        if np.isfinite(upper - lower):
+            places.append(np.linspace(lower, upper, 33))
+        values = np.concatenate([*sizes, -np.concatenate(sizes), *places])
+        return np.unique(np.clip(values[np.isfinite(values)], lower, upper))
+
+    def _lowest(self, points: Vector, count: int) -> Vector:
+        points, costs = self._projected(points)
+        # Guesses on a plateau all cost the same, and one of them is enough.
+        order = np.unique(np.log(costs).round(4), return_index=True)[1]
+        return points[order[costs[order] < np.inf][:count]]
+
+    def _swept(self, point: Vector, values: dict[int, Vector]) -> Vector:
+        for k in [*values] * 2:
+            varied = np.tile(point, (len(values[k]) + 1, 1))
+            varied[1:, k] = values[k]
+            point = np.concatenate([self._lowest(varied, 1), [point]])[0]
+        return point
+
+    def _polished(self, points: Vector) -> tuple[Vector, Vector]:
+        """Levenberg and Marquardt's steps from all the points at once, with the linear parameters kept at their best."""
+        points, costs = self._projected(points)
+        damping = np.full(len(points), 1e-3)
+        for _ in range(_POLISHING_STEPS):
+            trials, tried = self._projected(points + self._steps(*self._linearized(points), damping))
+            is_better, is_moving = tried < costs, np.abs(tried - costs) > _TIE**1.5 * costs
+            points[is_better], costs[is_better] = trials[is_better], tried[is_better]
+            damping = np.clip(np.where(is_better, damping / 8, damping * 8), 1e-13, 1e13)
+            if not (is_moving & (damping < 1e6)).any():
+                break
+        return points, costs
+
+    def best(self) -> Vector:
+        values = {k: self._values(k) for k in self._others}
+        guesses = np.ones((max([1, *map(len, values.values())]) + _DRAWS * min(max(len(values) - 1, 0), 6), self._size))
+        for k, choices in values.items():
+            guesses[:, k] = self._random.permutation(np.resize(self._random.permutation(choices), len(guesses)))
+        points = self._lowest(guesses, _POLISHED)
+        if not len(points):
+            raise SymoptError(_NO_START)
+        if len(values) > 1:
+            points = np.array([*points, *(self._swept(point, values) for point in points[:_SWEPT])])
+        if values:
+            points, costs = self._polished(points)
+            # Of equal fits, such as those with a width of either sign, people expect the positive and the small.
+            tied = points[costs <= costs.min() * (1 + _TIE) + 1e-24 * np.max(self._columns) ** 2]
+            points = tied[np.lexsort([np.abs(tied[:, self._others]).sum(axis=1), (tied < 0).sum(axis=1)])]
+        return np.asarray(points[0])
