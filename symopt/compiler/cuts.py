@@ -1,4 +1,4 @@
-"""Whether complex balls stay clear of an operation's branch cuts, across which Arb encloses the values on both sides."""
+"""Whether complex balls avoid an operation's branch cuts, across which Arb encloses the values on both sides."""
 
 from __future__ import annotations
 

@@ -9,7 +9,7 @@ import cmath
 import functools
 import math
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from symopt.compiler.tape import Interpreter, Tape
 _CHUNK_ENTRIES = 1 << 19
 """A batch is cut so that about this many intermediate values are alive, and stay in the cache."""
 _FEWEST_POINTS = 256
+_ROWS_AT_A_TIME = 1 << 14
 
 
 class FloatKernel:
@@ -38,6 +39,7 @@ class FloatKernel:
         self.at_point = PointFunction(self)
         self._budget = tiers.Budget(2 * self.instructions, eager=True)
         self._native_batches: dict[bool, Callable[..., Vector]] = {}
+        self._native_sums: dict[range, Callable[..., Vector | None]] = {}
 
     def _round_constants(self) -> tuple[list[complex], bool]:
         """Correctly rounded constants, with NaN for one beyond float64's range, and whether there is none such."""
@@ -68,9 +70,29 @@ class FloatKernel:
         careful = self._portable_batch(list(point[:, None]), 1)[:, 0]
         return careful, bool(np.isfinite(careful).all())
 
-    def expect(self, count: int) -> None:
-        """Announce batches of this many points in all, so that the first of them may already be native."""
-        self._budget.pays_to_compile(tiers.batch_seconds(self.instructions, count))
+    def on_rows(self, inputs: Vector, varying: range, columns: Sequence[Vector]) -> Iterator[Vector]:
+        """`on_batch` a chunk at a time, where the columns replace the `varying` inputs and the others stay."""
+        count = len(columns[0])
+        repeated = np.repeat(inputs[:, None], min(count, _ROWS_AT_A_TIME), axis=1)
+        for start in range(0, count, _ROWS_AT_A_TIME):
+            same = repeated[:, : count - start]
+            own = [column[start : start + _ROWS_AT_A_TIME] for column in columns]
+            yield self.on_batch([*same[: varying.start], *own, *same[varying.stop :]], len(own[0]))
+
+    def partial_sums(self, inputs: Vector, varying: range, columns: Sequence[Vector]) -> Vector:
+        """For each output, some numbers whose total is its sum over the rows."""
+        count, parts = len(columns[0]), []
+        whole = count - count % functions.LANES
+        if whole and self._budget.pays_to_compile(tiers.batch_seconds(self.instructions, count)) and self.native_code:
+            if varying not in self._native_sums:
+                self._native_sums[varying] = functions.summed(self.native_code, varying)
+            if (sums := self._native_sums[varying](inputs, [column[:whole] for column in columns])) is not None:
+                parts, columns = [sums], [column[whole:] for column in columns]
+        for chunk in self.on_rows(inputs, varying, columns):
+            parts.append(chunk.sum(axis=1, keepdims=True))
+            if not np.isfinite(parts[-1]).any():
+                break
+        return np.concatenate(parts, axis=1)
 
     def on_batch(self, inputs: Sequence[Vector], count: int) -> Vector:
         """One row for each output, from one array of length `count` for each input."""

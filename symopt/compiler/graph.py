@@ -56,6 +56,10 @@ class Graph:
     def number(self, constant: sp.Expr) -> Node:
         return self._leaf("number", (constant,), self.numbers, constant)
 
+    def bind(self, constant: sp.Expr, node: Node) -> None:
+        """From now on, have this node stand for the constant."""
+        self._known[constant,] = node
+
     @property
     def imaginary_unit(self) -> Node | None:
         return self._known.get((sp.I,))

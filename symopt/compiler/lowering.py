@@ -116,7 +116,9 @@ class _Lowering:
             if node in source.rationals:
                 pairs[node] = g.rational(source.rationals[node]), g.zero
             elif node in source.numbers:
-                pairs[node] = (g.zero, g.one) if node == source.imaginary_unit else (g.number(source.numbers[node]), g.zero)
+                pairs[node] = (
+                    (g.zero, g.one) if node == source.imaginary_unit else (g.number(source.numbers[node]), g.zero)
+                )
             else:
                 pairs[node] = self.apply(source.operations[node], *map(pairs.__getitem__, source.operands[node]))
         return pairs[output]

@@ -63,6 +63,8 @@ class Model:
     of the problem's conditions fails.
     """
 
+    has_rows = False
+    """Whether it sums over rows of data."""
     is_rounded = False
     """Whether its balls come from float64, so that no precision makes them narrower."""
 

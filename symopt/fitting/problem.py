@@ -46,7 +46,7 @@ class Fit(LeastSquares):
         return Mapped(self.statement, self.columns, self.is_rounded)
 
     @functools.cached_property
-    def formulas(self) -> NoReturn:  # type: ignore[override]
+    def formulas(self) -> NoReturn:
         raise SymoptError(
             "A fit is not written out row by row, so it has no closed forms. Printing its run shows the normal "
             "equations; to study a few rows, pass their residuals to least_squares."
@@ -82,6 +82,8 @@ def row_sum(count: int, term: sp.Expr | Tex) -> Tex:
 
 class _FitModel(Model):
     """With rounded sums, the residuals are n + 1 stand-ins that have the rows' own JᵀJ, Jᵀr and sum of squares."""
+
+    has_rows = True
 
     def __init__(self, fit: Fit) -> None:
         own = dataclasses.replace(fit.statement, expressions=(), sides=(), symbols=(), conditions=())

@@ -116,7 +116,7 @@ class FitRun(Run):
 
     @functools.cached_property
     def covariance(self) -> Vector:
-        """s²(JᵀJ)⁻¹, or with `absolute_sigma` (JᵀJ)⁻¹. It is NaN where it cannot be estimated, and the message says why."""
+        """s²(JᵀJ)⁻¹, or with `absolute_sigma` (JᵀJ)⁻¹. Where it is NaN, the message says why."""
         size, known = len(self.outcome.x), self._covariance
         return self._exported(np.full((size, size), arb.nan(), object) if known is None else known)
 
@@ -129,7 +129,7 @@ class FitRun(Run):
 
     @functools.cached_property
     def _verdict(self) -> str:
-        text = Run._verdict.func(self)
+        text = self._run._verdict
         if self.success and self._covariance is None:
             has_spare_rows = self.degrees_of_freedom > 0 or self._is_absolute
             cause = "JᵀJ is singular there, as when the data do not determine every parameter"
@@ -170,7 +170,11 @@ class FitRun(Run):
             return []
         is_complex = fit.mapped.width == 2
         blocks: list[Block] = [
-            Paragraph("by minimizing ", Tex("S = #1", "S = #1", (row_sum(count, (abs(r) if is_complex else r) ** 2),)), ", where"),
+            Paragraph(
+                "by minimizing ",
+                Tex("S = #1", "S = #1", (row_sum(count, (abs(r) if is_complex else r) ** 2),)),
+                ", where",
+            ),
             Equation(r, residual),
         ]
         if is_complex:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -30,8 +30,6 @@ Index: TypeAlias = tuple[int, ...]
 Part: TypeAlias = Literal["residuals", "jacobian", "gram", "phases"] | int
 """`gram` is the upper triangle of [J r]ᵀ[J r], and a whole number the derivatives of the square of that order."""
 
-_CHUNK = 1 << 14
-"""Rows at a time, so that their values stay in the cache."""
 _SUMMING_ROUNDINGS = 32
 """NumPy sums a chunk pairwise, down to runs of 16; the chunks' sums are then added exactly."""
 _WIDEST_BOX = 2.0**-16
@@ -54,7 +52,9 @@ class Rows:
                 self.floats.append(np.ascontiguousarray(part))
             bindings[symbol] = graph.total([nodes[0], *(graph.multiply(graph.number(sp.I), y) for y in nodes[1:])])
         reader = Reader(graph, bindings, statement.params)
-        residual = graph.add(reader.read(statement.expressions[0]), conditions.guard(graph, reader, statement.conditions))
+        residual = graph.add(
+            reader.read(statement.expressions[0]), conditions.guard(graph, reader, statement.conditions)
+        )
         is_complex = any(c.floats.dtype == complex for c in columns.values()) or graph.imaginary_unit is not None
         self.residuals = list(lowering.parts(graph, residual, is_real=True)) if is_complex else [residual]
         self.count = len(self.floats[0])
@@ -106,15 +106,10 @@ class Rows:
             self._kernels["bounded", orders] = Kernel(graph, [*outputs, *map(graph.add, bounds, summing)])
         return self._kernels["bounded", orders]
 
-    def chunks(self, kernel: Kernel, point: Vector, radii: Sequence[float] | Vector = ()) -> Iterator[Vector]:
-        """The outputs in float64, one row for each."""
-        floats, length = kernel.in_float64(False), min(self.count, _CHUNK)
-        floats.expect(self.count)
-        repeated = np.repeat(np.concatenate([point, radii])[:, None], length, axis=1)
-        for start in range(0, self.count, length):
-            data = [column[start : start + length] for column in self.floats]
-            same = repeated[:, : len(data[0])]
-            yield floats.on_batch([*same[: self.size], *data, *same[self.size :]], len(data[0]))
+    def batch(self, point: Vector, radii: Sequence[float] = ()) -> tuple[Vector, range, list[Vector]]:
+        """The inputs of a kernel on all the rows."""
+        varying = range(self.size, self.size + len(self.floats))
+        return np.concatenate([point, np.zeros(len(varying)), radii]), varying, self.floats
 
     @functools.cached_property
     def exact(self) -> list[tuple[fmpq | sp.Expr, ...]]:
@@ -123,7 +118,9 @@ class Rows:
             entries = balls.array(column.exact(Decimals()))[self.chosen].tolist()
             is_complex = column.floats.dtype == complex
             parts += zip(*(entry.as_real_imag() for entry in entries), strict=True) if is_complex else [entries]
-        return [tuple(to_fmpq(entry) if entry.is_Rational else entry for entry in row) for row in zip(*parts, strict=True)]
+        return [
+            tuple(to_fmpq(entry) if entry.is_Rational else entry for entry in row) for row in zip(*parts, strict=True)
+        ]
 
     def exactly(self, part: Part, point: Sequence[Any] | Vector) -> list[Vector]:
         """The outputs for each row: fractions from fractions, and else balls."""
@@ -168,18 +165,16 @@ class Mapped:
             if point.dtype == object:
                 table[rows.chosen] = rows.exactly(part, point)
             else:
-                table[rows.chosen] = np.concatenate(list(rows.chunks(rows.kernel(part), point)), axis=1).T
+                chunks = rows.kernel(part).in_float64(False).on_rows(*rows.batch(point))
+                table[rows.chosen] = np.concatenate(list(chunks), axis=1).T
         return table
 
     def _summed(self, kernel_of: Callable[[Rows], Kernel], point: Vector, radii: Sequence[float] = ()) -> Vector:
-        sums = []
         with np.errstate(all="ignore"):
-            for chunk in (chunk for rows in self.groups for chunk in rows.chunks(kernel_of(rows), point, radii)):
-                sums.append(chunk.sum(axis=1))
-                if not np.isfinite(sums[-1]).any():
-                    break
-            rough: Vector = np.sum(sums, axis=0)
-        return np.array(list(map(math.fsum, np.transpose(sums)))) if np.isfinite(2 * rough).all() else rough
+            parts = [kernel_of(rows).in_float64(False).partial_sums(*rows.batch(point, radii)) for rows in self.groups]
+            sums = np.concatenate(parts, axis=1)
+            can_add = np.isfinite(np.abs(sums).sum(axis=1)).all()
+            return np.array(list(map(math.fsum, sums.tolist()))) if can_add else sums.sum(axis=1)
 
     def gram(self, point: Vector) -> Vector:
         """[J r]ᵀ[J r] in float64."""

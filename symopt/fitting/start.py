@@ -93,7 +93,9 @@ class _Search:
             part[:, linear] = 0
             residuals, slopes = self._linearized(part, linear)
             if linear:
-                part[:, linear] = np.clip(self._steps(residuals, slopes, 1e-13), self._lower[linear], self._upper[linear])
+                part[:, linear] = np.clip(
+                    self._steps(residuals, slopes, 1e-13), self._lower[linear], self._upper[linear]
+                )
                 residuals = residuals + (part[:, None, linear] @ slopes)[:, 0]
             costs.append(np.where(self._is_aliased(part), np.inf, (residuals**2).sum(axis=1)))
         return points, np.nan_to_num(np.concatenate(costs), nan=np.inf, posinf=np.inf)
@@ -137,7 +139,7 @@ class _Search:
         return point
 
     def _polished(self, points: Vector) -> tuple[Vector, Vector]:
-        """Levenberg and Marquardt's steps from all the points at once, with the linear parameters kept at their best."""
+        """Levenberg and Marquardt's steps from all the points at once, the linear parameters kept at their best."""
         points, costs = self._projected(points)
         damping = np.full(len(points), 1e-3)
         for _ in range(_POLISHING_STEPS):
@@ -157,8 +159,9 @@ class _Search:
         points = self._lowest(guesses, _POLISHED)
         if not len(points):
             raise SymoptError(_NO_START)
-        if len(values) > 1:
+        for _ in range(min(len(values) - 1, 2)):
             points = np.array([*points, *(self._swept(point, values) for point in points[:_SWEPT])])
+            points = self._lowest(self._polished(points)[0], _POLISHED)
         if values:
             points, costs = self._polished(points)
             # Of equal fits, such as those with a width of either sign, people expect the positive and the small.

@@ -393,8 +393,8 @@ class Oracle(Evaluator):
             return None
         if arithmetic.is_exact:
             return change
-        if self.model.is_rounded:
-            # A change that the sum's rounding would swamp is found from the slopes, by the trapezoidal rule.
+        if self.model.has_rows and isinstance(arithmetic, Float64):
+            # Balls would cost too much. What rounding swamps is found from the slopes, by the trapezoidal rule.
             return change if abs(change) > _CLEAR_CHANGE * abs(before) else (self(x) + self(y)) @ (y - x) / 2
         noise = self._noise
         if noise is not None and arithmetic.log2(change) > max(noise, arithmetic.log2(before) - arithmetic.bits) + 6:

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from symopt.compiler.compiled import CompiledEquations, CompiledObjective
     from symopt.derivations import Derivation
     from symopt.methods import Method
+    from symopt.studies.many_solves import Solver
 
 
 _MAX_STORED_SIZE = 200_000
@@ -285,6 +286,12 @@ class Problem(Presentable):
         from symopt.derivations import derive
 
         return derive(self, method, x0, steps, options, tol=tol, digits=digits, full=full)
+
+    def solver(self, method: str | Method = "newton", *, max_steps: int | None = None, **options: Any) -> Solver:
+        """The method's whole iteration, compiled: `x, converged = solver(x0, **params)` broadcasts over arrays."""
+        from symopt.studies.many_solves import Solver
+
+        return Solver(self, method, max_steps, options)
 
     def taylor(self, order: int, at: object) -> Value:
         """The Taylor polynomial of this order about a point, which may be symbolic."""

@@ -17,8 +17,8 @@ from symopt.errors import SymoptError, described
 from symopt.reading.decimals import Decimals
 from symopt.reading.files import read_file
 from symopt.reading.numbers import exact_number
-from symopt.reading.source import listed, printable
 from symopt.reading.sheets import MISSING, Sheet, name_in, read_sheet
+from symopt.reading.source import listed, printable
 from symopt.storage import stored
 
 _WHAT_TO_PASS = 'Pass a mapping of columns such as {"t": [0, 1], "y": [2, 3]}, a DataFrame, or the path of a file.'
@@ -125,7 +125,7 @@ def _plain_decimals(cells: Sequence[str]) -> NDArray[np.float64] | None:
 
 def _as_array(entries: Any, name: str) -> NDArray[Any]:
     if isinstance(entries, np.ma.MaskedArray):
-        entries = np.where(np.ma.getmaskarray(entries), None, entries.data)
+        entries = entries.tolist()
     try:
         array = np.asarray(entries)
     except ValueError:

@@ -89,7 +89,10 @@ def read_sheet(text: str, wanted: Container[str]) -> Sheet:
     if above:
         headings, line = max(above, key=lambda pair: merit(pair[0]))
     elif width == 2:
-        headings, line = ["x", "y"], numbers[next(at for at, row in enumerate(sample) if any(map(_NUMBER.fullmatch, row)))] - 1
+        headings, line = (
+            ["x", "y"],
+            numbers[next(at for at, row in enumerate(sample) if any(map(_NUMBER.fullmatch, row)))] - 1,
+        )
         notes.append("The data have no header, so their columns are x and y")
     else:
         raise SymoptError("The data have no header. Add a first line that names the columns.")
@@ -114,7 +117,9 @@ def _delimiter(lines: list[str]) -> str:
     for delimiter, mark in ((";", r";(?!\s*$)"), ("\t", r"[^,\s] *\t+ *[^,\s]"), ("|", r"\|")):
         if 2 * sum(bool(re.search(mark, line)) for line in data) > len(data):
             return delimiter
-    has_decimal_commas = all(re.fullmatch(r"\S*[^,\s](?:\s+[^,\s](?:\S*[^,\s])?)+", line) for line in data[-3:]) and any(
+    has_decimal_commas = all(
+        re.fullmatch(r"\S*[^,\s](?:\s+[^,\s](?:\S*[^,\s])?)+", line) for line in data[-3:]
+    ) and any(
         re.search(r"(?<![.,0-9])[0-9]+,[0-9]+\s+[-+]?[0-9]|^[0-9]+\s+[-+]?[0-9]+,[0-9]", line) for line in data[-3:]
     )
     return "," if 2 * sum("," in line for line in data) > len(data) and not has_decimal_commas else " "

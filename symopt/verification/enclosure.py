@@ -7,7 +7,6 @@ continuous on its whole argument. So where a derivative's enclosure is finite to
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Callable, Sequence
 
 import sympy as sp
@@ -113,5 +112,3 @@ def _is_off_the_jump(name: str, *arguments: Ball) -> bool:
     if name == "atan2":
         return not arguments[0].contains(0) or arguments[1] > 0
     return name != "arg" or not arguments[0].contains(0)
-
-

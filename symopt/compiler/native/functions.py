@@ -1,4 +1,4 @@
-"""The three kinds of native function: at one point, on a batch, and iterated from many starts.
+"""The kinds of native function: at one point, on a batch, summed over a batch, and iterated from many starts.
 
 Each trusts its arrays, so callers pass only float64 arrays of the right length.
 """
@@ -86,8 +86,8 @@ class _Blocks:
     The last block is moved back to end with the range, so a few points are computed twice and none needs a scalar loop.
     """
 
-    def __init__(self, arrays: int, contiguous: bool, lanes: int) -> None:
-        self.out = out = Emitter(lanes)
+    def __init__(self, arrays: int, contiguous: bool, lanes: int, is_quick: bool = False) -> None:
+        self.out = out = Emitter(lanes, is_quick)
         self._contiguous = contiguous
         self._arrays = [
             (
@@ -165,6 +165,51 @@ def on_batch(code: Code, contiguous: bool) -> Callable[[Sequence[Vector], Sequen
     return function
 
 
+def summed(code: Code, varying: range) -> Callable[[Vector, Sequence[Vector]], Vector | None]:
+    """`function(inputs, columns)` sums each output over the rows, in which the columns replace the `varying` inputs.
+
+    It gives a sum and its rounding error for each lane, to be added up; or `None` if a row needs a second look.
+    The number of rows must be a multiple of `LANES`.
+    """
+    blocks = _Blocks(len(varying), contiguous=True, lanes=_BATCH_LANES, is_quick=True)
+    out, instructions = blocks.out, len(code.program.instructions)
+
+    def load(pointer: str) -> str:
+        return out.let(f"load {out.real}, ptr {pointer}, align 1")
+
+    def accumulate(position: int, term: str) -> None:
+        """Knuth's two-sum keeps what each addition rounds away."""
+        places = [out.offset("%counts", out.real, 2 * position + part) for part in (0, 1)]
+        before, lost = map(load, places)
+        after = out.added([before, term])
+        taken = out.operation("subtract", after, before)
+        kept = out.operation("subtract", after, taken)
+        lost = out.added([out.operation("subtract", before, kept), out.operation("subtract", term, taken), lost])
+        for place, value in zip(places, (after, lost), strict=True):
+            out.do(f"store {out.real} {value}, ptr {place}, align 1")
+
+    inputs = [
+        blocks.load(index - varying.start) if index in varying else load(out.offset("%flags", out.real, index))
+        for index in range(code.inputs)
+    ]
+    native = blocks.finish(instructions, out.in_any_lane(code.emit(out, inputs, accumulate)))
+
+    def function(inputs: Vector, columns: Sequence[Vector]) -> Vector | None:
+        count, repeated, totals = len(columns[0]), np.repeat(inputs.astype(float), _BATCH_LANES), []
+        table = _table(columns := list(map(np.ascontiguousarray, columns)), count)
+        if count % LANES or len(inputs) != code.inputs or len(columns) != len(varying):
+            raise TypeError("A native sum takes whole blocks of rows, and all its inputs.")
+
+        def add_up(start: int, stop: int) -> int:
+            totals.append(sums := np.zeros((len(code.program.outputs), 2 * _BATCH_LANES)))
+            return native(start * LANES, stop * LANES, table.ctypes.data, repeated.ctypes.data, sums.ctypes.data)
+
+        found = engine.in_parallel(add_up, count // LANES, _THREAD_WORK // (instructions + 1) + 1)
+        return None if found else np.concatenate(totals, axis=1)
+
+    return function
+
+
 def iterated(
     code: Code, size: int, max_steps: int
 ) -> Callable[[Sequence[Vector], Sequence[Vector]], tuple[Vector, Vector]]:
@@ -173,7 +218,7 @@ def iterated(
     Any further inputs keep their first values.
     `function(starts, ends)` fills in the last finite states, and returns how each point ended and after how many steps.
     """
-    blocks = _Blocks(code.inputs + size, contiguous=True, lanes=LANES)
+    blocks = _Blocks(code.inputs + size, contiguous=True, lanes=LANES, is_quick=True)
     out = blocks.out
     integers, true = out.type_of("i32"), out.repeated("i1", "true")
     starts = [blocks.load(index) for index in range(code.inputs)]
