@@ -94,19 +94,20 @@ def line_search(given: flags.Given, output: Output, **keywords: Any) -> None:
 
 
 @flags.command()
-@flags.given()
+@flags.given(has_constraints=True)
 @click.option("--at", "--x0", "point", metavar="POINT", help="Classify this one point.")
 @click.option("--box", metavar="A,B", multiple=True, help="Where to look: once for all variables, or once for each.")
 @click.option("--convexity", is_flag=True, help="Also check whether the objective is convex.")
 @flags.output()
 def classify(given: flags.Given, point: str | None, box: tuple[str, ...], convexity: bool, output: Output) -> None:
-    """Find the stationary points and tell their kinds.
+    """Find the stationary points, or under constraints the KKT points, and tell their kinds.
 
     \b
     Examples:
       symopt classify "x^4 + y^4 - 4xy" --convexity
       symopt classify "x sin x" --box 1,20
       symopt classify "x^3" --at 0
+      symopt classify "x + y" --subject-to "x^2 + y^2 = 2"
     """
     objective = symopt.Objective(given.source, **given.naming)
     ranges = [read_numbers(side, "box") for side in box]

@@ -24,7 +24,7 @@ from symopt.methods import Formula
 from symopt.problems import Objective, Problem, calculus, writing
 from symopt.problems.notation import Notation, joined
 from symopt.theory.convergence import error_equation
-from symopt.theory.stationary import equations, points, values
+from symopt.theory.stationary import equations, listing, values
 from symopt.theory.stationary.classification import verdict
 from symopt.theory.stationary.region import Region
 from symopt.theory.stationary.values import Place, Point
@@ -48,7 +48,7 @@ def zeros_of(problem: Problem, expressions: Sequence[sp.Expr]) -> list[Point] | 
         return None
     if problem.statement.symbols:
         return found.points or None
-    places = (Place(problem.variables, point) for point in points.ascending(found.points))
+    places = (Place(problem.variables, point) for point in values.ascending(found.points))
     return [
         place.point
         for place in places
@@ -168,7 +168,7 @@ def _at_each_solution(write: Notation, method: Formula, following: Value, number
     if not found:
         return [Paragraph(condition, " has no real solution, so the iteration cannot converge to one.")]
     header: list[Inline] = [writing.point(problem.variables)]
-    rows: list[list[Inline | None]] = [[points.cell(point)] for point in found]
+    rows: list[list[Inline | None]] = [[values.cell(point)] for point in found]
     if isinstance(problem, Objective) and not problem.statement.symbols:
         header.append("kind")
         for row, point in zip(rows, found, strict=True):
@@ -187,7 +187,7 @@ def _at_each_solution(write: Notation, method: Formula, following: Value, number
     if write.is_scalar:
         opening += write.say(f" Close to each, the derivative of the map ${map_name}$ decides how the error changes:")
     blocks: list[Block] = [Paragraph(*opening), write.table(header, rows)]
-    return blocks if problem.statement.symbols else [*blocks, *points.roots_without_radicals(found, problem.variables)]
+    return blocks if problem.statement.symbols else [*blocks, *listing.roots_without_radicals(found, problem.variables)]
 
 
 def _in_several_variables(problem: Problem, following: Value, point: Point, numbers: Numbers) -> str:
@@ -249,7 +249,7 @@ def _where_below_one(problem: Problem, slope: sp.Expr) -> list[tuple[sp.Expr, ..
     below, above = (zeros_of(problem, [slope - level]) for level in (-1, 1))
     if below is None or above is None or not slope.has(variable):
         return None
-    cuts = [point[0] for point in points.ascending([*below, *above])]
+    cuts = [point[0] for point in values.ascending([*below, *above])]
     near = [values.as_float(values.enclose(cut)) for cut in cuts]
     probes = [near[0] - 1, *((a + b) / 2 for a, b in itertools.pairwise(near)), near[-1] + 1] if cuts else [sp.S.Zero]
     pairs = zip(itertools.pairwise([-sp.oo, *cuts, sp.oo]), probes, strict=True)

@@ -9,7 +9,8 @@ import sympy as sp
 from symopt.algebra.expressions import size
 from symopt.document import Block, Equation, Inline, Math, Paragraph, Relation, Tex, related
 from symopt.problems.problem import Objective, Problem, Task
-from symopt.reading.constraints import FREE, Bounds, Sign
+from symopt.reading.constraints import FREE, Bounds, Constraint, Sign
+from symopt.reading.spelling import name_of, spelling_key
 from symopt.reading.statement import negative
 
 SIGNS: dict[Sign, Relation] = {"=": "=", "<=": "≤", ">=": "≥"}
@@ -68,7 +69,11 @@ def statement(problem: Problem) -> list[Block]:
         body = given.expressions[0] if len(sides) == 1 else sp.ImmutableMatrix(given.expressions)
         blocks = [Equation(derivative(problem, 0), body)]
     if problem.is_maximized and isinstance(blocks[0], Equation):
-        blocks = [Paragraph("To maximize ", negative(given.expressions[0]), ", minimize its negative"), *blocks]
+        blocks = [
+            Equation(negative(given.expressions[0])),
+            Paragraph("To maximize this, minimize its negative"),
+            *blocks,
+        ]
     blocks += _constraints(problem)
     if 0 < len(given.params) <= _MAX_SHOWN_EQUATIONS:
         values: list[Inline] = [part for pair in given.params.items() for part in (", ", related(*pair))]
@@ -76,7 +81,7 @@ def statement(problem: Problem) -> list[Block]:
     if given.conditions and is_printable([condition.lhs for condition in given.conditions]):
         needs: list[Inline] = [part for condition in given.conditions for part in (", ", condition)]
         blocks.append(Paragraph("As it was typed, the formula needs ", *needs[1:], "."))
-    return blocks + [Paragraph(f"{note}.") for note in given.notes]
+    return blocks + problem.background() + [Paragraph(f"{note}.") for note in given.notes]
 
 
 def _constraints(problem: Problem) -> list[Block]:
@@ -99,6 +104,34 @@ def _constraints(problem: Problem) -> list[Block]:
         ends = [side for side in (lower, listed(variables), upper) if side is not None]
         blocks.append(Equation(*ends[::-1], relation="≥") if upper is None else Equation(*ends, relation="≤"))
     return blocks
+
+
+def relation(constraint: Constraint) -> Tex:
+    """A constraint within a line."""
+    latex = {"=": "=", "<=": r"\le", ">=": r"\ge"}[constraint.sign]
+    return Tex(f"#1 {latex} #2", f"#1 {SIGNS[constraint.sign]} #2", (constraint.left, constraint.right))
+
+
+def bound(problem: Problem, place: int, is_upper: bool) -> Tex:
+    return relation(Constraint(problem.variables[place], "<=" if is_upper else ">=", problem.bounds[place][is_upper]))
+
+
+def named(name: Math | None, value: Math) -> Math:
+    return value if name is None else related(name, value)
+
+
+def multiplier_names(problem: Problem, constraints: Sequence[Constraint]) -> list[sp.Symbol]:
+    """λ for the equalities and μ for the others, numbered if there are several, and unlike the problem's symbols."""
+    given = problem.statement
+    taken = {spelling_key(name_of(symbol)) for symbol in (*given.variables, *given.symbols, *given.params)}
+    names: dict[int, sp.Symbol] = {}
+    for is_equality, letters in ((True, ("lambda", "nu", "xi", "Lambda")), (False, ("mu", "sigma", "zeta", "Mu"))):
+        places = [at for at, constraint in enumerate(constraints) if constraint.is_equality == is_equality]
+        suffixes = [f"_{k + 1}" for k in range(len(places))] if len(places) > 1 else [""] * len(places)
+        free = (one for one in letters if taken.isdisjoint(spelling_key(one + suffix) for suffix in suffixes))
+        letter = next(free, letters[-1])
+        names |= {at: sp.Symbol(letter + suffix) for at, suffix in zip(places, suffixes, strict=True)}
+    return [names[at] for at in range(len(constraints))]
 
 
 def derivatives(problem: Problem) -> list[Block]:

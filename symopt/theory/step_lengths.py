@@ -26,8 +26,7 @@ from symopt.storage import stored
 from symopt.theory.proofs import roots
 from symopt.theory.stationary import classification, values
 from symopt.theory.stationary.equations import real_solutions
-from symopt.theory.stationary.points import ascending
-from symopt.theory.stationary.values import Place, Point
+from symopt.theory.stationary.values import Place, Point, ascending
 
 _REACH = 64
 """Without a closed form, lengths are examined until the step is this many times the size of the point, or of 1."""
@@ -302,6 +301,7 @@ def line_search(
 ) -> LineSearch:
     """The admissible step lengths from `x` along a direction: a vector, "newton", or by default −∇f."""
     posed = classification.real_objective(objective, variables, params)
+    posed.require_unconstrained("A line search")
     c1, c2 = (
         options.BETWEEN_0_AND_1(*pair)
         for pair in (("sufficient_decrease", sufficient_decrease), ("curvature", curvature))

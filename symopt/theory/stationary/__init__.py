@@ -5,7 +5,8 @@
 
 from symopt.theory.stationary.classification import PointKind, StationaryPoint, classify
 from symopt.theory.stationary.convex import Answer, Convexity, convexity
-from symopt.theory.stationary.points import StationaryPoints, stationary_points
+from symopt.theory.stationary.listing import StationaryPoints
+from symopt.theory.stationary.points import stationary_points
 
 __all__ = [
     "Answer",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Any
 
@@ -22,9 +22,11 @@ from symopt.document import Block, Document, Equation, Inline, Paragraph, Presen
 from symopt.errors import SymoptError
 from symopt.linalg.forms import DefinitenessKind, definiteness_kind
 from symopt.problems import Objective, calculus, writing
+from symopt.reading.statement import negative
 from symopt.storage import stored
 from symopt.theory.stationary import degenerate, values
 from symopt.theory.stationary.given import read_any_point
+from symopt.theory.stationary.minors import Minors
 from symopt.theory.stationary.values import Place, Point
 from symopt.verification import Locator
 from symopt.verification.exact_points import simple_points
@@ -82,15 +84,39 @@ class StationaryPoint(Presentable):
 
     @property
     def value(self) -> sp.Expr:
-        return self.evaluate(self.objective.expr)
+        return self.evaluate(-self.objective.expr if self.objective.is_maximized else self.objective.expr)
 
     def evaluate(self, expression: sp.Expr) -> sp.Expr:
-        place = Place(self.objective.variables, self.point)
-        return (
-            tidy(expression.xreplace(place.values))
-            if _has_symbols(self.objective, self.point)
-            else place.value(expression)
-        )
+        return Place(self.objective.variables, self.point).value(expression)
+
+    @property
+    def side(self) -> int:
+        """1 at a minimum of the formula that is minimized, −1 at a maximum of it, and else 0."""
+        return {PointKind.MINIMUM: 1, PointKind.MAXIMUM: -1}.get(as_posed(self.objective, self.kind), 0)
+
+    @property
+    def has_symbols(self) -> bool:
+        return _has_symbols(self.objective, self.point)
+
+    def is_stationary_for(self, side: int) -> bool:
+        """Whether the first-order conditions for a minimum (1) or a maximum (−1) hold."""
+        return True
+
+    @property
+    def provisos(self) -> list[signs.Condition]:
+        """What the symbols must meet for this to be a solution."""
+        return []
+
+    @property
+    def consequences(self) -> tuple[signs.Condition, ...]:
+        return ()
+
+    def explained(self) -> list[Block]:
+        """The Hessian's test."""
+        working = self.working(2)
+        hessian = calculus.away_from_kinks(self.objective.residual_jacobian) if working else None
+        minors = [] if hessian is None else Minors(hessian, Place(self.objective.variables, self.point)).described()
+        return [Paragraph("At ", self.location, ":"), *working, Paragraph(*minors, *self.reason)]
 
     @property
     def location(self) -> Tex:
@@ -132,6 +158,24 @@ class StationaryPoint(Presentable):
         }
 
 
+def as_posed(objective: Objective, kind: PointKind) -> PointKind:
+    """A minimum of −f is a maximum of f, and the other way round."""
+    opposites = {PointKind.MINIMUM: PointKind.MAXIMUM, PointKind.MAXIMUM: PointKind.MINIMUM}
+    return opposites.get(kind, kind) if objective.is_maximized else kind
+
+
+def named(objective: Objective, side: int, adjective: str, *, is_plural: bool = False, of_f: bool = False) -> str:
+    """With `of_f`, a problem that maximizes has it said for the negative that is minimized, too."""
+    own, posed = (
+        noun[:-2] + "a" if is_plural else noun for noun in (EXTREMA[side], as_posed(objective, EXTREMA[side]))
+    )
+    return (
+        f"{adjective} {own} of f, and so {'' if is_plural else 'a '}{adjective} {posed} of the objective"
+        if of_f and own != posed
+        else f"{adjective} {posed}"
+    )
+
+
 def sentence(parts: tuple[Inline, ...]) -> str:
     from symopt.rendering import plain
 
@@ -150,8 +194,12 @@ def formulas(objective: Objective) -> list[Block]:
     ]
 
 
-def real_objective(source: Any, variables: Any, params: Any) -> Objective:
-    objective = Objective.of(source, variables, params)
+def real_objective(source: Any, variables: Any, params: Any, constraints: Any = None, bounds: Any = None) -> Objective:
+    objective = Objective.under(source, variables, params, constraints, bounds)
+    if objective.is_maximized and not objective.is_constrained:
+        # Without constraints the two goals have the same stationary points.
+        given = objective.statement
+        objective = Objective(replace(given, expressions=(negative(given.expressions[0]),), goal=""))
     if len(objective.variables) > DENSE_LIMIT:
         raise SymoptError(f"This analysis takes up to {DENSE_LIMIT} variables. For more, use minimize and its kind.")
     if objective.expr.has(sp.I):
@@ -159,12 +207,20 @@ def real_objective(source: Any, variables: Any, params: Any) -> Objective:
     return objective
 
 
-def classify(objective: Any, point: Any, *, variables: Any = None, params: Any = None) -> StationaryPoint:
+def classify(
+    objective: Any,
+    point: Any,
+    *,
+    variables: Any = None,
+    params: Any = None,
+    constraints: Any = None,
+    bounds: Any = None,
+) -> StationaryPoint:
     """Whether a point is a local minimum, a local maximum, a saddle, or not stationary at all.
 
     A point in long decimals, such as a run's `x`, stands for the stationary point of which it is the rounded value.
     """
-    posed = real_objective(objective, variables, params)
+    posed = real_objective(objective, variables, params, constraints, bounds)
     given = read_any_point(point, posed, "point")
     if len(given) != len(posed.variables):
         raise SymoptError(
@@ -176,6 +232,10 @@ def classify(objective: Any, point: Any, *, variables: Any = None, params: Any =
         raise SymoptError(
             f"The objective is not defined at {sentence((values.stated(writing.point(posed.variables), given),))}."
         )
+    if posed.is_constrained:
+        from symopt.theory.stationary.kkt_points import classified
+
+        return classified(posed, given)
     kind, reason = verdict(posed, given)
     if kind is PointKind.NOT_STATIONARY and not _has_symbols(posed, given) and (meant := _unrounded(posed, given)):
         remark = "The given decimals are not exactly stationary. They are read as the stationary point that they round."

@@ -95,6 +95,7 @@ class Convexity(Presentable):
 def convexity(objective: object, box: object = None, *, variables: object = None, params: object = None) -> Convexity:
     """Whether the objective is convex on its domain, or on the part of it in `box`."""
     posed = classification.real_objective(objective, variables, params)
+    posed.require_unconstrained("convexity", "Give a box, or see stationary_points for whether a KKT point is global.")
     region = Region(posed, None if box is None else given.read_box(box, posed.variables))
     found = _of_quadratic(region) if posed.is_quadratic else None
     if found is None and not posed.statement.symbols:
@@ -103,6 +104,18 @@ def convexity(objective: object, box: object = None, *, variables: object = None
         found = _above_a_chord(region, samples) if found is None and len(samples) > 1 else found
     found = _proof(region) if found is None else found
     return replace(found, reason=(*region.described("This is on its domain, where "), *found.reason))
+
+
+def proved(region: Region) -> Convexity | None:
+    """A proof that the region is convex and the objective is convex on it, if one is found."""
+    found = _of_quadratic(region) if region.objective.is_quadratic else None
+    return (_proof(region) if found is None else found) or None
+
+
+def is_definite_quadratic(objective: Objective) -> bool:
+    return (
+        objective.is_quadratic and definiteness_kind(objective.residual_jacobian) is DefinitenessKind.POSITIVE_DEFINITE
+    )
 
 
 def _column(objective: Objective, entries: Point | list[sp.Expr] | sp.MatrixBase) -> Value:

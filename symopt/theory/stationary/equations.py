@@ -105,11 +105,26 @@ def _without_radicals(expression: sp.Expr, variables: Sequence[sp.Expr]) -> sp.E
 
 def factors_of(expression: sp.Expr, *, denominator: bool = False) -> list[sp.Expr]:
     """The distinct factors of the numerator, or of the denominator, that may vanish. Raises `TooBig`."""
+    # A power with a symbol in its exponent has a positive base, so x^(1 − a) is x over the positive x^a.
+    stand_ins: dict[sp.Expr, sp.Expr] = {}
+
+    def split(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+        terms = sp.expand(exponent).as_coefficients_dict().items()
+        return sp.Mul(
+            *(
+                (base if part == 1 else stand_ins.setdefault(base**part, sp.Dummy(positive=True))) ** times
+                for part, times in terms
+            )
+        )
+
+    powers = [power for power in expression.atoms(sp.Pow) if power.exp.free_symbols and not power.exp.is_integer]
+    expression = expression.xreplace({power: split(*power.args) for power in powers if power.base.free_symbols})
     ring = Ring.of([expression])
     quotient = ring.quotient(expression)
     polynomial = quotient.denominator if denominator else quotient.numerator
     factors = [ring.write(factor) for factor, _ in polynomial.factor()[1]]
-    return [factor for factor in factors if 0 in signs(factor)]
+    meanings = {stand_in: power for power, stand_in in stand_ins.items()}
+    return [factor.xreplace(meanings) for factor in factors if 0 in signs(factor)]
 
 
 class _Solver:
@@ -144,6 +159,9 @@ class _Solver:
     ) -> list[Point]:
         for position, factors in enumerate(equations):
             solved = [_solved_for_one(factor, unknowns) for factor in factors]
+            if None in solved:
+                # Clearing the denominators may have hidden a constant slope.
+                solved = [_solved_for_one(expressions[position], unknowns)]
             if None not in solved:
                 others = expressions[:position] + expressions[position + 1 :]
                 cases = [(unknown, value) for unknown, values in filter(None, solved) for value in values]
@@ -189,10 +207,9 @@ class _Solver:
     def _inverted(self, factor: sp.Expr, unknowns: tuple[sp.Expr, ...]) -> list[sp.Expr] | None:
         """For a polynomial in one function g(u), each u − c for which g(c) is a root."""
         ring = Ring.of([factor])
-        outers = [generator for generator in ring.generators if generator.has(*unknowns)]
-        if len(outers) == 1 < len(ring.generators) and isinstance(outers[0], sp.exp | sp.log):
-            return _with_parameters(ring, factor, outers[0])
-        if len(ring.generators) != 1 or (outer := ring.generators[0]) in unknowns:
+        if len(ring.generators) != 1:
+            return unwrapped(factor, unknowns)
+        if (outer := ring.generators[0]) in unknowns:
             return None
         is_root = outer.is_Pow and outer.exp.is_Rational
         if not is_root and type(outer) not in _INVERSES:
@@ -224,28 +241,54 @@ class _Solver:
         return [value for value in dict.fromkeys(values) if abs(float(value) - middle) <= reach + 1e-6]
 
 
-def _with_parameters(ring: Ring, factor: sp.Expr, outer: sp.Expr) -> list[sp.Expr] | None:
-    """u − c, for a factor that is linear in exp u or log u and has other constants or symbols as its coefficients."""
-    polynomial, index = ring.quotient(factor).numerator, ring.generators.index(outer)
-    if polynomial.degrees()[index] != 1:
+def unwrapped(factor: sp.Expr, unknowns: Sequence[sp.Expr]) -> list[sp.Expr] | None:
+    """The same equation without its functions, if it is a sum of two exponentials or of any logarithms."""
+    if not factor.has(sp.exp, sp.log) or not is_small(factor):
         return None
-    value = tidy(-ring.write(polynomial.subs({index: 0})) / ring.write(polynomial.derivative(index)))
-    if isinstance(outer, sp.log):
-        return [outer.args[0] - sp.exp(value)]
-    return [outer.args[0] - sp.log(value)] if 1 in signs(value) else []
+    weights: dict[sp.Expr, sp.Expr] = {}
+    for term in sp.Add.make_args(sp.expand(factor, log=False, multinomial=False)):
+        weight, part = term.as_independent(*unknowns, as_Add=False)
+        weights[part] = weights.get(part, sp.S.Zero) + weight
+    functions = [function for part in weights if part != 1 for function in sp.Mul.make_args(part)]
+    if len(weights) == 2 and all(isinstance(function, sp.exp) for function in functions):
+        (u, a), (v, b) = ((sum(e.args[0] for e in sp.Mul.make_args(p) if e != 1), w) for p, w in weights.items())
+        ratio = tidy(-b / a)
+        logarithm = -sp.log(1 / ratio) if sp.numer(ratio).is_Integer and ratio.free_symbols else sp.log(ratio)
+        return [u - v - sp.expand_log(logarithm)] if 1 in signs(ratio) else []
+    constant = weights.pop(sp.S.One, sp.S.Zero)
+    if not weights or not all(isinstance(part, sp.log) for part in weights):
+        return None
+    first = next(iter(weights.values()))
+    shares = {part.args[0]: tidy(weight / first) for part, weight in weights.items()}
+    if not all(share.is_Rational for share in shares.values()):
+        return None
+    common = math.lcm(*(share.q for share in shares.values()))
+    product = sp.Mul(*(base ** (share * common) for base, share in shares.items()))
+    return [product - sp.exp(tidy(-constant * common / first))]
+
+
+def isolated(expression: sp.Expr, unknown: sp.Expr, unknowns: Sequence[sp.Expr]) -> sp.Expr | None:
+    """The unknown's value, if the expression is linear in it with a slope that cannot be zero at a solution."""
+    if calculus.degree(expression, [unknown]) != 1:
+        return None
+    slope, rest = tidy(calculus.partials(expression, [unknown])[0]), expression.xreplace({unknown: sp.S.Zero})
+    if not any(part != 0 and (not part.has(*unknowns) or 0 not in signs(part)) for part in (slope, rest)) or not slope:
+        return None
+    value = -rest / slope
+    return sp.powsimp(value) if len(value.atoms(sp.exp)) > 1 and is_small(value) else value
 
 
 def _solved_for_one(factor: sp.Expr, unknowns: tuple[sp.Expr, ...]) -> tuple[sp.Expr, list[sp.Expr]] | None:
     """An unknown and its values, if the factor is linear in it or is a polynomial in it alone."""
     present = [unknown for unknown in unknowns if factor.has(unknown)]
+    present.sort(key=lambda unknown: calculus.partials(factor, [unknown])[0].has(*unknowns))
     for unknown in present:
         degree = calculus.degree(factor, [unknown])
         if degree == math.inf:
             continue
+        if (value := isolated(factor, unknown, unknowns)) is not None:
+            return unknown, [value]
         coefficients = sp.Poly(factor, unknown).all_coeffs()
-        if len(coefficients) == 2 and (not coefficients[0].has(*unknowns) or 0 not in signs(coefficients[0])):
-            value = -coefficients[1] / coefficients[0]
-            return unknown, [sp.powsimp(value) if len(value.atoms(sp.exp)) > 1 and is_small(value) else value]
         if (polynomial := univariate(factor, unknown)) is not None:
             return unknown, real_roots(polynomial)
         if len(present) == 1 and len(coefficients) == 3:

@@ -10,13 +10,11 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from symopt.algebra.signs import signs
-from symopt.arithmetic import balls
 from symopt.document import Inline, Tex
 from symopt.errors import SymoptError
 from symopt.problems import Problem
 from symopt.reading import read_expression, read_matrix, read_point, read_problem, spelling_key
-from symopt.theory.stationary.values import Point, enclose
+from symopt.theory.stationary.values import Point
 
 Box: TypeAlias = tuple[tuple[sp.Expr, sp.Expr], ...]
 
@@ -44,16 +42,6 @@ def read_box(box: object, variables: Sequence[sp.Expr]) -> Box:
         if not all(end.is_number and end.is_real and abs(end) < 1e300 for end in (low, high)) or not low < high:
             raise SymoptError(f"Each range of a box goes from a real number to a larger one, not from {low} to {high}.")
     return tuple((low, high) for low, high in ends.tolist()) * (len(variables) // ends.rows)
-
-
-def is_inside(variables: Sequence[sp.Expr], point: Point, box: Box | None) -> bool:
-    """The boundary counts as inside. A variable that was declared positive, say, takes no other values."""
-    with balls.precision(512):
-        entries = list(map(enclose, point))
-        if any(x < enclose(low) or x > enclose(high) for x, (low, high) in zip(entries, box or (), strict=False)):
-            return False
-    taken = (int(x > 0) - int(x < 0) for x in entries)
-    return all(sign in signs(variable) for variable, sign in zip(variables, taken, strict=True))
 
 
 def float_ends(box: Box) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

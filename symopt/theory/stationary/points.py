@@ -2,150 +2,49 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from typing import Any
-
 import sympy as sp
 
 from symopt.algebra.branches import switches
 from symopt.algebra.expressions import size
 from symopt.algebra.signs import ZERO, Condition, signs
-from symopt.arithmetic import balls
-from symopt.document import Block, Document, Equation, Inline, Paragraph, Presentable, Table, Tex
+from symopt.document import Inline
 from symopt.errors import SymoptError
-from symopt.problems import Objective, calculus, writing
-from symopt.theory.stationary import classification, given, search, values
+from symopt.problems import Objective, calculus
+from symopt.theory.stationary import classification, given, periods, search
 from symopt.theory.stationary.classification import PointKind, StationaryPoint, is_defined, verdict
+from symopt.theory.stationary.constrained import constrained_points
 from symopt.theory.stationary.equations import real_solutions
 from symopt.theory.stationary.families import family_verdict
 from symopt.theory.stationary.given import Box
 from symopt.theory.stationary.kinks import across_kinks
+from symopt.theory.stationary.listing import StationaryPoints
 from symopt.theory.stationary.region import Region
-from symopt.theory.stationary.values import Point
+from symopt.theory.stationary.values import Point, ascending
 from symopt.theory.stationary.varieties import Family, Solutions
 
 _MOST_EXACT_VARIABLES = 50
 _LARGEST_EXACT_OBJECTIVE = 4000
-_MOST_WORKED_POINTS = 9
-_LONGEST_POLYNOMIAL = 80
 _DOMAIN = "The domain is where "
 
 
-class StationaryPoints(Presentable, list[StationaryPoint]):
-    """The stationary points in ascending order, followed by any curves or surfaces of them.
-
-    `exact` says whether they were solved for rather than searched for. `complete` says whether it is proved that there
-    are no others: in the box if one was given, and otherwise anywhere.
-    """
-
-    def __init__(
-        self,
-        objective: Objective,
-        items: Iterable[StationaryPoint],
-        exact: bool,
-        complete: bool,
-        note: Sequence[Inline],
-    ) -> None:
-        list.__init__(self, items)
-        self.objective, self.exact, self.complete, self._note = objective, exact, complete, tuple(note)
-
-    @property
-    def message(self) -> str:
-        """How the points were found, and how far the list is known to be complete."""
-        return classification.sentence(self._note)
-
-    def _summary(self) -> list[Block]:
-        """The points and their kinds, without the working."""
-        isolated = [item for item in self if not item.dimension]
-        rows: list[list[Inline]] = [[cell(item.point), cell((item.value,)), item.kind.words] for item in isolated]
-        header: list[Inline] = [writing.point(self.objective.variables), Tex("f", "f"), "kind"]
-        blocks: list[Block] = [Table(header, rows)] if rows else []
-        return [*blocks, *roots_without_radicals([item.point for item in isolated], self.objective.variables)]
-
-    def document(self) -> Document:
-        objective = self.objective
-        blocks = [*writing.statement(objective), *classification.formulas(objective)]
-        blocks += [
-            Paragraph(
-                "A point is stationary where ",
-                Tex("#1 = 0", "#1 = 0", (writing.derivative(objective, 1),)),
-                ". ",
-                *self._note,
-            )
-        ]
-        blocks += self._summary()
-        isolated = [item for item in self if not item.dimension]
-        for item in isolated if len(isolated) <= _MOST_WORKED_POINTS else []:
-            working = item.working(2)
-            blocks += [Paragraph("At ", item.location, ":"), *working, Paragraph(*item.reason)]
-        for item in self:
-            blocks += _family_blocks(item) if item.dimension else []
-        return Document("Stationary points", blocks)
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "format": 1,
-            "problem": self.objective.to_dict(),
-            "exact": self.exact,
-            "complete": self.complete,
-            "message": self.message,
-            "points": [item.to_dict() for item in self],
-        }
-
-
-def cell(entries: Point) -> Inline:
-    shown = writing.point(list(map(values.shown, entries)))
-    return shown if all(map(values.is_shown_exactly, entries)) else Tex(r"\approx #1", "≈ #1", (shown,))
-
-
-def roots_without_radicals(points: Sequence[Point], variables: Sequence[sp.Expr]) -> list[Block]:
-    """The polynomials that define the coordinates which are printed as decimals."""
-    polynomials = dict.fromkeys(
-        entry.poly.as_expr(x)
-        for point in points
-        for x, entry in zip(variables, point, strict=True)
-        if isinstance(entry, sp.CRootOf)
-    )
-    if not polynomials or any(size(polynomial) > _LONGEST_POLYNOMIAL for polynomial in polynomials):
-        return []
-    return [Paragraph("The rounded coordinates are exactly real roots of"), *(Equation(p, 0) for p in polynomials)]
-
-
-def _family_blocks(item: StationaryPoint) -> list[Block]:
-    variables = item.objective.variables
-    is_flat = bool(item.equations) and all(calculus.degree(e, variables) == 1 for e in item.equations)
-    noun = {1: ("curve", "line"), 2: ("surface", "plane")}.get(
-        item.dimension, (f"set of dimension {item.dimension}",) * 2
-    )[is_flat]
-    level = values.stated(Tex("f", "f"), [item.value])
-    if item.dimension == len(variables):
-        opening: list[Block] = [
-            Paragraph(
-                "The gradient vanishes throughout a region."
-                if item.remark
-                else "The gradient is zero wherever it is defined."
-            )
-        ]
-    elif item.equations:
-        opening = [
-            Paragraph(f"There is a whole {noun} of stationary points: wherever the objective is defined and"),
-            *(Equation(e, 0) for e in item.equations),
-        ]
-    else:
-        opening = [Paragraph(f"There appears to be a whole {noun} of stationary points, or several at the same level.")]
-    return [*opening, Paragraph("One of them is ", item.location, ", with ", level, ". ", *item.reason)]
-
-
 def stationary_points(
-    objective: object, box: object = None, *, variables: object = None, params: object = None
+    objective: object,
+    box: object = None,
+    *,
+    variables: object = None,
+    params: object = None,
+    constraints: object = None,
+    bounds: object = None,
 ) -> StationaryPoints:
-    """The real points at which the gradient is zero, each with its kind.
+    """The real points at which the gradient is zero, or under constraints the KKT points, each with its kind.
 
     They are exact where the equations allow. Otherwise they are sought numerically in `box`, which is `(low, high)` or
     one such pair for each variable, and by default reaches from -10 to 10.
     """
-    posed = classification.real_objective(objective, variables, params)
+    posed = classification.real_objective(objective, variables, params, constraints, bounds)
     region = None if box is None else given.read_box(box, posed.variables)
+    if posed.is_constrained:
+        return constrained_points(posed, region)
     solved = exact_stationary_points(posed, region)
     if posed.statement.symbols:
         if solved is None or region is not None:
@@ -192,13 +91,34 @@ def exact_stationary_points(objective: Objective, box: Box | None = None) -> Sta
             *where,
             " are listed. Give another box for others.",
         ]
-        return StationaryPoints(objective, items, True, False, note)
+        found = StationaryPoints(objective, items, True, False, note)
+        found.first_period = _first_period(Region(objective, None)) if is_analytic else []
+        found.is_exhaustive = bool(found.first_period)
+        return found
     outcome = (
         "Solved exactly, these are all the real solutions" if items else "Solved exactly, there is no real solution"
     )
-    return StationaryPoints(
+    found = StationaryPoints(
         objective, items, True, True, [*region.described(_DOMAIN), outcome, *where, ".", *_on_kinks(objective)]
     )
+    found.is_exhaustive = box is None
+    return found
+
+
+def _first_period(region: Region) -> list[StationaryPoint]:
+    """The points that all others repeat, or none if they do not."""
+    objective, variables = region.objective, region.variables
+    lengths = periods.periods_of([*objective.residual, *(c.expression for c in region.domain)], variables)
+    cell = tuple((sp.S.Zero, lengths.get(x, sp.S.One)) for x in variables)
+    solutions = real_solutions(list(objective.residual), variables, cell) if lengths else None
+    if solutions is None or solutions.families or not solutions.is_complete:
+        return []
+    points = [p for p in solutions.points if periods.is_in_first_period(dict(zip(variables, p, strict=True)), lengths)]
+    return [
+        _judged(point, region)
+        for point in ascending(points)
+        if region.contains(point) and _has_gradient(objective, point)
+    ]
 
 
 def _judged(point: Point, region: Region) -> StationaryPoint:
@@ -251,13 +171,6 @@ def _misses(family: Family, region: Region) -> bool:
         not signs(condition.expression, (c for c in given if c != condition)) & condition.allowed
         for condition in region.domain
     )
-
-
-def ascending(points: Iterable[Point]) -> list[Point]:
-    """In lexical order, and each once however it is written."""
-    with balls.precision(256):
-        by_digits = {tuple(values.as_float(values.enclose(entry)) for entry in point): point for point in points}
-    return [by_digits[key] for key in sorted(by_digits)]
 
 
 def _numeric(objective: Objective, box: Box | None) -> StationaryPoints:

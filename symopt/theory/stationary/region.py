@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
+
 import sympy as sp
 
 from symopt.algebra import domain
-from symopt.algebra.expressions import value_at
 from symopt.algebra.intervals import Interval
-from symopt.algebra.signs import ZERO, Signs, signs
+from symopt.algebra.signs import NOT_POSITIVE, ZERO, Condition, Signs
 from symopt.document import Inline
 from symopt.problems import Objective, Problem
 from symopt.theory.stationary.given import Box
@@ -16,12 +17,29 @@ from symopt.theory.stationary.values import Place, Point
 _MOST_CONDITIONS_SHOWN = 8
 
 
+def conditions_of(problem: Problem) -> list[Condition]:
+    """The constraints and bounds of a constrained problem."""
+    constraints = (*problem.constraints, *problem.bound_constraints) if problem.is_constrained else ()
+    return [Condition(c.expression, ZERO if c.is_equality else NOT_POSITIVE) for c in constraints]
+
+
+def solved_out(conditions: Iterable[Condition]) -> list[Condition]:
+    """The same conditions, with those on a single symbol as the ends of an interval where they leave one."""
+    found = list(conditions)
+    for symbol in {symbol for condition in found for symbol in condition.expression.free_symbols}:
+        own = [c for c in found if c.expression.free_symbols == {symbol} and c.expression.is_rational_function(symbol)]
+        if own and len(stretch := domain.solution_set(own, symbol) or []) == 1:
+            found = [*(c for c in found if c not in own), *domain.conditions_of(stretch[0], symbol)]
+    return sorted(found, key=lambda condition: sp.default_sort_key(condition.expression))
+
+
 class Region:
-    def __init__(self, problem: Problem, box: Box | None) -> None:
+    def __init__(self, problem: Problem, box: Box | None, further: Sequence[Condition] = ()) -> None:
         self.problem, self.box, self.variables = problem, box, problem.variables
-        found = domain.domain_of(problem.formulas, self.variables, problem.conditions)
+        formulas = [*problem.formulas, *(constraint.expression for constraint in problem.constraints)]
+        found = domain.domain_of(formulas, self.variables, problem.conditions)
         self.is_known = found.is_known
-        self.domain = (*domain.declared(self.variables), *found.conditions)
+        self.domain = tuple(dict.fromkeys([*domain.declared(self.variables), *found.conditions, *further]))
         sides = zip(self.variables, box or (), strict=False)
         self.sides = tuple(
             c for x, side in sides for c in domain.conditions_of(Interval.between(*side, is_closed=True), x)
@@ -34,14 +52,7 @@ class Region:
         return self.problem
 
     def signs_at(self, expression: sp.Expr, point: Point) -> Signs:
-        """With symbols, the signs that it may have for general values of them. There are none where it is undefined."""
-        if expression.free_symbols <= {*self.variables} and not any(entry.free_symbols for entry in point):
-            sign = Place(self.variables, point).sign(expression)
-            return frozenset() if sign is None else frozenset({sign})
-        value = value_at(expression, dict(zip(self.variables, point, strict=True)))
-        if value.has(sp.nan, sp.zoo, sp.I):
-            return frozenset()
-        return signs(value) - ZERO or ZERO
+        return Place(self.variables, point).signs(expression)
 
     def contains(self, point: Point, *, strictly: bool = False) -> bool:
         """With symbols, whether it may for general values of them."""

@@ -81,7 +81,7 @@ def spread(count: int, size: int) -> Array:
     return np.asarray((0.5 + np.outer(np.arange(count), np.sqrt(primes))) % 1)
 
 
-def search(objective: Objective, box: Box) -> Found:
+def search(objective: Objective, box: Box, *, is_proof_wanted: bool = True) -> Found:
     floats, (low, high) = Floats(objective), float_ends(box)
     width, size = high - low, len(box)
     count = max(8, _STARTS // max(1, size * size // 16))
@@ -107,7 +107,7 @@ def search(objective: Objective, box: Box) -> Found:
     proof = _Proof(objective, floats, low, high)
     for start in [*ends[~is_singular][:_MOST_POINTS], *lone]:
         proof.add(start)
-    is_complete = not curves and proof.covers_the_box()
+    is_complete = is_proof_wanted and not curves and proof.covers_the_box()
     return Found(proof.points, curves, is_complete)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
 import sympy as sp
@@ -11,8 +11,10 @@ from flint import arb
 
 from symopt import display
 from symopt.algebra.constants import DIGITS as DIGITS
+from symopt.algebra.constants import is_zero
 from symopt.algebra.expressions import size, value_at
 from symopt.algebra.real_roots import ball_of
+from symopt.algebra.signs import ZERO, Signs, signs
 from symopt.algebra.tidy import neat, tidy
 from symopt.arithmetic import balls, decimals
 from symopt.arithmetic.balls import Ball, Balls
@@ -78,8 +80,24 @@ class Place:
         is_tiny = ball.is_finite() and (self.is_rounded or balls.log2(ball.rad()) < -DECISIVE_BITS / 2)
         return 0 if is_tiny else None
 
+    def is_symbolic(self, expression: sp.Expr) -> bool:
+        known = {symbol for variable in self.variables for symbol in variable.free_symbols}
+        return not expression.free_symbols <= known or any(entry.free_symbols for entry in self.point)
+
+    def signs(self, expression: sp.Expr) -> Signs:
+        """With symbols, the signs that it may have for general values of them. There are none where it is undefined."""
+        if not self.is_symbolic(expression):
+            sign = self.sign(expression)
+            return frozenset() if sign is None else frozenset({sign})
+        value = value_at(expression, self.values)
+        if value.has(sp.nan, sp.zoo, sp.I):
+            return frozenset()
+        return ZERO if is_zero(value) else signs(value) - ZERO or ZERO
+
     def value(self, expression: sp.Expr) -> sp.Expr:
         """In closed form if the point has one, and otherwise rounded."""
+        if self.is_symbolic(expression):
+            return tidy(expression.xreplace(self.values))
         if not self.has_closed_form:
             return as_float(self.enclosures([expression], 512)[0])
         exact = expression.xreplace(self.values)
@@ -102,6 +120,19 @@ def shown(value: display.Value) -> display.Value:
 def stated(name: Math, entries: Sequence[sp.Expr]) -> Tex:
     """`name = value` or `name = (a, b)`, with ≈ where an entry is rounded."""
     return related(name, writing.point(list(map(shown, entries))), is_exact=all(map(is_shown_exactly, entries)))
+
+
+def cell(entries: Sequence[sp.Expr]) -> Math:
+    """A point or a number that stands alone."""
+    written = writing.point(list(map(shown, entries)))
+    return written if all(map(is_shown_exactly, entries)) else Tex(r"\approx #1", "≈ #1", (written,))
+
+
+def ascending(points: Iterable[Point]) -> list[Point]:
+    """In lexical order, and each once however it is written."""
+    with balls.precision(256):
+        by_digits = {tuple(as_float(enclose(entry)) for entry in point): point for point in points}
+    return [by_digits[key] for key in sorted(by_digits)]
 
 
 def as_text(value: sp.Expr) -> str:
