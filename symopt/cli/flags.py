@@ -26,7 +26,8 @@ Decorator: TypeAlias = Callable[[Function], Function]
 _FILE_NAME = re.compile(r".*\.[A-Za-z]+")
 _LONGEST_REREAD = 2000
 _RESERVED = {"method", "methods", "problem", "x0", "root", "terms", "task", "self"} | {
-    *("digits", "exact", "tol", "stop", "full", "steps", "max_steps", "variables", "params", "constraints", "bounds")
+    *("digits", "exact", "tol", "stop", "full", "steps", "max_steps", "variables", "params"),
+    *("constraints", "bounds", "history", "callback"),
 }
 _SPELLED_OUT = {"step": "The step size or damping factor; a name keeps it symbolic in a derivation."}
 

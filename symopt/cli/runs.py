@@ -26,12 +26,14 @@ _HELP = {
       symopt minimize "x^2/2 - x^3/3" --x0 -20 --method newton --digits 60
       symopt minimize "100(y - x^2)^2 + (1 - x)^2" --x0 -1.2,1
       symopt minimize "(x^2 + b*y^2)/2" --param b=0.1 --x0 0.1,1 --method steepest_descent --plot zigzag.png
+      symopt minimize "x + y" --constraints "x^2 + y^2 = 2" --x0 1,0
     """,
     maximize: """Seek a local maximum.
 
     \b
     Examples:
-      symopt maximize "x*exp(-x)" --x0 0
+      symopt maximize "x*y subject to x + 2y = 4" --x0 1,1
+      symopt maximize "x*exp(-x)" --bounds 0,1/2 --x0 0
     """,
     solve: """Seek a solution of an equation or a system.
 
@@ -116,9 +118,7 @@ def _command(solver: Solver) -> click.Command:
         plot_kind: str | None,
         **keywords: Any,
     ) -> int:
-        run = solver(
-            given.source, method=symopt.get_method(keywords.pop("method"), **options), **given.naming, **keywords
-        )
+        run = solver(given.source, **options, **given.naming, **keywords)
         extras: dict[str, Presentable] = {}
         if orders and run.status is not Status.INTERRUPTED:
             extras["orders"] = symopt.measured_order(run)

@@ -101,6 +101,11 @@ class Model:
         built: Built = self._built[key]
         return built
 
+    def read(self, expression: sp.Expr) -> Node:
+        """An expression in the problem's variables and parameters, as a node of its graph."""
+        with self._lock:
+            return self._reader.read(expression)
+
     def kernel(self, *parts: str) -> Kernel:
         """One kernel for the named parts, whose outputs follow each other."""
         return self._once(parts, lambda: Kernel(self.graph, [node for part in parts for node in self.nodes(part)]))
@@ -177,7 +182,7 @@ class Model:
         return self.pattern(part).nodes
 
     def _differentiate(self, part: str) -> Pattern:
-        outputs = self.nodes("residual" if part == "jacobian" else "formulas")
+        outputs = self.nodes("residual" if part == "jacobian" else part.removesuffix("_jacobian"))
         symmetric = part == "jacobian" and self.problem.has_objective
         rows, columns = [], []
         nodes: list[Node] = []
@@ -207,3 +212,17 @@ class Model:
             body = term / sums[0] * (sp.Sum(sums[0].function, *inner) if inner else sums[0].function)
             terms += [body.xreplace({index: sp.Integer(k)}) for k in range(first, last + 1)] or [unrolled(term)]
         return terms
+
+
+class DerivedModel(Model):
+    """An objective and some formulas that were built from a model's nodes, on its graph or on a copy."""
+
+    def __init__(self, origin: Model, graph: Graph, value: Node, formulas: Sequence[Node] = ()) -> None:
+        self.problem, self.task, self.is_complex = origin.problem, origin.task, origin.is_complex
+        self.graph, self.size = graph, len(graph.inputs)
+        self.is_rounded, self.has_rows = origin.is_rounded, origin.has_rows
+        self._lock, self._guard = origin._lock, graph.zero
+        self._built = {("nodes", "value"): [value], ("nodes", "formulas"): list(formulas)}
+
+    def _derive(self, part: str) -> list[Node]:
+        return self.gradient(self.nodes("value")[0]) if part == "residual" else super()._derive(part)

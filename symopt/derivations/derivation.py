@@ -61,6 +61,7 @@ def derive(
     tol: object = None,
     digits: int | None = None,
     full: bool = False,
+    kind: type[Derivation] | None = None,
 ) -> Derivation:
     """The derivation of a method with the options `given`; with `x0`, also its first `steps` iterations."""
     suited = symbolic.formula_for(problem, method, given)
@@ -70,7 +71,7 @@ def derive(
     if x0 is None:
         if steps is not None or tol is not None:
             raise SymoptError(f"{'steps' if tol is None else 'tol'}= needs a start to iterate from: pass x0= too.")
-        return Derivation(problem, suited, [], 0, shown, options.flag("full", full))
+        return (kind or Derivation)(problem, suited, [], 0, shown, options.flag("full", full))
     starts, tolerance = read_starts(x0, problem, suited), None
     count = _DEFAULT_STEPS if steps is None else options.whole(0)("steps", steps)
     if tol is not None:
@@ -83,7 +84,7 @@ def derive(
         raise SymoptError(
             f"A derivation shows up to {conclusions.MOST_STEPS:,} steps. For a longer run, use {problem.task}."
         )
-    return Derivation(problem, suited, starts, count, shown, options.flag("full", full), tolerance)
+    return (kind or Derivation)(problem, suited, starts, count, shown, options.flag("full", full), tolerance)
 
 
 class Derivation(Presentable):
@@ -101,10 +102,13 @@ class Derivation(Presentable):
     ) -> None:
         self.problem, self.method, self.starts, self.steps = problem, method, starts, steps
         self.digits, self.full, self.tol = digits, full, tol
-        self._orbit = orbit.follow(problem, method, starts, steps, digits) if starts else None
+        self._orbit = self._follow() if starts else None
+
+    def _follow(self) -> orbit.Orbit:
+        return orbit.follow(self.problem, self.method, self.starts, self.steps, self.digits)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Derivation, (self.problem, self.method, self.starts, self.steps, self.digits, self.full, self.tol)
+        return type(self), (self.problem, self.method, self.starts, self.steps, self.digits, self.full, self.tol)
 
     @functools.cached_property
     def _rule(self) -> Rule | None:

@@ -16,6 +16,7 @@ from symopt.derivations.numbers import Numbers, Unresolved
 from symopt.derivations.orbit import MOST_WORKED_VARIABLES, Orbit, column, given_steps
 from symopt.document import Block, Inline, Math, Paragraph, Table, related
 from symopt.methods import Formula, Method, Status, has_map
+from symopt.methods.constrained.proximal import ProjectedGradient
 from symopt.methods.rule import Rule
 from symopt.problems import Problem, writing
 from symopt.problems.notation import Notation, joined
@@ -112,7 +113,13 @@ def _table(method: Method, write: Notation, orbit: Orbit, numbers: Numbers) -> T
     residuals = [_evaluated(problem, "residual", point) for point in points]
     if orbit.is_solved:
         residuals[-1] = balls.to_balls([0] * len(residuals[-1]))
-    if not write.is_scalar:
+    if method.takes_constraints:
+        if orbit.run is not None and problem.is_restricted:
+            add(
+                "violation",
+                [balls.to_ball(orbit.run.violation_at(x)) for x in orbit.run.outcome.iterates[: len(points)]],
+            )
+    elif not write.is_scalar:
         add("‖G(@xₖ) − @xₖ‖" if problem.is_map else "‖@F(@xₖ)‖", list(map(_norm, residuals)))
     elif not problem.is_map and not (is_bracket and method.descends):
         add("@F(@xₖ)", [residual[0] for residual in residuals])
@@ -120,7 +127,11 @@ def _table(method: Method, write: Notation, orbit: Orbit, numbers: Numbers) -> T
         signs: list[Inline] = ["+" if r[0] > 0 else write("−") if r[0] < 0 else "" for r in residuals]
         columns.append(("sign", signs))
     details = [record.details for record in orbit.records]
-    for key, name in (("step_length", "αₖ"), ("radius", "Δₖ"), ("ratio", "ρₖ")):
+    for key, name in (
+        ("step_length", "ηₖ" if isinstance(method, ProjectedGradient) else "αₖ"),
+        ("radius", "Δₖ"),
+        ("ratio", "ρₖ"),
+    ):
         if any(key in step and ("trials" in step or not has_map(method)) for step in details):
             add(name, [step.get(key) for step in details])
     if any(len(step.get("trials", ())) > 1 for step in details):
@@ -141,6 +152,7 @@ def _ending(write: Notation, orbit: Orbit, last: int) -> list[Block]:
         ]
     if orbit.is_solved:
         noun = "stationary" if write.problem.has_objective else "a solution"
+        noun = "a KKT point" if write.problem.is_constrained else noun
         kind = _KINDS.get(str(run.kind), "")
         return [Paragraph("The point ", final, f" is exactly {noun}{kind}, so the iteration ends.")]
     if run.status not in (Status.CONVERGED, Status.MAX_STEPS):

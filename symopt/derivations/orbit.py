@@ -20,7 +20,7 @@ from symopt.derivations.exact_steps import exact_step, has_modest_powers, is_wor
 from symopt.derivations.numbers import is_short
 from symopt.display import Value
 from symopt.errors import SymoptError
-from symopt.methods import Formula, Method, has_map
+from symopt.methods import Formula, Method, Status, has_map
 from symopt.methods.record import Record, converted, entrywise
 from symopt.methods.symbolic import Symbolic
 from symopt.problems import Problem
@@ -103,9 +103,11 @@ def follow(problem: Problem, method: Method, starts: list[Point], steps: int, di
         pairs = zip(orbit.exact or starts[:1], orbit.enclosures, strict=False)
         orbit.exact = [point for point, _ in itertools.takewhile(lambda pair: _agrees(*pair), pairs)]
     del orbit.exact_records[len(orbit.exact) :]
-    if is_small and orbit.exact and _is_solution(problem, orbit.exact[-1]):
+    if is_small and orbit.exact and not method.takes_constraints and _is_solution(problem, orbit.exact[-1]):
         # Rounding may have kept the run from seeing that it had arrived.
-        orbit.is_solved, count = True, len(orbit.exact)
+        orbit.is_solved = True
+    if orbit.is_solved:
+        count = len(orbit.exact)
         del orbit.enclosures[count:], orbit.records[count - 1 :], orbit.exact_records[count - 1 :]
     return orbit
 
@@ -173,6 +175,7 @@ def _in_fractions(problem: Problem, method: Method, starts: list[Point], orbit: 
         run = SOLVERS[problem.task](problem, as_x0(starts), method, exact=True, max_steps=steps, callback=is_long)
         orbit.exact = [exactly(x) for x in itertools.takewhile(lambda x: not is_long(x), run.iterates)]
         orbit.exact_records = converted(replay.records(run)[1], in_sympy)
+        orbit.is_solved = method.takes_constraints and run.status is Status.CONVERGED and len(orbit.exact) > run.steps
 
 
 def _exactly(problem: Problem, method: Formula, starts: list[Point], orbit: Orbit, last: int) -> Orbit:

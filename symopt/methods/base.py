@@ -67,6 +67,8 @@ class Method(ABC):
     """Whether the iterate may stand still for many steps and then move on."""
     is_safeguarded: ClassVar[bool] = False
     """Whether the method goes on from a small step that is not at a solution, or is at a saddle."""
+    takes_constraints: ClassVar[bool] = False
+    """Whether the method honours constraints and bounds, and is judged by the KKT conditions."""
     may_turn_complex: ClassVar[bool] = False
     """Whether real starts may lead to complex iterates."""
 

@@ -10,6 +10,11 @@ from symopt.methods.auto import Auto
 from symopt.methods.base import Method
 from symopt.methods.bracketing import Bisection, Brent, GoldenSection, RegulaFalsi
 from symopt.methods.conjugate import ConjugateGradient, FletcherReeves, PolakRibiere
+from symopt.methods.constrained.default import ConstrainedAuto
+from symopt.methods.constrained.equations import BoundedAuto
+from symopt.methods.constrained.penalties import AugmentedLagrangian, Barrier, Penalty
+from symopt.methods.constrained.proximal import ProjectedGradient, ProximalGradient
+from symopt.methods.constrained.sqp import SQP, LagrangeNewton
 from symopt.methods.defined import define_method
 from symopt.methods.fixed_point import Aitken, FixedPoint
 from symopt.methods.gradient import (
@@ -43,6 +48,7 @@ BUILT_IN: tuple[type[Method], ...] = (
     *(Halley, Chebyshev, Traub, Ostrowski, King, Jarratt, NewtonMultiple, Broyden),
     *(Jacobi, GaussSeidel, SOR),
     *(FixedPoint, Aitken, GaussNewton, LevenbergMarquardt),
+    *(SQP, Penalty, Barrier, AugmentedLagrangian, ProjectedGradient, ProximalGradient),
 )
 _BY_NAME = {kind.name: kind for kind in BUILT_IN}
 
@@ -72,9 +78,19 @@ def _names_for(task: Task | None) -> list[str]:
     return [kind.name for kind in BUILT_IN if task is None or task in kind.tasks]
 
 
+def restricted_default(problem: Problem) -> Method:
+    return ConstrainedAuto() if problem.has_objective else BoundedAuto()
+
+
 def method_for(problem: Problem, method: str | Method, options: dict[str, Any]) -> Method:
     """The method with its options, checked against the problem but not yet suited to it."""
     found = _look_up(method, problem.task)
+    if problem.is_constrained and type(found) is Auto:
+        found = restricted_default(problem)
+    elif problem.is_constrained and problem.has_objective and type(found) is Newton:
+        found = LagrangeNewton(
+            **{name: value for name, value in found.options.items() if value != Newton().options[name]}
+        )
     for name in options.keys() - found.options.keys():
         if name in map(str, (*problem.variables, *problem.statement.symbols)):
             raise SymoptError(
@@ -85,7 +101,10 @@ def method_for(problem: Problem, method: str | Method, options: dict[str, Any]) 
         raise SymoptError(
             f"{found.name} is not a method for {problem.task}. Those are: {', '.join(_names_for(problem.task))}."
         )
-    problem.require_unconstrained(found.name)
+    if not found.takes_constraints:
+        names = ", ".join(kind.name for kind in BUILT_IN if kind.takes_constraints)
+        others = f", or use one of newton, {names}" * problem.has_objective
+        problem.require_unconstrained(found.name, f"Leave out method={others}.")
     if found.one_variable and len(problem.variables) > 1:
         names = ", ".join(map(str, problem.variables[:8]))
         raise SymoptError(

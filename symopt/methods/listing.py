@@ -39,6 +39,8 @@ def list_methods() -> MethodList:
 
 
 def _purpose(method: Method) -> str:
+    if method.takes_constraints:
+        return "constrained"
     if method.solves_linear_systems:
         return "minimize, linear systems" if Task.MINIMIZE in method.tasks else "linear systems"
     if Task.SOLVE in method.tasks:

@@ -59,6 +59,7 @@ def number(name: str, value: Any) -> sp.Expr:
 REAL = _real("a real number", lambda value: True)
 POSITIVE = _real("positive", lambda value: value > 0)
 NOT_NEGATIVE = _real("zero or positive", lambda value: value >= 0)
+FROM_1_UP = _real("at least 1", lambda value: value >= 1)
 BETWEEN_0_AND_1 = _real("strictly between 0 and 1", lambda value: 0 < value < 1)
 FROM_0_BELOW_1 = _real("at least 0 and below 1", lambda value: 0 <= value < 1)
 

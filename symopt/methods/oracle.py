@@ -24,7 +24,7 @@ from symopt.methods.descent import Descent
 from symopt.methods.options import require_number
 from symopt.methods.record import Found, Record, Test, converted, entrywise
 from symopt.methods.status import Breakdown, Status
-from symopt.verification import Locator
+from symopt.verification.constrained import locator_for
 from symopt.verification.system import DENSE_LIMIT
 
 State = tuple[Any, ...]
@@ -172,7 +172,7 @@ class Oracle(Evaluator):
         self.kept: dict[str, Any] = {}
         """What a search or a test carries from step to step."""
         self._decides = isinstance(method, Formula) and method.decides
-        self.locator = Locator(model, arithmetic)
+        self.locator = locator_for(model, arithmetic, method.takes_constraints)
         self.evaluations: dict[str, int] = {}
         self._domain = model.domain
         self.exact_method = method

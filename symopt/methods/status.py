@@ -19,6 +19,7 @@ class Status(StrEnum):
     OUTSIDE_DOMAIN = "outside_domain"
     TOO_LARGE = "too_large"
     INTERRUPTED = "interrupted"
+    INFEASIBLE = "infeasible"
 
 
 class Breakdown(ArithmeticError):

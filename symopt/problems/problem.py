@@ -13,7 +13,7 @@ import sympy as sp
 from symopt.algebra.expressions import size
 from symopt.algebra.tidy import tidy
 from symopt.display import Value
-from symopt.document import Document, Presentable
+from symopt.document import Block, Document, Presentable
 from symopt.errors import SymoptError
 from symopt.problems import calculus
 from symopt.problems.nouns import Nouns, of_equations, of_map, of_objective
@@ -148,6 +148,10 @@ class Problem(Presentable):
     def _check(self) -> None:
         """Refuse a statement that is not of this kind."""
 
+    def background(self) -> list[Block]:
+        """Where the problem comes from, if it stands in for another."""
+        return []
+
     def _check_goal(self) -> None:
         goal = self.statement.goal
         if goal and (not self.has_objective or (self.has_residuals and self.is_maximized)):
@@ -204,6 +208,11 @@ class Problem(Presentable):
     def is_constrained(self) -> bool:
         """Whether constraints or bounds were given. A declared sign alone does not count."""
         return bool(self.statement.constraints or self.statement.bounds)
+
+    @functools.cached_property
+    def is_restricted(self) -> bool:
+        """Whether there are constraints or bounds of any kind, declared signs included."""
+        return self.is_constrained or any(declared_bounds(variable) != FREE for variable in self.variables)
 
     @functools.cached_property
     def constraints(self) -> tuple[Constraint, ...]:
@@ -263,8 +272,12 @@ class Problem(Presentable):
         A method with memory gives a `sympy.Tuple` of the next iterate and the next memory. Where an inverse would
         be unreadable, it is left standing in a matrix expression.
         """
-        from symopt.methods import symbolic
+        from symopt.methods import catalog, symbolic
 
+        if catalog.method_for(self, method, options).takes_constraints:
+            from symopt.derivations import constrained
+
+            return constrained.update_map(self, method, options)
         return symbolic.update_map(self, method, options)
 
     def derive(
@@ -283,7 +296,7 @@ class Problem(Presentable):
         With `x0` it has the first `steps` iterations, or as many as `tol` needs. Decimals have `digits` digits, and
         `full` adds the background.
         """
-        from symopt.derivations import derive
+        from symopt.derivations.constrained import derive
 
         return derive(self, method, x0, steps, options, tol=tol, digits=digits, full=full)
 

@@ -81,7 +81,7 @@ def statement(problem: Problem) -> list[Block]:
     if given.conditions and is_printable([condition.lhs for condition in given.conditions]):
         needs: list[Inline] = [part for condition in given.conditions for part in (", ", condition)]
         blocks.append(Paragraph("As it was typed, the formula needs ", *needs[1:], "."))
-    return blocks + [Paragraph(f"{note}.") for note in given.notes]
+    return blocks + problem.background() + [Paragraph(f"{note}.") for note in given.notes]
 
 
 def _constraints(problem: Problem) -> list[Block]:

@@ -15,7 +15,8 @@ from symopt.methods import Method, Status, has_map
 from symopt.solving import digit_marks, orders
 from symopt.solving.course import Settings
 from symopt.solving.loop import Loop, Outcome
-from symopt.verification import Limit, Locator
+from symopt.verification import Limit
+from symopt.verification.constrained import locator_for
 from symopt.verification.system import difference
 
 _EXTRA_DIGITS = 25
@@ -39,7 +40,7 @@ class Accuracy:
             # A fraction can be about twice as many digits from its limit as its denominator has.
             digits += int(2.2 * max(entry.denominator.bit_length() for entry in outcome.x) * math.log10(2))
         self.finer = Digits(digits + _EXTRA_DIGITS, arithmetic.is_complex)
-        self.locator = Locator(model, self.finer)
+        self.locator = locator_for(model, self.finer, method.takes_constraints)
 
     @functools.cached_property
     def points(self) -> list[Balls]:
@@ -54,9 +55,8 @@ class Accuracy:
         outcome = self._outcome
         if outcome.status is Status.CONVERGED:
             # What the verdict found is still there, should the finer search lose its way at a kink.
-            return self._limit_near(outcome.x) or Locator(self._model, self._arithmetic).limit_near(
-                outcome.x, precise=True
-            )
+            coarser = locator_for(self._model, self._arithmetic, self._method.takes_constraints)
+            return self._limit_near(outcome.x) or coarser.limit_near(outcome.x, precise=True)
         if outcome.status not in _UNFINISHED or (self._method.is_safeguarded and outcome.status is Status.STALLED):
             return None
         # Which solution an unfinished run is heading for is known only by letting the method go on.

@@ -40,7 +40,7 @@ def _scale(course: Course, limit: Limit) -> float:
 def arrived(course: Course, x: Vector, following: Vector | None = None) -> Arrived | None:
     """Whether `x` is a solution to the full precision, and the step to `following` has nothing to add."""
     arithmetic, locator = course.arithmetic, course.locator
-    if arithmetic.is_exact and any(entry != 0 for entry in course.oracle.model.kernel("residual").on_rationals(x)):
+    if arithmetic.is_exact and not locator.is_exact_solution(x):
         return None
     if (limit := locator.limit_near(x)) is None:
         course.keep_quiet()
@@ -109,6 +109,8 @@ def stuck(course: Course, breakdown: Breakdown) -> Ending:
     """The method can go no further, which is how it looks both to arrive and to fail."""
     if ending := at_floor(course, is_stuck=True):
         return ending
+    if course.method.takes_constraints and (course.method.is_safeguarded or breakdown.status is Status.INFEASIBLE):
+        return breakdown
     trail, method, locator, tolerance = course.trail, course.method, course.locator, course.settings.log2_tol
     limit = None if tolerance is None else locator.limit_near(trail.last.x)
     if limit is not None and tolerance is not None and locator.distance(trail.last.x, limit) <= tolerance:

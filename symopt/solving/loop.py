@@ -116,7 +116,9 @@ class Loop:
 
     def _converged(self, arrived: Arrived) -> Outcome:
         course, limit = self.course, arrived.limit
-        if wrong_sign := endings.against_declared_signs(course.problem, limit):
+        if not course.method.takes_constraints and (
+            wrong_sign := endings.against_declared_signs(course.problem, limit)
+        ):
             return self._failed(wrong_sign)
         outcome = self._outcome(Status.CONVERGED, arrived.note if limit.is_located else endings.NOT_LOCATED)
         outcome = dataclasses.replace(outcome, is_regular=limit.jacobian is not None, is_at_floor=arrived.is_at_floor)

@@ -11,7 +11,9 @@ import sympy as sp
 
 from symopt.arithmetic import Arithmetic, Number, Vector, balls
 from symopt.arithmetic.decimals import decimal_text
+from symopt.compiler.kernel import Kernel
 from symopt.compiler.model import Model
+from symopt.compiler.program import Program
 from symopt.document import Block, Document, Equation, Paragraph, Presentable
 from symopt.errors import SymoptError
 from symopt.methods import Method, Status, has_map, symbolic
@@ -20,6 +22,7 @@ from symopt.problems import Problem, calculus, writing
 from symopt.solving import replay, verdict
 from symopt.solving.accuracy import Accuracy
 from symopt.solving.loop import Outcome
+from symopt.solving.multipliers import Side, Standing, constraint_table, standing_of
 from symopt.solving.table import DigitTable, in_full
 from symopt.verification import Kind
 
@@ -79,20 +82,59 @@ class Run(Presentable):
     @functools.cached_property
     def value(self) -> Any:
         """The objective at `x` (for least squares, the sum of squares), or else the residual there."""
+        return self.value_at(self.outcome.x)
+
+    def value_at(self, x: Vector) -> Any:
         if self.problem.has_objective:
-            value = self.evaluate("value").item()
+            value = self.evaluate("value", x).item()
             return _negated(value) if self.problem.is_maximized else value
-        return self._shaped(self.evaluate("residual"))
+        return self._shaped(self.evaluate("residual", x))
+
+    def violation_at(self, x: Vector) -> Number:
+        """By how much an iterate breaks the worst of the constraints and bounds."""
+        program, zero = Program.of(self.problem), self.arithmetic.export(self.arithmetic.number(0))
+        if not program.rows:
+            return zero
+        pairs = zip(self._accurate(program.row_values.kernel("formulas"), x), program.rows, strict=True)
+        excesses: list[Any] = [zero, *(abs(value) if row.is_equality else value for value, row in pairs)]
+        return max(excesses)
+
+    @functools.cached_property
+    def standing(self) -> Standing | None:
+        return standing_of(self)
+
+    @property
+    def multipliers(self) -> Vector | None:
+        """One for each constraint, with L = f + Σλh + Σμg and μ ≥ 0, at the point that the run converged to."""
+        return self.standing and self.standing.multipliers
+
+    @property
+    def active(self) -> list[bool] | None:
+        """For each constraint, whether it holds with equality there."""
+        return self.standing and self.standing.active
+
+    @property
+    def active_bounds(self) -> list[Side | None] | None:
+        """For each variable, "lower" or "upper" if it is on that bound."""
+        return self.standing and self.standing.active_bounds
+
+    @property
+    def bound_multipliers(self) -> Vector | None:
+        """For each variable, the μ of its active bound, or 0."""
+        return self.standing and self.standing.bound_multipliers
 
     def evaluate(self, part: str, x: Vector | None = None) -> Vector:
         """One of the model's parts at an iterate, by default the last, right to the run's precision."""
-        arithmetic, kernel, x = self.arithmetic, Model.of(self.problem).kernel(part), self.outcome.x if x is None else x
+        return self._accurate(Model.of(self.problem).kernel(part), self.outcome.x if x is None else x, part != "value")
+
+    def _accurate(self, kernel: Kernel, x: Vector, may_vanish: bool = True) -> Vector:
+        arithmetic = self.arithmetic
         if arithmetic.is_exact:
             point = arithmetic.vector(list(map(arithmetic.imported, x)))
             return arithmetic.export_vector(kernel.on_rationals(point))
         point = balls.to_balls(x)
         # Near a solution a residual loses as many digits as the point has.
-        start = arithmetic.bits * (1 if part == "value" else 2) + 128
+        start = arithmetic.bits * (1 + may_vanish) + 128
         (enclosure,) = balls.accurately(
             lambda: [kernel.on_balls(point, arithmetic.is_complex)], arithmetic.bits + 8, start
         )
@@ -168,8 +210,8 @@ class Run(Presentable):
     def table(self, rows: int | None = 30, columns: Sequence[str] | None = None, *, wrap: bool = False) -> DigitTable:
         """The iterates with their correct digits marked. Past `rows` the middle is left out; `None` keeps all.
 
-        `columns` chooses among value, gradient_norm, step, error, digits, order and the keys of `details`. With `wrap`,
-        each iterate takes as many lines as its correct digits need.
+        `columns` chooses among value, gradient_norm, violation, step, error, digits, order and the keys of `details`.
+        With `wrap`, each iterate takes as many lines as its correct digits need.
         """
         return DigitTable(self, rows, columns, wrap)
 
@@ -192,13 +234,14 @@ class Run(Presentable):
             Paragraph(f"Method {self.method!r}, {precision}."),
             *self.table(rows, columns, wrap=wrap).document().blocks,
             *([] if wrap else in_full(self)),
+            *constraint_table(self),
             verdict.typeset(self._verdict, self.problem),
         ]
         return Document(self.method.title, blocks)
 
     def _closed_forms(self) -> list[Block]:
         problem = self.problem
-        if not writing.is_brief(problem):
+        if not writing.is_brief(problem) or problem.is_constrained:
             return []
         blocks = [] if problem.is_map else writing.derivatives(problem)
         # Putting one step into another is slow for SymPy where there are kinks.
@@ -236,4 +279,13 @@ class Run(Presentable):
             ],
             "order": decimal_text(self.order, 6),
             "rate": decimal_text(self.rate, 6),
+            **(self._standing_as_data() if self.problem.is_constrained else {}),
+        }
+
+    def _standing_as_data(self) -> dict[str, Any]:
+        return {
+            "multipliers": decimal_text(self.multipliers, self.digits),
+            "active": self.active,
+            "active_bounds": self.active_bounds,
+            "bound_multipliers": decimal_text(self.bound_multipliers, self.digits),
         }

@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
+import numpy as np
 import sympy as sp
 
 from symopt import limits
@@ -15,6 +16,7 @@ from symopt.compiler import constants
 from symopt.compiler.model import Model
 from symopt.errors import SymoptError
 from symopt.methods import Method, Status, catalog, options
+from symopt.methods.auto import Auto
 from symopt.problems import Equations, FixedPointMap, LeastSquares, Objective, Problem, Task, calculus
 from symopt.reading import read_digits, read_number, read_numbers, read_point
 from symopt.solving import doubling
@@ -149,6 +151,8 @@ def _run(
     if exact and digits is not None:
         raise SymoptError("Choose either exact=True or digits=, not both.")
     method = catalog.method_for(problem, name, given)
+    if method.takes_constraints and problem.has_objective and settings.stop != "step":
+        raise SymoptError('Under constraints the gradient need not vanish, so stop can only be "step".')
     is_precise = exact or digits is not None
     if is_precise and len(problem.variables) > limits.MAX_DENSE_VARIABLES:
         raise SymoptError(
@@ -178,11 +182,26 @@ def _run(
         if is_complex:
             _check_complex(problem, method, len(points))
         arithmetic = Float64(is_complex) if digits is None else Digits(read_digits(digits), is_complex)
+    if isinstance(method, Auto) and problem.is_restricted and not (is_complex or problem.is_map) and len(points) == 1:
+        return _within_declared_signs(arithmetic, problem, method, points, settings)
     run = _run_in(arithmetic, problem, method, points, settings)
     has_left_the_reals = run.status is Status.OUTSIDE_DOMAIN and method.may_turn_complex and not is_complex
     if has_left_the_reals and not problem.has_objective and calculus.is_analytic(problem.statement.expressions):
         return _run_in(Digits(run.digits, True) if run.digits else Float64(True), problem, method, points, settings)
     return run
+
+
+def _within_declared_signs(
+    arithmetic: Arithmetic, problem: Problem, plain: Method, points: list[tuple[sp.Expr, ...]], settings: Settings
+) -> Run:
+    """The signs are bounds. Should that fail, the plain default's answer serves if it happens to have them."""
+    if settings.stop != "step" and problem.has_objective:
+        return _run_in(arithmetic, problem, plain, points, settings)
+    bounded = _run_in(arithmetic, problem, catalog.restricted_default(problem), points, settings)
+    if bounded.success or bounded.status in (Status.INTERRUPTED, Status.MAX_STEPS):
+        return bounded
+    other = _run_in(arithmetic, problem, plain, points, settings)
+    return other if other.success else bounded
 
 
 def _run_in(
@@ -230,6 +249,10 @@ def _read_starts(x0: object, problem: Problem, method: Method, warn: bool) -> li
             raise SymoptError(f"The points of x0 must differ, but {max(numbers, key=numbers.count)} is given twice.")
         if len(numbers) in method.starts:
             return [(number,) for number in numbers]
+    if isinstance(x0, list | tuple) and 1 < len(x0) <= max(method.starts) and not method.is_bracketing(len(x0)):
+        sizes = {len(point) if isinstance(point, list | tuple | np.ndarray) else 0 for point in x0}
+        if sizes == {len(problem.variables)} != {1}:
+            return [read_point(point, problem.variables, warn=warn) for point in x0]
     if 1 not in method.starts:
         holding = "that holds the minimum" if method.descends else "across which the sign changes"
         raise SymoptError(f"{method.name} needs a bracket x0=(a, b) {holding}.")
@@ -237,7 +260,10 @@ def _read_starts(x0: object, problem: Problem, method: Method, warn: bool) -> li
 
 
 def _check_exact(problem: Problem, method: Method) -> None:
-    constants.require_rational(problem.statement.expressions, problem.statement.params)
+    rows = [*problem.statement.constraints, *problem.bound_constraints]
+    constants.require_rational(
+        [*problem.statement.expressions, *(row.expression for row in rows)], problem.statement.params
+    )
     if not method.is_rational:
         raise SymoptError(
             f"The steps of {method.name} are not rational on this problem. Use digits= instead of exact mode."
@@ -249,6 +275,8 @@ def _check_complex(problem: Problem, method: Method, starts: int) -> None:
         raise SymoptError(
             "A minimum needs a real objective and a real start. For complex stationary points, solve the gradient."
         )
+    if method.takes_constraints:
+        raise SymoptError("Bounds need real equations and a real start.")
     if method.is_real_only or method.is_bracketing(starts):
         raise SymoptError("A bracket needs a real equation and real ends.")
     if method.options.get("line_search"):

@@ -31,7 +31,7 @@ _MOST_PRINTED_DIGITS = 10_000
 """Of a result in full, over all its variables."""
 _ORDER_AGREEMENT = 0.15
 """The estimates mean something if the last is this close to the order measured from the whole run."""
-_OWN_COLUMNS = ("value", "gradient_norm", "step", "error", "digits", "order")
+_OWN_COLUMNS = ("value", "gradient_norm", "violation", "step", "error", "digits", "order")
 
 
 class DigitTable(Presentable):
@@ -73,14 +73,16 @@ class DigitTable(Presentable):
         if self._columns is not None:
             return self._columns
         if self._run.accuracy.limit is None:
-            return ["step"]
+            return ["step", *["violation"] * bool(self._run.problem.statement.constraints)]
         return ["digits"] if self._wraps else ["error", "digits", *["order"] * any(self._orders())]
 
     def _values(self, name: str, indices: Sequence[int]) -> list[Any]:
         run = self._run
         points = [run.outcome.iterates[index] for index in indices]
         if name == "value":
-            return [run.evaluate("value" if run.problem.has_objective else "residual", x) for x in points]
+            return [run.value_at(x) for x in points]
+        if name == "violation":
+            return [run.violation_at(x) for x in points]
         if name == "gradient_norm":
             with balls.precision(64):
                 return [
@@ -165,10 +167,10 @@ class DigitTable(Presentable):
 def _text(name: str, value: Any, digits: int | None) -> Any:
     if isinstance(value, int | None) or name == "batch":
         return value
-    if name in ("step", "gradient_norm", "error", "order"):
+    if name in ("step", "gradient_norm", "violation", "error", "order"):
         return decimals.decimal_text(decimals.from_log2(value) if name == "step" else value, 12)
     value = value.toarray() if sparse.is_sparse(value) else value
-    return decimals.decimal_text(value.item() if name == "value" and value.size == 1 else value, digits)
+    return decimals.decimal_text(value, digits)
 
 
 def _cell(name: str, value: Any) -> Inline:
@@ -176,7 +178,7 @@ def _cell(name: str, value: Any) -> Inline:
         return "" if value is None else len(value)
     if name == "digits":
         return value if value < math.inf else "all"
-    if name == "error":
+    if name in ("error", "violation"):
         return decimals.shown(value, 2)
     if name in ("step", "order"):
         return digit_marks.size_of(value) if name == "step" else digit_marks.fixed(value)
@@ -236,21 +238,25 @@ def _lines(names: Sequence[Math], numbers: Sequence[Math], *, is_whole: bool) ->
 
 def in_full(run: Run) -> list[Block]:
     """The result with all the digits that a table has no room for."""
-    limit, digits, variables = run.accuracy.limit, run.digits or 0, run.problem.variables
+    limit, digits = run.accuracy.limit, run.digits or 0
     if digits <= _DIGITS_IN_ANY_TABLE or limit is None or limit.is_origin or run.status != "converged":
         return []
-    if len(variables) * digit_marks.LINE_DIGITS > _MOST_PRINTED_DIGITS // 10:
+    if len(run.outcome.x) * digit_marks.LINE_DIGITS > _MOST_PRINTED_DIGITS // 10:
         return []
     numbers = [
         digit_marks.marked(value, target, digits) for value, target in zip(run.outcome.x, limit.point, strict=True)
     ]
-    parts = [part for number in numbers for part in _parts(number)]
+    return numbers_in_full(run, "result", list(zip(run.problem.variables, numbers, strict=True)))
+
+
+def numbers_in_full(run: Run, noun: str, named: Sequence[tuple[Math, Math]]) -> list[Block]:
+    parts, digits = [part for _, number in named for part in _parts(number)], run.digits or 0
     if not any(isinstance(part, Numeral) and len(part.digits) > _DIGITS_IN_ANY_TABLE for part in parts):
         return []
     most = _MOST_PRINTED_DIGITS // len(parts)
     title = (
-        f"the result to {digits:,} digits"
+        f"the {noun} to {digits:,} digits"
         if digits <= most
-        else f"the result's first {most:,} digits; JSON and CSV hold all"
+        else f"the first {most:,} digits of the {noun}; JSON holds all"
     )
-    return [Table(["", title], _lines(variables, numbers, is_whole=True))]
+    return [Table(["", title], _lines(*zip(*named, strict=True), is_whole=True))]

@@ -108,6 +108,8 @@ class Trail:
                 may_grow = first > before and self.last.length > self._visits[-3].length
             least = first
             for exponent in _LOOK_AHEAD:
+                if not system.admits(x + step * 2**exponent):
+                    return False
                 there = system.evaluate(x + step * 2**exponent, "residual")
                 size = balls.magnitude(balls.midpoints(there))
                 is_clear = size > -math.inf and not all(entry.contains(0) for entry in there)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from symopt.arithmetic.decimals import brief
 from symopt.document import Inline, Paragraph, Tex
 from symopt.problems import Problem, writing
+from symopt.solving.multipliers import kkt_limit
 from symopt.verification import Kind
 from symopt.verification.system import DENSE_LIMIT
 
@@ -29,6 +30,15 @@ _KINDS = {
     Kind.SADDLE: "a saddle, not a minimum",
     Kind.DEGENERATE: "a stationary point whose kind was not settled (no lower point was found close by)",
 }
+_UNDER_CONSTRAINTS = {
+    **_KINDS,
+    Kind.SADDLE: "a KKT point with lower feasible points close by, not a minimum",
+    Kind.DEGENERATE: "a KKT point whose kind was not settled (no lower feasible point was found close by)",
+}
+_PINCHED = (
+    "where the gradients of the active constraints are dependent and no multipliers were found "
+    "(nor a lower feasible point close by)"
+)
 
 
 def converged(run: Run) -> str:
@@ -38,12 +48,23 @@ def converged(run: Run) -> str:
     place = f"x = {own}, {what(run)}" if limit is None else f"x = {own}"
     sentences = [f"Converged in {steps} to {place}{speed(run)}."]
     sentences += [f"The limit is {limit}, {what(run)}." if limit else "", _why_slow(run), outcome.explanation]
+    sentences += _on_open_edges(run)
     if not run.success and not run.method.is_safeguarded:
         sentences.append(
             "This method seeks any stationary point: start elsewhere, or leave out method= to go "
             + ("uphill." if run.problem.is_maximized else "downhill.")
         )
     return " ".join(filter(None, sentences))
+
+
+def _on_open_edges(run: Run) -> list[str]:
+    fixed = () if (limit := kkt_limit(run)) is None else limit.touching.fixed
+    variables = [run.problem.variables[place] for place, _ in fixed if run.outcome.x[place] == 0]
+    return [
+        f"The symbol {v} is declared {'positive' if v.is_positive else 'negative'}, so it can only approach this point."
+        for v in variables[:_MAX_NAMED]
+        if v.is_positive or v.is_negative
+    ]
 
 
 def in_own_names(message: str, problem: Problem) -> str:
@@ -89,6 +110,10 @@ def _what(run: Run) -> str:
     outcome = run.outcome
     if outcome.kind is None:
         return f"a {run.problem.nouns.solution}"
+    if (limit := kkt_limit(run)) is not None and (any(limit.touching) or limit.lifted):
+        if limit.multipliers is None:
+            return _PINCHED
+        return "a minimum" if outcome.is_minimum else _UNDER_CONSTRAINTS[outcome.kind]
     if outcome.kind is Kind.DEGENERATE and outcome.is_minimum:
         return "a minimum, though the Hessian is singular there" if outcome.is_smooth else "a minimum at a kink"
     if outcome.kind is Kind.DEGENERATE and len(outcome.x) > DENSE_LIMIT:
@@ -119,6 +144,7 @@ def _why_slow(run: Run) -> str:
         or run.rate in (None, 1)
         or method.is_linear
         or method.is_safeguarded
+        or method.takes_constraints
         or run.outcome.is_regular
     ):
         return ""

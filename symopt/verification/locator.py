@@ -141,6 +141,10 @@ class Locator:
             noise = balls.magnitude([entry.rad() for entry in residual])
         return balls.magnitude(residual) <= noise + math.log2(_NOISE_FACTOR)
 
+    def is_exact_solution(self, x: Vector) -> bool:
+        """For a point in fractions."""
+        return all(entry == 0 for entry in self.system.model.kernel("residual").on_rationals(x))
+
     def is_plausible(self, x: Vector) -> bool:
         """A cheap test that every solution passes: F may vanish within a few roundings of `x`."""
         point = self.exactly(x)

@@ -79,6 +79,10 @@ class System:
     def log2_residual(self, x: Balls, bits: int) -> float:
         return balls.magnitude(balls.accurately(lambda: [self.evaluate(x, "residual")], 24, bits + 512)[0])
 
+    def admits(self, x: Balls) -> bool:
+        """Whether a point may meet the constraints that the run is under."""
+        return True
+
     def is_defined(self, x: Balls) -> bool:
         return all(entry.is_finite() for entry in self.evaluate(x, self.model.domain))
 

@@ -109,7 +109,7 @@ def entries(run):
 
 
 def test_every_method_has_a_case():
-    assert {case[0] for case in CASES} == {kind.name for kind in BUILT_IN}
+    assert {case[0] for case in CASES} == {kind.name for kind in BUILT_IN if not kind.takes_constraints}
 
 
 @each_case

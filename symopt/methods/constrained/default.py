@@ -1,0 +1,262 @@
+"""The default method under constraints or bounds: SciPy's searches find the place, and Newton's method the digits."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, ClassVar, TypeAlias
+
+import numpy as np
+
+from symopt import limits
+from symopt.arithmetic import Float64, Vector, balls
+from symopt.compiler import constants
+from symopt.compiler.program import LOWER, UPPER, Program
+from symopt.errors import SymoptError
+from symopt.methods.base import Method
+from symopt.methods.constrained import searches
+from symopt.methods.constrained.searches import Scaled
+from symopt.methods.status import Breakdown, Status
+from symopt.problems import Problem
+from symopt.verification import Limit
+from symopt.verification.constrained import infeasibility
+from symopt.verification.constrained.active_sets import slopes
+
+if TYPE_CHECKING:
+    from symopt.methods.oracle import Oracle
+
+Search: TypeAlias = Callable[[Scaled], None]
+Units: TypeAlias = Callable[[Program, Vector], Vector]
+
+_NEARLY_FEASIBLE = 1e-5
+"""The share of their sizes by which the variables may have to move, for the end game to be worth trying."""
+_MOST_RESTARTS = 4
+"""A search that stops short is begun again from there in fresh units, and so is one that ends at a saddle."""
+_OTHER_STARTS = 6
+_MANY_VARIABLES = 150
+"""SLSQP takes a cubic time for each step, which past this size is not its first choice."""
+_RUNAWAY = 1e12
+
+
+class ConstrainedAuto(Method):
+    """Sequential quadratic programming, finished by Newton's method on the active set in ball arithmetic."""
+
+    name, title, order, cost = "auto", "The default method", 2, "f, ∇f, and the constraints with theirs"
+    takes_constraints = is_safeguarded = is_real_only = True
+    is_rational = False
+    derivatives: ClassVar[tuple[int, ...]] = ()
+    rule = """The default method moves the start into the bounds, and stays there. It searches by sequential quadratic
+        programming, and if that fails by an augmented Lagrangian. Then it holds the active constraints as equations,
+        and solves the KKT conditions by Newton's method. For a textbook method's derivation, name that method."""
+
+    def in_fractions(self, problem: Problem, starts: int) -> str | None:
+        return "sqp"
+
+    @property
+    def descends(self) -> bool:
+        return True
+
+    def first_iterate(self, f: Oracle, *starts: Vector) -> Vector:
+        return inside(f, starts[0])
+
+    def iterates(self, f: Oracle, x: Vector, /, *starts: Vector) -> Iterator[Vector]:
+        program, start = Program.of(f.problem), in_floats(x)
+        if program.general and program.size > limits.MAX_DENSE_VARIABLES:
+            raise SymoptError(f"Constraints other than bounds allow up to {limits.MAX_DENSE_VARIABLES:,} variables.")
+        require_room(program, start)
+        with np.errstate(all="ignore"):
+            path, ending = _Hunt(f, program, start).outcome()
+        yield from (from_floats(f, point) for point in path)
+        if isinstance(ending, Breakdown):
+            raise ending
+        yield from last_steps(f, ending)
+
+
+def in_floats(x: Vector) -> Vector:
+    return x if x.dtype == float else np.array([balls.to_float(balls.to_ball(entry)) for entry in x])
+
+
+def from_floats(f: Oracle, x: Vector) -> Vector:
+    return x if f.arithmetic.dtype is float else clipped(f, balls.to_balls(x.tolist()))
+
+
+def clipped(f: Oracle, x: Vector) -> Vector:
+    """The nearest point within the bounds, in the run's arithmetic."""
+    program, arithmetic = Program.of(f.problem), f.arithmetic
+    if arithmetic.dtype is float:
+        return program.clipped(x)
+    x = x.copy()
+    for place, side in program.outside(balls.to_balls(x)):
+        x[place] = arithmetic.settle(constants.convert(program.end(place, side), arithmetic, "bound"))
+    return x
+
+
+def inside(f: Oracle, x: Vector) -> Vector:
+    """The start moved into the bounds, and off them if the problem is undefined there, as log x is at 0."""
+    program, x = Program.of(f.problem), clipped(f, x)
+    if f.is_defined(x):
+        return x
+    moved = from_floats(f, off_the_bounds(program, in_floats(x)))
+    return moved if f.is_defined(moved) else x
+
+
+def off_the_bounds(program: Program, x: Vector) -> Vector:
+    margin = np.minimum(_by_size(program, x), program.upper - program.lower) / 100
+    return x + margin * (LOWER * (x >= program.upper) + UPPER * (x <= program.lower))
+
+
+def last_steps(f: Oracle, limit: Limit) -> Iterator[Vector]:
+    for point in (*limit.path, limit.point):
+        yield clipped(f, f.arithmetic.vector([f.arithmetic.from_ball(ball) for ball in point]))
+
+
+def _by_size(program: Program, x: Vector) -> Vector:
+    """Each variable's own size. One that is about zero takes that of its bounds, or of the others."""
+    sizes, widths = np.abs(x), program.upper - program.lower
+    usual = sizes.max() or 1.0
+    spare = np.where((widths > 0) & (widths < 1e3 * usual), widths, usual)
+    return np.where(sizes > 1e-10 * spare, sizes, spare)
+
+
+def _alike(program: Program, x: Vector) -> Vector:
+    return np.full(len(x), np.abs(x).max() or 1.0)
+
+
+def _as_typed(program: Program, x: Vector) -> Vector:
+    return np.ones(len(x))
+
+
+def _by_range(program: Program, x: Vector) -> Vector:
+    widths = program.upper - program.lower
+    return np.where((widths > 0) & (widths < math.inf), widths, np.maximum(np.abs(x), 1.0))
+
+
+def violation(program: Program, x: Vector, start: Vector) -> float:
+    """By what share of their sizes the variables would have to move to meet the worst constraint, to first order."""
+    values, _, jacobian = slopes(program, x)
+    excess = np.abs(program.violations(values))
+    room = np.abs(jacobian) @ (np.abs(x) + 1e-3 * (np.abs(x).max() + (np.abs(start).max() or 1.0)))
+    return float(np.nan_to_num(excess[excess != 0] / room[excess != 0], nan=math.inf).max(initial=0.0))
+
+
+class _Hunt:
+    """Tries one search after another from the start, until one ends at a KKT point with no lower one beside it."""
+
+    def __init__(self, f: Oracle, program: Program, start: Vector) -> None:
+        self._f, self._program, self._start = f, program, start
+        self._failures: list[list[Vector]] = []
+
+    def _plans(self) -> Iterator[tuple[Vector, Units, list[Search]]]:
+        program, start = self._program, self._start
+        sqp, multipliers, feasibility = searches.by_sqp, searches.by_multipliers, searches.to_feasibility
+        if program.problem.has_residuals and not program.general and program.smooth is None:
+            yield start, _by_size, [searches.by_fitting]
+        if program.size > _MANY_VARIABLES and not program.general:
+            yield start, _alike, [multipliers]
+            yield start, _by_size, [multipliers]
+            return
+        yield start, _by_size, [sqp]
+        yield start, _as_typed, [sqp]
+        yield start, _by_range, [feasibility, sqp]
+        yield start, _by_size, [multipliers]
+        random = np.random.default_rng(0)
+        for attempt in range(_OTHER_STARTS if program.size <= _MANY_VARIABLES else 0):
+            spread = np.maximum(_by_size(program, start), _by_range(program, start) * (attempt % 2))
+            other = start + spread * random.normal(size=len(start)) * 2.0 ** (attempt - 4)
+            yield off_the_bounds(program, program.clipped(other)), _by_size, [feasibility, sqp]
+
+    def outcome(self) -> tuple[list[Vector], Limit | Breakdown]:
+        for count, (x, units, steps) in enumerate(self._plans(), 1):
+            path = [x] * (x is not self._start)
+            if limit := self._followed(path, x, units, steps):
+                return path, limit
+            self._failures.append(path or [x])
+            if self._has_run_away(self._failures[-1][-1]) and count > 1:
+                break
+            if (
+                count == 1
+                and not self._has_been_feasible()
+                and infeasibility.proof(self._program, self._least_violated[-1])
+            ):
+                break
+        if self._has_been_feasible() or self._is_feasible(self._least_violated[-1]):
+            return self._unsolved()
+        return self._least_violated, infeasible(self._program, self._least_violated[-1])
+
+    def _followed(self, path: list[Vector], x: Vector, units: Units, steps: list[Search]) -> Limit | None:
+        f, program = self._f, self._program
+        for _ in range(_MOST_RESTARTS):
+            before = x
+            for search in steps:
+                smooth, lifted = (
+                    (program, x) if program.smooth is None else (program.smooth, program.lifted(Float64(), x))
+                )
+                problem = Scaled(smooth, lifted, units(smooth, lifted), f.evaluations)
+                search(problem)
+                points = [x, *(y[: len(x)] for y in problem.path)]
+                path += [y for previous, y in itertools.pairwise(points) if (y != previous).any()]
+                x = path[-1] if path else x
+            if self._has_run_away(x):
+                return None
+            is_promising = violation(program, x, self._start) <= _NEARLY_FEASIBLE
+            limit = f.locator.limit_near(x, precise=True) if is_promising else None
+            if limit is not None and (lower := f.locator.shape(limit).lower) is not None:
+                path.append(x := program.clipped(in_floats(lower)))
+            elif limit is not None and not self._is_uphill(x, limit):
+                return limit
+            elif (x == before).all():
+                return None
+            steps = [steps[-1] if program.size > _MANY_VARIABLES else searches.by_sqp]
+        return None
+
+    def _is_uphill(self, x: Vector, limit: Limit) -> bool:
+        """Whether Newton's method has leapt to a far point that is worse than the search had reached."""
+        point = in_floats(limit.point)
+        is_close = np.abs(point - x).max() <= 1e-2 * np.abs(x).max() + 1e-5 * (np.abs(self._start).max() or 1.0)
+        return not is_close and self._value(point) > self._value(x) + 1e-6 * abs(self._value(x))
+
+    def _value(self, x: Vector) -> float:
+        return float(np.nan_to_num(self._program.model.dense("value")(x)[0][0], nan=math.inf))
+
+    def _has_run_away(self, x: Vector) -> bool:
+        is_far = np.abs(x).max() > _RUNAWAY * max(1.0, np.abs(self._start).max())
+        return bool(is_far and self._is_feasible(x) and self._value(x) < self._value(self._start))
+
+    def _is_feasible(self, x: Vector) -> bool:
+        return violation(self._program, x, self._start) <= _NEARLY_FEASIBLE**2
+
+    def _has_been_feasible(self) -> bool:
+        return any(self._is_feasible(x) for path in self._failures for x in (self._start, *path[-3:]))
+
+    @functools.cached_property
+    def _least_violated(self) -> list[Vector]:
+        program = self._program
+        problem = Scaled(program, self._start, _by_range(program, self._start), self._f.evaluations)
+        searches.to_feasibility(problem)
+        return problem.path or [self._start]
+
+    def _unsolved(self) -> tuple[list[Vector], Breakdown]:
+        nouns = self._program.problem.nouns
+        path = min(self._failures, key=lambda path: (not self._is_feasible(path[-1]), self._value(path[-1])))
+        if self._has_run_away(path[-1]):
+            reason = (
+                f"the iterates diverge within the feasible set while {nouns.function} falls, and have reached x = {{x}}"
+            )
+            return path, Breakdown(Status.DIVERGED, reason, f"There may be no {nouns.goal}: is a constraint missing?")
+        state = "feasible" if self._is_feasible(path[-1]) else "not feasible"
+        reason = f"every search stopped short of a {nouns.goal}, the best at x = {{x}}, which is {state}"
+        return path, Breakdown(Status.STALLED, reason, "Try another start, or bring the variables to similar sizes.")
+
+
+def require_room(program: Program, x: Vector) -> None:
+    if any(program.box[place].is_empty for place in np.flatnonzero(program.lower >= program.upper)):
+        raise infeasible(program, x)
+
+
+def infeasible(program: Program, x: Vector) -> Breakdown:
+    if why := infeasibility.proof(program, x):
+        return Breakdown(Status.INFEASIBLE, f"the problem is proved infeasible, since {why}", "Relax a constraint.")
+    reason = "no feasible point was found, but it is not proved that there is none; the search ended at x = {x}"
+    return Breakdown(Status.INFEASIBLE, reason, "Try another start, or relax a constraint.")
