@@ -23,9 +23,52 @@ from symopt.problems.notation import Notation
 if TYPE_CHECKING:
     from symopt.methods.oracle import Oracle
 
+_MOST_HALVINGS = 1100
+"""Enough to go from 1 to the smallest float."""
+_INNER_SIXTEENTHS = sorted(range(1, 16), key=lambda k: abs(k - 8))
+
 
 def sign(value: Scalar) -> int:
     return 1 if value > 0 else -1 if value < 0 else 0
+
+
+def sign_at(f: Oracle, x: Vector) -> int | None:
+    """`None` where the function is undefined, or overflows."""
+    try:
+        return sign(f(x)[0])
+    except ArithmeticError:
+        return None
+
+
+def bracket_towards(f: Oracle, inside: Vector, outside: Vector) -> tuple[Vector, Vector] | None:
+    """A sign change between a point that has a value and one that has none, sought by halving the way to the edge."""
+    first = sign_at(f, inside)
+    for _ in range(_MOST_HALVINGS):
+        middle = f.arithmetic.settle((inside + outside) / 2)
+        if first is None or f.is_negligible((middle - inside) / 2, inside):
+            break
+        if (found := sign_at(f, middle)) is None:
+            outside = middle
+        elif found == first:
+            inside = middle
+        else:
+            return inside, middle
+    return None
+
+
+def with_finite_ends(f: Oracle, a: Vector, b: Vector) -> tuple[Vector, Vector]:
+    """A bracket within one that has no value at an end; or else the same."""
+    lacking = [end for end in (a, b) if sign_at(f, end) is None]
+    if lacking:
+        points = (a, b, *(f.arithmetic.settle(a + (b - a) * f.arithmetic.number(k, 16)) for k in _INNER_SIXTEENTHS))
+        inside = next((point for point in points if sign_at(f, point) is not None), a)
+        return next(filter(None, (bracket_towards(f, inside, end) for end in lacking)), (a, b))
+    # An end that is typed as a pole may be rounded to just beyond it.
+    for end, other in ((a, b), (b, a)) if sign_at(f, a) == sign_at(f, b) != 0 else ():
+        inwards = abs(end) * f.arithmetic.power_of_two(2 - f.arithmetic.bits) * sign(other[0] - end[0])
+        if sign_at(f, inner := f.arithmetic.settle(end + inwards)) not in (None, sign_at(f, other)):
+            return other, inner
+    return a, b
 
 
 def brent(

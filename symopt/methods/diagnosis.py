@@ -48,6 +48,16 @@ def underflow(f: Oracle, x: Vector) -> Breakdown | None:
     return None
 
 
+def _is_discontinuous(f: Oracle, part: str, x: Vector, axis: int) -> bool:
+    """Where a function is continuous, its change across the point shrinks with the distance."""
+    with balls.precision(_BITS):
+        wide, narrow = (
+            balls.magnitude(f.locator.system.evaluate(above, part) - f.locator.system.evaluate(below, part))
+            for below, above in (_sides(f, x, axis, distance) for distance in (_NEAR, _NEARER))
+        )
+    return narrow > wide - 1 > -math.inf
+
+
 def why_no_descent(f: Oracle, x: Vector) -> Breakdown | None:
     if f.arithmetic.is_complex or (cause := underflow(f, x)):
         return None if f.arithmetic.is_complex else cause
@@ -57,14 +67,10 @@ def why_no_descent(f: Oracle, x: Vector) -> Breakdown | None:
         with balls.precision(_BITS):
             if not all(system.is_defined(side) for side in _sides(f, x, axis, _NEARER)):
                 return Breakdown(Status.STALLED, f"{stuck}, and the point is at the edge of the domain")
-            part = "residual" if f.problem.has_objective else "jacobian"
-            wide, narrow = (
-                balls.magnitude(system.evaluate(above, part) - system.evaluate(below, part))
-                for below, above in (_sides(f, x, axis, distance) for distance in (_NEAR, _NEARER))
-            )
-        # Where a derivative is continuous, its change across the point shrinks with the distance.
-        if narrow > wide - 1 > -math.inf:
-            return Breakdown(Status.STALLED, f"{stuck}, and {nouns.function} has a kink there")
+        parts = ("value", "residual") if f.problem.has_objective else ("residual", "jacobian")
+        for part, flaw in zip(parts, ("a jump or a pole", "a kink"), strict=True):
+            if _is_discontinuous(f, part, x, axis):
+                return Breakdown(Status.STALLED, f"{stuck}, and {nouns.function} has {flaw} there")
     return None
 
 
@@ -81,7 +87,15 @@ def why_no_root_in_bracket(f: Oracle, x: Vector) -> Breakdown | None:
 
 
 def falling(f: Oracle, x: Vector, step: Vector) -> Breakdown:
-    """For iterates that run off downhill: what the objective does far along the line of their last step."""
+    """For iterates that run off downhill."""
+    with balls.precision(_BITS):
+        here = brief([balls.to_mpmath(f.locator.system.evaluate(f.locator.exactly(x), "value")[0], 64)])
+    reason = f"the iterates diverge while the objective falls, to {here} at x = {{x}}"
+    return without_minimum(f, x, step) or Breakdown(Status.DIVERGED, reason)
+
+
+def without_minimum(f: Oracle, x: Vector, step: Vector) -> Breakdown | None:
+    """What the objective does far along the line of a step, if it falls without end or towards a level."""
     with balls.precision(_BITS):
         start, along = f.locator.exactly(x), f.locator.exactly(step)
         here, near, middle, far = (
@@ -99,7 +113,5 @@ def falling(f: Oracle, x: Vector, step: Vector) -> Breakdown:
                 f"about {level}; its infimum on that line is not attained"
             )
         else:
-            reason = (
-                f"the iterates diverge while the objective falls, to {brief([balls.to_mpmath(here, 64)])} at x = {{x}}"
-            )
+            return None
     return Breakdown(Status.DIVERGED, reason)

@@ -6,8 +6,11 @@ import math
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from symopt.arithmetic import Vector
 from symopt.arithmetic.balls import Balls
+from symopt.methods.bracketing import sign
 from symopt.methods.status import Breakdown
 from symopt.verification import Kind, Limit
 
@@ -20,6 +23,7 @@ _STEADY_STEPS = 6
 _REACH = 10
 """A solution counts as the one being approached if it lies within 2¹⁰ steps' length."""
 _MAX_ESCAPES = 30
+_NUDGES = 32
 
 
 def finished(f: Oracle, x: Vector, steps_from: Callable[[Vector], Iterator[Vector]]) -> Iterator[Vector]:
@@ -41,9 +45,8 @@ def finished(f: Oracle, x: Vector, steps_from: Callable[[Vector], Iterator[Vecto
             return
         lower = _way_down(f, limit)
         if lower is None:
-            # At the closed edge of the domain, the solution may round to a number outside.
-            points = (_rounded(f, point) for point in (*limit.path, limit.point))
-            yield from (point if f.is_defined(point) else _towards(f, point, x) for point in points)
+            yield from filter(f.is_defined, (_rounded(f, point) for point in limit.path))
+            yield _held(f, limit, x)
             return
         yield (x := _rounded(f, lower))
 
@@ -78,10 +81,12 @@ def _worth_going_to(f: Oracle, x: Vector, reach: float) -> Limit | None:
         return None
     distance, lower = f.locator.distance(x, limit), _way_down(f, limit)
     target = _rounded(f, limit.point if lower is None else lower)
-    if not f.arithmetic.is_finite(target) or distance > reach:
+    if not f.arithmetic.is_finite(target) or distance > reach or not f.is_on_side(target):
         return None
     if not f.model.task.has_objective or (lower is None and distance <= limit.scale + _CLOSE):
         return limit
+    if f.locator.is_on_switch(limit):
+        return limit if f.locator.is_no_higher(limit, x) else None
     change = f.change(x, target)
     return limit if change is not None and (change < 0 or (lower is None and not change > 0)) else None
 
@@ -97,9 +102,24 @@ def _rounded(f: Oracle, point: Balls) -> Vector:
     return f.arithmetic.vector([f.arithmetic.from_ball(ball) for ball in point])
 
 
-def _towards(f: Oracle, point: Vector, x: Vector) -> Vector:
-    """The point moved by its last place towards `x`, or else `x`."""
+def _held(f: Oracle, limit: Limit, x: Vector) -> Vector:
+    """The solution in the run's numbers, inside the domain and, at a jump, on the lower side of it; or else `x`."""
+    arithmetic, point = f.arithmetic, _rounded(f, limit.point)
+    if not f.locator.is_on_switch(limit) and f.is_defined(point):
+        return point
+    for nearby in _last_places(f, point, x):
+        # Users get fewer bits than are carried, and that rounding must not cross over either.
+        nearby = arithmetic.vector(list(map(arithmetic.imported, arithmetic.export_vector(nearby))))
+        if f.is_defined(nearby) and (not f.locator.is_on_switch(limit) or f.locator.is_level_with(limit, nearby)):
+            return nearby
+    return x
+
+
+def _last_places(f: Oracle, point: Vector, x: Vector) -> Iterator[Vector]:
+    """The point, and then with its last places changed: first towards `x`, and then at random."""
+    yield point
     arithmetic = f.arithmetic
-    share = arithmetic.magnitude(point) - arithmetic.bits - arithmetic.magnitude(x - point)
-    moved = arithmetic.settle(point + (x - point) * arithmetic.power_of_two(math.ceil(share))) if share < 0 else x
-    return moved if f.is_defined(moved) else x
+    last_places = abs(point) * arithmetic.power_of_two(1 - arithmetic.bits)
+    towards = [sign(entry) for entry in arithmetic.settle(x - point)]
+    for signs in (towards, *np.random.default_rng(0).integers(-1, 2, (_NUDGES, len(x))).tolist()):
+        yield arithmetic.settle(point + last_places * arithmetic.vector(list(map(arithmetic.number, signs))))

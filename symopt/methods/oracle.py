@@ -179,12 +179,23 @@ class Oracle(Evaluator):
         self._recent: dict[tuple[str, int], tuple[Vector, Any]] = {}
         self._noise: Scalar | None = None
         self._precise: dict[int, tuple[Vector, Any]] = {}
+        self._side: tuple[Kernel, list[Scalar]] | None = None
+
+    def confine(self, sides: Kernel | None, x: Vector) -> None:
+        """From now on the problem has no value wherever `sides` differs from what it is at `x`."""
+        if sides is not None and self.arithmetic.is_finite(own := sides.evaluate(self.arithmetic, x)):
+            self._side = sides, own.tolist()
+
+    def is_on_side(self, x: Vector) -> bool:
+        return self._side is None or self._side[0].evaluate(self.arithmetic, x).tolist() == self._side[1]
 
     def evaluate(self, part: str, x: Vector) -> Vector:
         known = self._recent.get(key := (part, id(x)))
         if known is not None and known[1] is not None:
             self._recent[key] = self._recent.pop(key)
             return known[1]
+        if self._side is not None and part == self._domain and not self.is_on_side(x):
+            raise Breakdown(Status.OUTSIDE_DOMAIN, "the step from x = {x} leads across a pole", "Start elsewhere.")
         entries = self._accurate(part, x) if self.arithmetic.digits else Evaluator.evaluate(self, part, x)
         self._note(part, x, entries)
         return entries
@@ -409,6 +420,7 @@ class Oracle(Evaluator):
             before = kernel.on_balls(balls.to_balls(x))[0] if known is None else known[1]
             after = kernel.on_balls(balls.to_balls(y))[0]
             change = after - before
+            self.locator.system.count(2 * len(kernel.tape.body.instructions))
         self._precise = {id(x): (x, before), id(y): (y, after)}
         # This is zero where short inputs give exact results, so the caller adds f's last place.
         self._noise = balls.log2(change.rad()) + working - bits

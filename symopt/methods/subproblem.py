@@ -104,7 +104,14 @@ class QuadraticModel:
         return settle(vectors @ arithmetic.vector(step)), bool(least + excess > 0)
 
 
-class CautiousModel(QuadraticModel):
+class RoughModel(QuadraticModel):
+    """For a radius that is only a guess, so that a step need not meet it closely."""
+
+    def _length_bits(self) -> int:
+        return 4
+
+
+class CautiousModel(RoughModel):
     """Steps as if every negative eigenvalue of H were positive.
 
     Far from a minimum, the exact step runs to the boundary along any negative curvature, however little the gradient
@@ -113,10 +120,6 @@ class CautiousModel(QuadraticModel):
 
     def _curvatures(self, eigenvalues: list[Scalar]) -> list[Scalar]:
         return list(map(abs, eigenvalues))
-
-    def _length_bits(self) -> int:
-        # The radius is a guess, so a step need not meet it closely.
-        return 4
 
 
 class DoglegModel(QuadraticModel):

@@ -24,6 +24,7 @@ NOT_LOCATED = (
     "The residual is as small as rounding allows, but the problem is singular there and too large to refine, "
     "so the number of correct digits is not known."
 )
+NOT_ISOLATED = "This solution is not isolated: there are others as close by as they were sought."
 
 INTERRUPTED = Breakdown(Status.INTERRUPTED, "the run was interrupted at x = {x}")
 STOPPED_BY_CALLBACK = Breakdown(Status.INTERRUPTED, "the callback ended the run at x = {x}")

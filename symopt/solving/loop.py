@@ -43,6 +43,7 @@ class Outcome:
     """False where a saddle is known only to be no minimum."""
     is_minimum: bool = False
     """Whether a degenerate point was shown to be a minimum."""
+    is_at_edge: bool = False
 
     @property
     def success(self) -> bool:
@@ -120,7 +121,10 @@ class Loop:
             wrong_sign := endings.against_declared_signs(course.problem, limit)
         ):
             return self._failed(wrong_sign)
-        outcome = self._outcome(Status.CONVERGED, arrived.note if limit.is_located else endings.NOT_LOCATED)
+        notes = [arrived.note if limit.is_located else endings.NOT_LOCATED]
+        if course.method.is_safeguarded and course.locator.has_neighbours(limit):
+            notes.append(endings.NOT_ISOLATED)
+        outcome = self._outcome(Status.CONVERGED, " ".join(filter(None, notes)))
         outcome = dataclasses.replace(outcome, is_regular=limit.jacobian is not None, is_at_floor=arrived.is_at_floor)
         if not course.problem.has_objective:
             return outcome
@@ -131,6 +135,7 @@ class Loop:
             is_smooth=shape.is_smooth,
             is_minimum=shape.is_minimum,
             is_settled=shape.is_settled,
+            is_at_edge=shape.is_at_edge,
         )
 
     def _diagnosed(self, breakdown: Breakdown) -> Breakdown:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 
 from symopt.arithmetic import TooLarge, exact
 from symopt.arithmetic.decimals import brief, brief_magnitude
+from symopt.methods.auto import Auto
 from symopt.methods.record import Record
 from symopt.solving import arrival, endings
 from symopt.solving.course import Course, Ending
@@ -28,6 +29,10 @@ _ALMOST_STILL = 16
 """A run that is out of steps is at its floor only if its last step was in the last 16 bits."""
 _RECENT_STEPS = 20
 """A fast method whose steps have not halved for this long is making no progress."""
+_STEP_WORK, _FIRST_WORK, _FALLBACK_WORK = 500, 2_500_000, 500_000
+"""In operations on balls: what a step costs besides, and about a second for a first strategy, less for others."""
+_SHORT_WAIT = 200
+"""Once that work is spent, a safeguarded method goes on only while its steps halve this often."""
 
 
 class Budget:
@@ -36,12 +41,16 @@ class Budget:
     def __init__(self, course: Course) -> None:
         method, bits, settings = course.method, course.arithmetic.bits, course.settings
         self._course, self._patience = course, math.inf
+        self._work, self._step_work = math.inf, 0
         if settings.max_steps is not None:
             self._most = settings.max_steps
         elif course.arithmetic.is_exact and settings.log2_tol is None:
             self._most = 100
         elif method.is_safeguarded:
             self._most, self._patience = 10_000 + 4 * bits, 3000 if method.descends else 1000
+            self._work = _FALLBACK_WORK if isinstance(method, Auto) and method.is_fallback else _FIRST_WORK
+            model = course.oracle.model
+            self._step_work = _STEP_WORK + len(model.kernel(model.domain).tape.body.instructions) // model.size
         elif method.is_linear:
             # Enough for a rate of 0.9998.
             self._most, self._patience = 4000 * bits, 20_000
@@ -51,7 +60,10 @@ class Budget:
 
     def __call__(self) -> Ending | None:
         course = self._course
-        if course.steps < self._most and course.steps - course.halved_at <= self._patience:
+        is_spent = course.steps * self._step_work + course.locator.system.work > self._work
+        if course.steps < self._most and course.steps - course.halved_at <= (
+            _SHORT_WAIT if is_spent else self._patience
+        ):
             return None
         last, arithmetic = course.trail.last, course.arithmetic
         # The last step allowed may have arrived. Only a regular or exact solution is worth the look.

@@ -7,6 +7,8 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from flint import ctx
+
 from symopt.arithmetic import Float64, Matrix, balls, elimination
 from symopt.arithmetic.balls import Balls
 from symopt.verification import monotony
@@ -37,10 +39,20 @@ class Shape:
     is_smooth: bool = True
     is_settled: bool = True
     """If not, `SADDLE` says only that f is lower close by, and `DEGENERATE` that no such point was found."""
+    is_at_edge: bool = False
 
     @property
     def is_minimum(self) -> bool:
         return self.is_settled and self.kind in (Kind.MINIMUM, Kind.DEGENERATE)
+
+
+def working_bits(bits: int) -> int:
+    return 2 * bits + _SPARE_BITS
+
+
+def radius_of(limit: Limit) -> float:
+    """log₂ of the radius of balls that hold the solution, at the current precision."""
+    return float(max(limit.error + _MARGIN, limit.scale - ctx.prec + _ROUNDING_BITS))
 
 
 def shape_at(system: System, limit: Limit, bits: int) -> Shape:
@@ -48,9 +60,8 @@ def shape_at(system: System, limit: Limit, bits: int) -> Shape:
     regular = None if limit.jacobian is None else _regular_kind(limit.jacobian)
     if regular is Kind.MINIMUM or len(limit.point) > DENSE_LIMIT:
         return Shape(regular or Kind.DEGENERATE, is_settled=regular is not None)
-    working = 2 * bits + _SPARE_BITS
-    with balls.precision(working):
-        radius = max(limit.error + _MARGIN, limit.scale - working + _ROUNDING_BITS)
+    with balls.precision(working_bits(bits)):
+        radius = radius_of(limit)
         try:
             hessian = system.dense(system.linearize(system.box(limit.point, radius))[1])
         except ArithmeticError:

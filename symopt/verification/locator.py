@@ -5,11 +5,14 @@ from __future__ import annotations
 import dataclasses
 import math
 
+import numpy as np
+
 from symopt.arithmetic import Arithmetic, Vector, balls
 from symopt.arithmetic.balls import Balls
 from symopt.compiler.model import Model
-from symopt.verification import kinds, regular
 from symopt.verification.rounded import rounded_limit
+from symopt.verification import kinds, kink_minima, regular
+from symopt.verification.hessian import Kind
 from symopt.verification.singular import Refiner
 from symopt.verification.system import DENSE_LIMIT, Limit, System, difference, moved
 
@@ -31,6 +34,14 @@ _GROWTH = 5
 """By this many bits, which a root of multiplicity 1/4 just does."""
 _PROBE_BITS = 40
 """At 2⁻⁴⁰ of a solution's size from it, the lowest power of the distance is all that counts."""
+_CLOSE = -20
+"""A regular solution further off than this, relative to its size, may lie on another piece, beyond a kink."""
+_MUCH_NEARER = -300
+_SHAPE_BITS = 2000
+"""More are of no help in telling what kind of point a solution is."""
+_NEIGHBOUR_DISTANCES, _NEIGHBOUR_BITS = (-30, -70), 200
+_MOST_WORK_FOR_NEIGHBOURS = 1_000_000
+"""Where finding one solution took longer than about a second, no others are sought."""
 
 
 class Locator:
@@ -43,6 +54,8 @@ class Locator:
         self._reach = -math.inf
         self._last_search: tuple[Balls, Limit | None] | None = None
         self._shape: tuple[Limit, kinds.Shape] | None = None
+        self._last_kink_search: tuple[Balls, Limit | None] | None = None
+        self._kinks: list[kink_minima.KinkMinimum] = []
 
     def exactly(self, x: Vector) -> Balls:
         with balls.precision(self._bits + _HOLDING_BITS):
@@ -60,7 +73,9 @@ class Locator:
         if self._known is not None and difference(point, self._known.point) <= self._reach:
             return self._known
         limit = regular.regular_limit(self.system, point, self._bits)
-        if limit is None:
+        if (limit is None or difference(point, limit.point) > limit.scale + _CLOSE) and (kink := self.kink_near(x)):
+            limit = kink
+        elif limit is None:
             found = self._thorough(point)
             limit = None if found is None or found.is_hole else found
         elif precise and not self._is_precise(limit):
@@ -72,6 +87,55 @@ class Locator:
             )
         return limit
 
+    def kink_near(self, x: Vector) -> Limit | None:
+        """The minimum close to `x` at a kink, a jump or a closed edge of the domain."""
+        point = self.exactly(x)
+        if self._last_kink_search is None or not all(self._last_kink_search[0] == point):
+            found = kink_minima.minimum_near(self.system, point, self._singular_bits, min(self._bits, _SHAPE_BITS))
+            self._kinks += [found] if found else []
+            self._last_kink_search = (point, found.limit if found else None)
+        return self._last_kink_search[1]
+
+    def is_on_switch(self, limit: Limit) -> bool:
+        return any(kink.limit is limit for kink in self._kinks)
+
+    def _rise(self, limit: Limit, x: Vector) -> balls.Ball:
+        """f at `x` less f at the solution itself, which may be on an edge or a jump."""
+        with balls.precision(self._singular_bits):
+            there = self.system.at_solution(self.system.box(limit.point, kinds.radius_of(limit)))[0]
+            rise: balls.Ball = self.system.evaluate(self.exactly(x), "value")[0] - there
+        return rise
+
+    def is_no_higher(self, limit: Limit, x: Vector) -> bool:
+        return not self._rise(limit, x) < 0
+
+    def is_level_with(self, limit: Limit, x: Vector) -> bool:
+        """Whether no jump parts the solution from its rounding `x`: on the way there, f tends to its value."""
+        with balls.precision(self._singular_bits):
+            nearer = balls.midpoints(limit.point + (self.exactly(x) - limit.point) * 2.0**_MUCH_NEARER)
+        rise = balls.midpoint(self._rise(limit, x))
+        return rise == 0 or balls.log2(self._rise(limit, nearer)) < balls.log2(rise) - 1
+
+    def has_neighbours(self, limit: Limit) -> bool:
+        """Whether other solutions are found as close by as they are sought, so that this one is not isolated."""
+        if limit.jacobian is not None or not limit.is_located or len(limit.point) > DENSE_LIMIT:
+            return False
+        if self.system.work > _MOST_WORK_FOR_NEIGHBOURS * (1 + self._bits / 100):
+            return False
+        direction = balls.to_balls(np.random.default_rng(1).uniform(0.5, 1, len(limit.point)).tolist())
+
+        def is_found(offset: float) -> bool:
+            with balls.precision(_NEIGHBOUR_BITS):
+                start = balls.midpoints(limit.point + direction * balls.power_of_two(offset))
+            if self.is_on_switch(limit):
+                kink = kink_minima.minimum_near(self.system, start, _NEAR_MISS_BITS, 0)
+                other = kink.limit if kink else None
+            else:
+                other = Refiner(self.system, _NEIGHBOUR_BITS).limit(start)
+            return other is not None and not other.is_hole and abs(difference(other.point, limit.point) - offset) < 8
+
+        return all(is_found(limit.scale + distance) for distance in _NEIGHBOUR_DISTANCES)
+
     def hole_near(self, x: Vector) -> Limit | None:
         """The point near `x` toward which F tends to zero, if the problem is undefined there."""
         found = None if self.limit_near(x) else self._thorough(self.exactly(x))
@@ -80,7 +144,8 @@ class Locator:
     def _thorough(self, point: Balls) -> Limit | None:
         """A run that fails asks about its last point several times, so that answer is kept."""
         if self._last_search is None or not all(self._last_search[0] == point):
-            self._last_search = (point, self._search(point, self._singular_bits))
+            found = self._search(point, self._singular_bits)
+            self._last_search = (point, found or kink_minima.flat_point_near(self.system, point, self._singular_bits))
         return self._last_search[1]
 
     @property
@@ -168,6 +233,12 @@ class Locator:
         return residual(1) - residual(0)
 
     def shape(self, limit: Limit) -> kinds.Shape:
+        if shape := next((kink.shape for kink in self._kinks if kink.limit is limit), None):
+            return shape
         if self._shape is None or self._shape[0] is not limit:
-            self._shape = (limit, kinds.shape_at(self.system, limit, min(self._bits, 2000)))
+            shape = kinds.shape_at(self.system, limit, bits := min(self._bits, _SHAPE_BITS))
+            is_open = shape.kind is Kind.DEGENERATE and not shape.is_settled
+            if is_open and kink_minima.is_on_terrace(self.system, limit, bits):
+                shape = dataclasses.replace(shape, is_settled=True)
+            self._shape = (limit, shape)
         return self._shape[1]

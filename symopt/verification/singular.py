@@ -29,6 +29,8 @@ _MAX_DIRECTIONS = 8
 _MAX_STEPS = 80
 _PATIENCE = 4
 """Steps in a row that may fail to shorten the correction."""
+_UNPROMISING_WORK, _LEAST_STEPS, _PROMISE = 100_000, 2, 6
+"""After a tenth of a second's operations and two steps, the search goes on only if it has gained six bits."""
 _SAME_LENGTH = 0.02
 """Lengths whose logarithms differ by less than this, about 1%, are the same."""
 _MULTIPLICITY_BITS = 12
@@ -60,6 +62,7 @@ class Refiner:
     def __init__(self, system: System, bits: int) -> None:
         self._system = system
         self._bits = bits
+        self._allowance = system.work + _UNPROMISING_WORK
         self._rank = system.model.size
         """The highest rank that J showed when it was last tried at every precision."""
         self._regular_part: list[tuple[int, int]] = []
@@ -81,6 +84,8 @@ class Refiner:
         longest, shortest, idle = -math.inf, math.inf, 0
         while current is not None and idle < _PATIENCE and len(path) < _MAX_STEPS:
             longest = max(longest, current.length)
+            if system.work > self._allowance and len(path) >= _LEAST_STEPS and current.length > longest - _PROMISE:
+                break
             current = self._advance(current)
             if (
                 current is not None
@@ -121,7 +126,7 @@ class Refiner:
             return True
         bits = self._bits
         # On a decaying tail, far enough out, the correction is tiny beside x but the same after every step.
-        needed = int(max(bits, balls.magnitude(current.x) - current.length)) + 64
+        needed = int(min(_VALLEY_DEPTH * bits, max(bits, balls.magnitude(current.x) - current.length))) + 64
         if needed <= _VALLEY_DEPTH * bits // 2:
             following = self._sample(moved(current.x, current.correction, needed, -1), needed, needed)
             if following is not None and abs(following.length - current.length) < _SAME_LENGTH:
@@ -273,6 +278,7 @@ class Refiner:
             if all(entry == 0 for entry in residual):
                 return [residual]
             matrix = system.dense(entries)
+            system.count(len(x) ** 3)
             try:
                 return [elimination.solve(matrix, residual)]
             except ZeroDivisionError:

@@ -17,6 +17,8 @@ from symopt.compiler.tape import Interpreter
 
 DENSE_LIMIT = 200
 """Up to this many variables, a singular solution can be found by dense elimination in ball arithmetic."""
+_SHORT_BITS = 1000
+"""Up to about here an operation on balls costs no more than calling it does."""
 
 
 @dataclass(frozen=True)
@@ -53,9 +55,16 @@ class System:
         self.model = model
         self.is_complex = is_complex
         self.origin = balls.array([acb(0) if is_complex else arb(0)] * model.size)
+        self.work = 0.0
+        """The operations done so far, counted as if on short balls."""
+
+    def count(self, operations: int) -> None:
+        self.work += operations * (1 + (ctx.prec / _SHORT_BITS) ** 1.5)
 
     def evaluate(self, x: Balls, *parts: str) -> Balls:
-        return self.model.kernel(*parts).on_balls(x, self.is_complex)
+        kernel = self.model.kernel(*parts)
+        self.count(len(kernel.tape.body.instructions))
+        return kernel.on_balls(x, self.is_complex)
 
     def linearize(self, x: Balls) -> tuple[Balls, Balls]:
         """F and the entries of J. Raises `ArithmeticError` unless they and the problem itself are defined on `x`."""
@@ -110,8 +119,11 @@ class System:
 
 def _on_whole_numbers(name: str) -> Callable[..., Ball]:
     def snapped(operand: Ball) -> Ball:
-        whole = operand.unique_fmpz() if isinstance(operand, arb | acb) and operand.is_finite() else None
-        return operand if whole is None else (acb if isinstance(operand, acb) else arb)(whole)
+        # FLINT's own `unique_fmpz` aborts the process on an exponent of astronomical size.
+        if not (isinstance(operand, arb | acb) and operand.abs_upper() < 2**53 and operand.rad() < 0.25):
+            return operand
+        whole = type(operand)(round(float(operand.real)))
+        return whole if operand.contains(whole) else operand
 
     function = ball_functions.library(name)
     return lambda *operands: function(*map(snapped, operands))

@@ -42,7 +42,7 @@ OPEN_METHODS = [
 def test_no_success_where_there_is_no_root(equation, start, method, digits):
     run = so.solve(equation, start, method, digits=digits, max_steps=300)
     assert not run.success
-    assert run.message.startswith("Stopped at step")
+    assert run.message.startswith(("Stopped at step", "Finished the 300 steps"))
 
 
 @pytest.mark.parametrize("method", OPEN_METHODS)
