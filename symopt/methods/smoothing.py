@@ -14,10 +14,11 @@ from flint import arb, fmpq
 from symopt.arithmetic import Float64, Vector, balls
 from symopt.arithmetic.balls import Balls
 from symopt.compiler.graph import Graph, Node
+from symopt.compiler.model import DerivedModel
 from symopt.methods.status import Breakdown
 from symopt.methods.subproblem import RoughModel
 from symopt.methods.trust_region import trust_region_steps
-from symopt.verification.switches import CASE, HALF, MAX, ROOT, GraphModel, Switches, copied
+from symopt.verification.switches import CASE, HALF, MAX, ROOT, Switches, copied
 
 if TYPE_CHECKING:
     from symopt.methods.oracle import Oracle
@@ -108,7 +109,7 @@ def _stage(f: Oracle, switches: Switches, x: Vector, width: int) -> Iterator[Vec
                 return
 
 
-def _rounded_off(switches: Switches, x: Balls, units: Balls, width: int) -> GraphModel:
+def _rounded_off(switches: Switches, x: Balls, units: Balls, width: int) -> DerivedModel:
     """|z| becomes √(z² + μ²), where μ is what z changes by over the width. Edges and jumps get a barrier."""
     own, graph = switches.graph, Graph(len(x))
     probes, objective = switches.probes(x, units, width)
@@ -124,16 +125,14 @@ def _rounded_off(switches: Switches, x: Balls, units: Balls, width: int) -> Grap
             continue
         a, b = operands
         level = a if name == ROOT else graph.subtract(a, b)
-        square = graph.multiply(level, level)
+        square, is_close = graph.multiply(level, level), probes[node].size < change + _REACH
         if name == MAX:
             spread = graph.apply("sqrt", graph.add(square, power_of_two(2 * change)))
             image[node] = graph.multiply(half, graph.total([a, b, spread]))
         elif node in switches.norms:
             image[node] = graph.power(graph.add(a, power_of_two(change)), b)
-        elif (
-            switches.inside_abs(own.operands[node][0]) is None if name != CASE else probes[node].size < change + _REACH
-        ):
+        elif is_close if name == CASE else switches.inside_abs(own.operands[node][0]) is None:
             closeness = graph.divide(power_of_two(2 * (change + _REACH)), square)
             barriers.append(graph.apply("log", graph.add(graph.one, closeness)))
     push = graph.multiply(power_of_two(objective.change - 2), graph.total(barriers))
-    return GraphModel(switches.model, graph, graph.add(image[switches.value], push))
+    return DerivedModel(switches.model, graph, graph.add(image[switches.value], push))

@@ -122,7 +122,11 @@ class Loop:
         ):
             return self._failed(wrong_sign)
         notes = [arrived.note if limit.is_located else endings.NOT_LOCATED]
-        if course.method.is_safeguarded and course.locator.has_neighbours(limit):
+        if (
+            course.method.is_safeguarded
+            and not course.method.takes_constraints
+            and course.locator.has_neighbours(limit)
+        ):
             notes.append(endings.NOT_ISOLATED)
         outcome = self._outcome(Status.CONVERGED, " ".join(filter(None, notes)))
         outcome = dataclasses.replace(outcome, is_regular=limit.jacobian is not None, is_at_floor=arrived.is_at_floor)

@@ -24,13 +24,14 @@ from symopt.arithmetic.balls import Ball, Balls
 from symopt.compiler import derivatives
 from symopt.compiler.graph import Graph, Node
 from symopt.compiler.kernel import Kernel
+from symopt.compiler.model import DerivedModel
 from symopt.verification import kinds, monotony
 from symopt.verification.enclosure import are_finite
 from symopt.verification.hessian import Kind
 from symopt.verification.pieces import Piece
 from symopt.verification.series import sign_of
 from symopt.verification.singular import Refiner
-from symopt.verification.switches import CASE, MAX, ROOT, GraphModel, Switches
+from symopt.verification.switches import CASE, MAX, ROOT, Switches
 from symopt.verification.system import DENSE_LIMIT, Limit, System
 
 _NEAR = -10
@@ -82,7 +83,7 @@ def is_on_terrace(system: System, limit: Limit, bits: int) -> bool:
 
 
 def _is_linear(switches: Switches, graph: Graph, value: Node) -> bool:
-    return not GraphModel(switches.model, graph, value).pattern("jacobian").nodes
+    return not DerivedModel(switches.model, graph, value).pattern("jacobian").nodes
 
 
 def _surroundings(system: System, limit: Limit) -> Balls:
@@ -142,7 +143,7 @@ def _located(switches: Switches, x: Balls, near: Sequence[Node], distance: float
         graph.multiply(_constant(graph, units[0] / units[1 + index]), graph.multiply(multiplier, levels[index][1]))
         for index, multiplier in zip(kept, graph.inputs[size:], strict=True)
     ]
-    found = Refiner(System(GraphModel(switches.model, graph, graph.total([value, *terms])), False), bits).limit(start)
+    found = Refiner(System(DerivedModel(switches.model, graph, graph.total([value, *terms])), False), bits).limit(start)
     return None if found is None or found.is_hole else Limit(found.point[:size], found.error)
 
 
@@ -261,7 +262,7 @@ class _Examination:
         if _is_linear(self._switches, graph, graph.total(terms)):
             # L is linear and stationary, and so constant.
             return True
-        bound = System(GraphModel(model, graph, graph.total(terms + penalties)), False)
+        bound = System(DerivedModel(model, graph, graph.total(terms + penalties)), False)
         shape = kinds.shape_at(bound, self._limit, self._bits)
         self._is_settled &= shape.is_settled
         return shape.kind in (Kind.MINIMUM, Kind.DEGENERATE)

@@ -10,9 +10,9 @@ import numpy as np
 from symopt.arithmetic import Arithmetic, Vector, balls
 from symopt.arithmetic.balls import Balls
 from symopt.compiler.model import Model
-from symopt.verification.rounded import rounded_limit
 from symopt.verification import kinds, kink_minima, regular
 from symopt.verification.hessian import Kind
+from symopt.verification.rounded import rounded_limit
 from symopt.verification.singular import Refiner
 from symopt.verification.system import DENSE_LIMIT, Limit, System, difference, moved
 
@@ -118,7 +118,12 @@ class Locator:
 
     def has_neighbours(self, limit: Limit) -> bool:
         """Whether other solutions are found as close by as they are sought, so that this one is not isolated."""
-        if limit.jacobian is not None or not limit.is_located or len(limit.point) > DENSE_LIMIT:
+        if (
+            limit.jacobian is not None
+            or not limit.is_located
+            or len(limit.point) > DENSE_LIMIT
+            or self.system.model.has_rows
+        ):
             return False
         if self.system.work > _MOST_WORK_FOR_NEIGHBOURS * (1 + self._bits / 100):
             return False

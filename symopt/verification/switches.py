@@ -11,7 +11,6 @@ from __future__ import annotations
 
 import functools
 import math
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -45,16 +44,6 @@ _TOUCH = -100
 """log₂ of a step over which a level is as good as linear."""
 
 
-class GraphModel(Model):
-    """The model of an objective that is given as a node. `like` only says what kind of problem it is."""
-
-    def __init__(self, like: Model, graph: Graph, value: Node) -> None:
-        self.problem, self.task, self.is_complex = like.problem, like.task, False
-        self.graph, self.size, self._guard = graph, len(graph.inputs), graph.zero
-        self._lock = threading.RLock()
-        self._built = {("nodes", "value"): [value], ("nodes", "residual"): self.gradient(value)}
-
-
 class Probe(NamedTuple):
     """A node's size at a point, and the most that it changes over a step from there. Both are binary logarithms."""
 
@@ -82,7 +71,9 @@ class Switches:
             switches = Switches(model, flats) if flats or not _MAY_SWITCH.isdisjoint(model.graph.operations) else None
             return switches if switches and switches.nodes else None
 
-        if not model.problem.has_objective or model.graph.has_imaginary_unit or model.size > DENSE_LIMIT:
+        if not model.problem.has_objective or model.graph.has_imaginary_unit:
+            return None
+        if model.has_rows or model.size > DENSE_LIMIT:
             return None
         if (key := f"_switches {flats}") not in vars(model):
             vars(model)[key] = build()
