@@ -71,7 +71,7 @@ class Switches:
             switches = Switches(model, flats) if flats or not _MAY_SWITCH.isdisjoint(model.graph.operations) else None
             return switches if switches and switches.nodes else None
 
-        if not model.problem.has_objective or model.graph.has_imaginary_unit:
+        if not model.problem.has_objective or model.is_complex:
             return None
         if model.has_rows or model.size > DENSE_LIMIT:
             return None
