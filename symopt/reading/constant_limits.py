@@ -10,7 +10,7 @@ from symopt.algebra.functions import FUNCTIONS
 from symopt.algebra.functions.elementary import LARGEST_EXPONENT
 from symopt.errors import SymoptError
 from symopt.limits import MAX_ARGUMENT_DIGITS, MAX_CONSTANT_DIGITS, MAX_FUNCTION_ORDER
-from symopt.reading.rewriting import spare_infinity_test
+from symopt.reading.rewriting import raised
 
 _DIGITS_PER_BIT = math.log10(2)
 _SQUARED_DIGITS = 300
@@ -58,13 +58,12 @@ def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     if base is sp.E:
         check_arguments("exp", [exponent])
         return sp.exp(exponent)
-    spare_infinity_test(base)
     factors = _constant_part(base, sp.Mul)
     digits = sum(_digits_per_power(factor) for factor in factors)
     if digits and digits * sum(map(_size, _constant_part(exponent, sp.Add))) > MAX_CONSTANT_DIGITS:
         raise too_large()
     if exponent.is_Integer or not factors:
-        return sp.Pow(base, exponent)
+        return raised(base, exponent)
     coefficient, rest = base.as_coeff_Mul(rational=True)
     if rational_digits(coefficient) > MAX_ARGUMENT_DIGITS and coefficient_digits(exponent):
         raise SymoptError(f"The number under this root is too large: the limit is {MAX_ARGUMENT_DIGITS:,} digits.")

@@ -58,17 +58,23 @@ def fill_caches(node: sp.Basic) -> object:
     return hash(node), node.is_commutative
 
 
-def spare_infinity_test(base: sp.Expr) -> None:
-    """Before each power of a + b, SymPy asks whether a or b is infinite. Record "unknown" where it would find no more.
+def raised(base: sp.Expr, exponent: sp.Expr | int) -> sp.Expr:
+    """A power. Before each one of a + b, SymPy asks whether a or b is infinite, and is told "unknown" for the moment.
 
-    Finding that out takes milliseconds for x^2, and minutes for a long continued fraction. "Unknown" is never false.
+    Finding that out takes milliseconds for x^2, and minutes for a long continued fraction. The terms are shared with the
+    user's own SymPy through its cache, so they are left as they were.
     """
-    for term in base.args if base.is_Add and len(base.args) == 2 else ():
-        if term.is_Atom or "infinite" in term._assumptions:
-            continue
-        if not is_small(term) or ((symbols := term.free_symbols) and all(len(s.assumptions0) < 2 for s in symbols)):
-            term._assumptions = term._assumptions.copy()
-            term._assumptions["infinite"] = None
+    terms = base.args if base.is_Add and len(base.args) == 2 else ()
+    known = {term: term._assumptions for term in terms if not term.is_Atom and "infinite" not in term._assumptions}
+    try:
+        for term in known:
+            if not is_small(term) or term.free_symbols:
+                term._assumptions = term._assumptions.copy()
+                term._assumptions["infinite"] = None
+        return sp.Pow(base, exponent)
+    finally:
+        for term, facts in known.items():
+            term._assumptions = facts
 
 
 def substituted(expr: sp.Basic, values: dict[sp.Basic, sp.Basic]) -> sp.Basic:

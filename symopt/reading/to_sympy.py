@@ -12,7 +12,7 @@ from symopt.limits import MAX_CONSTANT_DIGITS, MAX_FUNCTION_ORDER
 from symopt.reading import constant_limits
 from symopt.reading.decimals import from_decimal_text
 from symopt.reading.domain import Part, Value, typed_parts
-from symopt.reading.rewriting import spare_infinity_test
+from symopt.reading.rewriting import raised
 from symopt.reading.source import Source
 from symopt.reading.spelling import GREEK, Directory, spelling_key
 from symopt.reading.sums import check_size, inner_series, unrolled
@@ -150,8 +150,7 @@ class Builder:
             case "negative":
                 return -values[0]
             case "reciprocal":
-                spare_infinity_test(values[0])
-                return sp.Pow(values[0], -1)
+                return raised(values[0], -1)
             case "sum" | "product":
                 return self._combined(node, values)
             case "power":

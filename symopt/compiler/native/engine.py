@@ -25,8 +25,10 @@ ARRAY_DATA_OFFSET = object.__basicsize__
 
 _OPTIMIZE_UP_TO = 6000
 """Past this many instructions, LLVM's register allocation takes longer than it can save."""
+_FIRST_LLVM = 15
 _LOCK = threading.RLock()
-_SELF_TEST = "define i32 @entry() {\n  ret i32 7\n}"
+_SELF_TEST = "define i32 @entry(ptr %number) {\n  %value = load i32, ptr %number\n  ret i32 %value\n}"
+"""It has an untyped pointer, as every kernel does, which LLVM reads from version 15 on."""
 
 
 def compile_seconds(instructions: int) -> float:
@@ -41,7 +43,8 @@ def is_available() -> bool:
     try:
         with _LOCK:
             _start()
-            if compile_function(_SELF_TEST, ctypes.CFUNCTYPE(ctypes.c_int), 0)() != 7:
+            echo = compile_function(_SELF_TEST, ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p), 0)
+            if echo(ctypes.byref(ctypes.c_int(7))) != 7:
                 raise OSError("compiled code gives wrong results")
     except Exception as error:  # Anything can go wrong in loading a binary, and the portable path covers it all.
         warnings.warn(f"Native code cannot run here ({error}), so the slower portable path is used.", SymoptWarning, 2)
@@ -52,6 +55,8 @@ def is_available() -> bool:
 def _start() -> None:
     from llvmlite import binding
 
+    if binding.llvm_version_info[0] < _FIRST_LLVM:
+        raise OSError("it needs llvmlite 0.44 or later")
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
     binding.check_jit_execution()
@@ -61,6 +66,17 @@ def _start() -> None:
     probe = np.empty(1)
     if ctypes.c_void_p.from_address(id(probe) + ARRAY_DATA_OFFSET).value != probe.ctypes.data:
         raise OSError("NumPy arrays have an unknown layout")
+
+
+@functools.cache
+def _context() -> Any:
+    """LLVM 15 reads untyped pointers only if asked. llvmlite's own switch for that would change numba's code too."""
+    from llvmlite import binding
+
+    if binding.llvm_version_info[0] > _FIRST_LLVM:
+        return None
+    # This kind of reference never frees its context, which has to outlive every engine.
+    return binding.context.GlobalContextRef(binding.ffi.lib.LLVMPY_ContextCreate(True))
 
 
 def compile_function(source: str, signature: Any, instructions: int) -> Callable[..., int]:
@@ -74,7 +90,7 @@ def compile_function(source: str, signature: Any, instructions: int) -> Callable
             opt=1 if instructions <= _OPTIMIZE_UP_TO else 0,
             jit=True,
         )
-        module = binding.parse_assembly(source)
+        module = binding.parse_assembly(source, _context())
         module.verify()
         engine = binding.create_mcjit_compiler(module, machine)
         engine.finalize_object()
