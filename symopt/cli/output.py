@@ -40,7 +40,7 @@ class Output:
     def write(self, result: Presentable, draw: Callable[..., Any] | None = None) -> None:
         result = Reworded(result)
         if self.path is None:
-            terminal.show(self._printed(result))
+            terminal.show(self._printed(result), is_file=self.format not in (None, "text"))
         else:
             rendering.save(result, self.path, self.format)
         if self.plot_path is not None and draw is not None:
@@ -51,7 +51,9 @@ class Output:
     def _printed(self, result: Presentable) -> str:
         if self.format in (None, "text"):
             return rendering.text(result.document(), color=terminal.has_colour(), spelled=terminal.spelled)
-        return rendering.render(result, str(self.format), standalone=self.standalone)
+        printed = rendering.render(result, str(self.format), standalone=self.standalone)
+        # PowerShell recodes what is redirected to a file, and only ASCII comes through that unchanged.
+        return printed.encode("ascii", "xmlcharrefreplace").decode() if self.format == "html" else printed
 
 
 def exit_status(success: bool | None, is_interrupted: bool = False) -> int:

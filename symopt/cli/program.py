@@ -55,7 +55,8 @@ def run(arguments: Sequence[str] | None) -> int:
 
 def _run(arguments: Sequence[str] | None) -> int:
     try:
-        status = symopt.main(arguments, prog_name="symopt", standalone_mode=False)
+        # On Windows, click would take x**2 for a pattern of file names.
+        status = symopt.main(arguments, prog_name="symopt", standalone_mode=False, windows_expand_args=False)
         if sys.stdout is not None:
             sys.stdout.flush()
     except click.exceptions.NoArgsIsHelpError as error:

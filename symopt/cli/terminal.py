@@ -10,6 +10,7 @@ import unicodedata
 
 from symopt.errors import SymoptError
 
+_VIRTUAL_TERMINAL_PROCESSING = 0x4
 _IN_ASCII = dict(zip("−–·×′‖─═⎡⎢⎣⎤⎥⎦⟨⟩⋮□", "--*x'|-=[[[]]]<>:#", strict=True)) | {
     "…": "...",
     "←": "<-",
@@ -77,11 +78,28 @@ def harmless(message: str) -> str:
 
 
 def has_colour() -> bool:
-    return sys.stdout.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+    is_wanted = sys.stdout.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+    return is_wanted and _reads_escapes()
 
 
-def show(text: str) -> None:
+def _reads_escapes() -> bool:
+    """The classic console of Windows prints escape codes as they are, until it is told otherwise."""
+    if sys.platform != "win32":
+        return True
+    import ctypes
+    import msvcrt
+
+    kernel, mode = ctypes.windll.kernel32, ctypes.c_ulong()
+    console = ctypes.c_void_p(msvcrt.get_osfhandle(sys.stdout.fileno()))
+    is_console = kernel.GetConsoleMode(console, ctypes.byref(mode))
+    return bool(is_console and kernel.SetConsoleMode(console, mode.value | _VIRTUAL_TERMINAL_PROCESSING))
+
+
+def show(text: str, *, is_file: bool = False) -> None:
+    """What `is_file` is read by a program, so a pipe gets it in UTF-8 whatever the code page."""
     try:
+        if is_file and isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+            sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)
         sys.stdout.write(text.rstrip("\n") + "\n")
         sys.stdout.flush()
     except BrokenPipeError:
