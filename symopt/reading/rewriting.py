@@ -61,8 +61,8 @@ def fill_caches(node: sp.Basic) -> object:
 def raised(base: sp.Expr, exponent: sp.Expr | int) -> sp.Expr:
     """A power. Before each one of a + b, SymPy asks whether a or b is infinite, and is told "unknown" for the moment.
 
-    Finding that out takes milliseconds for x^2, and minutes for a long continued fraction. The terms are shared with the
-    user's own SymPy through its cache, so they are left as they were.
+    Finding that out takes milliseconds for x^2, and minutes for a long continued fraction. The terms are shared with
+    the user's own SymPy through its cache, so they are left as they were.
     """
     terms = base.args if base.is_Add and len(base.args) == 2 else ()
     known = {term: term._assumptions for term in terms if not term.is_Atom and "infinite" not in term._assumptions}

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+import re
 from collections.abc import Iterator, Sequence
 
 from symopt.document import Block, Document, Equation, Heading, Inline, Numeral, Paragraph, Table
@@ -16,10 +18,16 @@ from symopt.rendering.tables import Panel, column_cells, full_rows, holds_counts
 # In ems. A fragment fits the article class at any of its type sizes; a whole document sets its own margins.
 _FRAGMENT_WIDTH = 32.5
 _STANDALONE_WIDTH = 42.0
+_NARROWEST_COLUMN = 19.5  # of a two-column article, at 12 points
 _COLUMN_GAP = 1.25
 _WHOLE_TABLE_DIGITS = 24
 _LONGEST_UNBROKEN_TABLE = 16
+_LONGEST_PART = 24  # lines, of which two parts fill a column
 _FULL_SIZE = r"\displaystyle\rule[-2.2ex]{0pt}{5.6ex}"  # for a fraction in a table, with room above and below
+_SPACING = r"\renewcommand{\arraystretch}{1.2}"
+# This calls on graphicx only where the table is wider than the line.
+_SHRUNK_IF_WIDE = "\\sbox0{%\n#1}%\n\\ifdim\\wd0>\\linewidth\\resizebox{\\linewidth}{!}{\\usebox0}\\else\\usebox0\\fi"
+_WRAPPED_CELL = re.compile(r"\\parbox\[t\]\{([\d.]+)em\}\{\\ragged\w+ (.*?)\\strut\}", re.DOTALL)
 _PREAMBLE = r"""\documentclass[11pt]{article}
 \usepackage[textwidth=6.5in,vmargin=0.8in,centering]{geometry}
 \usepackage{%s}
@@ -30,7 +38,7 @@ _PREAMBLE = r"""\documentclass[11pt]{article}
 
 
 def latex(document: Document, *, standalone: bool) -> str:
-    page = _Page(document, _STANDALONE_WIDTH if standalone else _FRAGMENT_WIDTH)
+    page = _Page(document, standalone)
     body = f"\\section*{{{prose(document.title)}}}\n" if document.title else ""
     previous: Block | None = None
     for block in document.blocks:
@@ -52,8 +60,9 @@ def aligned_rows(lines: Sequence[Line]) -> str:
 
 
 class _Page:
-    def __init__(self, document: Document, width: float) -> None:
-        self._width = width
+    def __init__(self, document: Document, standalone: bool) -> None:
+        self._standalone = standalone
+        self._width = width = _STANDALONE_WIDTH if standalone else _FRAGMENT_WIDTH
         self._taken = names_in(document_parts(document))
         self._notation = LatexNotation(paged=True)
         self._fitter = Fitter(self._notation, width, self._taken)
@@ -134,17 +143,41 @@ class _Page:
             r"$\vdots$ \\" if row is None else " & ".join(next(printed)) + r" \\" for row in full_rows(table)
         )
         alignment = "".join("r" if holds_counts(column) else "l" for column in chosen)
-        spacing = r"\renewcommand{\arraystretch}{1.2}"
-        body = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}"]
         if table.is_whole:
-            shrunk = r"\setlength{\tabcolsep}{3pt}\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
-            return "\n".join([rf"\begin{{center}}{spacing}{shrunk}", *body[:-1], body[-1] + "}", r"\end{center}"])
+            return _tabular(alignment, header, rows, r"\setlength{\tabcolsep}{3pt}" + _SHRUNK_IF_WIDE)
+        if not self._standalone:
+            # The fragment may be set in two columns, where longtable refuses to work.
+            width = sum(
+                min(max(map(_cell_width, c)), w) + _COLUMN_GAP for c, w in zip(columns, panel.widths, strict=True)
+            )
+            frame = _SHRUNK_IF_WIDE if width > _NARROWEST_COLUMN else "#1"
+            return "\n".join(_tabular(alignment, header, part, frame) for part in _parts(rows))
         if len(rows) > _LONGEST_UNBROKEN_TABLE or any(r"\parbox" in row for row in rows):
             # An unprinted row of the widest cells lines the header up on LaTeX's first pass.
             sample = " & ".join(max(column, key=_cell_width) for column in columns) + r" \kill"
-            opening = [rf"{{{spacing}\begin{{longtable}}{{{alignment}}}", sample, r"\hline", header, r"\hline\endhead"]
+            opening = [rf"{{{_SPACING}\begin{{longtable}}{{{alignment}}}", sample, r"\hline", header, r"\hline\endhead"]
             return "\n".join([*opening, *rows, r"\hline", r"\end{longtable}}"])
-        return "\n".join([rf"\begin{{center}}{spacing}", *body, r"\end{center}"])
+        return _tabular(alignment, header, rows, "#1")
+
+
+def _tabular(alignment: str, header: str, rows: Sequence[str], frame: str) -> str:
+    """Centred, in the place of the frame's #1."""
+    body = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}"]
+    return "\n".join([rf"\begin{{center}}{_SPACING}", frame.replace("#1", "\n".join(body)), r"\end{center}"])
+
+
+def _parts(rows: Sequence[str]) -> list[Sequence[str]]:
+    """The rows in parts of about equal height, between which a page or a column may end."""
+    ends = list(itertools.accumulate(map(_lines, rows)))
+    height = ends[-1] / math.ceil(ends[-1] / _LONGEST_PART) if rows else 1
+    parts = itertools.groupby(zip(ends, rows, strict=True), lambda pair: (pair[0] - 0.5) // height)
+    return [[row for _, row in part] for _, part in parts] or [[]]
+
+
+def _lines(row: str) -> int:
+    """About how many lines a row takes."""
+    wrapped = (_cell_width(text) / float(width) + 1 for width, text in _WRAPPED_CELL.findall(row))
+    return max([row.count("\\\\") + (_FULL_SIZE in row), *(int(min(lines, _LONGEST_PART)) for lines in wrapped)])
 
 
 def _cell_width(source: str) -> float:

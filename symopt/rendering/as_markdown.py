@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 
 from symopt.document import Document, Equation, Heading, Inline, Numeral, Paragraph, Table
+from symopt.rendering.markdown_math import inert
 from symopt.rendering.numerals import spell
 from symopt.rendering.tables import column_cells, full_rows, holds_counts
 from symopt.rendering.text_notation import printable
@@ -21,11 +22,11 @@ def markdown(document: Document) -> str:
         elif isinstance(block, Paragraph):
             blocks.append(_paragraph(block.parts, math))
         elif isinstance(block, Equation):
-            blocks.append(f"$$\n{math.display(block)}\n$$")
+            blocks.append(_display(math.display(block)))
         else:
             blocks.append(_table(block, math))
         if definitions := math.definitions():
-            blocks += ["where", *(f"$$\n{definition}\n$$" for definition in definitions)]
+            blocks += ["where", *map(_display, definitions)]
     return "\n\n".join(blocks) + "\n"
 
 
@@ -34,16 +35,25 @@ def _prose(text: str) -> str:
     return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
+def _display(source: str) -> str:
+    return f"$$\n{inert(source)}\n$$"
+
+
 def _formula(stretches: Sequence[str]) -> str:
-    # A bar would end a cell of a table.
-    source = " ".join(f"${stretch.strip()}$" for stretch in stretches)
-    return source.replace(r"\|", r"\Vert{}").replace("|", r"\vert{}")
+    return " ".join(f"${inert(stretch)}$" for stretch in stretches)
 
 
 def _paragraph(parts: Sequence[Inline], math: WebMath) -> str:
-    line = "".join(_prose(part) if isinstance(part, str) else _formula(math.inline(part)) for part in parts).strip()
+    line, follows_formula = "", False
+    for part in parts:
+        # GitHub takes a dollar for a delimiter only where it does not touch a word.
+        if not isinstance(part, str):
+            line += " " * (line[-1:] not in " (") + _formula(math.inline(part))
+        elif part:
+            line += " " * (follows_formula and part[0].isalnum()) + _prose(part)
+        follows_formula = line.endswith("$")
     # These openings would make a list or a rule of the paragraph.
-    return re.sub(r"^(\d+(?=[.)] )|(?=[-+=]))", r"\1\\", line)
+    return re.sub(r"^(\d+(?=[.)] )|(?=[-+=]))", r"\1\\", line.strip())
 
 
 def _cell(cell: Inline, math: WebMath) -> str:

@@ -86,7 +86,7 @@ class LatexNotation(Notation):
 
     def matrix(self, rows: Sequence[Sequence[Formula]]) -> Formula:
         lines = [unambiguous_row(" & ".join(entry.source for entry in row)) for row in rows]
-        body = (r" \\[0.4em] " if any(r"\frac" in line for line in lines) else r" \\ ").join(lines)
+        body = (r" \\[0.4em] " if self._paged and any(r"\frac" in line for line in lines) else r" \\ ").join(lines)
         if len(rows[0]) <= _AMSMATH_COLUMNS:
             source = rf"\begin{{bmatrix}} {body} \end{{bmatrix}}"
         else:

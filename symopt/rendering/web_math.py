@@ -1,4 +1,4 @@
-"""The mathematics of a Markdown or HTML page, as LaTeX for MathJax."""
+"""The mathematics of a Markdown or HTML page, as LaTeX that MathJax, KaTeX and the converter to MathML all read."""
 
 from __future__ import annotations
 

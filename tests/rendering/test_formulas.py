@@ -11,6 +11,7 @@ from symopt import rendering
 from symopt.document import Document, Equation, Numeral, Paragraph, Term, Tex
 from symopt.reading import read_expression
 from symopt.rendering import plain
+from symopt.rendering.web_math import WebMath
 
 x, y = sp.symbols("x y")
 R, T = sp.Rational, Term.of
@@ -18,7 +19,7 @@ A, v = sp.MatrixSymbol("A", 2, 2), sp.MatrixSymbol("v", 2, 1)
 
 
 def tex(math):
-    return rendering.markdown(Document("", [Equation(math)])).strip("$\n")
+    return WebMath(Document("", [Equation(math)])).display(Equation(math))
 
 
 @pytest.mark.parametrize(

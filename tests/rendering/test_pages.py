@@ -74,8 +74,15 @@ def test_latex_stays_inside_the_page(document, standalone, tmp_path):
     source = rendering.latex(document, standalone=standalone)
     assert source.isascii()
     assert r"\input" not in source
-    assert r"\resizebox" not in source
+    assert r"\resizebox" not in source.replace(r"\resizebox{\linewidth}{!}{\usebox0}", "")
     assert_typesets(source, tmp_path)
+
+
+def test_long_and_wide_tables_fit_an_article_in_two_columns(tmp_path):
+    fragment = rendering.latex(Document("", tables()[:3]))
+    preamble = r"\documentclass[twocolumn]{article}\usepackage{amsmath,amssymb,graphicx}\begin{document}"
+    assert all(f"\n${k}$ & " in fragment for k in range(90))
+    assert_typesets(f"{preamble}\n{fragment}\\end{{document}}", tmp_path)
 
 
 @pytest.mark.parametrize("width", [40, 100])
