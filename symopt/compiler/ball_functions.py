@@ -153,6 +153,15 @@ def estimated(at_point: Callable[..., Ball], *arguments: Ball) -> Ball:
     return like(arguments[0], balls.widened(value, radius.abs_upper()))
 
 
+def _is_not_real(function: Callable[..., Ball], operands: list[Ball], bits: int) -> bool:
+    """Whether the value is certainly complex, so that no precision will give a real one."""
+    with balls.precision(bits):
+        try:
+            return not function(*operands).is_finite() and bool(acb(function(*map(acb, operands))).imag != 0)
+        except (ArithmeticError, ValueError):
+            return False
+
+
 def in_float64(name: str, is_complex: bool) -> Callable[..., complex]:
     """Arb's function on floats, for a back end that has none of its own."""
     function, kind = library(name), acb if is_complex else arb
@@ -161,6 +170,8 @@ def in_float64(name: str, is_complex: bool) -> Callable[..., complex]:
         operands = [kind(argument) for argument in arguments]
         # The phase of a wave far out takes as many more bits as its argument has before the point.
         start = 104 + max(0, *(math.frexp(abs(argument))[1] for argument in arguments))
+        if not (is_complex or isinstance(name, Nested)) and _is_not_real(function, operands, start):
+            return NAN
         ((value,),) = balls.accurately(lambda: [balls.array([kind(function(*operands))])], 56, start)
         return balls.to_float(value)
 

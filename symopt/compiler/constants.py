@@ -75,7 +75,7 @@ def require_rational(expressions: Sequence[sp.Expr], params: Mapping[sp.Expr, sp
         elif isinstance(part, sp.Function):
             is_rational = part.is_Piecewise or ((record := record_of(part)) is not None and record.is_rational)
         else:
-            is_rational = not (part.is_NumberSymbol or part is sp.I or isinstance(part, sp.CRootOf))
+            is_rational = not (part.is_NumberSymbol or part is sp.I or isinstance(part, sp.CRootOf | sp.Integral))
         if not is_rational:
             raise SymoptError(
                 f"Exact mode needs a rational problem, and the term {part} is not rational. Use digits= instead."

@@ -20,6 +20,8 @@ class Nested(str):
 
     is_rigorous = True
     """Whether `enclosed` is proved to hold the value, and finite only where the operation is continuous."""
+    is_meromorphic = False
+    """Whether it has a complex derivative wherever `enclosed` is finite."""
 
     def __new__(cls, *arguments: object) -> Self:
         return super().__new__(cls, f"{cls.__name__} {next(_SERIALS)}")

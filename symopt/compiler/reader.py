@@ -27,6 +27,7 @@ class Reader:
         # Keyed by identity, since comparing deep expressions recurses. Each is kept, so that its id stays taken.
         self._nodes: dict[int, Node] = {}
         self._kept: list[sp.Basic] = []
+        self._integrals: dict[sp.Basic, Node] = {}
 
     def read(self, expression: sp.Basic) -> Node:
         nodes = self._nodes
@@ -56,6 +57,11 @@ class Reader:
             return self._unknown(expression)
         if isinstance(expression, sp.Sum | sp.Product):
             return self._repeated(expression, type(expression) is sp.Sum)
+        if isinstance(expression, sp.Integral):
+            return self._integral(expression)
+        if isinstance(expression, sp.hyper):
+            above, below, argument = expression.args
+            return call(graph, "pfq", graph.rational(len(above)), *map(self.read, (*above, *below, argument)))
         if isinstance(expression, sp.logic.boolalg.BooleanAtom):
             return graph.one if expression else graph.zero
         if expression.is_Float:
@@ -98,6 +104,19 @@ class Reader:
             return graph.total(terms) if last >= first else graph.negate(graph.total(terms))
         product = functools.reduce(graph.multiply, terms, graph.one)
         return product if last >= first else graph.divide(graph.one, product)
+
+    def _integral(self, expression: sp.Integral) -> Node:
+        from symopt.compiler.integrals import integral  # Its integrand is a kernel, which is read by this module.
+
+        if expression not in self._integrals:
+            *inner, (variable, *ends) = expression.limits
+            if len(ends) != 2:
+                raise SymoptError(f"{expression} needs both its limits, as in Integral(f, (t, 0, b)).")
+            body = sp.Integral(expression.function, *inner) if inner else expression.function
+            bound = self._graph.number(sp.Dummy())
+            node = Reader(self._graph, {**self._bindings, variable: bound}, self._values).read(body)
+            self._integrals[expression] = integral(self._graph, node, bound, *map(self.read, ends))
+        return self._integrals[expression]
 
     def _combine(self, expression: sp.Basic, operands: list[Node]) -> Node:
         graph = self._graph

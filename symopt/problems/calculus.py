@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import sympy as sp
 
 from symopt.algebra.expressions import walk
-from symopt.algebra.functions import FUNCTIONS
+from symopt.algebra.functions import FUNCTIONS, jumps_of
 from symopt.errors import SymoptError
+from symopt.reading.rewriting import is_small, with_real_symbols
 
 _NOT_ANALYTIC = tuple(getattr(sp, name) for name, function in FUNCTIONS.items() if not function.is_analytic)
+_MOST_EXPANDED = 64
+"""The most nodes, and the largest product of exponents, that are multiplied out to look for an imaginary part."""
 _STEPWISE = (sp.floor, sp.ceiling, sp.frac, sp.Mod)
 
 
@@ -28,6 +32,20 @@ def within_sympy_depth() -> Iterator[None]:
 def is_analytic(expressions: Sequence[sp.Expr]) -> bool:
     kinds = (*_NOT_ANALYTIC, sp.Piecewise)
     return not any(isinstance(part, kinds) for part in walk(expressions))
+
+
+def is_complex(expression: sp.Expr) -> bool:
+    """Whether i stands in it, other than within a modulus, an argument or a part."""
+    return any(part is sp.I for part in walk([expression], (sp.re, sp.im, sp.Abs, sp.arg)))
+
+
+def real_form(expression: sp.Expr) -> sp.Expr:
+    """Its real part, if it has i in it and is seen to be real for real symbols, as z·z̄ is. Otherwise itself."""
+    if is_small(expression, _MOST_EXPANDED) and is_complex(expression):
+        powers = [abs(part.exp) for part in walk([expression]) if part.is_Pow and part.exp.is_Integer]
+        if math.prod(powers) <= _MOST_EXPANDED and sp.im(with_real_symbols(expression)).expand() == 0:
+            return sp.re(expression, evaluate=False)
+    return expression
 
 
 def partials(expression: sp.Expr, variables: Sequence[sp.Expr]) -> list[sp.Expr]:
@@ -50,6 +68,15 @@ def partials(expression: sp.Expr, variables: Sequence[sp.Expr]) -> list[sp.Expr]
 
 def _differentiate(term: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     """SymPy's derivative, but with |u| and sign u as for a real u unless i is in it, which SymPy cannot tell."""
+    if any(isinstance(part.expr, sp.Integral) for part in term.atoms(sp.Derivative)):
+        return sp.Derivative(term, symbol)
+    if integrals := [
+        part for part in walk([term], (sp.Integral,)) if isinstance(part, sp.Integral) and symbol in part.free_symbols
+    ]:
+        held = sp.Dummy(real=True)
+        outer = term.xreplace({integrals[0]: held})
+        total = _differentiate(outer, symbol) + _differentiate(outer, held) * _leibniz(integrals[0], symbol)
+        return total.xreplace({held: integrals[0]})
     kinked = [part for part in term.atoms(sp.Abs, sp.sign, *_STEPWISE) if part.has(symbol)]
     if not kinked:
         return _without_idle_deltas(term.diff(symbol))
@@ -72,6 +99,21 @@ def _differentiate(term: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
         inner = sp.S.Zero
     total = _differentiate(outer, symbol) + _differentiate(outer, stand_in) * inner
     return _without_idle_deltas(total.xreplace({stand_in: outermost}))
+
+
+def _leibniz(integral: sp.Integral, symbol: sp.Symbol) -> sp.Expr:
+    """Leibniz's rule. It fails where a jump moves with the symbol, so there the derivative is left standing."""
+    *inner, (t, lower, upper) = integral.limits
+    body = sp.Integral(integral.function, *inner) if inner else integral.function
+    if symbol != t and any(jump.has(symbol) and jump.has(t) for part in walk([body]) for jump in jumps_of(part)):
+        return sp.Derivative(integral, symbol)
+    within = sp.S.Zero if symbol == t else _differentiate(body, symbol)
+    ends = [
+        sign * body.subs(t, end) * _differentiate(end, symbol)
+        for sign, end in ((1, upper), (-1, lower))
+        if end.has(symbol)
+    ]
+    return sp.Add(*ends, sp.S.Zero if within == 0 else sp.Integral(within, (t, lower, upper)))
 
 
 def _without_idle_deltas(expression: sp.Expr) -> sp.Expr:

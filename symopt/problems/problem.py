@@ -382,6 +382,8 @@ class Objective(Problem):
         if len(self.statement.expressions) != 1:
             raise SymoptError("An objective is one expression. For a list, use solve or least_squares.")
         given = self.statement
+        if (real := calculus.real_form(given.expressions[0])) is not given.expressions[0]:
+            given = self.statement = dataclasses.replace(given, expressions=(real,))
         if given.sides[0] is None:
             return
         if not _is_definition(given):
@@ -453,7 +455,20 @@ class LeastSquares(Objective):
     task, has_residuals = Task.LEAST_SQUARES, True
 
     def _check(self) -> None:
-        """Any list will do, and an equation stands for the difference of its sides."""
+        """Any list will do. An equation stands for the difference of its sides, and a complex residual for two."""
+        given = self.statement
+        valued = [symbol for symbol, value in given.params.items() if value.has(sp.I)]
+        is_split = [calculus.is_complex(e) or bool(valued and e.has(*valued)) for e in given.expressions]
+        note = "The real and the imaginary part of a complex residual are both residuals"
+        if any(is_split) and note not in given.notes:
+            parts = tuple(
+                part
+                for e, splits in zip(given.expressions, is_split, strict=True)
+                for part in ((sp.re(e, evaluate=False), sp.im(e, evaluate=False)) if splits else (e,))
+            )
+            self.statement = dataclasses.replace(
+                given, expressions=parts, sides=(None,) * len(parts), is_sequence=True, notes=(*given.notes, note)
+            )
 
     def merit_of(self, formulas: list[Node], operations: Operations[Node]) -> Node:
         return operations.sum_of_squares(formulas)

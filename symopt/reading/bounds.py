@@ -21,6 +21,7 @@ from symopt.reading.constraints import (
 from symopt.reading.numbers import entries_of, read_number
 from symopt.reading.source import check_length, listed, printable
 from symopt.reading.spelling import Directory, name_of
+from symopt.reading.stand_ins import as_key
 
 _PAIRS = 'Pass one pair (lower, upper), a pair for each variable, or a mapping such as {"x": (0, None)}.'
 _NO_LIMIT = re.compile(r"\s*(?:|none|null|(?P<sign>[-+−]?)\s*(?:inf|infinity|oo|∞|\\infty))\s*", re.IGNORECASE)
@@ -56,7 +57,7 @@ def _pairs(bounds: Any, variables: Sequence[sp.Expr]) -> Iterator[tuple[sp.Expr,
         yield from _pairs(_from_text(bounds), variables)
     elif isinstance(bounds, Mapping):
         for key, pair in bounds.items():
-            yield from ((variable, _pair(pair)) for variable in _named(key, variables))
+            yield from ((variable, _pair(pair)) for variable in _named(as_key(key), variables))
     elif entries is None or (len(entries) == 2 and not any(map(_is_pair, entries))):
         yield from zip(variables, [_pair(bounds)] * len(variables), strict=True)
     elif len(entries) == len(variables):

@@ -9,7 +9,7 @@ from symopt.reading.tokens import Token
 from symopt.reading.tree import Node, NodeKind
 
 ROOTS = {"√": "2", "∛": "3", "∜": "4"}
-_OPENING_OPERATORS = frozenset({*ROOTS, "frac", "binom", "Sum", "Product"})
+_OPENING_OPERATORS = frozenset({*ROOTS, "frac", "binom", "Sum", "Product", "∫"})
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from symopt.reading.matrix_expressions import elements_of
 from symopt.reading.numbers import entries_of, exact_number
 from symopt.reading.source import check_length, listed, printable
 from symopt.reading.spelling import Directory, name_of, natural_order, plain_name
+from symopt.reading.stand_ins import as_key
 from symopt.reading.survey import ELEMENTS
 
 # A symbol, an array or an element of one; or the name of any of these.
@@ -46,6 +47,7 @@ def declared_variables(variables: Any) -> tuple[list[Key], bool]:
         items = variables.flat() if isinstance(variables, sp.MatrixBase) else variables
         keys, is_bare = list(islice(items, MAX_VARIABLES + 1)), False
     check_variable_count(len(keys))
+    keys = list(map(as_key, keys))
     if not keys:
         raise SymoptError('No variables are given. Name them, as in variables="x, y", or leave the argument out.')
     for key in keys:
@@ -68,8 +70,8 @@ def declared_params(params: Any) -> list[tuple[Key, object]]:
     for pair in pairs:
         if not isinstance(pair, tuple | list) or len(pair) != 2:
             raise SymoptError('params maps each name to its value, as in params={"a": 2} or params="a=2, b=1/3".')
-        _check_key(pair[0], "parameter")
-    return [(key, value) for key, value in pairs]
+        _check_key(as_key(pair[0]), "parameter")
+    return [(as_key(key), value) for key, value in pairs]
 
 
 def _check_key(key: Key, role: str) -> None:

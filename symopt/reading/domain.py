@@ -23,7 +23,7 @@ Signs: TypeAlias = frozenset[int]
 
 _ANY = frozenset({-1, 0, 1})
 _ALLOWED = {">": frozenset({1}), ">=": frozenset({0, 1}), "!=": frozenset({-1, 1})}
-_SCOPES = (sp.Piecewise, *SERIES)
+_SCOPES = (sp.Piecewise, sp.Integral, *SERIES)
 _POWER, _SOME_CASE = "Pow", "Piecewise"
 _MOST_NODES, _MOST_TERMS = 300, 100
 """A larger formula is not written out just to see what cancels; its compiled form keeps each part as it is."""
@@ -94,6 +94,10 @@ def typed_parts(root: Node, values: Mapping[int, Value]) -> list[Part]:
     for node in pending:
         if node.kind == "call" and node.text in ("Sum", "Product", "Piecewise", "where"):
             parts += _of_form(node, values)
+            continue
+        if node.kind == "call" and node.text == "Integral":
+            # An integrand may be undefined at single points.
+            pending += node.children[1:]
             continue
         # The second side of an "and" or an "or" need not be defined where the first decides.
         pending += node.children[:1] if node.text in ("And", "Or") else node.children

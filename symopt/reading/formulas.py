@@ -8,6 +8,7 @@ import sympy as sp
 
 from symopt.errors import SymoptError
 from symopt.reading.cells import split_at_spaces
+from symopt.reading.differentials import with_closed_integrals
 from symopt.reading.domain import Part
 from symopt.reading.parser import is_condition, parse
 from symopt.reading.source import Source, listed
@@ -15,7 +16,7 @@ from symopt.reading.spelling import Directory, spelling_key
 from symopt.reading.to_sympy import Builder
 from symopt.reading.tokens import Token, tokenize
 from symopt.reading.tree import Node
-from symopt.reading.vocabulary import PREFIX_FUNCTIONS, function_named, similar_function
+from symopt.reading.vocabulary import NORMAL_LETTERS, PREFIX_FUNCTIONS, function_named, similar_function
 from symopt.reading.words import Words, unknown_function
 
 NOT_AN_EQUATION = "This is an inequality or a condition, not an equation. Give an expression, or an equation with =."
@@ -41,7 +42,7 @@ class Formulas(NamedTuple):
 def read_formulas(text: str, known: Directory, imaginary: bool = False, standing: Container[str] = ()) -> Formulas:
     """The formulas in a text. Standing names are those that stand alone in the other texts of the same system."""
     source = Source(text)
-    tokens, arguments = _without_headers(source, tokenize(source))
+    tokens, arguments = _without_headers(source, with_closed_integrals(source, tokenize(source)))
     words = Words(source, tokens, known, arguments, standing)
     items = parse(source, words.classified(), words.is_declared)
     if not items:
@@ -162,7 +163,7 @@ def _header(source: Source, tokens: list[Token], start: int, uses: dict[str, int
     is_builtin = function.kind == "word" and function_named(function.text) and function.text not in ("beta", "frac")
     if is_builtin or function.text in ("pi", "π", "e") or function.text.endswith(tuple(PREFIX_FUNCTIONS)):
         return [], start
-    if function.text in ("J0", "J1", "J_0", "J_1"):
+    if function.text in ("J0", "J1", "J_0", "J_1") or (function.text in NORMAL_LETTERS and uses[names[0].text] == 1):
         return [], start
     if function.text not in _NAMES_OF_OBJECTIVES and similar_function(function.text):
         raise source.error(function.start, function.end, f"{unknown_function(function.text)} To define one, call it f.")

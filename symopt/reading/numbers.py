@@ -18,6 +18,7 @@ from symopt.reading.formulas import read_formulas
 from symopt.reading.rewriting import without_floats
 from symopt.reading.source import check_length, listed, printable
 from symopt.reading.spelling import Directory, name_of
+from symopt.reading.stand_ins import as_key
 from symopt.reading.sums import unrolled
 from symopt.reading.survey import survey
 
@@ -111,7 +112,8 @@ def _in_order(pairs: Sequence[tuple[object, object]], variables: Sequence[sp.Exp
     directory, wanted = Directory(variables), set(variables)
     names = listed([name_of(variable) for variable in variables])
     values: dict[sp.Expr, object] = {}
-    for key, value in pairs:
+    for given, value in pairs:
+        key = as_key(given)
         name = key if isinstance(key, str) else getattr(key, "name", None)
         variable = key if key in wanted else directory.find(name) if isinstance(name, str) else None
         found = [(variable, value)]

@@ -93,7 +93,8 @@ class OperandParser(Cursor, ABC):
         if token.kind in ("number", "constant"):
             return self.single()
         if token.kind == "group":
-            return self.operand_group()
+            # An empty list is a function's argument, as in hyper([], [1], x).
+            return self.take_group() if self.bracket and self.ahead(1).text == "," else self.operand_group()
         if token.kind == "function":
             return self.unknown_derivative() if token.text in self.context.unknown_functions else self.application()
         if self.sees("|"):
@@ -107,6 +108,8 @@ class OperandParser(Cursor, ABC):
             return self.fraction()
         if self.sees("Sum", "Product"):
             return self.series()
+        if self.sees("∫"):
+            return self.integral()
         raise self.unexpected()
 
     def operand_group(self) -> Node:
@@ -251,11 +254,20 @@ class OperandParser(Cursor, ABC):
             return Node("name", token.text[0], (), token.start, token.start + 1)
         return self.single()
 
-    def series(self) -> Node:
-        sign = self.take()
+    def limits(self) -> dict[str, Node]:
         limits: dict[str, Node] = {}
         while len(limits) < 2 and (operator := self.accept("_", "^", "⁰")):
             limits["lower" if operator.text == "_" else "upper"] = ungrouped(self.single())
+        return limits
+
+    def integral(self) -> Node:
+        """By now its integrand is in brackets, and its variable follows."""
+        sign, limits = self.take(), self.limits()
+        parts = [self.single(), self.single(), limits["lower"], limits["upper"]]
+        return self.node("call", "Integral", parts, sign.start)
+
+    def series(self) -> Node:
+        sign, limits = self.take(), self.limits()
         lower = limits.get("lower")
         if lower is None or "upper" not in limits or (lower.kind, lower.text) != ("relation", "="):
             raise self.error(sign, "A sum or product needs both limits, as in \\sum_{i=1}^{3}.")
@@ -364,7 +376,7 @@ class OperandParser(Cursor, ABC):
 
     def extends_argument(self, function: Token, factors: list[Node]) -> bool:
         token = self.next
-        if token.kind in ("function", "number") or self.sees("Sum", "Product") or self.ahead(-1).text == "°":
+        if token.kind in ("function", "number") or self.sees("Sum", "Product", "∫") or self.ahead(-1).text == "°":
             return False
         constant = all(map(_is_constant, factors))
         if constant and token.spaced and function.end == factors[0].start and factors[0].kind == "number":

@@ -31,6 +31,7 @@ from symopt.reading.numbers import exact_number, exact_scalar
 from symopt.reading.rewriting import fill_caches, rewritten, substituted, without_floats
 from symopt.reading.source import listed, printable
 from symopt.reading.spelling import Directory, name_of, natural_order, spelling_key
+from symopt.reading.stand_ins import refuse_units, with_symbols
 from symopt.reading.sums import SERIES, with_known_limits
 from symopt.reading.survey import Survey, free_atoms, survey
 from symopt.storage import stored
@@ -364,8 +365,12 @@ class _Reader:
             raise SymoptError("The formula holds NaN or an infinity, perhaps from a division by zero.")
         if not found.features - {"not finite", "piecewise"}:
             return formulas, found
+        if "unit" in found.features:
+            refuse_units(_all_sides(formulas))
         if "derivative" in found.features:
             formulas = _with_sides(formulas, rewritten(_all_sides(formulas), _carried_out))
+        if "stand-in" in found.features:
+            formulas = _with_sides(formulas, with_symbols(_all_sides(formulas)))
         if found.features & {"matrix", "element"}:
             rows = [_entrywise([formula]) for formula in _with_sides(formulas, made_explicit(_all_sides(formulas)))]
             self.signs = [sign for sign, row in zip(self.signs[::-1], rows[::-1], strict=False) for _ in row][::-1]
@@ -378,6 +383,11 @@ class _Reader:
 def _carried_out(node: sp.Basic, args: Sequence[sp.Basic]) -> sp.Basic | None:
     if isinstance(node, sp.UnevaluatedExpr):
         return args[0]
+    if isinstance(node, sp.Derivative) and args[0].has(sp.re, sp.im, sp.Abs, sp.sign, sp.arg, sp.conjugate):
+        # SymPy leaves these standing for want of knowing that the variable is real.
+        real = {symbol: sp.Dummy(real=True) for symbol in args[0].free_symbols if not symbol.is_real}
+        derivative = sp.diff(args[0].xreplace(real), *(variable.xreplace(real) for variable in node.variables))
+        return derivative.xreplace({stand_in: symbol for symbol, stand_in in real.items()})
     return node.func(*args).doit(deep=False) if isinstance(node, sp.Derivative | sp.Subs) else None
 
 

@@ -9,6 +9,7 @@ from sympy.matrices.expressions.matexpr import MatrixElement
 
 from symopt.errors import SymoptError
 from symopt.reading.source import listed, printable
+from symopt.reading.stand_ins import symbol_for_object
 from symopt.reading.sums import Counters, assignments, check_size
 
 ELEMENTS = (sp.Indexed, MatrixElement)
@@ -21,7 +22,7 @@ class Survey:
     elements: set[sp.Expr] = field(default_factory=set)
     series: list[sp.Basic] = field(default_factory=list)
     features: set[str] = field(default_factory=set)
-    """Of "float", "matrix", "derivative", "piecewise" and "not finite", anywhere."""
+    """Of "float", "matrix", "derivative", "piecewise", "stand-in", "unit" and "not finite", anywhere."""
 
 
 _ROLES = (
@@ -35,13 +36,21 @@ _ROLES = (
     (sp.Derivative | sp.Subs | sp.UnevaluatedExpr, "derivative"),
     (sp.Piecewise, "piecewise"),
     (type(sp.nan) | type(sp.zoo) | type(sp.oo) | type(-sp.oo), "not finite"),
-    (sp.Integral | sp.Limit | sp.RootOf | sp.RootSum | sp.Lambda, "binder"),
+    (sp.Integral, "integral"),
+    (sp.Limit | sp.RootOf | sp.RootSum | sp.Lambda, "binder"),
 )
+_ROLES_BY_NAME = {"BaseScalar": "stand-in", "Quantity": "unit", "Prefix": "unit"}
+"""Of classes in parts of SymPy that are slow to import."""
 
 
 class _Roles(dict[type, str]):
     def __missing__(self, kind: type) -> str:
-        self[kind] = next((role for kinds, role in _ROLES if issubclass(kind, kinds)), "")
+        named = (
+            _ROLES_BY_NAME.get(base.__name__) for base in kind.__mro__ if str(base.__module__).startswith("sympy.")
+        )
+        self[kind] = next(filter(None, named), "") or next(
+            (role for kinds, role in _ROLES if issubclass(kind, kinds)), ""
+        )
         return self[kind]
 
 
@@ -67,9 +76,13 @@ def survey(exprs: Iterable[sp.Basic]) -> Survey:
         elif role == "series":
             found.series.append(node)
             found.features |= survey([node.function, *(bound for limit in node.limits for bound in limit[1:])]).features
+        elif role == "integral":
+            _add_integral(found, node)
         elif role == "binder":
             found.symbols |= node.free_symbols
             found.features |= survey(node.args).features & {"float"}
+        elif role == "stand-in" or (role == "undefined" and symbol_for_object(node) is not None):
+            found.features.add("stand-in")
         elif role == "undefined":
             name = printable(node.func.__name__)
             raise SymoptError(f"{name}(…) is an undefined function. Pass its formula instead, such as x**2 - 2.")
@@ -79,6 +92,15 @@ def survey(exprs: Iterable[sp.Basic]) -> Survey:
             found.features.add(role)
             nodes += () if isinstance(node, sp.MatrixSymbol) else node.args
     return found
+
+
+def _add_integral(found: Survey, integral: sp.Integral) -> None:
+    if any(len(limit) != 3 for limit in integral.limits):
+        raise SymoptError("An integral needs both its limits, as in Integral(exp(-t**2), (t, 0, b)).")
+    inside = survey([integral.function, *(end for limit in integral.limits for end in limit[1:])])
+    found.features |= inside.features - {"not finite"}
+    found.elements |= inside.elements
+    found.symbols |= inside.symbols.union(*(series.free_symbols for series in inside.series)) & integral.free_symbols
 
 
 def free_atoms(found: Survey) -> set[sp.Expr]:

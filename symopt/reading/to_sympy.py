@@ -42,6 +42,13 @@ def _is_infinite(value: sp.Expr) -> bool:
     return type(value) in _NOT_FINITE or any(type(argument) in _NOT_FINITE for argument in value.args)
 
 
+def _hypergeometric(values: Sequence[Value]) -> sp.Expr:
+    if len(values) != 3 or isinstance(values[2], tuple) or any(map(_is_condition, _flattened(values))):
+        raise SymoptError("Write this as hyper([a, b], [c], x), with the upper and the lower parameters in lists.")
+    constant_limits.check_arguments("hyper", _flattened(values))
+    return sp.hyper(_flattened(values[:1]), _flattened(values[1:2]), values[2])
+
+
 def _divided_difference(points: Sequence[sp.Expr]) -> sp.Expr:
     if len(points) > 8:
         raise SymoptError("A divided difference may have at most 8 points.")
@@ -131,7 +138,7 @@ class Builder:
         except Exception:
             # SymPy has no one exception for arguments outside a function's domain.
             raise self._source.error(node.start, node.end, "This is not defined for these arguments.") from None
-        if node.children and isinstance(value, sp.Expr) and _is_infinite(value):
+        if node.children and node.kind != "negative" and isinstance(value, sp.Expr) and _is_infinite(value):
             cause = "Division by zero." if node.kind == "reciprocal" else "This has no finite value."
             raise self._source.error(node.start, node.end, cause)
         return value
@@ -146,7 +153,7 @@ class Builder:
                     self._symbols[node.text] = self._symbol(node.text)
                 return self._symbols[node.text]
             case "constant":
-                return {"True": sp.true, "False": sp.false, **LIBRARY_CONSTANTS}[node.text]
+                return {"True": sp.true, "False": sp.false, "oo": sp.oo, **LIBRARY_CONSTANTS}[node.text]
             case "negative":
                 return -values[0]
             case "reciprocal":
@@ -262,7 +269,9 @@ class Builder:
         if not function.fewest <= len(values) <= function.most:
             wanted = {(1, 1): "one argument", (1, 2): "one or two arguments", (2, 2): "two arguments"}
             advice = " A decimal mark is a point: 0.5." if len(values) > function.most else ""
-            count = wanted.get((function.fewest, int(function.most)), "two or more arguments")
+            span = " to ".join(map(str, sorted({function.fewest, function.most})))
+            usual = "two or more arguments" if function.most > MAX_FUNCTION_ORDER else f"{span} arguments"
+            count = wanted.get((function.fewest, int(min(function.most, 9))), usual)
             raise SymoptError(f"{name.rstrip('[')} takes {count}, not {len(values)}.{advice}")
         if name in ("log", "Log[") and len(values) == 2 and values[name == "log"] in (0, 1):
             raise SymoptError("The base of a logarithm cannot be 0 or 1.")
@@ -274,6 +283,8 @@ class Builder:
     def _form(self, name: str, values: list[Value]) -> Value:
         if name in ("Matrix", "for"):
             return values[0] if len(values) == 1 else tuple(values)
+        if name == "hyper":
+            return _hypergeometric(values)
         parts = _flattened(values)
         conditions = [part for part in parts if _is_condition(part)]
         expressions = [part for part in parts if not _is_condition(part)]
@@ -287,10 +298,13 @@ class Builder:
             if conditions or len(expressions) != 2:
                 raise SymoptError(f"{name} takes two sides.")
             return getattr(sp, name)(*expressions)
-        if name in ("Sum", "Product"):
+        if name in ("Sum", "Product", "Integral"):
             limits = [tuple(parts[at : at + 3]) for at in range(1, len(parts), 3)]
             if conditions or not limits or any(len(limit) != 3 or not limit[0].is_Symbol for limit in limits):
-                raise SymoptError(f"Write this as {name}(term, (i, first, last)).")
+                form = "integrand, (t, lower, upper)" if name == "Integral" else "term, (i, first, last)"
+                raise SymoptError(f"Write this as {name}({form}).")
+            if name == "Integral":
+                return sp.Integral(parts[0], *limits)
             series = getattr(sp, name)(parts[0], *limits)
             if not any(bound.free_symbols for limit in limits for bound in limit[1:]) and not inner_series(parts[0]):
                 check_size(series)

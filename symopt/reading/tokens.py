@@ -31,7 +31,9 @@ _TOKEN = re.compile(
       (?P<space> [ \t]+ | \\[ \t]*\n | \.\.\.[ \t]*\n )
     | (?P<number> (?: [0-9]+(?:_[0-9]{3}(?![0-9]))* (?: \{,\}[0-9]+ | \.(?!\.)[0-9]* )? | \.[0-9]+ )
                   (?: (?:[eE]|\*\^) [-+]?[0-9]+ )? )
-    | (?P<library> (?: (?:numpy|np|jnp|c?math|Math|sympy|sym|sp|scipy|special|mpmath|mp|torch) \. )+ [A-Za-z]\w* )
+    | (?P<library> (?: (?:numpy|np|jnp|c?math|Math|sympy|sym|sp|scipy|special|mpmath|mp|torch) \. )+
+                   (?!stats\.) [A-Za-z]\w* )
+    | (?P<distribution> (?: (?:scipy\.)? stats \. | st \. )? [a-z][a-z_2]* \. (?:cdf|pdf|pmf|sf|ppf) (?= [ ]* \( ) )
     | (?P<word> [A-Za-z\x04] [A-Za-z0-9\x04]* )
     | (?P<command> \\ (?: [A-Za-z]+ | [^\n] ) )
     | (?P<superscript> \x01+ (?: [.*/] \x01+ )* )
@@ -62,7 +64,10 @@ _MISLEADING_NUMBER = re.compile(r"0[xX][0-9A-Fa-f]+\b|[0-9]*\.[0-9]*[dD][-+]?[0-
 
 CLOSERS = {"(": ")", "[": "]", "{": "}", "⌊": "⌋", "⌈": "⌉", "⟨": "⟩", "cases": "cases"}
 _SIGNS: dict[str, tuple[Kind, str]] = {
-    **{sign: ("operator", sign) for sign in [*"+-*/^=<>!|&~'°:@", "==", "<=", ">=", "!=", "->", "!!", "√", "∛", "∜"]},
+    **{
+        sign: ("operator", sign)
+        for sign in [*"+-*/^=<>!|&~'°:@", "==", "<=", ">=", "!=", "->", "!!", "√", "∛", "∜", "∫"]
+    },
     **{sign: ("open", sign) for sign in "([{⌊⌈"},
     **{sign: ("close", sign) for sign in ")]}⌋⌉"},
     **{sign: ("separator", sign) for sign in ",;\n"},
@@ -98,7 +103,6 @@ _ADVICE = {
     ".": "Text is read as mathematics, never run as code. For a product write *.",
     "_": "Text is read as mathematics, never run as code. A subscript goes directly after a name.",
     "‖": "Write a norm out, as in sqrt(x^2 + y^2).",
-    "∫": "Integrals are not supported.",
     "≈": "For an equation write =.",
 }
 _CONTROL_ADVICE = 'If this is LaTeX in a Python string, make the string raw: r"\\frac{1}{2}".'
@@ -148,6 +152,8 @@ class _Scanner:
                     self.sign(text, start)
                 case "library":
                     self.emit("library", text, start)
+                case "distribution":
+                    self.emit("library", ".".join(text.split(".")[-2:]), start)
                 case "command":
                     self.command(text[1:], start)
                 case "superscript":
@@ -272,7 +278,7 @@ class _Scanner:
         elif text == "||":
             self.position = start + 1
             self.emit("operator", "|", start)
-        elif text == "_" and self.tokens and self.tokens[-1].text in ("Sum", "Product", "}"):
+        elif text == "_" and self.tokens and self.tokens[-1].text in ("Sum", "Product", "∫", "}"):
             self.emit("operator", "_", start)
         elif text in _SIGNS:
             self.emit(*_SIGNS[text], start)
@@ -302,7 +308,7 @@ class _Scanner:
         elif name in ("lvert", "rvert"):
             self.emit(*(("open", "⟨") if name == "lvert" else ("close", "⟩")), start)
         elif name.removeprefix("var") in GREEK_NAMES:
-            self.word("word" if name in ("pi", "Gamma", "zeta") else "name", name.removeprefix("var"), start)
+            self.word("word" if name in ("pi", "Gamma", "zeta", "Phi") else "name", name.removeprefix("var"), start)
         elif name in ("log", "ell"):
             self.word("word", name, start)
         elif name in latex.WORDS:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from symopt.algebra.functions import FUNCTIONS as TABLE
+from symopt.reading import distributions
 from symopt.reading.constant_limits import power
 from symopt.reading.rewriting import is_small, with_real_symbols
 
@@ -72,6 +73,10 @@ FUNCTIONS: dict[str, Function] = {
     "expm1": Function(lambda x: sp.exp(x) - 1),
     "exp2": Function(lambda x: power(sp.Integer(2), x)),
     "sigmoid": Function(lambda x: 1 / (1 + sp.exp(-x))),
+    **{name: Function(build, fewest, most) for name, build, fewest, most in distributions.functions()},
+    "hyp0f1": Function(lambda b, x: sp.hyper([], [b], x), 2, 2),
+    "hyp1f1": Function(lambda a, b, x: sp.hyper([a], [b], x), 3, 3),
+    "hyp2f1": Function(lambda a, b, c, x: sp.hyper([a, b], [c], x), 4, 4),
     "sind": _in_degrees(sp.sin),
     "cosd": _in_degrees(sp.cos),
     "tand": _in_degrees(sp.tan),
@@ -84,11 +89,16 @@ FUNCTIONS: dict[str, Function] = {
     "ArcTan[": Function(lambda x, y=None: sp.atan(x) if y is None else sp.atan2(y, x), 1, 2),
     "ProductLog[": Function(lambda *values: sp.LambertW(*reversed(values)), 1, 2),
 }
-FORMS = frozenset({"Piecewise", "where", "Sum", "Product", "Eq", "Ne", "And", "Or", "Not", "Matrix", "for"})
+FORMS = frozenset(
+    {"Piecewise", "where", "Sum", "Product", "Eq", "Ne", "And", "Or", "Not", "Matrix", "for", "Integral", "hyper"}
+)
 """Written like functions, but their arguments are not all numbers."""
 
 _ALIASES = {
     **{alias: name for name, record in TABLE.items() for alias in record.aliases.split()},
+    **distributions.ALIASES,
+    **dict.fromkeys(("integrate", "int", "NIntegrate"), "Integral"),
+    **dict.fromkeys(("hypergeom", "HypergeometricPFQ"), "hyper"),
     "power": "pow",
     "nthroot": "root",
     "real_root": "root",
@@ -124,7 +134,10 @@ CONSTANTS = {
 LIBRARY_CONSTANTS = CONSTANTS | {"E": sp.E, "I": sp.I, "tau": 2 * sp.pi, "euler_gamma": sp.EulerGamma}
 """Constants after a module's name, as in math.tau."""
 
-NOT_FINITE = frozenset({"oo", "zoo", "inf", "Inf", "infty", "infinity", "Infinity", "nan", "NaN", "NAN", "INF"})
+INFINITY = frozenset({"oo", "inf", "Inf", "infty", "infinity", "Infinity", "INF"})
+NOT_FINITE = INFINITY | {"zoo", "nan", "NaN", "NAN"}
+NORMAL_LETTERS = ("Φ", "Phi")
+"""Before a bracket these are the normal distribution, unless the text gives them another meaning."""
 
 
 def function_named(spelling: str, bracket: str = "(") -> str | None:
@@ -147,5 +160,7 @@ def similar_function(name: str) -> str | None:
     for candidate in common:
         if sorted(name.lower()) == sorted(candidate) or (name[:-1] == candidate and name[-1] == name[-2]):
             return candidate
-    matches = get_close_matches(name.lower(), [name for name in _ANY_CASE if "[" not in name], n=1, cutoff=0.75)
+    matches = get_close_matches(
+        name.lower(), [name for name in _ANY_CASE if name.isalnum() and name != "int"], n=1, cutoff=0.75
+    )
     return (matches[0] if matches[0] in _SPELLINGS else _ANY_CASE[matches[0]]) if matches else None

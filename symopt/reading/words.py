@@ -9,6 +9,7 @@ from symopt.reading.tokens import Kind, Token
 from symopt.reading.vocabulary import (
     CONSTANTS,
     LIBRARY_CONSTANTS,
+    NORMAL_LETTERS,
     NOT_FINITE,
     PREFIX_FUNCTIONS,
     function_named,
@@ -118,6 +119,8 @@ class Words:
 
     def _from_library(self, token: Token) -> Token:
         module, _, name = token.text.rpartition(".")
+        if name in ("cdf", "pdf", "pmf", "sf", "ppf"):
+            name = token.text
         if module and name in LIBRARY_CONSTANTS:
             return token._replace(kind="constant", text=name)
         if name == "sinc" and module and module not in ("sp", "sym", "sympy", "mp", "mpmath"):
@@ -169,6 +172,9 @@ class Words:
 
     def _called(self, text: str, bracket: str, at: int | None) -> str | None:
         function = function_named(text, bracket)
+        if text in NORMAL_LETTERS and bracket == "(" and not (self.is_declared(text) or text in self._unbracketed):
+            self._source.note(f"{text} was read as the standard normal distribution function")
+            return "norm.cdf"
         if function is None or at is None:
             return function
         if bracket == "[" and text.islower() and text not in PREFIX_FUNCTIONS:

@@ -52,7 +52,7 @@ def conditions_of(part: sp.Basic) -> Sequence[sp.Rel] | None:
         return power_conditions(*part.args)
     if record := record_of(part):
         return None if record.domain is None else record.domain(*part.args)
-    return None if isinstance(part, sp.Function) else []
+    return None if isinstance(part, sp.Function | sp.Integral) else []
 
 
 def jumps_of(part: sp.Basic) -> Sequence[sp.Expr]:

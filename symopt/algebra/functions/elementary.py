@@ -152,8 +152,16 @@ _RECIPROCAL = (
     Function("sec", domain=lambda x: [not_zero(sp.cos(x))], definition=lambda x: 1 / sp.cos(x)),
     Function("csc", aliases="cosec", domain=lambda x: [not_zero(sp.sin(x))], definition=lambda x: 1 / sp.sin(x)),
     Function("cot", aliases="ctg", domain=lambda x: [not_zero(sp.sin(x))], definition=lambda x: sp.cos(x) / sp.sin(x)),
-    Function("sech", domain=no_conditions, bounds=(0.0, 1.0), definition=lambda x: 1 / sp.cosh(x)),
-    Function("csch", aliases="cosech", domain=lambda x: [not_zero(x)], definition=lambda x: 1 / sp.sinh(x)),
+    # As 1/cosh x, the derivative would square a huge number.
+    replace(_entire("sech"), bounds=(0.0, 1.0), arb="sech", in_floats=lambda x: 1 / sp.cosh(x)),
+    Function(
+        "csch",
+        aliases="cosech",
+        domain=lambda x: [not_zero(x)],
+        uncut=REAL_LINE,
+        arb="csch",
+        in_floats=lambda x: 1 / sp.sinh(x),
+    ),
     Function("coth", domain=lambda x: [not_zero(x)], definition=lambda x: 1 / sp.tanh(x)),
     Function("asec", domain=_beyond_one, kinks=_at_one, definition=lambda x: sp.acos(1 / x)),
     Function("acsc", domain=_beyond_one, kinks=_at_one, definition=lambda x: sp.asin(1 / x)),

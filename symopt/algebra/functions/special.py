@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+import mpmath
 import numpy as np
 import sympy as sp
 from flint import acb, acb_series, arb, arb_series, ctx
@@ -24,6 +25,7 @@ from symopt.algebra.functions.record import (
     positive,
 )
 from symopt.limits import MAX_FUNCTION_ORDER
+from symopt.storage import stored
 
 _LARGEST_FACTORIAL = 25_000
 """25,000! is the last round factorial within `MAX_CONSTANT_DIGITS`."""
@@ -117,6 +119,61 @@ def _gauss(a: sp.Expr, b: sp.Expr, c: sp.Expr | int, x: sp.Expr) -> sp.Expr:
     return applied("hypergeometric_2f1", a, b, c, x)
 
 
+def _hypergeometric(count: arb | acb, *rest: arb | acb) -> arb | acb:
+    """The first `count` parameters are the upper ones."""
+    *parameters, x = rest
+    above, below = parameters[: _whole(count)], parameters[_whole(count) :]
+    is_polynomial = any(a.imag.is_zero() and a.real.is_integer() and a.real <= 0 for a in above)
+    if isinstance(x, arb) and x > 1 and len(above) > len(below) and not is_polynomial:
+        return arb.nan()
+    return x.hypgeom(above, below)
+
+
+def _hypergeometric_slope(count: sp.Integer, *rest: sp.Expr) -> sp.Expr:
+    *parameters, x = rest
+    factor = sp.Mul(*parameters[:count]) / sp.Mul(*parameters[count:])
+    return factor * applied("pfq", count, *(parameter + 1 for parameter in parameters), x)
+
+
+def _spherical_j(n: sp.Expr, x: sp.Expr) -> sp.Expr:
+    """By its series, which unlike J of half an order holds at zero and to its left."""
+    order = n + 3 * sp.S.Half
+    return sp.sqrt(sp.pi) / 2 * (x / 2) ** n * applied("pfq", 0, order, -(x**2) / 4) / sp.gamma(order)
+
+
+def _spherical_y(n: sp.Expr, x: sp.Expr) -> sp.Expr:
+    if n.is_Integer:
+        return sp.S.NegativeOne ** (n + 1) * _spherical_j(-n - 1, x)
+    return sp.sqrt(sp.pi / (2 * x)) * sp.bessely(n + sp.S.Half, x)
+
+
+def _beta_between(a: sp.Expr, b: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
+    return applied("beta_share", a, b, upper) - (0 if lower == 0 else applied("beta_share", a, b, lower))
+
+
+@stored
+class normcdf(sp.Function):  # type: ignore[misc]
+    """The standard normal distribution's Φ. SymPy would write it as 1 − erfc/2, which cancels in the left tail."""
+
+    nargs = 1
+
+    @classmethod
+    def eval(cls, x: sp.Expr) -> sp.Expr | None:
+        return {sp.S.Zero: sp.S.Half, sp.oo: sp.S.One, -sp.oo: sp.S.Zero}.get(x)
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return sp.exp(-(self.args[0] ** 2) / 2) / sp.sqrt(2 * sp.pi)
+
+    def _eval_is_positive(self) -> bool | None:
+        return self.args[0].is_real or None
+
+    def _eval_mpmath(self) -> tuple[Callable[..., object], tuple[sp.Expr, ...]]:
+        return mpmath.ncdf, self.args
+
+    def _eval_rewrite_as_erf(self, x: sp.Expr, **hints: object) -> sp.Expr:
+        return (1 + sp.erf(x / sp.sqrt(2))) / 2
+
+
 def _lambert_on_arrays(x: NDArray[np.float64], branch: NDArray[np.float64] | int = 0) -> NDArray[np.float64]:
     from scipy.special import lambertw
 
@@ -147,10 +204,10 @@ def _bessel(letter: str) -> Function:
     )
 
 
-def _of_an_order(name: str, method: str | None = None, mpmath: str | None = None) -> Function:
+def _of_an_order(name: str, method: str | None = None, in_mpmath: str | None = None) -> Function:
     """Of an order, which SymPy may expand, and an argument."""
     uncut = RIGHT_OF_ZERO if method else None
-    return Function(name, (2, 2), largest_constant=MAX_FUNCTION_ORDER, uncut=uncut, arb=method, mpmath=mpmath)
+    return Function(name, (2, 2), largest_constant=MAX_FUNCTION_ORDER, uncut=uncut, arb=method, mpmath=in_mpmath)
 
 
 def _real_only(method: str) -> Callable[[arb | acb], arb]:
@@ -178,7 +235,10 @@ _GAMMA_FAMILY = (
         scipy="loggamma",
     ),
     Function("factorial", domain=lambda x: _off_the_poles(x + 1), definition=lambda x: sp.gamma(x + 1)),
-    Function("factorial2"),
+    Function(
+        "factorial2",
+        definition=lambda x: 2 ** (x / 2) * (sp.pi / 2) ** ((sp.cos(sp.pi * x) - 1) / 4) * sp.gamma(x / 2 + 1),
+    ),
     Function(
         "beta", (2, 2), domain=_off_the_poles, definition=lambda a, b: sp.gamma(a) * sp.gamma(b) * _over_gamma(a + b)
     ),
@@ -224,7 +284,41 @@ FUNCTIONS = (
     replace(_entire("Shi", "shi", LARGEST_EXPONENT), derivative=lambda x: applied("sinhc_derivative", 0, x)),
     Function("Chi", largest_constant=LARGEST_EXPONENT, domain=_right_of_zero, uncut=RIGHT_OF_ZERO, arb="chi"),
     *map(_bessel, "jyik"),
-    *(Function(name, (2, 2), largest_constant=_LARGEST_OSCILLATING) for name in ("jn", "yn")),
+    *(
+        Function(name, (2, 2), f"spherical_{name}", largest_constant=_LARGEST_OSCILLATING, definition=definition)
+        for name, definition in (("jn", _spherical_j), ("yn", _spherical_y))
+    ),
+    Function(
+        "normcdf",
+        None,
+        domain=no_conditions,
+        rises_on=REAL_LINE,
+        bounds=(0.0, 1.0),
+        definition=lambda x: sp.erfc(-x / sp.sqrt(2), evaluate=False) / 2,
+    ),
+    Function("betainc", (4, 4), definition=lambda a, b, *ends: _beta_between(a, b, *ends) * sp.beta(a, b)),
+    Function("betainc_regularized", (4, 4), definition=_beta_between),
+    Function(
+        "beta_share",
+        None,
+        uncut=(0.0, 1.0),
+        derivative=lambda a, b, x: x ** (a - 1) * (1 - x) ** (b - 1) / sp.beta(a, b),
+        arb=lambda a, b, x: x.beta_lower(a, b, regularized=1),
+        scipy="betainc",
+    ),
+    Function("pfq", None, uncut=_LEFT_OF_ONE, derivative=_hypergeometric_slope, arb=_hypergeometric),
+    Function("erf2", None, definition=lambda a, b: sp.erf(b) - sp.erf(a)),
+    Function("Li", None, definition=lambda x: sp.li(x) - sp.li(2)),
+    Function("dirichlet_eta", None, definition=lambda s: (1 - 2 ** (1 - s)) * sp.zeta(s)),
+    *(
+        Function(name, None, mpmath=in_mpmath)
+        for name, in_mpmath in (
+            ("assoc_laguerre", "laguerre"),
+            ("gegenbauer", "gegenbauer"),
+            ("assoc_legendre", "legenp"),
+            ("lerchphi", "lerchphi"),
+        )
+    ),
     *(Function(name, None, mpmath=name) for name in ("hankel1", "hankel2", "jacobi")),
     _entire("airyai", "airy_ai", _LARGEST_OSCILLATING),
     _entire("airybi", "airy_bi", _LARGEST_OSCILLATING),
@@ -285,9 +379,9 @@ FUNCTIONS = (
     ),
     Function("elliptic_f", (2, 2), largest_constant=_LARGEST_OSCILLATING, mpmath="ellipf"),
     Function("elliptic_pi", None, mpmath="ellippi"),
-    _of_an_order("legendre", mpmath="legendre"),
-    _of_an_order("hermite", mpmath="hermite"),
-    _of_an_order("chebyshevt", mpmath="chebyt"),
-    _of_an_order("chebyshevu", mpmath="chebyu"),
-    _of_an_order("laguerre"),
+    _of_an_order("legendre", in_mpmath="legendre"),
+    _of_an_order("hermite", in_mpmath="hermite"),
+    _of_an_order("chebyshevt", in_mpmath="chebyt"),
+    _of_an_order("chebyshevu", in_mpmath="chebyu"),
+    replace(_of_an_order("laguerre"), definition=lambda n, x: applied("pfq", 1, -n, 1, x)),
 )

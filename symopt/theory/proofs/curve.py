@@ -61,7 +61,7 @@ class Curve:
         reader = Reader(graph, {formula.variable: 0})
         self._domain = graph.add(reader.read(formula.objective), guard(graph, reader, formula.conditions))
         self._nodes = [reader.read(formula.expression)]
-        if sp.I in graph.numbers.values():
+        if graph.is_complex([self._domain, *self._nodes]):
             raise SymoptError("An interval needs a real formula, and this one has i in it.")
         self._enclosures = {0: Enclosure(graph, [self._domain, *self._nodes])}
 
