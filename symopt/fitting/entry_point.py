@@ -154,6 +154,18 @@ def _with_response(statement: Statement, data: Data, sigma: object) -> tuple[Sta
     positions = {spelling_key(name): index for index, name in enumerate(data.names)}
     used = {s: positions[key] for s in statement.variables if (key := spelling_key(name_of(s))) in positions}
     (expression,), (sides,) = statement.expressions, statement.sides
+    if len(used) < 1 + (sides is not None):
+        # Headings are often capitalized. Where the model finds its columns as they are spelled, case still counts.
+        lowered = {name.lower(): index for index, name in enumerate(data.names) if index not in used.values()}
+        alike = {
+            s: lowered.pop(name_of(s).lower())
+            for s in statement.variables
+            if s not in used and name_of(s).lower() in lowered
+        }
+        statement = _noted(
+            statement, *(f"{name_of(s)} was read as the column {data.names[i]}" for s, i in alike.items())
+        )
+        used |= alike
     columns = f"The columns are {listed(data.names, 20)}."
     if sides is None:
         spare = [name for index, name in enumerate(data.names) if index not in used.values() and name != str(sigma)]

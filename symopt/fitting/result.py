@@ -200,14 +200,9 @@ class FitRun(Run):
             parts += [" The covariance is ", inverse if self._is_absolute else scaled]
             is_relative = SIGMA in self.problem.columns and not self._is_absolute
             parts.append(", so sigma gives only the rows' relative weights." if is_relative else ".")
-            if self._is_on_a_bound:
+            if any(self.active_bounds or ()):
                 parts.append(" It takes no account of the bound that was reached.")
         return [Paragraph(*parts)]
-
-    @property
-    def _is_on_a_bound(self) -> bool:
-        pairs = zip(self.outcome.x.tolist(), self.problem.bounds, strict=True)
-        return any(end is not None and math.isclose(x, end, rel_tol=1e-14) for x, ends in pairs for end in ends)
 
     def to_dict(self) -> dict[str, Any]:
         is_known, text = self._covariance is not None, functools.partial(decimals.decimal_text, digits=self.digits)

@@ -19,7 +19,7 @@ from symopt.reading.files import read_file
 from symopt.reading.numbers import exact_number
 from symopt.reading.sheets import MISSING, Sheet, name_in, read_sheet
 from symopt.reading.source import listed, printable
-from symopt.storage import stored
+from symopt.storage import stored_as
 
 _WHAT_TO_PASS = 'Pass a mapping of columns such as {"t": [0, 1], "y": [2, 3]}, a DataFrame, or the path of a file.'
 _BEYOND_DECIMALS = re.compile(r"[^-+0-9.eE]")
@@ -27,7 +27,7 @@ _COMPLEX = re.compile(r"(?=.*[ij])[-+−0-9.eEij()* ]+")
 _FRACTION = re.compile(r"[-+]?[0-9]+/[0-9]+")
 
 
-@stored
+@stored_as("DataColumn")
 @dataclass(frozen=True)
 class Column:
     floats: NDArray[Any]

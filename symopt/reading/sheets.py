@@ -16,12 +16,13 @@ from symopt.reading.spreadsheets import filled_lines, has_decimal_comma, with_de
 
 MISSING = re.compile(r"|[-–—?.]+|na|n/a|nan|nat|<na>|null|none|missing|#n/a", re.IGNORECASE)
 _UNIT = re.compile(r"\s*(?:[(\[{/,]| in ).*", re.DOTALL)
-_NUMBER = re.compile(r"\(?[-+−]?[.,]?[0-9][-+−0-9.,eEdDij/' \xa0\u202f]*\)?")
-_COMMENT = re.compile(r"\s*(?:#(?!N/A|DIV/0|VALUE!|REF!|NAME\?|NUM!|NULL!|##|[,;\t])|%|//)")
+_NUMBER = re.compile(r"\(?[-+−－]?[.,]?\d[-+−\d.．,eEdDij/' \xa0\u202f]*\)?")
+_COMMENT = re.compile(r"\s*(?:#(?!N/A|DIV/0|VALUE!|REF!|NAME\?|NUM!|NULL!|##|[,;\t])|%|//|```)")
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^()\[\]]*[)\]])?)')
 _THOUSANDS = re.compile(r"[-+]?[0-9]{1,3}(?:[ \xa0\u202f'][0-9]{3})+")
 _FORTRAN = re.compile(r"(?<=[0-9.])[dD](?=[-+]?[0-9]+$)")
 _SUMMARY = re.compile(r"(?:grand |sub)?(?:totals?|sum|mean|average|summe|gesamt|mittelwert):?", re.IGNORECASE)
+_PLAIN_SIGNS = str.maketrans("−－．０１２３４５６７８９", "--.0123456789")
 _SAMPLE = 200
 """The lines from which the delimiter, the header and the columns of numbers are told."""
 
@@ -48,7 +49,7 @@ class Sheet:
         witnesses = [Row([c.strip()], line) for row, line in sampled for c in row if has_decimal_comma(c.strip())][:1]
         if not witnesses and not re.search(r"[^-+0-9.eE]", "".join(cells)):
             return cells
-        cells = [_FORTRAN.sub("e", cell.replace("−", "-").removeprefix("'")) for cell in cells]
+        cells = [_FORTRAN.sub("e", cell.translate(_PLAIN_SIGNS).removeprefix("'")) for cell in cells]
         cells = [re.sub(r"[\s']", "", cell) if _THOUSANDS.fullmatch(cell) else cell for cell in cells]
         rows = [Row([cell], line) for cell, line in zip(cells, self.lines, strict=True)]
         return [row.cells[0] for row in with_decimal_points(rows + witnesses, self.delimiter)[: len(rows)]]
@@ -58,7 +59,7 @@ def read_sheet(text: str, wanted: Container[str]) -> Sheet:
     """Of several rows of words, the header is the one that has the most of the `wanted` names."""
     text = with_plain_line_ends(text)
     lines, comments = filled_lines(text), []
-    if re.search("[#%]|//", text):
+    if re.search("[#%`]|//", text):
         comments = [(line.lstrip("#%/ \t"), at) for line, at in lines if _COMMENT.match(line)]
         lines = [(re.sub(r"\s#\s[^\",;\t]*$", "", line), at) for line, at in lines if not _COMMENT.match(line)]
     delimiter = _delimiter([line for line, _ in lines[:_SAMPLE] + lines[-_SAMPLE:]])
@@ -72,6 +73,9 @@ def read_sheet(text: str, wanted: Container[str]) -> Sheet:
     def is_words(row: Sequence[str]) -> bool:
         cells = [row[at].strip() for at in numeric if at < len(row)]
         return not any(map(_NUMBER.fullmatch, cells)) and not all(map(MISSING.fullmatch, cells))
+
+    def is_unitless(row: Sequence[str]) -> bool:
+        return len(numeric) > 1 and all(row[at : at + 1] == ["-"] for at in numeric)
 
     def merit(row: Sequence[str]) -> tuple[int, int]:
         names = [name_in(row[at]) for at in numeric if at < len(row)]
@@ -100,7 +104,7 @@ def read_sheet(text: str, wanted: Container[str]) -> Sheet:
     if titles := [number for number in numbers[:start] if number < line + (not above)]:
         span = f"Line {titles[0]} was" if len(titles) == 1 else f"Lines {titles[0]} to {titles[-1]} were"
         notes.append(f"{span} read as a title")
-    while start < min(first, len(sample) - 1) and is_words(sample[start]):
+    while start < min(first, len(sample) - 1) and (is_words(sample[start]) or is_unitless(sample[start])):
         notes.append(f"Line {numbers[start]} ({printable(', '.join(sample[start]))}) was read as units, not as data")
         start += 1
     rows, numbers = rows[start:], numbers[start:]
@@ -113,7 +117,7 @@ def read_sheet(text: str, wanted: Container[str]) -> Sheet:
 
 def _delimiter(lines: list[str]) -> str:
     """The first that most lines with numbers have. A space stands for any run of white space."""
-    data = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in lines if re.search(r"[0-9]", line)]
+    data = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in lines if re.search(r"\d", line)]
     for delimiter, mark in ((";", r";(?!\s*$)"), ("\t", r"[^,\s] *\t+ *[^,\s]"), ("|", r"\|")):
         if 2 * sum(bool(re.search(mark, line)) for line in data) > len(data):
             return delimiter

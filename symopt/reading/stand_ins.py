@@ -1,15 +1,19 @@
 """SymPy objects that stand for a variable without being a symbol: q(t), its derivatives, and coordinates."""
 
+import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symopt.algebra.expressions import walk
 from symopt.errors import SymoptError
 from symopt.reading.rewriting import rewritten
-from symopt.reading.source import listed
+from symopt.reading.source import listed, printable
+
+_NAME_OF_A_FORMULA = re.compile(r"[fgF][0-9]*'*\(")
 
 
 def _is_function_of_symbols(node: object) -> bool:
@@ -36,8 +40,16 @@ def as_key(key: Any) -> Any:
     return key if (symbol := symbol_for_object(key)) is None else symbol
 
 
-def with_symbols(expressions: Iterable[sp.Basic]) -> list[sp.Basic]:
-    return rewritten(list(expressions), lambda node, _: symbol_for_object(node))
+def with_symbols(expressions: Iterable[sp.Basic], declared: Container[object]) -> list[sp.Basic]:
+    """As in text, f(x) is more likely a formula left out than an unknown, unless it was named as a variable."""
+    replaced = rewritten(list(expressions), lambda node, _: symbol_for_object(node))
+    for symbol in (part for part in walk(replaced) if part.is_Symbol and part not in declared):
+        if _NAME_OF_A_FORMULA.match(symbol.name):
+            raise SymoptError(
+                f"{printable(symbol.name)} is an undefined function. Pass its formula instead, such as x**2 - 2, or "
+                "name it in variables if it is an unknown."
+            )
+    return replaced
 
 
 def refuse_units(expressions: Iterable[sp.Basic]) -> None:

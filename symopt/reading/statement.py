@@ -370,7 +370,7 @@ class _Reader:
         if "derivative" in found.features:
             formulas = _with_sides(formulas, rewritten(_all_sides(formulas), _carried_out))
         if "stand-in" in found.features:
-            formulas = _with_sides(formulas, with_symbols(_all_sides(formulas)))
+            formulas = _with_sides(formulas, with_symbols(_all_sides(formulas), self.declared))
         if found.features & {"matrix", "element"}:
             rows = [_entrywise([formula]) for formula in _with_sides(formulas, made_explicit(_all_sides(formulas)))]
             self.signs = [sign for sign, row in zip(self.signs[::-1], rows[::-1], strict=False) for _ in row][::-1]

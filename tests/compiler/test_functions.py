@@ -19,25 +19,35 @@ SCALE = int(os.environ.get("SYMOPT_TEST_SCALE", "1"))
 x = sp.Symbol("x")
 third = sp.Rational(1, 3)
 
-_NOT_EVALUATED = {"factorial2", "jn", "yn"}
 _NOT_REAL = {"hankel1", "hankel2"}
 _WRITTEN_OUT_BY_SYMPY = {"legendre", "hermite", "chebyshevt", "chebyshevu", "laguerre", "jacobi", "digamma", "trigamma"}
+_WRITTEN_OUT_BY_SYMPY |= {"assoc_laguerre", "assoc_legendre", "gegenbauer"}
 _OF_SEVERAL = [
     *(f(order, x) for f in (sp.besselj, sp.bessely, sp.besseli, sp.besselk) for order in (0, third)),
     *(f(x, third) for f in (sp.Max, sp.Min, sp.Mod, sp.KroneckerDelta, sp.atan2, sp.beta, sp.elliptic_f)),
     *(f(x, k, evaluate=False) for f in (sp.binomial, sp.RisingFactorial, sp.FallingFactorial) for k in (3, third)),
     *(f(third, x) for f in (sp.lowergamma, sp.uppergamma, sp.expint, sp.binomial)),
+    *(f(order, x) for f in (sp.jn, sp.yn) for order in (0, 2)),
+    *(f(third, 2, 0, x) for f in (sp.betainc, sp.betainc_regularized)),
+    *(sp.hyper([third], [2], x), sp.hyper([1, third], [2], x), sp.erf2(third, x), sp.Li(x), sp.dirichlet_eta(x)),
     *(sp.polygamma(0, x), sp.polygamma(1, x), sp.polylog(3, x), sp.LambertW(x, -1), sp.elliptic_pi(third, x)),
 ]
 _OF_ONE = [
     getattr(sp, name)(x)
     for name, record in functions.FUNCTIONS.items()
-    if record.arguments and record.arguments[0] == 1 and name not in _NOT_EVALUATED | _WRITTEN_OUT_BY_SYMPY
+    if record.arguments and record.arguments[0] == 1 and name not in _WRITTEN_OUT_BY_SYMPY
 ]
 _EXTREME = [1e-8, -1e-8, 1e-30, 1e16, -1e16 - 2, 1e50, 170.3, -170.3, 600.7, 1e5 + 0.1]
 _SQUARE_UNDERFLOWS = 1e-150
 _ORACLES = {
     "sinc": mpmath.sinc,
+    "jn": lambda n, t: mpmath.sign(t) ** n * mpmath.sqrt(mpmath.pi / abs(2 * t)) * mpmath.besselj(n + 0.5, abs(t)),
+    "yn": lambda n, t: (
+        mpmath.sign(t) ** (n + 1) * mpmath.sqrt(mpmath.pi / abs(2 * t)) * mpmath.bessely(n + 0.5, abs(t))
+    ),
+    "erf2": lambda a, b: mpmath.erf(b) - mpmath.erf(a),
+    "Li": lambda t: mpmath.li(t, offset=True),
+    "dirichlet_eta": mpmath.altzeta,
     "DiracDelta": lambda t: mpmath.mpf(0),
     "KroneckerDelta": lambda a, b: mpmath.mpf(a == b),
     "Heaviside": lambda t, tie=0: mpmath.mpf(t > 0),
@@ -52,13 +62,22 @@ _ORACLES = {
     "polygamma": mpmath.psi,
     "polylog": lambda s, t: mpmath.polylog(s, t).real if t < 1 else mpmath.nan,
 }
-_SLOW_IN_MPMATH = (sp.elliptic_pi, sp.polylog, sp.zeta, sp.elliptic_f, sp.polygamma, sp.harmonic)
+_SLOW_IN_MPMATH = (
+    sp.elliptic_pi,
+    sp.polylog,
+    sp.zeta,
+    sp.elliptic_f,
+    sp.polygamma,
+    sp.harmonic,
+    sp.dirichlet_eta,
+    sp.hyper,
+)
 
 
 def test_every_function_is_tested():
     tested = {type(expression).__name__ for expression in (*_OF_ONE, *_OF_SEVERAL)}
     in_sympy = {name for name in functions.FUNCTIONS if hasattr(sp, name)}
-    assert in_sympy - tested == _NOT_EVALUATED | _NOT_REAL | _WRITTEN_OUT_BY_SYMPY
+    assert in_sympy - tested == _NOT_REAL | _WRITTEN_OUT_BY_SYMPY
 
 
 def _jet(oracle, point):

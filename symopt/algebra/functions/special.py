@@ -307,6 +307,7 @@ FUNCTIONS = (
         scipy="betainc",
     ),
     Function("pfq", None, uncut=_LEFT_OF_ONE, derivative=_hypergeometric_slope, arb=_hypergeometric),
+    Function("hyper", None, uncut=_LEFT_OF_ONE),
     Function("erf2", None, definition=lambda a, b: sp.erf(b) - sp.erf(a)),
     Function("Li", None, definition=lambda x: sp.li(x) - sp.li(2)),
     Function("dirichlet_eta", None, definition=lambda s: (1 - 2 ** (1 - s)) * sp.zeta(s)),
@@ -316,7 +317,6 @@ FUNCTIONS = (
             ("assoc_laguerre", "laguerre"),
             ("gegenbauer", "gegenbauer"),
             ("assoc_legendre", "legenp"),
-            ("lerchphi", "lerchphi"),
         )
     ),
     *(Function(name, None, mpmath=name) for name in ("hankel1", "hankel2", "jacobi")),
