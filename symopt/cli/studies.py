@@ -12,8 +12,10 @@ from symopt.cli import flags
 from symopt.cli.output import Output, Report, exit_status
 from symopt.document import Presentable
 from symopt.errors import SymoptError
+from symopt.methods.catalog import FixedPoint, Newton
 from symopt.problems import Task
 from symopt.problems.problem import posed_as
+from symopt.solving.solvers import SOLVERS
 
 
 @flags.command()
@@ -22,6 +24,7 @@ from symopt.problems.problem import posed_as
 @click.option("--terms", type=int, default=1, show_default=True, help="How many terms of the error equation to give.")
 @click.option("--problem", metavar="FORMULA", help="With --root, give the order on this one problem.")
 @click.option("--root", metavar="X", help="The root, exact or approximate.")
+@click.option("--system", is_flag=True, help="Expand for n variables, in multilinear maps.")
 @flags.task
 @flags.digits
 @flags.output()
@@ -32,6 +35,8 @@ def order(given: flags.Given, options: dict[str, Any], output: Output, **keyword
     Examples:
       symopt order king
       symopt order "y = x - f(x)/f'(x); y - f(y)/f'(x)" --terms 2
+      symopt order "y = x - f(x)/f'(x); t = f(y)/f(x); y - H(t)f(y)/f'(x)"
+      symopt order "y = x - F'(x)^-1 F(x); y - F'(x)^-1 F(y)" --system
       symopt order newton --problem "-sech(x)" --task minimize --root 0
     """
     equation = symopt.error_equation(str(given.source), **given.naming, **keywords, **options)
@@ -62,10 +67,14 @@ def roots(given: flags.Given, output: Output, **keywords: Any) -> int:
 @flags.command()
 @flags.given()
 @click.option("--minimum", metavar="POINT", help="Prove Newton's quadratic convergence near this minimum.")
-@click.option("--interval", metavar="A,B", help="Apply Banach's theorem to x = G(x) on this interval.")
+@click.option("--root", metavar="POINT", help="Prove a radius of convergence about this root of equations.")
+@click.option("--interval", metavar="A,B", help="Apply Banach's theorem to x = G(x) here; with --root, take L here.")
 @click.option("--mu", metavar="μ", help="For a linear bound: the least eigenvalue of the Hessian anywhere.")
 @click.option("--L", "upper", metavar="L", help="For a linear bound: the greatest.")
-@click.option("--x0", metavar="START", help="Set a run from here beside the bounds.")
+@click.option(
+    "--x0", metavar="START", help="Set a run from here beside the bounds. Alone, on equations: Kantorovich's theorem."
+)
+@flags.task
 @flags.method("newton")
 @flags.method_options
 @flags.digits
@@ -75,6 +84,8 @@ def roots(given: flags.Given, output: Output, **keywords: Any) -> int:
 def guarantee(
     given: flags.Given,
     minimum: str | None,
+    root: str | None,
+    task: Task | None,
     interval: str | None,
     mu: str | None,
     upper: str | None,
@@ -91,35 +102,43 @@ def guarantee(
     Examples:
       symopt guarantee "x^2/2 - x^3/3" --minimum 0 --x0 0.2 --digits 50
       symopt guarantee "x^2 + cos x" --x0 3 --method gradient_descent --step 1/3 --mu 1 --L 3
+      symopt guarantee "exp(x) - 1" --root 0 --interval -1,1
+      symopt guarantee "x^2 = 2" --x0 1.5
       symopt guarantee "cos x" --interval 0,1 --x0 1 --tol 1e-6
     """
-    if (minimum is not None) + (interval is not None) + (mu is not None or upper is not None) > 1:
-        raise SymoptError("--minimum, --interval and --mu with --L each ask for a different theorem. Give one of them.")
+    is_linear = mu is not None or upper is not None
+    if (minimum is not None) + (interval is not None or root is not None) + is_linear > 1:
+        raise SymoptError(
+            "--minimum, --root or --interval, and --mu with --L each ask for a different theorem. Give one of them."
+        )
     method = symopt.get_method(keywords.pop("method"), **options)
-    if interval is not None and (options or method.name not in ("newton", "fixed_point")):
-        raise SymoptError("--interval is about the plain iteration x = G(x). Leave out the method and its options.")
     theorem: Any
-    if interval is not None:
+    if interval is not None and root is None:
+        if options or not isinstance(method, FixedPoint | Newton):
+            raise SymoptError("--interval is about the plain iteration x = G(x). Leave out the method and its options.")
         iteration = symopt.FixedPointMap(given.source, **given.naming)
         source = iteration if x0 is None else symopt.fixed_point(iteration, x0, **keywords)
         theorem = symopt.banach(source, interval, tol=keywords["tol"])
     else:
-        objective = symopt.Objective(given.source, **given.naming)
-        run = None if x0 is None else symopt.minimize(objective, x0, method, **keywords)
-        if minimum is not None:
-            theorem = symopt.guarantee(objective, minimum, run=run)
+        usual = Task.MINIMIZE if root is None else Task.SOLVE
+        problem = posed_as(given.source, task, method.tasks, usual, **given.naming)
+        run = None if x0 is None else SOLVERS[problem.task](problem, x0, method, **keywords)
+        if minimum is not None or root is not None:
+            theorem = symopt.guarantee(problem, minimum, root=root, interval=interval, run=run)
         elif run is None:
-            raise SymoptError("Give --minimum, --interval or --x0.")
+            raise SymoptError("Give --minimum, --root, --interval or --x0.")
+        elif not problem.has_objective:
+            theorem = symopt.guarantee(problem, x0=x0, run=run)
         else:
             theorem = (
-                symopt.linear_guarantee(run, mu, upper) if mu or upper or method.is_linear else symopt.guarantee(run)
+                symopt.linear_guarantee(run, mu, upper) if is_linear or method.is_linear else symopt.guarantee(run)
             )
     output.write(theorem)
     return exit_status(theorem.holds)
 
 
 @flags.command()
-@flags.given()
+@flags.given(has_constraints=True)
 @click.option(
     "--x0",
     required=True,

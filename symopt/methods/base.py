@@ -23,6 +23,7 @@ from symopt.storage import stored
 
 if TYPE_CHECKING:
     from symopt.methods.oracle import Oracle
+    from symopt.methods.weights import Weight
 
 ROOT_FINDING = frozenset(Task)
 """A method that finds a zero serves every task, since every problem has a residual."""
@@ -52,13 +53,13 @@ class Method(ABC):
     """The order of convergence at a regular solution: 1 if linear, `None` if superlinear or not known."""
     cost: str = ""
     """The evaluations that one step takes."""
-    tasks: ClassVar[frozenset[Task]] = ROOT_FINDING
+    tasks: frozenset[Task] = ROOT_FINDING
     narrowing: ClassVar[sp.Expr | None] = None
     """The factor by which each step shrinks a bracket whose midpoint is the iterate, if that is known in advance."""
     one_variable = False
-    starts: ClassVar[tuple[int, ...]] = (1,)
+    starts: tuple[int, ...] = (1,)
     """How many points `x0` may hold."""
-    is_rational: ClassVar[bool] = True
+    is_rational = True
     """Whether a step takes fractions to fractions."""
     is_real_only: ClassVar[bool] = False
     can_cycle: ClassVar[bool] = False
@@ -69,7 +70,7 @@ class Method(ABC):
     """Whether the method goes on from a small step that is not at a solution, or is at a saddle."""
     takes_constraints: ClassVar[bool] = False
     """Whether the method honours constraints and bounds, and is judged by the KKT conditions."""
-    may_turn_complex: ClassVar[bool] = False
+    may_turn_complex = False
     """Whether real starts may lead to complex iterates."""
 
     _options_of_class: ClassVar[dict[str, Option]] = {}
@@ -163,6 +164,19 @@ class Method(ABC):
         """The method to run on this problem, with options that follow from the problem filled in."""
         return self
 
+    @property
+    def weights(self) -> Mapping[str, Weight]:
+        """The functions that its formula leaves open."""
+        return {}
+
+    def with_counter_fixed(self) -> Self:
+        """The method with the step's number as a parameter, for the study of a single step."""
+        return self
+
+    def started_from(self, count: int) -> Self:
+        """The method for a start that holds so many points."""
+        return self
+
     def fallbacks(self) -> Sequence[Method]:
         """What to try from the same start if this method fails. A textbook method has none."""
         return ()
@@ -213,10 +227,18 @@ class Formula(Method):
     symbols, the error equation on a series, and a kernel on graph nodes.
     """
 
-    memory: ClassVar[tuple[str, ...]] = ()
+    memory: tuple[str, ...] = ()
     """Names for what is carried from step to step beside the iterate. One named k counts the steps."""
+    indices: tuple[tuple[str, int], ...] = ()
+    """How the rule writes each of those: a letter, and its index less the iterate's. By default it works that out."""
+    openings: tuple[tuple[str, int], ...] = ()
+    """Named quantities, each with the number of a step in which it is given and does not follow the rule."""
     shows_lines: ClassVar[bool] = True
     """Whether the general rule is written from `update`, or `described` says it all."""
+    root_index: str | None = None
+    """The option m in the method's powers 1/m."""
+    fixed_counter: sp.Symbol | None = None
+    """The letter for the step's number, where that is held as a parameter."""
     can_cycle = True
 
     @abstractmethod

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Protocol
@@ -9,11 +10,15 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 import sympy as sp
 
+from symopt.arithmetic import factors, sparse
 from symopt.errors import SymoptError
 from symopt.methods.record import Found, Name, Record, Test
+from symopt.methods.status import Breakdown
 
 if TYPE_CHECKING:
+    from symopt.compiler.model import Model
     from symopt.methods.descent import Descent
+    from symopt.methods.weights import Weight
 
 _NEEDS_NUMBERS = "This method decides as it runs, so it needs numbers."
 
@@ -41,6 +46,8 @@ class Calculus(ABC):
 
     is_recording = False
     """Whether `note` keeps anything, so that a fast step need not work out what it would note."""
+    keeps_operators = False
+    """Whether a named product of matrices is to be formed, rather than applied to its vector factor by factor."""
 
     @abstractmethod
     def derivative(self, x: Any, order: int = 1) -> Any:
@@ -71,8 +78,30 @@ class Calculus(ABC):
     def solve(self, matrix: Any, vector: Any) -> Any:
         return vector / matrix
 
+    def solver(self, matrix: Any) -> Callable[[Any], Any]:
+        """`solve` for several right-hand sides, which may be matrices, from one factorization."""
+        return functools.partial(self.solve, matrix)
+
     def times(self, matrix: Any, vector: Any) -> Any:
         return matrix * vector
+
+    def transpose(self, matrix: Any) -> Any:
+        return matrix
+
+    def divided_difference(self, x: Any, y: Any) -> Any:
+        """A matrix [x, y; F] that takes x − y to F(x) − F(y)."""
+        return (self(x) - self(y)) / (x - y)
+
+    def second_along(self, x: Any, vector: Any) -> Any:
+        """The matrix F″(x)v."""
+        return self.derivative(x, 2) * vector
+
+    def norm(self, vector: Any, is_squared: bool = False) -> Any:
+        return vector * vector if is_squared else self.function("Abs", vector)
+
+    def scalar(self, value: Any) -> Any:
+        """A constant or a function's value as a number, where it came as a vector of one entry."""
+        return value
 
     def dot(self, a: Any, b: Any) -> Any:
         return a * b
@@ -122,6 +151,18 @@ class Calculus(ABC):
         """One of SymPy's functions of one argument, or `sqrt`."""
         return getattr(sp, name)(argument)
 
+    def power(self, base: Any, exponent: Any) -> Any:
+        """The principal value, for an exponent that need not be whole."""
+        return base**exponent
+
+    def weight(self, weight: Weight, *arguments: Any) -> Any:
+        """A function that the method leaves open."""
+        raise weight.refusal()
+
+    def if_zero(self, value: Any, then: Callable[[], Any], otherwise: Callable[[], Any]) -> Any:
+        """A choice that is no decision of the method's: a number in general is not zero."""
+        return then() if isinstance(value, int | sp.Integer) and value == 0 else otherwise()
+
     def let(self, name: str, value: Any) -> Any:
         """Name an intermediate result, which a derivation then shows as a step of its own."""
         return value
@@ -144,6 +185,8 @@ class Calculus(ABC):
 
 class OnArrays(Calculus):
     """A calculus in which every point is a NumPy vector, even in one variable."""
+
+    model: Model
 
     @abstractmethod
     def evaluate(self, part: str, x: Any) -> Any:
@@ -170,6 +213,56 @@ class OnArrays(Calculus):
 
     def times(self, matrix: Any, vector: Any) -> Any:
         return matrix @ vector
+
+    def solver(self, matrix: Any) -> Callable[[Any], Any]:
+        return factors.factorize(matrix)
+
+    def transpose(self, matrix: Any) -> Any:
+        return matrix.T
+
+    def divided_difference(self, x: Any, y: Any) -> Any:
+        """Column j is the slope along variable j, on the way from y to x that changes one variable after another."""
+        points = [y, *(np.concatenate([x[:j], y[j:]]) for j in range(1, len(x))), x]
+        values = list(map(self, points))
+
+        def column(j: int) -> Any:
+            def partial() -> Any:
+                jacobian = self.jacobian(points[j])
+                return (jacobian[:, [j]].toarray() if sparse.is_sparse(jacobian) else jacobian[:, j]).ravel()
+
+            return self.if_zero(x[j] - y[j], partial, lambda: (values[j + 1] - values[j]) / (x[j] - y[j]))
+
+        return np.column_stack(list(map(column, range(len(x)))))
+
+    def second_along(self, x: Any, vector: Any) -> Any:
+        pattern, matrix = self.model.pattern("jacobian"), np.outer(0 * x, 0 * x)
+        if len(pattern.nodes):
+            matrix[pattern.rows, pattern.columns] = self.matrix("jacobian_jacobian", x) @ vector
+        return matrix
+
+    def norm(self, vector: Any, is_squared: bool = False) -> Any:
+        square = self.conjugate(vector) @ vector
+        return (
+            square if is_squared else self.if_zero(square, lambda: 0 * square, lambda: self.function("sqrt", square)[0])
+        )
+
+    def scalar(self, value: Any) -> Any:
+        return value[0] if isinstance(value, np.ndarray) else value
+
+    def power(self, base: Any, exponent: Any) -> Any:
+        def nonzero() -> Any:
+            try:
+                logarithm = self.function("log", base)
+            except Breakdown as breakdown:
+                reason = "the step from x = {x} takes a fractional power of a negative number, which is not real"
+                raise Breakdown(breakdown.status, reason, "Start elsewhere.") from None
+            return self.function("exp", exponent * logarithm)
+
+        return self.if_zero(np.ravel(base)[0], lambda: 0 * base, nonzero) if np.size(base) == 1 else nonzero()
+
+    def if_zero(self, value: Any, then: Callable[[], Any], otherwise: Callable[[], Any]) -> Any:
+        is_zero = value.is_finite() and value.contains(0) if hasattr(value, "rad") else value == 0
+        return then() if is_zero else otherwise()
 
     def dot(self, a: Any, b: Any) -> Any:
         return a @ b
@@ -216,6 +309,12 @@ class Recorder(Calculus):
         _passed_on(name, is_kept=True)
         for name in ("jacobian", "value", "image", "residuals", "dot", "outer", "coordinate")
     )
+    norm, divided_difference, second_along = (
+        _passed_on(name, is_kept=True) for name in ("norm", "divided_difference", "second_along")
+    )
+    transpose, scalar, power, weight = (
+        _passed_on(name, is_kept=False) for name in ("transpose", "scalar", "power", "weight")
+    )
     times, projection, fit, constant, function, midpoint, conjugate, as_matrix, entrywise = (
         _passed_on(name, is_kept=False)
         for name in (
@@ -236,8 +335,15 @@ class Recorder(Calculus):
         return self.inner
 
     def solve(self, matrix: Any, vector: Any) -> Any:
+        return self._attempted(lambda: self.inner.solve(matrix, vector))
+
+    def solver(self, matrix: Any) -> Callable[[Any], Any]:
+        factorized = functools.cache(lambda: self.inner.solver(matrix))
+        return lambda vector: self._attempted(lambda: factorized()(vector))
+
+    def _attempted(self, solve: Callable[[], Any]) -> Any:
         self.record.outcomes.append(False)
-        solution = self.inner.solve(matrix, vector)
+        solution = solve()
         self.record.outcomes[-1] = True
         return solution
 

@@ -14,11 +14,13 @@ from symopt.methods.base import Formula
 from symopt.methods.calculus import Calculus
 from symopt.methods.descent import Descent
 from symopt.methods.record import NEXT, STEP_LENGTH, Found, Name, Record, Test
+from symopt.methods.weights import Weight
 from symopt.problems import Problem, writing
 from symopt.problems.notation import Notation, parts_of
 
 _SCALAR, _VECTOR, _MATRIX = range(3)
 _COUNTER = "k"
+_IDENTITY = Tex("I", "I")
 
 
 @dataclass(eq=False)
@@ -111,6 +113,7 @@ class _Writer(Calculus):
         self._notation = notation
         self._values = None if record is None else iter(record.values)
         self._outcomes = None if record is None else iter(record.outcomes)
+        self.keeps_operators = record is None
         self.passages: list[Any] = []
         self.lets: list[tuple[Name, _Slot]] = []
         self.orders: set[int] = set()
@@ -152,7 +155,32 @@ class _Writer(Calculus):
         if not self._outcome():
             self.passages.append(Singular(matrix))
             raise ZeroDivisionError
-        return Term.of(vector) / matrix if self._notation.is_scalar else _inverse(matrix) * vector
+        if self._notation.is_scalar:
+            return Term.of(vector) / matrix
+        return _inverse(matrix) if (slot := _slot_of(vector)) and slot.name is _IDENTITY else _inverse(matrix) * vector
+
+    def transpose(self, matrix: Any) -> Any:
+        return matrix if self._notation.is_scalar else _transpose(matrix)
+
+    def divided_difference(self, x: Any, y: Any) -> Any:
+        self.orders.add(0)
+        self.is_nested = True
+        letter = self._notation("@F")
+        name = Tex("[#1, #2; #3]", "[#1, #2; #3]", (x, y, letter))
+        return self._evaluated(name, _MATRIX, self._next(), 1)
+
+    def second_along(self, x: Any, vector: Any) -> Any:
+        self.orders.add(1)
+        name = Term.of(self._notation.residual(2, x) if self._notation.is_scalar else Tex("F''(#1)", "F''(#1)", (x,)))
+        return self._evaluated(name * vector, _MATRIX, self._next(), 2)
+
+    def norm(self, vector: Any, is_squared: bool = False) -> Any:
+        written = Term.of(self._notation("‖#1‖", vector))
+        return _Slot(written**2 if is_squared else written, _SCALAR, self._next()).term
+
+    def weight(self, weight: Weight, *arguments: Any) -> Any:
+        call = Tex(r"#1\left(#2\right)", "#1(#2)", (sp.Symbol(weight.name), writing.listed(arguments)))
+        return _Slot(call, max(map(_rank, arguments))).term
 
     def _product(self, a: Any, b: Any, written: Term, rank: int) -> Term:
         """In a worked step, a product of vectors is given as its result."""
@@ -172,7 +200,7 @@ class _Writer(Calculus):
     def as_matrix(self, value: Any, x: Any) -> Any:
         if _rank(value) == _MATRIX or self._notation.is_scalar:
             return _Slot(value, _MATRIX).term
-        identity = _Slot(Tex("I", "I"), _MATRIX).term
+        identity = _Slot(_IDENTITY, _MATRIX).term
         slot = _slot_of(value)
         return identity if (value if slot is None else slot.value) == 1 else value * identity
 
@@ -219,6 +247,8 @@ class _Writer(Calculus):
 
 
 def _inverse(matrix: Math) -> Term:
+    if isinstance(matrix, Term) and matrix.operator in "+-":
+        return _marked(r"\left(#1\right)^{-1}", "(#1)⁻¹", matrix, _MATRIX)
     return _marked("#1^{-1}", "#1⁻¹", matrix, _MATRIX)
 
 
@@ -251,7 +281,9 @@ class Rule:
         self.state_names[0] = (self.notation.letter, 0)
         slots = [slot for _, slot in trial.lets]
         on_the_way = slots[: slots.index(iterate)] if (iterate := _slot_of(following[0])) in slots else slots
-        for entry, name in enumerate(() if method.is_bracketing(2) else method.memory, 1):
+        for entry, (name, offset) in enumerate(method.indices, 1):
+            self.state_names[entry] = (self.notation.letter if name == "x" else name, offset)
+        for entry, name in enumerate(() if method.is_bracketing(2) or method.indices else method.memory, 1):
             if following[entry] is state[entry - 1] and self.state_names[entry - 1][0] == self.notation.letter:
                 self.state_names[entry] = (self.notation.letter, self.state_names[entry - 1][1] - 1)
             elif _slot_of(following[entry]) in on_the_way:
@@ -314,10 +346,15 @@ class Rule:
         starts = self._starts(notation, None)
         iterate, *memory = self._with_slots(show).initial_state(_Writer(notation, None), *starts)
         given = []
-        for name, value in zip(self.state(notation)[1:], memory, strict=False):
-            if isinstance(value, Term) and iterate is starts[0]:
+        # Where a quantity is given in the first step, the values before it only fill their places.
+        is_filler = [offset < 0 and bool(self._method.openings) for _, offset in self.state_names[1:]]
+        for name, value, skips in zip(self.state(notation)[1:], memory, is_filler, strict=False):
+            if isinstance(value, Term) and iterate is starts[0] and not skips:
                 is_zero = value.operator == "*" and value.operands[0] == 0
                 given.append((name, 0 if is_zero else _view(value, is_filled=True)))
+        for key, step in self._method.openings:
+            lines = self.passages(self.notation.at_step(step), show=show, counter=step)
+            given += [(line.name, line.filled) for line in lines if isinstance(line, Line) and line.key == key]
         return given
 
     def opening(self, record: Record, show: Callable[[Any], Math]) -> list[Passage]:
@@ -328,10 +365,16 @@ class Rule:
         return list(self._finished(writer, notation, starts, results, self.state(notation), record))
 
     def passages(
-        self, notation: Notation, record: Record | None = None, show: Callable[[Any], Math] = lambda value: value
+        self,
+        notation: Notation,
+        record: Record | None = None,
+        show: Callable[[Any], Math] = lambda value: value,
+        counter: int | None = None,
     ) -> list[Passage]:
         """One step in general, or as it was recorded. The record's numbers are as they are to be printed."""
         writer, state = _Writer(notation, record), self._state(notation, None if record is None else record.state)
+        if counter is not None:
+            state[self._method.memory.index(_COUNTER) + 1] = counter
         results = self._with_slots(show).advance(writer, state)
         return list(self._finished(writer, notation, state, results, self.state(notation, 1), record))
 

@@ -110,6 +110,40 @@ class Symbolic(Calculus):
             raise ZeroDivisionError
         return vector / divisor
 
+    def solver(self, matrix: Value) -> Callable[[Value], Value]:
+        def solve(right: Value) -> Value:
+            if isinstance(solution := self.solve(matrix, right), _Standing):
+                raise SymoptError(_TOO_LARGE)
+            return solution
+
+        return solve
+
+    def transpose(self, matrix: Value) -> Value:
+        return matrix if self.is_scalar else matrix.T
+
+    def divided_difference(self, x: Value, y: Value) -> Value:
+        if self.is_scalar:
+            return self.jacobian(x) if x == y else super().divided_difference(x, y)
+        points = [sp.ImmutableMatrix([*x[:j], *y[j:]]) for j in range(len(x) + 1)]
+        values = list(map(self, points))
+        columns = (
+            self.jacobian(points[j])[:, j] if x[j] == y[j] else (values[j + 1] - values[j]) / (x[j] - y[j])
+            for j in range(len(x))
+        )
+        return sp.ImmutableMatrix.hstack(*columns)
+
+    def second_along(self, x: Value, vector: Value) -> Value:
+        if self.is_scalar:
+            return super().second_along(x, vector)
+        jacobian = self.jacobian(self.variables)
+        slopes = self._at(self._problem.differentiate(jacobian.reshape(len(jacobian), 1)), x)
+        return (slopes * vector).reshape(*jacobian.shape)
+
+    def norm(self, vector: Value, is_squared: bool = False) -> Value:
+        if self.is_scalar:
+            return super().norm(vector, is_squared)
+        return self.dot(vector, vector) if is_squared else sp.sqrt(self.dot(vector, vector))
+
     def dot(self, a: Value, b: Value) -> Value:
         return a * b if self.is_scalar else (a.T * b)[0, 0]
 
@@ -242,7 +276,10 @@ def update_map(problem: Problem, method: str | Method, options: dict[str, Any]) 
         )
     form = closed_form(problem, suited)
     # The previous iterate, as memory, needs no formula.
-    entries = [form.following[0], *(entry for entry in form.following[1:] if entry != form.state[0])]
+    entries = [form.following[0], *(entry for entry in form.following[1:] if entry not in form.state)]
+    if suited.openings and not any(entry.has(form.state[-1]) for entry in entries[:-1]):
+        # Nor does a counter that only marks the first step.
+        entries.pop()
     if len(problem.variables) == 1 and not problem.is_scalar:
         entries = [sp.ImmutableMatrix([entry]) for entry in entries]
     return entries[0] if len(entries) == 1 else sp.Tuple(*entries)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -75,6 +76,10 @@ class Tracer(OnArrays):
 
         return method.mapped(convert)
 
+    def flattened(self, state: Sequence[Vector | Traced | int]) -> Vector:
+        parts = (self.number(part) if isinstance(part, int) else part for part in state)
+        return np.concatenate([np.asarray(part, object).ravel() for part in parts])
+
     def evaluate(self, part: str, x: Vector) -> Vector:
         self.visited.setdefault(tuple(entry.node for entry in x), x)
         return self._array(self.graph.copy_from(self.model.graph, self.model.nodes(part), [entry.node for entry in x]))
@@ -86,8 +91,30 @@ class Tracer(OnArrays):
         return matrix
 
     def solve(self, matrix: Vector, vector: Vector) -> Vector:
-        rows = [[entry.node for entry in row] for row in matrix]
-        return self._array([node for (node,) in linear.solve(self.graph, rows, [[entry.node] for entry in vector])])
+        rows, right = ([[entry.node for entry in row] for row in m] for m in (matrix, vector.reshape(len(vector), -1)))
+        solution = linear.solve(self.graph, rows, right)
+        return self._array([node for row in solution for node in row]).reshape(vector.shape)
+
+    def solver(self, matrix: Vector) -> Callable[[Vector], Vector]:
+        """The graph shares the nodes of one matrix's elimination."""
+        return functools.partial(self.solve, matrix)
+
+    def as_matrix(self, value: Vector | Traced | int, x: Vector) -> Vector:
+        identity = np.eye(len(x), dtype=int).astype(object) * self.number(1.0)
+        return value if isinstance(value, np.ndarray) and value.ndim == 2 else identity * value
+
+    def conjugate(self, vector: Vector) -> Vector:
+        return vector.conj()
+
+    def if_zero(self, value: Traced | int, then: Callable[[], Any], otherwise: Callable[[], Any]) -> Any:
+        if isinstance(value, int):
+            return super().if_zero(value, then, otherwise)
+        condition = value.apply("equal", self.number(0.0)).node
+
+        def select(chosen: Traced, other: Traced) -> Traced:
+            return Traced(self.graph, self.graph.select(condition, chosen.node, other.node))
+
+        return np.frompyfunc(select, 2, 1)(then(), otherwise())
 
     def fit(self, matrix: Vector, vector: Vector) -> Vector:
         return self.solve(matrix.T @ matrix, matrix.T @ vector)
@@ -102,7 +129,8 @@ class Tracer(OnArrays):
 
     def function(self, name: str, argument: Vector) -> Vector:
         symbol = sp.Dummy()
-        return self._array([Reader(self.graph, {symbol: np.ravel(argument)[0].node}).read(getattr(sp, name)(symbol))])
+        call = getattr(sp, name)(symbol)
+        return self._array([Reader(self.graph, {symbol: entry.node}).read(call) for entry in np.ravel(argument)])
 
     def squared_norm(self, vector: Vector, is_complex: bool) -> Traced:
         parts = [entry.apply(part) for entry in vector for part in ("re", "im")] if is_complex else vector

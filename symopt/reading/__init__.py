@@ -3,7 +3,8 @@
 from symopt.algebra.expressions import walk
 from symopt.reading.files import read_file
 from symopt.reading.matrices import read_matrix
-from symopt.reading.method_text import MethodText, read_method
+from symopt.reading.method_forms import MethodText
+from symopt.reading.method_text import read_method
 from symopt.reading.numbers import read_digits, read_number, read_numbers, read_point
 from symopt.reading.rewriting import exact_decimals
 from symopt.reading.spelling import spelling_key

@@ -136,6 +136,8 @@ def basins(
     max_steps: int | None = None,
     variables: Any = None,
     params: Any = None,
+    constraints: Any = None,
+    bounds: Any = None,
     **method_options: Any,
 ) -> Basins:
     """Run a method given by a formula from every point of a grid, in float64.
@@ -144,7 +146,10 @@ def basins(
     pairs for two variables. `size` is the number of starts along each side, or `(columns, rows)`. A formula that is
     not a problem yet stands for equations. With `tol`, steps are counted until the iterate is that close to its root.
     """
-    posed = (type(problem) if isinstance(problem, Problem) else Equations).of(problem, variables, params)
+    posed = (type(problem) if isinstance(problem, Problem) else Equations).under(
+        problem, variables, params, constraints, bounds
+    )
+    posed.require_unconstrained("basins")
     formula = catalog.method_for(posed, method, method_options).suited_to(posed)
     if not has_map(formula):
         raise SymoptError(f"basins needs a method given by a formula, and {formula.name} chooses its steps as it runs.")

@@ -88,7 +88,9 @@ class Stepper:
 
     def __init__(self, model: Model, method: Formula, is_complex: bool, rule: Stopping) -> None:
         self._model, self._method, self._is_complex, self.rule = model, method, is_complex, rule
-        self._state_size = model.size * (1 + len(method.memory))
+        f, method = Tracer(model, model.size), method.started_from(method.leading_iterates)
+        self._shapes = list(map(np.shape, f.bind(method).initial_state(f, f.inputs)))
+        self._state_size = sum(map(math.prod, self._shapes))
         self._width = 1 + is_complex
         self.iteration = Iteration(self._step(), rule.round_steps)
 
@@ -104,16 +106,21 @@ class Stepper:
     def _kernel(self, f: Tracer, outputs: Sequence[Traced] | Vector) -> FloatKernel:
         return Kernel(f.graph, [entry.node for entry in outputs]).in_float64(self._is_complex)
 
+    def _state(self, f: Tracer) -> list[Vector]:
+        parts = np.split(f.inputs, np.cumsum(list(map(math.prod, self._shapes))))
+        return [part.reshape(shape)[()] for part, shape in zip(parts, self._shapes, strict=False)]
+
     def _advanced(self, f: Tracer) -> Vector:
-        state = np.split(f.inputs[: self._state_size], 1 + len(self._method.memory))
-        return np.concatenate(f.bind(self._method).advance(f, state))
+        return f.flattened(f.bind(self._method).advance(f, self._state(f)))
 
     def _step(self) -> FloatKernel:
         rule, size = self.rule, self._model.size
         f = Tracer(self._model, self._state_size + 1 + size * bool(rule.tolerance))
         square = functools.partial(f.squared_norm, is_complex=self._is_complex)
         state, following = f.inputs[: self._state_size], self._advanced(f)
-        length = square(following - state)
+        # A count of steps, or a matrix that is being learnt, need not come to rest.
+        is_vector = np.repeat([len(shape) == 1 for shape in self._shapes], list(map(math.prod, self._shapes)))
+        length = square((following - state)[is_vector])
         if self._model.domain != "residual" and not self._is_complex:
             # A gradient may be finite where its objective is undefined. A condition is NaN there, and spoils the step.
             (value,) = f.evaluate(self._model.domain, state[:size])
@@ -127,7 +134,7 @@ class Stepper:
     @functools.cached_property
     def _first_state(self) -> FloatKernel:
         f = Tracer(self._model, self._model.size)
-        return self._kernel(f, np.concatenate(f.bind(self._method).initial_state(f, f.inputs)))
+        return self._kernel(f, f.flattened(f.bind(self._method).initial_state(f, f.inputs)))
 
     @functools.cached_property
     def _inner_points(self) -> FloatKernel:
@@ -136,7 +143,7 @@ class Stepper:
         size = self._model.size
         self._advanced(f)
         # The memory's points were reached before the iterate.
-        earlier = {tuple(entry.node for entry in part) for part in f.inputs[size:].reshape(-1, size)}
+        earlier = {tuple(entry.node for entry in np.ravel(part)) for part in self._state(f)[1:]}
         outputs: list[Traced] = []
         for x in [f.inputs[:size], *(x for nodes, x in f.visited.items() if nodes not in earlier)]:
             outputs += [*x, *f(x), *f.solve(f.jacobian(x), f(x))]

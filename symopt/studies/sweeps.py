@@ -144,6 +144,8 @@ def sweep(
     max_steps: int | None = None,
     history: bool = True,
     variables: Any = None,
+    constraints: Any = None,
+    bounds: Any = None,
     **method_options: Any,
 ) -> Sweep:
     """Run every combination of start, method, parameter values and precision. A cell that fails loses no other.
@@ -167,7 +169,7 @@ def sweep(
     problems: list[Problem | Failure] = []
     for values in combinations:
         try:
-            problems.append(pose_for(problem, labelled, task, variables, values or None))
+            problems.append(pose_for(problem, labelled, task, variables, values or None, constraints, bounds))
         except SymoptError as error:
             problems.append(Failure.of(error))
     raise_if_all_refused(problems)

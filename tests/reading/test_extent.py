@@ -3,10 +3,9 @@
 import re
 
 import pytest
-import sympy as sp
 
 from symopt import SymoptError
-from symopt.reading import read_method, read_problem
+from symopt.reading import read_problem
 
 
 @pytest.mark.parametrize(
@@ -60,12 +59,3 @@ def test_a_settled_convention_draws_none(text):
 
 def test_a_counter_outside_its_sum_draws_a_note():
     assert "outside its sum" in read_problem(r"\sum_{k=1}^3 x + k").notes[0]
-
-
-def test_a_capital_before_a_bracket_is_a_factor_only_with_a_number():
-    method = read_method("y = x - f(x)/f'(x); y - H(f(y)/f(x))*f(y)/f'(x) + B*(x - y)")
-    method.check_weights({"H": sp.Integer(2), "B": sp.Symbol("B")})
-    with pytest.raises(SymoptError, match="weight function"):
-        method.check_weights({"H": sp.Symbol("H")})
-    with pytest.raises(SymoptError, match="weight function"):
-        read_method("t = f(x)/f'(x); x - H(t)")

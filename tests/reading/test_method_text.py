@@ -62,7 +62,7 @@ def test_parameters_are_the_names_left_over() -> None:
         ("y = f(x); y = 2y; y", "already has a value"),
         ("x = x - f(x); x - f(x)", "already has a value"),
         ("f(x); x", "name = formula"),
-        ("x_k - f(x_{k-1})", "current iterate"),
+        ("x_k - f(x_{k+2})", "one step ahead"),
         ("x - f(x, x)", "one argument"),
         ("x - f^(999)(x)", "limit"),
         ("", "empty"),

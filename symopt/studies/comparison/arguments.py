@@ -9,8 +9,9 @@ from typing import Any, TypeGuard
 
 from symopt.errors import SymoptError
 from symopt.methods import Method, catalog
-from symopt.problems import Equations, Problem, Task
+from symopt.problems import Equations, Objective, Problem, Task
 from symopt.problems.problem import KINDS
+from symopt.reading import read_problem
 from symopt.solving.solvers import pose
 from symopt.studies.comparison.jobs import Failure
 from symopt.theory.convergence.error_equations import read_task
@@ -101,14 +102,20 @@ def _are_separate(sources: Sequence[object], x0: object, variables: object, para
 
 
 def pose_for(
-    source: object, methods: Mapping[str, Method | Failure | None], task: str | None, variables: object, params: object
+    source: object, methods: Mapping[str, Method | Failure | None], task: str | None, *reading: object
 ) -> Problem:
-    """The problem, of the task that is named, or that it has, or else that the most of the methods serve."""
+    """The problem, of the task that is named, or that it has, or else that the most of the methods serve.
+
+    `reading` is its variables, parameters, constraints and bounds.
+    """
     if task is not None:
-        return pose(KINDS[read_task(task)], source, variables, params)
+        return pose(KINDS[read_task(task)], source, *reading)
     if isinstance(source, Problem):
-        return type(source).of(source, variables, params)
-    equations = Equations(source, variables, params)
+        return type(source).under(source, *reading)
+    statement = read_problem(source, *reading)
+    if statement.goal or (statement.constraints and not any(statement.sides)):
+        return Objective(statement)
+    equations = Equations(statement)
     known = [method for method in methods.values() if isinstance(method, Method)]
     for best in sorted(KINDS, key=lambda task: -sum(task in method.tasks for method in known)):
         if best is Task.SOLVE:

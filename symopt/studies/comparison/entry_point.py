@@ -38,6 +38,8 @@ def compare(
     short: bool = False,
     variables: Any = None,
     params: Any = None,
+    constraints: Any = None,
+    bounds: Any = None,
     **method_options: Any,
 ) -> Comparison:
     """Run several methods on one function or on several. One run that fails, even with an exception, loses no other.
@@ -66,7 +68,7 @@ def compare(
     settings = {"exact": exact, "tol": tol, "stop": stop, "max_steps": max_steps}
     problems, jobs = {}, []
     for name, (source, start) in (functions or {"f": (problem, x0)}).items():
-        posed = problems[name] = pose_for(source, labelled, task, variables, params)
+        posed = problems[name] = pose_for(source, labelled, task, variables, params, constraints, bounds)
         starts = _starts(posed, start, labelled)
         jobs += [
             Job(posed, starts[label], label, method, {}, precision, settings) for label, method in labelled.items()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import sympy as sp
@@ -14,9 +14,11 @@ from symopt.methods import Formula
 from symopt.problems import Problem
 from symopt.rendering import plain
 from symopt.storage import stored
+from symopt.theory.convergence.memory import ORDER, Relations
+from symopt.theory.convergence.quadratic_rate import QuadraticRate, larger_modulus
 from symopt.theory.convergence.series_step import Expansion, Monomial
 from symopt.theory.convergence.sites import Names
-from symopt.theory.convergence.writeup import write_up
+from symopt.theory.convergence.writeup import Writer
 
 
 @stored
@@ -30,6 +32,8 @@ class Improvement:
     values: dict[sp.Symbol, sp.Expr]
     order: float | None
     leading: sp.Expr | None
+    equation: ErrorEquation | None = field(default=None, repr=False, compare=False)
+    """The whole error equation with these values."""
 
 
 def order_of(term: Monomial) -> sp.Expr:
@@ -48,14 +52,7 @@ def leading_coefficient(error: Expansion) -> sp.Expr:
     if not error.is_recurrence:
         return dominant(error.terms).coefficient
     trace, opposite = (term.coefficient for term in error.terms)
-    discriminant = sp.expand(trace**2 + 4 * opposite)
-    if discriminant.is_nonpositive:
-        return sp.sqrtdenest(sp.sqrt(-opposite))
-    if discriminant.is_positive:
-        return (abs(trace) + sp.sqrt(discriminant)) / 2
-    return sp.Max(
-        *(sp.Abs((trace + sign * sp.sqrt(discriminant)) / 2, evaluate=False) for sign in (1, -1)), evaluate=False
-    )
+    return larger_modulus(trace, opposite)
 
 
 def convergence_of(error: Expansion) -> tuple[sp.Expr, bool | None]:
@@ -83,16 +80,30 @@ class ErrorEquation(Presentable):
     steps: tuple[Expansion, ...]
     """The expansion of each named intermediate step."""
     evaluations: int | None
-    multiplicity: int
+    multiplicity: int | sp.Symbol
     problem: Problem | None = None
     root: sp.Expr | None = None
     assumptions: tuple[sp.Expr, ...] = ()
     """What had to be taken as positive, to choose the sign of a square root or of an absolute value."""
     improvements: tuple[Improvement, ...] = ()
+    branches: tuple[Monomial, ...] = ()
+    """The first term of each m-th root. The principal root is the one that was taken only where that is positive."""
+    order_on_other_branches: float | None = None
+    relations: Relations | None = None
+    """For a memory that the last two errors do not sum up. Then `terms` is empty."""
+    on_quadratics: QuadraticRate | None = None
 
     @property
     def exact_order(self) -> sp.Expr:
-        return convergence_of(self.error)[0]
+        return self.relations.order if self.relations else convergence_of(self.error)[0]
+
+    @property
+    def polynomial(self) -> sp.Expr | None:
+        """For a method with memory, the polynomial in `p` whose largest root is the R-order."""
+        if self.relations or self.error.is_recurrence or not self.terms or not dominant(self.terms).previous:
+            return self.relations and self.relations.polynomial
+        term = dominant(self.terms)
+        return ORDER**2 - term.power * ORDER - term.previous
 
     @property
     def order(self) -> float:
@@ -103,15 +114,21 @@ class ErrorEquation(Presentable):
     @property
     def converges(self) -> bool | None:
         """Whether the method converges from close by; `None` where that depends on a symbol or on further terms."""
+        if self.on_quadratics and self.rate is not None and self.rate.is_number:
+            return bool(self.rate < 1)
         return convergence_of(self.error)[1]
 
     @property
     def leading(self) -> sp.Expr:
-        return leading_coefficient(self.error)
+        return (
+            Relations.coefficient(self.relations.rows[0][0][0]) if self.relations else leading_coefficient(self.error)
+        )
 
     @property
     def rate(self) -> sp.Expr | None:
-        """The factor by which the error shrinks, where the order is 1."""
+        """The factor by which the error shrinks at order 1. With `on_quadratics`, the worst between m and M."""
+        if self.on_quadratics:
+            return self.on_quadratics.rate
         if self.order != 1:
             return None
         return self.leading if self.error.is_recurrence else abs(self.leading)
@@ -147,6 +164,8 @@ class ErrorEquation(Presentable):
     @property
     def expr(self) -> sp.Expr:
         """The terms of the next error in the symbols `e` and, with memory, `e_prev`."""
+        if self.relations:
+            return self.relations.expr
         now, before = sp.symbols("e e_prev")
         return sp.Add(*(term.coefficient * now**term.power * before**term.previous for term in self.terms))
 
@@ -156,7 +175,7 @@ class ErrorEquation(Presentable):
         return float(self.order ** (1 / self.evaluations)) if self.evaluations and 0 < self.order < math.inf else None
 
     def document(self) -> Document:
-        return write_up(self)
+        return Document(f"Error equation: {self.method.name}", Writer(self).blocks())
 
     def to_dict(self) -> dict[str, Any]:
         def terms(expansion: Expansion) -> list[dict[str, Any]]:
@@ -170,9 +189,12 @@ class ErrorEquation(Presentable):
             "method": self.method.name,
             "problem": self.problem and self.problem.to_dict(),
             "root": text(self.root),
-            "multiplicity": self.multiplicity,
+            "multiplicity": self.multiplicity if isinstance(self.multiplicity, int) else plain(self.multiplicity),
             "converges": self.converges,
             "order": str(self.order),
+            "exact_order": plain(self.exact_order),
+            "polynomial": text(self.polynomial),
+            "expr": plain(self.expr),
             "leading": plain(self.leading),
             "rate": text(self.rate),
             "constant": text(self.constant),
@@ -181,6 +203,7 @@ class ErrorEquation(Presentable):
             "evaluations": self.evaluations,
             "efficiency_index": self.efficiency_index and f"{self.efficiency_index:.6g}",
             "assumed_positive": list(map(plain, self.assumptions)),
+            "branches": terms(Expansion("", False, self.branches, None)),
             "improvements": [
                 {
                     "values": {plain(name): plain(value) for name, value in better.values.items()},

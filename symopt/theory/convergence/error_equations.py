@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeAlias
 
 import sympy as sp
 from flint import acb
@@ -16,22 +17,29 @@ from symopt.arithmetic import balls
 from symopt.arithmetic.balls import Ball
 from symopt.errors import SymoptError
 from symopt.methods import Formula, Method, catalog, has_map, options, symbolic
+from symopt.methods.defined import Defined
 from symopt.problems import Problem, Task, calculus
 from symopt.problems.problem import KINDS
 from symopt.reading import read_digits, read_expression, read_number
-from symopt.theory.convergence.cost import evaluations_per_step, parameters
-from symopt.theory.convergence.equation import ErrorEquation, Improvement, dominant, order_of
+from symopt.theory.convergence import memory
+from symopt.theory.convergence.cost import evaluations_per_step, parameters, unknowns
+from symopt.theory.convergence.equation import ErrorEquation, Improvement, convergence_of
 from symopt.theory.convergence.fields import NotSmooth, enclose, rounded
 from symopt.theory.convergence.given_root import located
 from symopt.theory.convergence.improvements import cancelling_values
+from symopt.theory.convergence.quadratic_rate import QuadraticRate
 from symopt.theory.convergence.quotients import Quotients, TooMuchWork
-from symopt.theory.convergence.series_step import Expansion, Monomial, Step
+from symopt.theory.convergence.series_step import Expansion, Step
 from symopt.theory.convergence.sites import AnyRoot, GivenRoot, Names, Site, ordinary_problem
+from symopt.theory.convergence.systems import in_many_variables
 
 _DEFAULT_DIGITS = 15
 WORKING_BITS = 1024
 """A number that cannot be told from zero with this many bits counts as zero."""
 _MAX_IMPROVEMENTS = 6
+_MAX_CHAINS = 48
+_Expander: TypeAlias = Callable[[Formula, int], ErrorEquation]
+"""From a method and a number of terms."""
 
 
 def error_equation(
@@ -45,9 +53,12 @@ def error_equation(
     variables: Any = None,
     params: Any = None,
     digits: int | None = None,
+    system: bool = False,
+    constraints: Any = None,
+    bounds: Any = None,
     **method_options: Any,
 ) -> ErrorEquation:
-    """The error equation eₖ₊₁ = C·eₖᵖ + … of a method in one variable.
+    """The error equation eₖ₊₁ = C·eₖᵖ + … of a method.
 
     Args:
         method: a name, a method object, or the text of a formula. Parameters left out stay symbolic.
@@ -55,32 +66,71 @@ def error_equation(
         root: exact, or an approximation to refine.
         terms: how many terms to work out, not counting those that are zero.
         task: what a formula given as `problem` is: "solve", "minimize", "fixed_point" or "least_squares".
-        multiplicity: without a problem, that of the root. It is also `newton_multiple`'s option.
+        multiplicity: without a problem, that of the root, as a number or a symbol. Also `newton_multiple`'s option.
         digits: the digits of the coefficients at a root that is not known exactly.
-        **method_options: the method's own, as numbers or symbols.
+        system: expand for n variables, in multilinear maps.
+        constraints, bounds: refused, since the theory is for a root with none.
+        **method_options: the method's own, as numbers or symbols. `m` and `M` bound an objective's curvature.
     """
     count = options.whole(1)("terms", terms)
     shown = _DEFAULT_DIGITS if digits is None else read_digits(digits)
-    found = with_symbols(method, method_options)
+    found = catalog.get_method(method)
+    ends: dict[str, object] = {
+        name: method_options.pop(name) for name in ("m", "M") if name in method_options.keys() - found.options.keys()
+    }
+    found = with_symbols(method, method_options).with_counter_fixed()
     if "multiplicity" in found.options:
         found = found.with_options(multiplicity=multiplicity)
     chosen = _task(task, found, problem)
+    if ends and (problem is not None or not KINDS[chosen].has_objective):
+        found.with_options(**ends)
+    if constraints is not None or bounds is not None:
+        raise SymoptError("An error equation is for a problem with no constraints or bounds.")
     bits = WORKING_BITS + 2 * math.ceil(shown * math.log2(10))
     with balls.precision(bits), calculus.within_sympy_depth():
+        if problem is None and (root is not None or variables is not None or params is not None):
+            raise SymoptError("root=, variables= and params= need a problem. A method's parameters are keywords.")
+        if options.flag("system", system):
+            if problem is not None or multiplicity is not None:
+                raise SymoptError(
+                    "system=True is for any system with a regular root. Leave out the problem and multiplicity."
+                )
+            return _for_systems(found, chosen, count)
         if problem is None:
-            if root is not None or variables is not None or params is not None:
-                raise SymoptError("root=, variables= and params= need a problem. A method's parameters are keywords.")
-            return _in_general(found, chosen, multiplicity, count, shown)
+            return _with_rate(_in_general(found, chosen, multiplicity, count, shown), ends)
         if multiplicity is not None and "multiplicity" not in found.options:
             raise SymoptError("The multiplicity follows from the problem and its root. Leave it out.")
         posed = KINDS[chosen].of(problem, variables, params)
         if len(posed.variables) != 1:
-            raise SymoptError(f"An error equation is for one variable, and this problem has {len(posed.variables)}.")
+            raise SymoptError(
+                f"An error equation on a problem is for one variable, and this problem has {len(posed.variables)}. "
+                "For any number of variables, leave out the problem and pass system=True."
+            )
         if root is None:
             raise SymoptError("Pass the root too, exactly or roughly: root=0, root='sqrt(2)' or root=run.x.")
         formula = _as_formula(symbolic.formula_for(posed, found, {}))
         where = located(posed, _read_root(root, posed), bits)
         return at_root(formula, posed, where, count, shown)
+
+
+def _with_rate(equation: ErrorEquation, given: dict[str, object]) -> ErrorEquation:
+    """A typed optimizer's rate on quadratics, or that of any other for which m or M is given."""
+    method = equation.method
+    if not given and not (isinstance(method, Defined) and method.descends):
+        return equation
+    # Alone, a parameter m is more likely a momentum than a bound.
+    own = method.options if method.options.keys() & {"M", "L"} else {}
+    least, greatest = (
+        options.POSITIVE(name, given[name]) if name in given else own.get(name, sp.Symbol(other))
+        for name, other in (("m", "mu" if "m" in method.options else "m"), ("M", "M"))
+    )
+    if (greatest - least).is_negative:
+        raise SymoptError(f"The bound m = {least} must not exceed M = {greatest}.")
+    rate = QuadraticRate.of(method, (least, greatest)) if equation.multiplicity == 1 else None
+    if rate is None and given:
+        raise SymoptError(f"The step of {method.name} is not linear on quadratics, so m and M give it no rate.")
+    is_linear = rate is not None and (given or rate.trace != 0 or rate.opposite != 0)
+    return dataclasses.replace(equation, on_quadratics=rate, improvements=()) if is_linear else equation
 
 
 def _read_root(root: object, problem: Problem) -> sp.Expr:
@@ -115,7 +165,7 @@ def _task(task: str | None, method: Method, problem: object) -> Task:
 
 
 def _as_formula(method: Method) -> Formula:
-    if not has_map(method) or isinstance(method, catalog.ConjugateGradient):
+    if not has_map(method):
         raise SymoptError(
             f"{method.name} chooses its steps as it runs, so it has no error equation. "
             "Run it with digits=, and pass the run to measured_order."
@@ -123,25 +173,70 @@ def _as_formula(method: Method) -> Formula:
     return method
 
 
+def _names(method: Formula, task: Task, others: Iterable[sp.Expr] = (), is_capital: bool = False) -> Names:
+    taken = [*map(str, (*parameters(method), *others)), *(f"{name}0" for name in method.weights)]
+    return Names.beside(task, taken, is_capital)
+
+
+def _read_multiplicity(value: object) -> int | sp.Symbol:
+    if isinstance(value, sp.Symbol) or (isinstance(value, str) and value.strip().isalpha()):
+        return read_expression(value)
+    return options.whole(1)("multiplicity", value)
+
+
+def _at_multiplicity(method: Formula, multiplicity: int | sp.Symbol) -> Formula:
+    """The m of a power 1/m is the multiplicity, unless it has a value of its own."""
+    index = method.root_index
+    return method.with_options(**{index: multiplicity}) if index and method.options[index].is_Symbol else method
+
+
 def _in_general(method: Method, task: Task, multiplicity: object, count: int, digits: int) -> ErrorEquation:
     formula = _as_formula(symbolic.formula_for(ordinary_problem(task), method, {}))
-    own = formula.options.get("multiplicity")
-    if "multiplicity" in formula.options:
-        multiplicity = own if own is not None and own.is_Integer else None
-    order = 1 if multiplicity is None else options.whole(1)("multiplicity", multiplicity)
-    if order > 1 and KINDS[task].is_map:
+    own = formula.options.get(formula.root_index or "multiplicity")
+    if own is not None and (multiplicity is None or "multiplicity" in formula.options):
+        multiplicity = own if (own.is_Integer and own > 0) or (own.is_Symbol and formula.root_index) else None
+    times = 1 if multiplicity is None else _read_multiplicity(multiplicity)
+    if times != 1 and KINDS[task].is_map:
         raise SymoptError("For a multiple fixed point, pass the map and the point.")
-    names = Names.beside(task, [str(symbol) for symbol in parameters(formula)])
-    return _derived(formula, names, lambda: AnyRoot(names, order, digits), count)
+    if isinstance(times, sp.Symbol) and formula.memory:
+        raise SymoptError("For a method with memory, the multiplicity must be a number.")
+    formula = _at_multiplicity(formula, times)
+    names = _names(formula, task, is_capital=isinstance(times, sp.Symbol))
+    return _derived(formula, functools.partial(_expanded, names, lambda: AnyRoot(names, times, digits)), count)
+
+
+def _for_systems(method: Method, task: Task, count: int) -> ErrorEquation:
+    if method.one_variable:
+        raise SymoptError(
+            f"{method.name} works in one variable. For a system, write the method with F and its Jacobian, "
+            "as in \"y = x - F'(x)^-1 F(x); y - F'(x)^-1 F(y)\"."
+        )
+    formula = _as_formula(symbolic.formula_for(ordinary_problem(task, 2), method, {}))
+    names = _names(formula, task, is_capital=True)
+
+    def expanded(method: Formula, count: int) -> ErrorEquation:
+        in_one_variable, plain_names = None, _names(method, task)
+        with contextlib.suppress(SymoptError):
+            in_one_variable = _expanded(plain_names, lambda: AnyRoot(plain_names, 1, 1), method, 1).order
+        return in_many_variables(method, names, count, in_one_variable)
+
+    if any(getattr(value, "is_Matrix", False) for value in formula.options.values()):
+        raise SymoptError("An error equation for n variables cannot have a matrix of a fixed size as an option.")
+    return _derived(formula, expanded, count)
 
 
 def at_root(method: Formula, problem: Problem, root: sp.Expr | Ball, count: int, digits: int) -> ErrorEquation:
     """The error equation on one problem, at the current precision."""
-    symbols = (*parameters(method), *problem.variables, *problem.statement.symbols)
-    names = Names.beside(problem.task, list(map(str, symbols)))
-    is_open = bool(parameters(method) or method.memory)
+    names = _names(method, problem.task, (*problem.variables, *problem.statement.symbols))
+
+    def site() -> Site:
+        return GivenRoot(problem, root, digits, is_open=bool(parameters(method) or method.memory or method.weights))
+
     try:
-        result = _derived(method, names, lambda: GivenRoot(problem, root, digits, is_open), count)
+        with _explained(method):
+            if method.root_index and (times := Step(method, site(), names).multiplicity):
+                method = _at_multiplicity(method, times)
+        result = _derived(method, functools.partial(_expanded, names, site), count)
     except TooMuchWork:
         if not isinstance(root, sp.Expr) or problem.statement.symbols:
             raise
@@ -150,78 +245,102 @@ def at_root(method: Formula, problem: Problem, root: sp.Expr | Ball, count: int,
     return dataclasses.replace(result, problem=problem, root=shown)
 
 
-def _derived(method: Formula, names: Names, site: Callable[[], Site], count: int) -> ErrorEquation:
-    result = _expanded(method, names, site, count)
-    found = itertools.islice(_improvements(result, site, {}), _MAX_IMPROVEMENTS)
-    return dataclasses.replace(result, improvements=tuple(found))
+def _derived(method: Formula, expand: _Expander, count: int) -> ErrorEquation:
+    result = expand(method, count)
+    chains = _improvements(result, expand, count if method.weights else 1, (), [])
+    if not method.weights:
+        found = [chain[-1] for chain in itertools.islice(chains, _MAX_IMPROVEMENTS)]
+        return dataclasses.replace(result, improvements=tuple(found))
+    # Most ways through the conditions lead nowhere, so only those to the highest order are kept.
+    ranked = sorted(
+        itertools.islice(chains, _MAX_CHAINS), key=lambda c: (-(c[-1].order or 0), len(c[-1].values), -len(c))
+    )
+    others = [chain[-1] for chain in ranked[1:_MAX_IMPROVEMENTS] if chain[-1].order == ranked[0][-1].order]
+    return dataclasses.replace(result, improvements=(*ranked[0], *others) if ranked else ())
 
 
 def _improvements(
-    result: ErrorEquation, site: Callable[[], Site], earlier: dict[sp.Symbol, sp.Expr]
-) -> Iterator[Improvement]:
-    """Each choice is checked by expanding again, and then followed by those that raise the order further."""
-    own = set(parameters(result.method))
+    result: ErrorEquation,
+    expand: _Expander,
+    count: int,
+    earlier: tuple[Improvement, ...],
+    seen: list[dict[sp.Symbol, sp.Expr]],
+) -> Iterator[tuple[Improvement, ...]]:
+    """Each choice after those that led to it. It is checked by expanding again, and then followed further."""
+    before = earlier[-1].values if earlier else {}
     for values in cancelling_values(result):
-        together = {name: sp.factor(value.xreplace(values)) for name, value in earlier.items()} | values
+        together = {name: sp.factor(value.xreplace(values)) for name, value in before.items()} | values
+        if together in seen:
+            continue
+        seen.append(together)
         if any(value.has(sp.Float) for value in values.values()):
-            yield Improvement(together, None, None)
+            yield *earlier, Improvement(together, None, None)
             continue
         try:
-            better = _expanded(_with_values(result.method, values), result.names, site, 1)
+            better = expand(_with_values(result.method, values), count)
         except SymoptError:
             continue
         if better.order > result.order:
-            yield Improvement(together, better.order, better.leading)
-            if all(value.free_symbols <= own for value in values.values()):
-                yield from _improvements(better, site, together)
+            yield (chain := (*earlier, Improvement(together, better.order, better.leading, better)))
+            if all(value.free_symbols == set(unknowns(result.method, value)) for value in values.values()):
+                yield from _improvements(better, expand, count, chain, seen)
 
 
 def _with_values(method: Formula, values: dict[sp.Symbol, sp.Expr]) -> Formula:
-    return method.mapped(lambda name, value: value.xreplace(values))
+    weights = method.weights.values()
+    derivatives = {s.name: value for s, value in values.items() if any(w.has_derivative(s.name) for w in weights)}
+    return method.mapped(lambda name, value: value.xreplace(values)).with_options(**derivatives)
 
 
-def _expanded(method: Formula, names: Names, make_site: Callable[[], Site], count: int) -> ErrorEquation:
+@contextlib.contextmanager
+def _explained(method: Formula) -> Iterator[None]:
     try:
+        yield
+    except ZeroDivisionError:
+        raise SymoptError(f"{method.name} divides by zero at every point near the root.") from None
+    except NotSmooth as reason:
+        advice = "Give the multiplicity as a number, or run" if "multiplicity" in str(reason) else "Run"
+        raise SymoptError(
+            f"There is no error equation, because {reason} has no power series at the root. "
+            + "If it is meant for a multiple root, pass multiplicity=. " * (str(reason).startswith("a root"))
+            + f"{advice} the method with digits=, and pass the run to measured_order."
+        ) from None
+
+
+def _expanded(names: Names, make_site: Callable[[], Site], method: Formula, count: int) -> ErrorEquation:
+    with _explained(method):
         site = make_site()
-        step = Step(method, site)
+        step = Step(method, site, names)
         multiplicity = step.multiplicity
         if multiplicity is None:
             raise SymoptError("The function is zero all around the root, or too flat there for a Taylor series.")
         if isinstance(site.field, Quotients):
-            _try_divisors(method, site)
-        error = _next_error(method, step, count)
+            _try_divisors(method, site, names)
+        found = memory.next_error(method, step, make_site, names, count) if method.memory else step.error(count)
+        error = found if isinstance(found, Expansion) else Expansion("", True, (), None)
         steps = () if method.memory else step.intermediate(_terms_of_steps(error, count))
-    except ZeroDivisionError:
-        raise SymoptError(f"{method.name} divides by zero at every point near the root.") from None
-    except NotSmooth as reason:
-        raise SymoptError(
-            f"There is no error equation, because {reason} has no power series at the root. "
-            "Run the method with digits=, and pass the run to measured_order."
-        ) from None
-    assumed = tuple(site.field.assumed_positive) if isinstance(site.field, Quotients) else ()
-    return ErrorEquation(method, names, error, steps, evaluations_per_step(method), multiplicity, assumptions=assumed)
+    return ErrorEquation(
+        *(method, names, error, steps, evaluations_per_step(method), multiplicity),
+        assumptions=tuple(site.field.assumed_positive) if isinstance(site.field, Quotients) else (),
+        branches=step.branches,
+        order_on_other_branches=_on_other_branches(method, make_site(), names, multiplicity) if step.branches else None,
+        relations=None if isinstance(found, Expansion) else found,
+    )
 
 
-def _try_divisors(method: Formula, site: Site) -> None:
+def _on_other_branches(method: Formula, site: Site, names: Names, multiplicity: int | sp.Symbol) -> float | None:
+    with contextlib.suppress(SymoptError, ArithmeticError):
+        twist = sp.S.NegativeOne if multiplicity == 2 else sp.Dummy()
+        return None if method.memory else float(convergence_of(Step(method, site, names, twist).error(1))[0])
+    return None
+
+
+def _try_divisors(method: Formula, site: Site, names: Names) -> None:
     """Raises `ZeroDivisionError` for a divisor that is identically zero, which in symbols takes long to find out."""
     with contextlib.suppress(SymoptError, NotSmooth):
-        Step(method, site.sampled()).divide()
+        Step(method, site.sampled(), dataclasses.replace(names, values={})).divide()
 
 
 def _terms_of_steps(error: Expansion, count: int) -> int:
     """Two terms of each step show where the next one's come from, but those of high order would fill pages."""
     return max(count, 2 if error.terms and error.terms[0].power <= 8 else 1)
-
-
-def _next_error(method: Formula, step: Step, count: int) -> Expansion:
-    def is_enough(terms: list[Monomial], degree: int) -> bool:
-        """A term of degree d gives an order of at least √d."""
-        return bool(degree + 1 >= order_of(dominant(terms)) ** 2)
-
-    if not method.memory:
-        return step.error(count)
-    if method.memory == catalog.Secant.memory:
-        return step.error_of_two_points(count, is_enough)
-    if len(method.memory) == 1 and method.is_linear:
-        return step.recurrence()
-    raise SymoptError(f"{method.name} has a memory other than the last iterate, so it has no error equation here.")

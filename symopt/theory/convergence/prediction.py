@@ -12,11 +12,14 @@ from symopt.arithmetic import Matrix, balls, sparse
 from symopt.arithmetic.balls import Ball
 from symopt.errors import SymoptError
 from symopt.methods import Calculus, Formula, Method, catalog, has_map
+from symopt.methods.defined import Defined
 from symopt.solving import Run
 from symopt.theory.convergence.cost import evaluations_per_step
 from symopt.theory.convergence.error_equations import WORKING_BITS, at_root, error_equation
 from symopt.theory.convergence.fields import enclose
 from symopt.theory.convergence.given_root import located
+from symopt.theory.convergence.quadratic_rate import QuadraticRate
+from symopt.theory.convergence.systems import SystemEquation
 from symopt.verification import Limit
 from symopt.verification.system import DENSE_LIMIT
 
@@ -72,11 +75,32 @@ def predicted(run: Run) -> Prediction | None:
     if limit.jacobian is None:
         return None
     if not method.is_linear:
-        return None if method.order is None else Prediction(method.order)
+        order = _in_many_variables(method) if method.order is None else method.order
+        return None if order is None else Prediction(order)
+    if isinstance(method, Defined) and len(limit.point) <= DENSE_LIMIT:
+        return _on_its_quadratic(method, limit.jacobian)
     if isinstance(method, _LINEAR_IN_THE_ERROR) and len(limit.point) <= DENSE_LIMIT:
         rate = _spectral_radius(method, limit)
         return Prediction(1, rate) if 1e-7 < rate < 1 else None
     return None
+
+
+def _in_many_variables(method: Method) -> int | None:
+    if not isinstance(method, Defined) or method.memory:
+        return None
+    try:
+        equation = error_equation(method, system=True)
+    except SymoptError:
+        return None
+    return equation.order_of_runs if isinstance(equation, SystemEquation) and equation.order > 1 else None
+
+
+def _on_its_quadratic(method: Formula, hessian: Matrix) -> Prediction | None:
+    curvatures = np.linalg.eigvalsh(hessian.toarray() if sparse.is_sparse(hessian) else hessian)
+    exact = [sp.Rational(f"{curvature:.14g}") for curvature in curvatures]
+    linear = QuadraticRate.of(method, (exact[0], exact[-1]))
+    rate = max(float(linear.at(curvature)) for curvature in exact) if linear else 0
+    return Prediction(1, rate) if 1e-7 < rate < 1 else None
 
 
 def _in_one_variable(run: Run, method: Formula, limit: Limit) -> Prediction | None:
@@ -84,11 +108,14 @@ def _in_one_variable(run: Run, method: Formula, limit: Limit) -> Prediction | No
         point = limit.point[0]
         try:
             root = located(run.problem, _fraction(point.real) + sp.I * _fraction(point.imag), WORKING_BITS)
+            method = method.with_counter_fixed()
             equation = at_root(
                 method, run.problem, enclose(root, {}) if isinstance(root, sp.Expr) else root, 1, _DIGITS
             )
         except SymoptError:
             return None
+    if equation.branches or equation.expr.free_symbols & {method.fixed_counter}:
+        return None
     constant = equation.constant
     if constant is None:
         return Prediction(equation.order, has_constant=False) if 1 < equation.order < math.inf else None

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
+import numpy as np
 import sympy as sp
 
 from symopt.theory.convergence.fields import Coefficient, Field
@@ -81,6 +82,8 @@ class Series:
         return -self + other
 
     def __mul__(self, other: Operand) -> Series:
+        if isinstance(other, np.ndarray):
+            return NotImplemented
         a, b = self, self._lifted(other)
 
         def rule(n: int) -> Coefficient:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,16 +11,18 @@ import sympy as sp
 
 from symopt.algebra.tidy import tidy
 from symopt.errors import SymoptError
-from symopt.methods import Calculus, Formula
+from symopt.methods import Formula
 from symopt.storage import stored
 from symopt.theory.convergence.fields import Coefficient
-from symopt.theory.convergence.series import Operand, Series
-from symopt.theory.convergence.series_evaluation import Expander
-from symopt.theory.convergence.sites import Site
+from symopt.theory.convergence.powers import Factored
+from symopt.theory.convergence.series import Series
+from symopt.theory.convergence.series_calculus import SeriesCalculus
+from symopt.theory.convergence.sites import Names, Site
 
 _GAP = 6
 """Further terms are sought until this many in a row are zero."""
-_MAX_MULTIPLICITY = 200
+_SETTLING_STEPS = 4
+"""Memory that has a limit tends to it within as many steps as it takes to forget its first values."""
 _RATIO = sp.Dummy("t")
 
 
@@ -46,116 +48,109 @@ class Expansion:
     is_recurrence: bool = False
 
 
-class SeriesCalculus(Calculus):
-    def __init__(self, site: Site) -> None:
-        self._site, self._field = site, site.field
-        self.root = Series.polynomial(site.field, site.root)
-        self.near_root = site.taylor(site.root)
-        self.steps: list[tuple[str, Series]] = []
-        self._offsets: dict[Series, tuple[Series, Series]] = {}
-        self._values: dict[tuple[Series, int], Series] = {}
-
-    def lifted(self, value: Operand) -> Series:
-        return (
-            value if isinstance(value, Series) else Series.polynomial(self._field, self._field.read(sp.S.One * value))
-        )
-
-    def beside_root(self, factor: Coefficient) -> Series:
-        """The point whose error is `factor` times e."""
-        return Series.polynomial(self._field, self._site.root, factor)
-
-    def is_near_root(self, x: Series) -> bool:
-        return (x - self.root).valuation(0) is None
-
-    def was_taken_at(self, x: Series) -> bool:
-        return x in self._offsets
-
-    def _around(self, x: Series) -> tuple[Series, Series]:
-        """The Taylor series of f about the limit of x, and the way from there to x."""
-        if x not in self._offsets:
-            if x.valuation(-1) is not None:
-                raise SymoptError("The formula takes f at a point that runs off to infinity as x nears the root.")
-            taylor = self.near_root if self.is_near_root(x) else self._site.taylor(x[0])
-            self._offsets[x] = taylor, x.without_constant()
-        return self._offsets[x]
-
-    def derivative(self, x: Operand, order: int = 1) -> Series:
-        x = self.lifted(x)
-        if (x, order) not in self._values:
-            taylor, offset = self._around(x)
-            for _ in range(order):
-                taylor = taylor.derivative()
-            self._values[x, order] = taylor.at(offset)
-        return self._values[x, order]
-
-    def residuals(self, x: Series) -> tuple[list[Series], list[Series]]:
-        offset, residuals = self._around(x)[1], self._site.residuals()
-        return [r.at(offset) for r in residuals], [r.derivative().at(offset) for r in residuals]
-
-    def fit(self, matrix: list[Series], vector: list[Series]) -> Series:
-        return self.lifted(sum(a * b for a, b in zip(matrix, vector, strict=True))) / sum(a * a for a in matrix)
-
-    def solve(self, matrix: Series | sp.MatrixBase, vector: Series) -> Series:
-        return vector / (matrix[0, 0] if isinstance(matrix, sp.MatrixBase) else matrix)
-
-    def constant(self, value: sp.Expr) -> Series:
-        return self.lifted(value)
-
-    def function(self, name: str, argument: Operand) -> Series:
-        variable = sp.Dummy()
-        return Expander(variable, self.lifted(argument))(getattr(sp, name)(variable))
-
-    def let(self, name: str, value: Operand) -> Series:
-        self.steps.append((name, value := self.lifted(value)))
-        return value
-
-
 class Step:
     """A method applied to the iterate α + e, with symbols or numbers for its options."""
 
-    def __init__(self, method: Formula, site: Site) -> None:
-        self._field = site.field
-        self._f = SeriesCalculus(site)
-        self._method = method.mapped(lambda name, value: value if value.is_Matrix else self._f.lifted(value))
+    LATE = 1000
+    """The number of a step to which no first value applies."""
+
+    def __init__(self, method: Formula, site: Site, names: Names, twist: sp.Expr = sp.S.One) -> None:
+        self.field = site.field
+        self._f = SeriesCalculus(site, names, twist)
+        # An option in an exponent has to stay exact.
+        self._method = method.mapped(
+            lambda name, value: value if value.is_Matrix or method.may_turn_complex else self._f.lifted(value)
+        )
+        self._counter = [self.LATE] * ("k" in method.memory)
 
     @property
-    def multiplicity(self) -> int | None:
-        return self._f.near_root.valuation(_MAX_MULTIPLICITY)
+    def multiplicity(self) -> int | sp.Symbol | None:
+        return self._f.multiplicity
+
+    @property
+    def branches(self) -> tuple[Monomial, ...]:
+        return tuple(Monomial(*first) for first in self._f.branches)
+
+    def _after(self, *state: Series) -> list[Series]:
+        return list(map(self._f.lifted, self._method.advance(self._f, (*state, *self._counter))[: len(state)]))
 
     def _error_after(self, *state: Series) -> Series:
-        return self._f.lifted(self._method.advance(self._f, state)[0]) - self._f.root
+        return self._after(*state)[0] - self._f.root
 
     def divide(self) -> None:
         """Goes through the step's divisions, which read no more of a divisor than its first term."""
         if not self._method.memory and self.multiplicity is not None:
-            self._error_after(self._f.beside_root(self._field.one))
+            self._error_after(self._f.beside_root(self.field.one))
 
     def error(self, count: int) -> Expansion:
         """The next error of a method with no memory."""
-        return self._expansion("", True, self._error_after(self._f.beside_root(self._field.one)), count)
+        return self._expansion("", True, self._error_after(self._f.beside_root(self.field.one)), count)
 
     def intermediate(self, count: int) -> tuple[Expansion, ...]:
         """The named steps that `error` went through."""
         f, expansions = self._f, []
         for name, value in f.steps:
+            if isinstance(value, Factored) and not value.is_series:
+                continue
             # At a root of zero a correction tends to the root as well.
-            is_point = f.is_near_root(value) and (not self._field.is_zero(f.root[0]) or f.was_taken_at(value))
+            is_point = f.is_near_root(value) and (not self.field.is_zero(f.root[0]) or f.was_taken_at(value))
             expansions.append(self._expansion(name, is_point, value - f.root if is_point else value, count))
         return tuple(expansions)
 
     def _expansion(self, name: str, is_point: bool, series: Series, count: int) -> Expansion:
         found = list(itertools.islice(series.terms(_GAP), count))
-        terms = tuple(Monomial(self._field.written(coefficient), power) for power, coefficient in found)
+        terms = tuple(Monomial(self.field.written(coefficient), power) for power, coefficient in found)
         remainder = found[-1][0] + (1 if len(found) == count else _GAP + 1) if found else None
         return Expansion(name, is_point, terms, remainder)
 
-    def error_of_two_points(self, count: int, is_enough: Callable[[list[Monomial], int], bool]) -> Expansion:
+    @staticmethod
+    def generic(count: int) -> list[sp.Expr]:
+        """Factors with no simple relation between them."""
+        return [sp.S.One, *(sp.Integer(sp.prime(7 * at) * (-1) ** at) for at in range(1, count))]
+
+    def _beside(self, limits: Sequence[Coefficient], factors: Sequence[sp.Expr]) -> list[Series]:
+        field = self.field
+        return [Series.polynomial(field, limit, field.read(t)) for limit, t in zip(limits, factors, strict=True)]
+
+    def limits(self) -> list[Coefficient]:
+        """What the iterate and each quantity of the memory tend to, but for a count of steps."""
+        f, field = self._f, self.field
+        first = self._method.initial_state(f, f.beside_root(field.one))
+        limits = [f.root[0], *(f.lifted(entry)[0] for entry in first[1 : len(first) - len(self._counter)])]
+        if self._method.leading_iterates > 1:
+            limits = limits[:1] * len(limits)
+        for _ in range(_SETTLING_STEPS):
+            memory = self._after(*self._beside(limits, self.generic(len(limits))))[1:]
+            moving = [
+                name
+                for name, entry, limit in zip(self._method.memory, memory, limits[1:], strict=False)
+                if (entry - Series.polynomial(field, limit)).valuation(0) is not None
+            ]
+            if not moving:
+                return limits
+            limits[1:] = [entry[0] for entry in memory]
+        name = moving[0].partition("_prev")[0]
+        raise SymoptError(
+            f"No limit was found for {name} as the iterates near the root, so there is no error equation. "
+            "Run the method with digits=, and pass the run to measured_order."
+        )
+
+    def deviations(self, limits: Sequence[Coefficient], factors: Sequence[sp.Expr]) -> list[Series]:
+        """Those of the next state from the limits, where the present ones are these multiples of e."""
+        following = self._after(*self._beside(limits, factors))
+        return [entry - Series.polynomial(self.field, limit) for entry, limit in zip(following, limits, strict=True)]
+
+    def is_two_point(self) -> bool:
+        """Whether the memory is just the last iterate."""
+        return [name for name in self._method.memory if name != "k"] == ["x_prev"]
+
+    def error_of_two_points(self, count: int, least_degree: int) -> Expansion:
         """The next error in terms of the last two, by degree, from eₖ₋₁ = t·eₖ with t a symbol.
 
         At a multiple root the first coefficient is no polynomial in t. It is then the only term, with the ratio of
         successive errors that it leaves unchanged.
         """
-        field = self._field
+        field = self.field
         error = self._error_after(self._f.beside_root(field.one), self._f.beside_root(field.read(_RATIO)))
         terms: list[Monomial] = []
         degree = 0
@@ -165,21 +160,9 @@ class Step:
                 return Expansion("", True, (Monomial(_steady_ratio(coefficient, degree), 1),), None)
             parts = sp.Poly(coefficient, _RATIO, domain="EX").terms()
             terms += [Monomial(tidy(part), degree - previous, previous) for (previous,), part in parts]
-            if index + 1 >= count and is_enough(terms, degree):
+            if index + 1 >= count and degree >= least_degree:
                 break
         return Expansion("", True, tuple(terms), degree + 1 if terms else None)
-
-    def recurrence(self) -> Expansion:
-        """The linear recurrence that the errors of a method with one more quantity in its state obey."""
-        f, field = self._f, self._field
-        _, rest = self._method.initial_state(f, f.root)
-        nudge = Series.polynomial(field, field.zero, field.one)
-        (a, c), (b, d) = (
-            [Series.polynomial(field, entry[1]) for entry in self._method.advance(f, state)]
-            for state in ((f.root + nudge, rest), (f.root, rest + nudge))
-        )
-        trace, determinant = field.written((a + d)[0]), field.written((a * d - b * c)[0])
-        return Expansion("", True, (Monomial(trace, 1), Monomial(-determinant, 0, 1)), None, True)
 
 
 def _steady_ratio(coefficient: sp.Expr, degree: int) -> sp.Expr:

@@ -6,13 +6,16 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import sympy as sp
 
 from symopt.arithmetic.balls import Ball
 from symopt.errors import SymoptError
+from symopt.methods.weights import Weight
 from symopt.problems import Objective, Problem, Task
 from symopt.problems.problem import KINDS
+from symopt.rendering.text_notation import greek
 from symopt.storage import stored
 from symopt.theory.convergence.fields import Coefficient, Field, Numbers
 from symopt.theory.convergence.quotients import Quotients
@@ -20,10 +23,14 @@ from symopt.theory.convergence.series import Series
 from symopt.theory.convergence.series_evaluation import Expander
 
 
-def ordinary_problem(task: Task) -> Problem:
+def ordinary_problem(task: Task, size: int = 1) -> Problem:
     """One that is nothing special, so that a method takes the form on it that it has in general."""
     x = sp.Symbol("x")
-    return KINDS[task](sp.exp(x) - 2 * x)
+    if size == 1:
+        return KINDS[task](sp.exp(x) - 2 * x)
+    variables = sp.symbols(f"xi:{size}")
+    parts = [sp.exp(variable) - 2 * sum(variables) for variable in variables]
+    return KINDS[task](sum(parts) if task is Task.MINIMIZE else parts)
 
 
 @stored
@@ -44,9 +51,9 @@ class Names:
         return KINDS[self.task]
 
     @staticmethod
-    def beside(task: Task, taken: Collection[str]) -> Names:
+    def beside(task: Task, taken: Collection[str], is_capital: bool = False) -> Names:
         root = next(name for name in ("alpha", "xi", "zeta", "x_star", "x_root") if name not in taken)
-        letters = "gGq" if KINDS[task].is_map else "cCdq"
+        letters = "gGq" if KINDS[task].is_map else "CDQ" if is_capital else "cCdq"
         used = {name[0] for name in taken if name[1:].lstrip("_").isdigit()}
         return Names(task, sp.Symbol(root), next((c for c in letters if c not in used), "cc"), taken=tuple(taken))
 
@@ -66,10 +73,30 @@ class Names:
         self.values[symbol] = sp.Function(letter + "'" * order)(point)
         return symbol
 
+    def least_value(self) -> sp.Symbol:
+        symbol = sp.Symbol("f_star")
+        self.values[symbol] = sp.Function("f")(self.root)
+        return symbol
+
+    def weight_derivative(self, weight: Weight, orders: Sequence[int], limit: Sequence[sp.Expr]) -> Any:
+        """Its value if it was given one, and else its symbol."""
+        symbol, (order, *others) = weight.derivative(orders), orders
+        by = "".join(greek(letter.name) * times for letter, times in zip(weight.letters, orders, strict=True))
+        mark = f"_{by}" * bool(by) if others else "'" * order
+        shown = sp.Function(weight.name + mark)(*limit)
+        if not any(value.has(sp.Float) for value in limit) and self.values.setdefault(symbol, shown) != shown:
+            raise SymoptError(
+                f"{weight.name} is taken near two points, {self.values[symbol]} and {shown}. Give each its own letter."
+            )
+        given = weight.given.get(symbol.name)
+        return symbol if given is None else given
+
 
 class Site(ABC):
     field: Field
     root: Coefficient
+    open_multiplicity: sp.Symbol | None = None
+    """If the multiplicity m is a symbol, the Taylor series at the root is that of F/eᵐ."""
 
     @abstractmethod
     def taylor(self, point: Coefficient) -> Series:
@@ -79,6 +106,10 @@ class Site(ABC):
     def sampled(self) -> Site:
         """The same site in plain numbers, with every symbol at its sample value."""
 
+    def least_value(self) -> Coefficient:
+        """The objective at the root of its derivative."""
+        raise SymoptError("The order of this method depends on the objective's value. Pass a problem and its minimum.")
+
     def residuals(self) -> list[Series]:
         """The residuals of a least-squares problem about the root."""
         raise SymoptError("The order of this method depends on the residuals. Pass a problem and its solution.")
@@ -87,10 +118,14 @@ class Site(ABC):
 class AnyRoot(Site):
     """A root of the given multiplicity of a smooth function of which nothing else is known."""
 
-    def __init__(self, names: Names, multiplicity: int, digits: int, field: Field | None = None) -> None:
+    def __init__(self, names: Names, multiplicity: int | sp.Symbol, digits: int, field: Field | None = None) -> None:
         self._names, self._multiplicity, self._digits = names, multiplicity, digits
         self.field = field or Quotients(digits, names.is_coefficient)
         self.root = self.field.read(names.root)
+        self.open_multiplicity = None if isinstance(multiplicity, int) else multiplicity
+
+    def least_value(self) -> Coefficient:
+        return self.field.read(self._names.least_value())
 
     def sampled(self) -> Site:
         names = replace(self._names, values={})
@@ -101,6 +136,9 @@ class AnyRoot(Site):
         if point is not self.root:
             where = self.field.written(point)
             return Series(self.field, 0, lambda n: read(names.value(n, where) / math.factorial(n)))
+        if not isinstance(first, int):
+            scale = names.coefficient(0)
+            return Series(self.field, 0, lambda n: read(scale * names.coefficient(n) if n else scale))
         if names.kind.is_map:
             return Series(self.field, 1, lambda n: read(names.coefficient(n) - int(n == 1)))
         scale = names.value(first, names.root) / math.factorial(first)
@@ -123,6 +161,12 @@ class GivenRoot(Site):
         if isinstance(problem, Objective):
             return self._expanded([problem.expr], point)[0].derivative()
         return self._expanded([problem.residual[0]], point)[0]
+
+    def least_value(self) -> Coefficient:
+        problem = self._problem
+        return (
+            self._expanded([problem.expr], self.root)[0][0] if isinstance(problem, Objective) else super().least_value()
+        )
 
     def residuals(self) -> list[Series]:
         return self._expanded(self._problem.formulas, self.root)

@@ -5,46 +5,48 @@ from __future__ import annotations
 import functools
 import math
 import operator
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from symopt.document import Block, Document, Equation, Heading, Inline, Math, Paragraph, Term, Tex, related
+from symopt.document import Block, Equation, Heading, Inline, Math, Paragraph, Term, Tex, related
 from symopt.methods import Formula
 from symopt.methods.rule import Rule
 from symopt.problems import Task, writing
 from symopt.problems.notation import joined
 from symopt.solving import digit_marks
-from symopt.theory.convergence.cost import parameters
+from symopt.theory.convergence.cost import parameters, unknowns
 from symopt.theory.convergence.series import MAX_POWER
 from symopt.theory.convergence.series_step import Expansion, Monomial
 from symopt.theory.convergence.sites import ordinary_problem
 
 if TYPE_CHECKING:
-    from symopt.theory.convergence.equation import ErrorEquation
+    from symopt.theory.convergence.equation import ErrorEquation, Improvement
+    from symopt.theory.convergence.memory import Deviation, Relations
 
 _RAISED = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
-_NEXT_ERROR = Tex("e_{k+1}", "eₖ₊₁")
+NEXT_ERROR = Tex("e_{k+1}", "eₖ₊₁")
 _ITERATE = Tex("x_{k}", "xₖ")
-
-
-def write_up(equation: ErrorEquation) -> Document:
-    writer = _Writer(equation)
-    blocks = [*stated_method(equation.method, equation.names.task), *writer.setting()]
-    if equation.steps:
-        blocks += [Heading("The steps"), *map(writer.step, equation.steps), Heading("The next error")]
-    else:
-        blocks.append(Paragraph("Then the next error is"))
-    blocks += [writer.next_error(), Paragraph(*writer.verdict()), *writer.remarks()]
-    return Document(f"Error equation: {equation.method.name}", blocks)
 
 
 def stated_method(method: Formula, task: Task) -> list[Block]:
     """The rule on a problem that is nothing special, and the values of its options."""
-    rule = Rule(ordinary_problem(task), method)
+    return _stated(Rule(ordinary_problem(task), method))
+
+
+def _stated(rule: Rule) -> list[Block]:
     blocks: list[Block] = [Equation(line.name, line.term) for line in rule.general()]
     given = [related(letter, value) for letter, value in rule.options() if letter != value]
     return blocks + [Paragraph("with ", *joined(given), ".")] * bool(given)
+
+
+def indexed_by_j(letter: str) -> Tex:
+    return Tex("#1_{j}", "#1ⱼ", (sp.Symbol(letter),))
+
+
+def derivative_by_j(letter: str) -> Tex:
+    return Tex(letter + "^{(j)}", letter + "⁽ʲ⁾")
 
 
 def signed_sum(terms: list[tuple[bool, Term]]) -> Term:
@@ -63,11 +65,120 @@ def _power(exponent: int, is_previous: bool = False) -> Tex:
     return Tex(f"{latex}^{{{exponent}}}", text + str(exponent).translate(_RAISED))
 
 
-class _Writer:
+class Writer:
     def __init__(self, equation: ErrorEquation) -> None:
         self._equation, self._names = equation, equation.names
         self._root = equation.names.root
         self._rule = Rule(ordinary_problem(equation.names.task), equation.method)
+
+    def method(self) -> list[Block]:
+        return _stated(self._rule)
+
+    def blocks(self) -> list[Block]:
+        equation = self._equation
+        opening = [*self.method(), *self.setting()]
+        proved = [better for better in equation.improvements if better.equation]
+        if equation.method.weights:
+            return [*opening, *self._theorem(proved), *self.remarks()]
+        if equation.relations:
+            return [*opening, *self._relations(equation.relations), *self.remarks()]
+        if equation.steps:
+            opening += [Heading("The steps"), *map(self.step, equation.steps), Heading("The next error")]
+        else:
+            opening.append(Paragraph("Then the next error is"))
+        return [*opening, self.next_error(), Paragraph(*self.verdict()), *self.remarks()]
+
+    def _conditions(self, values: Mapping[sp.Symbol, sp.Expr]) -> list[Inline]:
+        names = sorted(values, key=lambda name: name.name.rstrip("0123456789"))
+        return joined(
+            [related(self._shown(n), self._shown(values[n]), is_exact=not values[n].has(sp.Float)) for n in names]
+        )
+
+    def _theorem(self, proved: Sequence[Improvement]) -> list[Block]:
+        """The conditions on the weight functions for the highest order, and then for each."""
+        equation, weights = self._equation, self._equation.method.weights
+        given = {
+            sp.Symbol(name): value
+            for name, value in equation.method.options.items()
+            if any(weight.has_derivative(name) for weight in weights.values())
+        }
+        best = max(proved, key=lambda better: better.order or 0, default=None)
+        final, values = (best and best.equation) or equation, given | (best.values if best else {})
+        smooth = [*joined(list(map(sp.Symbol, weights))), " be sufficiently differentiable"]
+        conditions = [", with ", *self._conditions(values)] * bool(values)
+        blocks: list[Block] = [
+            Heading("Theorem"),
+            Paragraph("Let ", *smooth, *conditions, ". Then from a start near ", self._root, " the error obeys"),
+            self.next_error(final),
+            Paragraph(*type(self)(final).verdict()),
+        ]
+        if final.steps:
+            blocks += [Heading("The steps, under these conditions"), *map(self.step, final.steps)]
+        if best:
+            blocks += [
+                Heading("The conditions for each order"),
+                Paragraph("With no further condition," if given else "With no condition,"),
+                self.next_error(),
+            ]
+        before: Mapping[sp.Symbol, sp.Expr] = {}
+        for better in proved:
+            is_sequel = bool(before) and before.items() <= better.values.items()
+            new = {name: value for name, value in better.values.items() if not (is_sequel and name in before)}
+            opening = "If also " if is_sequel else "If "
+            outcome = f", the order is {better.order:.4g}" + (", as above." if better is best else ":")
+            blocks += [Paragraph(opening, *self._conditions(new), outcome)]
+            blocks += [self.next_error(better.equation)] * (better is not best)
+            before = better.values
+        return blocks
+
+    def _relations(self, relations: Relations) -> list[Block]:
+        write = self._rule.notation
+
+        def error(deviation: Deviation, shift: int = 0) -> Tex:
+            index = write.indexed("e", deviation.offset + shift)
+            if deviation.letter == "x":
+                return index
+            own = write.indexed(deviation.letter, deviation.offset + shift)
+            return Tex(r"\varepsilon(#1)", "ε(#1)", (own,))
+
+        meanings = {
+            d.letter: related(
+                error(d._replace(offset=0)),
+                Term.of(write.indexed(d.letter)) - (self._root if d.limit is None else self._shown(d.limit)),
+            )
+            for d in relations.deviations
+            if d.letter != "x"
+        }
+        blocks: list[Block] = [
+            Paragraph(
+                *["With ", *joined(list(meanings.values())), ", the"] if meanings else ["The"], " leading terms are"
+            )
+        ]
+        for deviation, row in zip(relations.deviations, relations.rows, strict=True):
+            factors: list[list[Math]] = [
+                [
+                    Term.of(error(d)) ** n if n != 1 else error(d)
+                    for d, n in zip(relations.deviations, powers, strict=True)
+                    if n
+                ]
+                for _, powers in row
+            ]
+            if factors != [[error(deviation, 1)]]:
+                terms = [(relations.coefficient(c), parts) for (c, _), parts in zip(row, factors, strict=True)]
+                blocks.append(Equation(error(deviation, 1), self._sum(terms), relation="≈"))
+        if any(coefficient is None for row in relations.rows for coefficient, _ in row):
+            blocks.append(Paragraph("Each ", relations.coefficient(None), " is a constant that was not worked out."))
+        order = relations.order
+        value: Math = digit_marks.fixed(float(order), 3)
+        value = (
+            related(sp.Symbol("p"), value, is_exact=False)
+            if order.has(sp.CRootOf)
+            else related(
+                sp.Symbol("p"), order if order.is_Integer else related(sp.together(order), value, is_exact=False)
+            )
+        )
+        source: list[Inline] = [] if order.is_Integer else [", the largest root of ", related(relations.polynomial, 0)]
+        return [*blocks, Paragraph("So the R-order is ", value, *source, ".", *self._efficiency())]
 
     def _shown(self, expression: sp.Expr) -> sp.Expr:
         return expression.xreplace(self._names.values)
@@ -114,7 +225,7 @@ class _Writer:
         equation, names, root = self._equation, self._names, self._root
         task, times = names.task, equation.multiplicity
         error = related(_power(1), Term.of(_ITERATE) - root)
-        kind: list[Inline] = ["a simple root" if times == 1 else f"a root of multiplicity {times}"]
+        kind: list[Inline] = ["a simple root"] if times == 1 else ["a root of multiplicity ", times]
         if names.kind.has_objective:
             kind += [" of ", Tex("f'", "f'")]
         elif names.kind.is_map:
@@ -125,10 +236,16 @@ class _Writer:
             where = related(root, equation.root, is_exact=not equation.root.has(sp.Float))
             stated = [Paragraph("The problem is"), *writing.statement(equation.problem)]
             return [*stated, Paragraph("Here ", where, " is ", *kind, ". Let ", error, ".")]
-        terms = [term for expansion in (equation.error, *equation.steps) for term in expansion.terms]
-        if not any(names.is_coefficient(symbol) for term in terms for symbol in term.coefficient.free_symbols):
+        parts = [term.coefficient for expansion in (equation.error, *equation.steps) for term in expansion.terms]
+        if not any(names.is_coefficient(symbol) for part in (equation.expr, *parts) for symbol in part.free_symbols):
             return [Paragraph("Let ", root, " be ", *kind, ", and ", error, ".")]
-        index = Tex("#1_{j}", "#1ⱼ", (sp.Symbol(names.letter),))
+        index = indexed_by_j(names.letter)
+        if not isinstance(times, int):
+            name = "f" + "'" * names.kind.has_objective
+            function, power = Tex(name + "(x_{k})", name + "(xₖ)"), Term.of(_power(1)) ** times
+            series = 1 + Term.of(names.coefficient(1)) * _power(1) + Term.of(names.coefficient(2)) * _power(2)
+            form = Term.of(names.coefficient(0)) * power * (series + Tex(r"\cdots", "…"))
+            return [Paragraph("Let ", root, " be ", *kind, ", ", error, " and"), Equation(function, form)]
         if names.kind.is_map:
             definition = Tex(r"\frac{G^{(j)}(#1)}{j!}", "G⁽ʲ⁾(#1)/j!", (root,))
             return [Paragraph("Let ", root, " be ", *kind, ", ", error, " and"), Equation(index, definition)]
@@ -142,10 +259,10 @@ class _Writer:
         name = self._rule.notation.indexed(expansion.name)
         return Equation(Term.of(name) - self._root if expansion.is_point else name, self._series(expansion))
 
-    def next_error(self) -> Equation:
-        error = self._equation.error
+    def next_error(self, equation: ErrorEquation | None = None) -> Equation:
+        error = (equation or self._equation).error
         is_linearized = bool(error.terms) and error.remainder is None
-        return Equation(_NEXT_ERROR, self._series(error), relation="≈" if is_linearized else "=")
+        return Equation(NEXT_ERROR, self._series(error), relation="≈" if is_linearized else "=")
 
     def verdict(self) -> list[Inline]:
         equation = self._equation
@@ -158,6 +275,8 @@ class _Writer:
             return [*self._superlinear(), *self._efficiency()]
         if equation.leading == 0:
             return ["The linear part of the error vanishes, so convergence is faster than linear."]
+        if equation.on_quadratics:
+            return ["So the error is of first order."]
         if equation.converges:
             return ["Convergence is linear, with the rate ", _with_decimals(abs(leading)), "."]
         if equation.error.is_recurrence:
@@ -185,6 +304,8 @@ class _Writer:
         value = related(name, related(sp.together(order), digit_marks.fixed(float(order), 3), is_exact=False))
         ratio = Term.of(Tex("|e_{k+1}|", "|eₖ₊₁|")) / Term.of(Tex("|e_{k}|", "|eₖ|")) ** name
         opening: list[Inline] = ["The order is ", order if order.is_Integer else value]
+        if equation.polynomial is not None and equation.feedback != 0:
+            opening += [", the positive root of ", related(equation.polynomial, 0)] + [","] * (constant is None)
         if constant is not None:
             return [*opening, ", and ", ratio, " tends to ", _with_decimals(self._shown(constant)), "."]
         opening += [" on average over the steps (the R-order). The ratio ", ratio]
@@ -205,7 +326,7 @@ class _Writer:
         first = equation.terms[0]
         if first.power + first.previous < 1:
             reason = "method does not converge: however close an iterate is to the root, the next one is not."
-            if first.coefficient.free_symbols & set(parameters(equation.method)):
+            if first.coefficient.free_symbols & {*unknowns(equation.method, first.coefficient), sp.Symbol("f_star")}:
                 return [f"Unless the first term vanishes, the {reason}"]
             return [f"The {reason}"]
         if equation.converges is None:
@@ -240,19 +361,43 @@ class _Writer:
             parts.append(" This order is optimal in the sense of Kung and Traub.")
         return parts
 
+    def _branches(self) -> list[Block]:
+        equations = [self._equation, *(better.equation for better in self._equation.improvements if better.equation)]
+        final = max(equations, key=lambda equation: equation.order) if self._equation.method.weights else equations[0]
+        if not final.branches:
+            return []
+        firsts = [self._sum([(term.coefficient, _powers(term))]) for term in final.branches]
+        conditions = joined([Tex("#1 > 0", "#1 > 0", (first,)) for first in firsts])
+        other = final.order_on_other_branches
+        fall = f" Elsewhere the principal root is another, and the order can fall to {other:g}."
+        return [
+            Paragraph(
+                *("Each root is taken on the branch that is a power series in ", _power(1), ". "),
+                *("That is the principal root, which a run takes, where ", *conditions, "."),
+                fall if other is not None and other < final.order else "",
+            )
+        ]
+
     def remarks(self) -> list[Block]:
         equation = self._equation
         blocks: list[Block] = []
         if equation.assumptions:
             conditions = [Tex("#1 > 0", "#1 > 0", (self._shown(positive),)) for positive in equation.assumptions]
             blocks.append(Paragraph("This assumes ", *joined(conditions), ", which settles a sign."))
-        for better in equation.improvements:
-            values = joined(
-                [
-                    related(name, self._shown(value), is_exact=not value.has(sp.Float))
-                    for name, value in better.values.items()
-                ]
+        blocks += self._branches()
+        if type(self) is Writer and "F" in equation.method.cost and not equation.method.memory:
+            blocks.append(
+                Paragraph("This is for one variable. For a system the order may be lower: ask with system=True.")
             )
+        if equation.on_quadratics:
+            blocks += [Heading("On a quadratic"), *equation.on_quadratics.blocks(self._rule.notation)]
+        if (counter := equation.method.fixed_counter) and equation.expr.has(counter):
+            said = " is held fixed. If it counts the steps, this describes one step, and is no rate of the whole run."
+            blocks.append(Paragraph("Here ", counter, said))
+        for better in equation.improvements:
+            if better.equation and equation.method.weights:
+                continue
+            values = self._conditions(better.values)
             used = {symbol for value in better.values.values() for symbol in value.free_symbols}
             if equation.problem is None and used - set(parameters(equation.method)):
                 values.append(", which takes knowledge of the function at the root,")

@@ -13,7 +13,7 @@ from symopt.arithmetic import balls, elimination
 from symopt.arithmetic.balls import Ball
 from symopt.compiler import derivatives
 from symopt.compiler.model import Model
-from symopt.problems import Objective
+from symopt.problems import Problem
 from symopt.verification.boxes import Box, supremum
 from symopt.verification.enclosure import Enclosure, are_finite
 from symopt.verification.krawczyk import has_declared_signs
@@ -54,11 +54,11 @@ def least_eigenvalue(hessian: arb_mat, exact: sp.MatrixBase | None) -> fmpq | No
 class ThirdDerivatives:
     """Bounds on the Lipschitz constant of the Hessian, in the 2-norm."""
 
-    def __init__(self, objective: Objective, center: Sequence[Ball]) -> None:
+    def __init__(self, problem: Problem, center: Sequence[Ball]) -> None:
         # A model of its own, since the problem's is shared and third derivatives would swell it.
-        model = Model(objective)
+        model = Model(problem)
         pattern, graph = model.pattern("jacobian"), model.graph
-        self._center, self._variables = center, objective.variables
+        self._center, self._variables = center, problem.variables
         self._fibers: list[list[int]] = []
         """For each entry of the Hessian, the variables that it depends on."""
         nodes: list[int] = []
@@ -67,7 +67,9 @@ class ThirdDerivatives:
             self._fibers.append(list(partials))
             nodes += partials.values()
         self._count = len(nodes)
-        self._enclosure = Enclosure(graph, [*nodes, *pattern.nodes, *model.nodes("residual"), *model.nodes("value")])
+        self._enclosure = Enclosure(
+            graph, [*nodes, *pattern.nodes, *model.nodes("residual"), *model.nodes(model.domain)]
+        )
         self._splits = min(_MAX_SPLITS, _WORK // (len(self._enclosure.tape.body.instructions) + self._count + 1) // 3)
 
     def _norm(self, box: Box) -> Ball:

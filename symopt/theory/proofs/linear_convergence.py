@@ -77,6 +77,7 @@ def linear_guarantee(run: Run, mu: Any = None, L: Any = None) -> LinearGuarantee
     """
     run = require_history(run, "linear_guarantee")
     problem, method = run.problem, run.method
+    problem.require_unconstrained("linear_guarantee")
     if not isinstance(problem, Objective) or not isinstance(method, Newton | GradientDescent):
         raise SymoptError('These bounds are for minimize with method="newton" or "gradient_descent", and a step=.')
     if method.options.get("preconditioner") is not None:

@@ -1,4 +1,4 @@
-"""`guarantee`: the ball around a minimum in which Newton's method surely converges quadratically."""
+"""`guarantee`: where Newton's method surely converges, and the theorem for the ball around a minimum."""
 
 from __future__ import annotations
 
@@ -7,11 +7,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import sympy as sp
-from flint import arb, fmpq
+from flint import fmpq
 
 from symopt import display
 from symopt.algebra.domain import declared
-from symopt.algebra.expressions import size
 from symopt.arithmetic import Digits, balls, decimals
 from symopt.arithmetic.balls import Ball, Balls
 from symopt.compiler import constants
@@ -19,28 +18,26 @@ from symopt.compiler.model import Model
 from symopt.document import Block, Equation, Math, Paragraph, Term, Tex, related
 from symopt.errors import SymoptError
 from symopt.methods.catalog import Newton
-from symopt.problems import Objective, Problem, writing
+from symopt.problems import Objective, Problem, Task
+from symopt.problems.problem import posed_as, require_square
 from symopt.reading import read_point
 from symopt.solving import Run
-from symopt.theory.proofs import rounding
+from symopt.theory.proofs import rounding, simple_root
 from symopt.theory.proofs.curvature import ThirdDerivatives, least_eigenvalue
+from symopt.theory.proofs.curve import read_interval
 from symopt.theory.proofs.newton_factor import factor_norm
+from symopt.theory.proofs.newton_roots import Kantorovich, RadiusOfConvergence, about_root, from_start
 from symopt.theory.proofs.theorem import ERROR, Column, Hypothesis, Theorem, clear_iterates, require_history
-from symopt.verification import Kind, Locator
+from symopt.verification import Kind
 from symopt.verification.enclosure import NoEnclosure, constant
-from symopt.verification.exact_points import simple_points
 from symopt.verification.hessian import kind_of
-from symopt.verification.krawczyk import Krawczyk, NoProof, SmoothSystem, has_declared_signs
+from symopt.verification.krawczyk import NoProof, SmoothSystem, has_declared_signs
 
-_MAX_VARIABLES = 100
-_MAX_EXACT_VARIABLES = 10
-_MAX_EXACT_SIZE = 300
+_MAX_VARIABLES, _MAX_EQUATIONS = 100, 30
+_SAME_START = -48
+"""log₂ of how far rounding to float64 may move a start, relative to it."""
 _DIGITS = 60
 _SPARE_BITS = 256
-_SHORT_DIGITS = 12
-_NEAR = math.log2(0.1)
-"""A point given as the minimum may be this far from it, relative to its size or to 1."""
-_MINIMUM = Tex("x^{*}", "x*")
 _MU, _M = Tex(r"\mu", "μ"), sp.Symbol("M")
 _SQUARED_ERROR = Tex("e_{k}^{2}", "eₖ²")
 _POSITIVE = Tex(r"\mu > 0", "μ > 0")
@@ -48,48 +45,95 @@ _NO_RADIUS = fmpq(0)
 
 
 def guarantee(
-    objective: Any, minimum: Any = None, *, run: Run | None = None, variables: Any = None, params: Any = None
-) -> Guarantee:
-    """A rigorous μ and M at a minimum, and the radius within which Newton's method converges quadratically.
+    objective: Any,
+    minimum: Any = None,
+    *,
+    root: Any = None,
+    x0: Any = None,
+    interval: Any = None,
+    run: Run | None = None,
+    variables: Any = None,
+    params: Any = None,
+    constraints: Any = None,
+    bounds: Any = None,
+) -> Guarantee | RadiusOfConvergence | Kantorovich:
+    """A proof that Newton's method converges: within a radius of a minimum or a root, or from one start.
 
-    `minimum` is exact or approximate. With a `run` of Newton's method, which may also stand alone as the only
-    argument, each step's error and ‖I − ηHₖ‖ are set beside their bounds.
+    Args:
+        objective: an objective or equations. A bare formula is an objective, but for `root`, `x0` or `interval`.
+        minimum, root: the solution, exact or approximate.
+        x0: a start, for Kantorovich's theorem, which needs no solution.
+        interval: where the Lipschitz constants about a root are taken: a pair, or one for each variable. Left out, it
+            is the ball that gives the largest radius.
+        run: one of Newton's method, whose errors are set beside their bounds. It may also be the only argument.
+        constraints, bounds: refused, since the theorems are for a problem with none.
     """
     if isinstance(objective, Run):
         objective, run = objective.problem, objective
-    if isinstance(minimum, Run):
-        minimum, run = None, minimum
-    if isinstance(objective, Problem) and not isinstance(objective, Objective):
-        raise SymoptError("guarantee is for an objective and its minimum. For a fixed point there is banach.")
-    problem = Objective.of(objective, variables, params)
-    if len(problem.variables) > _MAX_VARIABLES:
-        raise SymoptError(f"guarantee bounds every third derivative, and is limited to {_MAX_VARIABLES} variables.")
+    if sum(point is not None for point in (minimum, root, x0)) > 1 or (x0 is not None and interval is not None):
+        raise SymoptError("Give either the solution, for a radius about it, or x0 alone, for Kantorovich's theorem.")
+    is_for_root = any(value is not None for value in (root, x0, interval))
+    name, solution = ("minimum", minimum) if root is None else ("root", root)
+    if isinstance(solution, Run):
+        solution, run = None, solution
+    usual = Task.SOLVE if is_for_root or (isinstance(run, Run) and run.problem.task is Task.SOLVE) else Task.MINIMIZE
+    problem = posed_as(objective, None, tuple(Task), usual, variables, params, constraints, bounds)
+    problem.require_unconstrained("guarantee")
+    if problem.is_map:
+        raise SymoptError("guarantee is for an objective or for equations. For a fixed point there is banach.")
+    require_square(problem)
+    is_for_root |= not problem.has_objective
+    if len(problem.variables) > (most := _MAX_EQUATIONS if is_for_root else _MAX_VARIABLES):
+        raise SymoptError(f"guarantee bounds every derivative of the Jacobian, and is limited to {most} variables.")
     if run is not None:
-        _check_run(require_history(run, "guarantee"), problem)
-    given: tuple[sp.Expr, ...] = ()
+        _check_run(require_history(run, "guarantee"), problem, is_for_root)
     # ‖I − H‖ is as small as the error, and so needs the minimum to twice the run's digits.
     arithmetic = Digits(max(_DIGITS, 2 * (run.accuracy.finer.digits or 0)) if run else _DIGITS)
-    if minimum is not None:
-        given = read_point(minimum, problem.variables, "minimum", warn=False)
-        if any(map(constants.is_complex, given)):
-            raise SymoptError("A minimum is a real point.")
-        start = constants.convert_point(given, arithmetic, "minimum")
+    name, solution = (name, solution) if x0 is None else ("start", x0)
+    given = () if solution is None else read_point(solution, problem.variables, name, warn=False)
+    if any(map(constants.is_complex, given)) or Model.of(problem).is_complex or (run and run.arithmetic.is_complex):
+        raise SymoptError("A minimum is a real point." if not is_for_root else "These theorems are for real problems.")
+    if given:
+        start = constants.convert_point(given, arithmetic, name)
     elif run is not None and run.accuracy.limit is not None:
         start = run.accuracy.limit.point
     else:
-        raise SymoptError("Pass the minimum, exactly or roughly, or a run that converges to it.")
+        noun = "root" if is_for_root else "minimum"
+        raise SymoptError(f"Pass the {noun}, exactly or roughly, or a run that converges to it; or a start x0=.")
     with balls.precision(arithmetic.bits + _SPARE_BITS):
-        return _applied(problem, given, start, arithmetic, run)
+        if x0 is not None:
+            if run and balls.magnitude(run.accuracy.points[0] - start) > max(0, balls.magnitude(start)) + _SAME_START:
+                raise SymoptError("The run has another start than x0.")
+            return from_start(problem, given, run)
+        if isinstance(problem, Objective) and not is_for_root:
+            return _applied(problem, given, start, arithmetic, run)
+        return about_root(problem, given, start, _read_region(interval, len(start)), arithmetic, run)
 
 
-def _check_run(run: Run, problem: Objective) -> None:
+def _read_region(interval: Any, size: int) -> list[tuple[sp.Expr, sp.Expr]] | None:
+    if interval is None:
+        return None
+    is_list = isinstance(interval, list | tuple) and all(isinstance(side, list | tuple) for side in interval)
+    sides = list(map(read_interval, interval)) if is_list else [read_interval(interval)] * size
+    if len(sides) != size or any(end.is_infinite for side in sides for end in side):
+        raise SymoptError(f"interval is one pair of finite ends, or a pair for each of the {size} variables.")
+    return sides
+
+
+def _check_run(run: Run, problem: Problem, needs_full_steps: bool) -> None:
     if not isinstance(run.method, Newton):
         raise SymoptError(f'The theorem is about Newton\'s method, not {run.method.name}. Run with method="newton".')
     if run.method.options.get("line_search"):
         raise SymoptError("The theorem is about Newton's method with a fixed step, not with a line search.")
+    if needs_full_steps and run.method.is_linear:
+        raise SymoptError("The theorem is about Newton's method with full steps. Leave out step=.")
     own = run.problem
+    own.require_unconstrained("guarantee")
     same_names = dict(zip(own.variables, problem.variables, strict=False))
-    is_alike = isinstance(own, Objective) and own.expr.xreplace(same_names) == problem.expr
+    formulas = [[p.expr] if isinstance(p, Objective) else list(p.formulas) for p in (own, problem)]
+    is_alike = (
+        own.has_objective == problem.has_objective and [f.xreplace(same_names) for f in formulas[0]] == formulas[1]
+    )
     if not is_alike or len(own.variables) != len(problem.variables):
         raise SymoptError("The run is one of another problem.")
 
@@ -98,13 +142,12 @@ def _applied(
     problem: Objective, given: tuple[sp.Expr, ...], start: Balls, arithmetic: Digits, run: Run | None
 ) -> Guarantee:
     model = Model.of(problem)
-    limit = Locator(model, arithmetic).limit_near(start, precise=True)
-    if limit is None or balls.magnitude(limit.point - start) > max(0.0, limit.scale) + _NEAR:
-        finding = ("The gradient does not vanish at or near ", _shown(start), ".")
+    if (limit := simple_root.limit_near(model, start, arithmetic)) is None:
+        finding = ("The gradient does not vanish at or near ", simple_root.shown(start), ".")
         return Guarantee(problem, [Hypothesis("stationary", False, finding)])
     point = limit.point
     if not has_declared_signs(problem.variables, zip(point, point, strict=True)):
-        finding = ("The stationary point ", _shown(point), " does not have the sign that was declared.")
+        finding = ("The stationary point ", simple_root.shown(point), " does not have the sign that was declared.")
         return Guarantee(problem, [Hypothesis("stationary", False, finding)])
     try:
         equations = SmoothSystem(model)
@@ -113,13 +156,13 @@ def _applied(
         return Guarantee(problem, [Hypothesis("smooth", None, (str(reason),))], point)
     name = "second derivative" if len(point) == 1 else "Hessian"
     try:
-        box = _enclosed(equations, point)
+        box = simple_root.enclosed(equations, point)
     except NoProof:
         flaw = "zero" if len(point) == 1 else "singular"
-        finding = (f"The {name} at ", _shown(point), f" is {flaw}, or too nearly so to tell.")
+        finding = (f"The {name} at ", simple_root.shown(point), f" is {flaw}, or too nearly so to tell.")
         return Guarantee(problem, [Hypothesis("positive_definite", False, finding)], point)
-    exact = _exact_point(problem, box, given)
-    where = _related("≈", _shown(box)) if exact is None else _related("=", writing.point(exact))
+    exact = simple_root.exact_point(problem, box, given)
+    where = simple_root.stated(box, exact)
     hypotheses = [Hypothesis("stationary", True, ("The gradient vanishes at ", where, "."))]
     hessian = equations.jacobian(box)
     kind = kind_of(hessian)
@@ -142,28 +185,6 @@ def _applied(
     columns = _columns(run, equations, point, mu, lipschitz, radius) if run and lipschitz is not None else []
     step = run.method.options["step"] if run else sp.S.One
     return Guarantee(problem, [*hypotheses, hypothesis], point, mu, lipschitz, radius, columns, step).beside(run)
-
-
-def _enclosed(equations: SmoothSystem, point: Balls) -> list[Ball]:
-    """Balls that hold the stationary point, which are exact where that is a short binary number."""
-    short = [arb(rounding.value_of(decimals.numeral(entry, _SHORT_DIGITS))) for entry in point]
-    is_exact = all(entry.is_exact() for entry in short) and all(r.is_zero() for r in equations.residual(short))
-    test = Krawczyk(equations, center := short if is_exact else list(point))
-    box = [balls.widened(entry, test.reach) for entry in center]
-    test.contraction(box)
-    return box
-
-
-def _exact_point(problem: Objective, box: list[Ball], given: tuple[sp.Expr, ...]) -> Sequence[sp.Expr] | None:
-    """The stationary point in the box in closed form, if it is the one given or a simple one."""
-    if len(box) > _MAX_EXACT_VARIABLES or size(problem.expr) > _MAX_EXACT_SIZE:
-        return None
-    for point in (given, [next(simple_points(entry.lower(), entry.upper()), None) for entry in box]):
-        if point and None not in point and all(map(arb.contains, box, map(constant, point))):
-            values = dict(zip(problem.variables, point, strict=True))
-            if all(entry == 0 for entry in problem.residual.xreplace(values)):
-                return point
-    return None
 
 
 def _lipschitz(problem: Objective, box: list[Ball], mu: fmpq) -> tuple[fmpq | None, fmpq | None, Hypothesis]:
@@ -206,14 +227,6 @@ def _columns(
     ]
 
 
-def _shown(point: Sequence[Ball] | Balls) -> Math:
-    return writing.point([decimals.shown(entry.mid(), _SHORT_DIGITS) for entry in point])
-
-
-def _related(sign: str, point: Math) -> Tex:
-    return related(_MINIMUM, point, is_exact=sign == "=")
-
-
 def _named(symbol: Math, value: fmpq) -> Tex:
     return related(symbol, display.spelled(value))
 
@@ -252,7 +265,15 @@ class Guarantee(Theorem):
         error = Tex(r"e_{k} = \Vert x_{k} - x^{*}\Vert", "eₖ = ‖xₖ - x*‖")
         return [
             Paragraph(
-                *("Theorem. Let ", _MINIMUM, " be a stationary point with ", curvature, " for some ", _POSITIVE, ", "),
+                *(
+                    "Theorem. Let ",
+                    simple_root.SOLUTION,
+                    " be a stationary point with ",
+                    curvature,
+                    " for some ",
+                    _POSITIVE,
+                    ", ",
+                ),
                 *("and let the Hessian have the Lipschitz constant ", _M, " within a distance ", reach, " of it. "),
                 *("Then Newton's iterates stay in that ball once they are in it, and their errors ", error, " obey"),
             ),
