@@ -7,26 +7,25 @@ from collections.abc import Iterator
 from typing import Any
 
 import sympy as sp
-from flint import arb, fmpq
+from flint import arb
 
-from symopt import display
-from symopt.arithmetic import Digits, balls, decimals
-from symopt.arithmetic.balls import Ball
+from symopt.arithmetic import balls
 from symopt.errors import SymoptError
 from symopt.methods import options
 from symopt.problems import Equations, Objective, Problem, calculus
 from symopt.reading import read_digits
 from symopt.rendering import plain
-from symopt.theory.proofs import rounding
+from symopt.theory.proofs.box_roots import BoxFinder
 from symopt.theory.proofs.curve import Curve, Formula, core_of, only_variable, read_interval
+from symopt.theory.proofs.listing import Listing
 from symopt.theory.proofs.rational_roots import rational_roots
-from symopt.theory.proofs.root_list import Root, Roots
+from symopt.theory.proofs.root_list import Root, Roots, Solutions
 from symopt.theory.proofs.root_search import Found, Search, Undecided
+from symopt.theory.stationary.given import read_box
 from symopt.verification.enclosure import NoEnclosure, constant
 from symopt.verification.exact_points import simple_points, vanishes_at
 
 MAX_BOXES = 10_000
-_FLOAT_PLACES = 17
 _RESOLUTION = (80, 400)
 """The fewest and the most bits to which roots are told apart."""
 _SPARE_BITS = 40
@@ -40,20 +39,31 @@ def roots(
     max_boxes: int = MAX_BOXES,
     variables: Any = None,
     params: Any = None,
-) -> Roots:
-    """Every real root in a closed interval, each proved or else inside an undecided sub-interval.
+) -> Roots | Solutions:
+    """Every real root in a closed interval or box, each proved or else inside an undecided part of it.
 
     Args:
-        equation: one equation in one variable. An `Objective` stands for f′ = 0, and a `FixedPointMap` for G(x) = x.
+        equation: one equation or a square system. An `Objective` stands for f′ = 0, and a `FixedPointMap` for G(x) = x.
         interval: `(a, b)`. For a rational function with rational coefficients the ends may be infinite.
+            For a system, one such pair for all the variables, or one for each, in order or by name.
         digits: give the roots to this many digits, as `mpmath.mpf`.
         max_boxes: the most sub-intervals to examine. What is left over then is undecided.
     """
     kind = type(equation) if isinstance(equation, Problem) else Equations
     problem = kind.of(equation, variables, params)
-    variable, ends = only_variable(problem, "roots"), read_interval(interval)
     shown = None if digits is None else read_digits(digits)
     limit = options.whole(1)("max_boxes", max_boxes)
+    if len(problem.variables) > 1:
+        if not problem.has_objective and len(problem.formulas) != len(problem.variables):
+            names = ", ".join(map(str, problem.variables[:8]))
+            raise SymoptError(
+                f"roots takes one formula in one variable, or as many equations as the unknowns {names}. "
+                "Give parameters values in params."
+            )
+        sides = read_box(interval, problem.variables)
+        in_box = BoxFinder(problem, sides, shown)
+        return Solutions(in_box.solutions(limit), problem, sides, in_box.boxes, limit)
+    variable, ends = only_variable(problem, "roots"), read_interval(interval)
     if isinstance(problem, Objective):
         # As differentiated, since tidying may cancel a factor at whose zeros there is no derivative.
         formula = Formula.of(problem, calculus.partials(problem.expr, [variable])[0], problem.expr)
@@ -67,9 +77,8 @@ class Finder:
     def __init__(self, formula: Formula, ends: tuple[sp.Expr, sp.Expr], digits: int | None = None) -> None:
         core, self._power = core_of(formula.expression, formula.variable)
         self._formula = dataclasses.replace(formula, expression=core)
-        self._ends, self._digits = ends, digits
-        self._places = digits or _FLOAT_PLACES
-        self._bits = Digits(self._places).bits + _SPARE_BITS
+        self._ends, self._listing = ends, Listing(ends, digits)
+        self._bits = self._listing.bits + _SPARE_BITS
         self._resolution = min(max(self._bits - _SPARE_BITS, _RESOLUTION[0]), _RESOLUTION[1])
         self.boxes = 0
 
@@ -86,7 +95,7 @@ class Finder:
         try:
             curve = Curve(self._formula)
         except NoEnclosure as reason:
-            return [self._undecided(low.lower(), high.upper(), str(reason))]
+            return [self._listing.undecided(low.lower(), high.upper(), str(reason))]
         search = Search(curve, self._resolution, self._bits)
         search.run(low, high, max_boxes)
         self.boxes = search.boxes
@@ -112,54 +121,21 @@ class Finder:
                     and vanishes_at(self._formula.expression, self._formula.variable, end)
                 ]
                 if on_end:
-                    item = self._proved(dataclasses.replace(root, ball=constant(on_end[0]), exact=on_end[0]))
+                    end = dataclasses.replace(root, ball=constant(on_end[0]), exact=on_end[0])
+                    item = self._listing.proved(end, self._power)
                 elif low < root.ball < high:
-                    item = self._proved(root)
+                    item = self._listing.proved(root, self._power)
                 else:
                     reason = "There is exactly one root here, but too close to the end to tell on which side."
-                    item = self._undecided(root.ball.lower(), root.ball.upper(), reason)
+                    item = self._listing.undecided(root.ball.lower(), root.ball.upper(), reason)
             yield item
-
-    def _proved(self, root: Found) -> Root:
-        """With as many more digits as it takes for the printed interval to hold no other root."""
-        times = root.multiplicity and self._power and root.multiplicity * self._power
-        start, end = (display.exactly(edge) if edge.is_finite() else None for edge in root.region)
-        middle, spread = display.exactly(root.ball), display.exactly(root.ball.rad())
-        if root.exact is not None and root.exact.is_Rational:
-            middle, spread = fmpq(root.exact.p, root.exact.q), fmpq(0)
-        best = middle if abs(middle) > spread else fmpq(0)
-        for center, places in self._decimals(best):
-            reach = display.rounded_up(abs(center - middle) + spread, 2)
-            if (start is None or start < center - reach) and (end is None or center + reach < end):
-                return Root(
-                    True, best, center, (center - reach, center + reach), places, self._digits, times, root.exact
-                )
-        reason = "There is exactly one root here, but it could not be told from its neighbour in print."
-        return self._undecided(root.ball.lower(), root.ball.upper(), reason)
-
-    def _decimals(self, number: fmpq) -> Iterator[tuple[fmpq, int]]:
-        """The number as Python prints it, and then to ever more digits."""
-        if self._digits is None and fmpq(2) ** -1000 < abs(number) < fmpq(2) ** 1000:
-            yield rounding.value_of(decimals.numeral(float(rounding.as_fraction(number)))), _FLOAT_PLACES
-        for extra in (0, *(2**k for k in range(1, 18))):
-            yield _nearest(number, self._places + extra), self._places + extra
-
-    def _undecided(self, low: Ball, high: Ball, reason: str, exact: sp.Expr | None = None) -> Root:
-        first, last = (fmpq(edge.p, edge.q) if edge.is_Rational else None for edge in self._ends)
-        start, end = display.exactly(low), display.exactly(high)
-        start, end = start if first is None else max(start, first), end if last is None else min(end, last)
-        middle, width = (start + end) / 2, end - start
-        # The digits that the two ends share, and three more.
-        shared = balls.log2(arb(middle)) - balls.log2(arb(width)) if middle and width else 0
-        places = max(3, min(self._places, int(shared * 0.302) + 4))
-        best = middle if exact is None else display.exactly(constant(exact))
-        ends = display.rounded_down(start, places), display.rounded_up(end, places)
-        return Root(False, best, _nearest(best, places), ends, places, self._digits, None, exact, reason)
 
     def _explained(self, curve: Curve, box: Undecided) -> Root:
         low, high = box.low, box.high
         if box.is_unvisited:
-            return self._undecided(low, high, "The work limit was reached. Raise max_boxes, or narrow the interval.")
+            return self._listing.undecided(
+                low, high, "The work limit was reached. Raise max_boxes, or narrow the interval."
+            )
         value, slope = curve.jet(low.union(high), 1)
         point = next(simple_points(low, high), None) if low < high else None
         is_objective = self._formula.objective != 0
@@ -179,11 +155,7 @@ class Finder:
             reason += f" {plain(point)} is a root, but was not shown to be the only one."
         elif value.is_finite() and curve(low) * curve(high) < 0:
             reason += " The sign changes, so there is at least one root."
-        return self._undecided(low, high, reason, point)
-
-
-def _nearest(number: fmpq, places: int) -> fmpq:
-    return rounding.value_of(decimals.numeral(number, places))
+        return self._listing.undecided(low, high, reason, point)
 
 
 def _merged(boxes: list[Undecided]) -> list[Undecided]:

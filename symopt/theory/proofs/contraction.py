@@ -11,12 +11,13 @@ import sympy as sp
 from flint import arb, fmpq
 
 from symopt import display
+from symopt.algebra.tidy import tidy
 from symopt.arithmetic import balls, decimals
 from symopt.arithmetic.balls import Ball
 from symopt.document import Block, Equation, Inline, Math, Paragraph, Tex
 from symopt.errors import SymoptError
 from symopt.methods.catalog import FixedPoint
-from symopt.problems import FixedPointMap, Problem
+from symopt.problems import FixedPointMap, Problem, calculus, writing
 from symopt.reading import read_number
 from symopt.rendering import plain
 from symopt.solving import Run
@@ -24,7 +25,7 @@ from symopt.theory.proofs import rounding
 from symopt.theory.proofs.all_roots import Finder
 from symopt.theory.proofs.curve import Curve, Formula, only_variable, read_interval
 from symopt.theory.proofs.theorem import ERROR, Column, Hypothesis, Theorem, clear_iterates, require_history
-from symopt.verification.boxes import Box, supremum
+from symopt.verification.boxes import Box, holds_throughout, supremum
 from symopt.verification.enclosure import NoEnclosure, constant
 from symopt.verification.exact_points import vanishes_at
 
@@ -32,6 +33,8 @@ _G = sp.Symbol("G")
 _BITS = 256
 _MAX_SPLITS = 1500
 _MAX_BOXES = 2000
+_MAX_SIGN_BOXES = 200
+_SHORT_FRACTION = 10**6
 _DEFAULT_TOLERANCE = sp.Rational(1, 10**10)
 
 
@@ -75,6 +78,8 @@ def _applied(
     low, high = (constant(end) for end in ends)
     whole = Box.around([(low, high)])
     factor, contraction = _contraction(curve, whole)
+    if contraction.holds:
+        contraction = dataclasses.replace(contraction, finding=(*contraction.finding, *_slope_is(curve, ends, whole)))
     hypotheses = [_self_map(curve, ends, whole), contraction]
     if start is not None:
         is_inside = bool(ends[0] <= start <= ends[1])
@@ -86,10 +91,13 @@ def _applied(
         hypotheses.append(Hypothesis("start", is_inside, finding))
     if factor is None or not all(hypothesis.holds for hypothesis in hypotheses):
         return Contraction(problem, hypotheses, ends, tol, factor)
-    reach = high - low if start is None else abs(curve(constant(start)) - constant(start)) / (1 - factor)
+    move = high - low if start is None else abs(curve(constant(start)) - constant(start))
+    reach = move if start is None else move / (1 - factor)
     columns = _columns(run, factor, reach) if run else []
     steps = _steps(factor, reach, constant(tol))
-    return Contraction(problem, hypotheses, ends, tol, factor, steps, start, columns).beside(run)
+    exact = ends[1] - ends[0] if start is None else abs(_image(curve, start) - start)
+    working = _count(factor, move, exact, reach, start is not None, tol)
+    return Contraction(problem, hypotheses, ends, tol, factor, steps, start, columns, working).beside(run)
 
 
 def _contraction(curve: Curve, whole: Box) -> tuple[fmpq | None, Hypothesis]:
@@ -147,8 +155,74 @@ def _self_map(curve: Curve, ends: tuple[sp.Expr, sp.Expr], whole: Box) -> Hypoth
                 return Hypothesis("self_map", False, (_G, " does not map ", interval, " into itself: ", witness, "."))
             is_proved &= bool(margin > 0)
     if is_proved:
-        return Hypothesis("self_map", True, (_G, " maps ", interval, " into itself."))
+        return Hypothesis("self_map", True, (_G, " maps ", interval, " into itself", *_at_the_ends(curve, ends, whole)))
     return Hypothesis("self_map", None, (_G, " was not shown to map ", interval, " into itself."))
+
+
+def _at_the_ends(curve: Curve, ends: tuple[sp.Expr, sp.Expr], whole: Box) -> list[Inline]:
+    """The values at the ends, which are the whole reason if G is monotone."""
+    first, last = (
+        Tex("G(#1) #2", "G(#1) #2", (_decimal(end), _is(_image(curve, end), curve(constant(end))))) for end in ends
+    )
+    for side, verb in ((1, "rises"), (-1, "falls")):
+        if _keeps_sign(curve, 1, side, whole):
+            return [f": it {verb} from ", first, " to ", last, "."]
+    return [". At the ends, ", first, " and ", last, "."]
+
+
+def _keeps_sign(curve: Curve, order: int, side: int, whole: Box) -> bool:
+    """Whether a derivative is shown to be nowhere of the opposite sign."""
+
+    def test(box: Box) -> bool:
+        *_, own, following = curve.jet(box.balls[0], order + 1)
+        is_monotone = following.is_finite() and not following.contains(0)
+        values = [curve.jet(end, order)[order] for end in box.spans[0]] if is_monotone else [own]
+        return all(value * side >= 0 for value in values)
+
+    return holds_throughout(test, whole, _MAX_SIGN_BOXES)
+
+
+def _image(curve: Curve, point: sp.Expr) -> sp.Expr:
+    return curve.formula.expression.xreplace({curve.formula.variable: point})
+
+
+def _is(exact: sp.Expr, ball: Ball) -> Tex:
+    if exact.is_Rational and max(abs(exact.p), exact.q) < _SHORT_FRACTION:
+        return Tex("= #1", "= #1", (_decimal(exact),))
+    return Tex(r"\approx #1", "≈ #1", (_shown(ball, 6),))
+
+
+def _slope_is(curve: Curve, ends: tuple[sp.Expr, sp.Expr], whole: Box) -> list[Inline]:
+    """The derivative, and where it is steepest if that is at an end."""
+    slope = tidy(calculus.partials(curve.formula.expression, [curve.formula.variable])[0])
+    if not writing.is_short(slope) or not calculus.is_analytic([curve.formula.expression]):
+        return []
+    words: list[Inline] = [" Its derivative is ", Tex("G'(#1) = #2", "G'(#1) = #2", (curve.formula.variable, slope))]
+    if slope.has(curve.formula.variable) and any(_keeps_sign(curve, 2, side, whole) for side in (1, -1)):
+        first, last = (abs(curve.jet(constant(end), 1)[1]) for end in ends)
+        steepest = ends[0] if first > last else ends[1] if last > first else None
+        words += [] if steepest is None else [", which is monotone and largest in size at ", _decimal(steepest)]
+    return [*words, "."]
+
+
+def _count(factor: fmpq, move: Ball, exact: sp.Expr, reach: Ball, has_start: bool, tol: sp.Expr) -> list[Block]:
+    """The inequality for the number of steps, with the numbers put in. `move` is |x₁ − x₀| or b − a."""
+    if factor == 0 or reach.upper() <= constant(tol):
+        return []
+    c, size, goal = display.spelled(factor, 20), _shown(move, 6), _decimal(tol)
+    bound = Tex(r"#1^{k} \cdot #2", "#1^k*#2", (c, size))
+    known = Tex("b - a", "b - a")
+    if has_start:
+        bound = Tex(r"\frac{#1^{k}}{1 - #1} \cdot #2", "#1^k/(1 - #1)*#2", (c, size))
+        known = Tex("|x_{1} - x_{0}|", "|x₁ - x₀|")
+    logarithms = Tex(r"\frac{\ln(#1/#2)}{\ln #3}", "ln(#1/#2)/ln(#3)", (goal, _shown(reach, 6), c))
+    least = _shown((constant(tol) / reach).log() / arb(factor).log(), 6)
+    return [
+        Paragraph("With ", known, " ", _is(exact, move), ", the bound is small enough if"),
+        Equation(bound, goal, relation="≤"),
+        Paragraph("Take logarithms and divide by that of c, which is negative:"),
+        Equation(Tex("k", "k"), Tex(r"#1 \approx #2", "#1 ≈ #2", (logarithms, least)), relation="≥"),
+    ]
 
 
 def _steps(factor: fmpq, reach: Ball, tolerance: Ball) -> int:
@@ -174,8 +248,8 @@ def _columns(run: Run, factor: fmpq, reach: Ball) -> list[Column]:
     ]
 
 
-def _shown(ball: Ball) -> Math:
-    return decimals.shown(balls.midpoint(ball), 10)
+def _shown(ball: Ball, digits: int = 10) -> Math:
+    return decimals.shown(balls.midpoint(ball), digits)
 
 
 def _below(ball: Ball) -> Math:
@@ -203,6 +277,7 @@ class Contraction(Theorem):
     """`constant` is a rigorous bound c on |G′|, and `steps` suffice for an error of at most `tol`."""
 
     title = "Banach's fixed-point theorem"
+    _working: Sequence[Block] = ()
 
     def __init__(
         self,
@@ -214,10 +289,11 @@ class Contraction(Theorem):
         steps: int | None = None,
         start: sp.Expr | None = None,
         columns: Sequence[Column] = (),
+        working: Sequence[Block] = (),
     ) -> None:
         super().__init__(problem, hypotheses, columns)
         self.interval, self.tol, self.steps = interval, tol, steps
-        self._factor, self._start = factor, start
+        self._factor, self._start, self._working = factor, start, working
         self.constant = None if factor is None else rounding.float_above(factor)
         self.self_map = next((h.holds for h in self.hypotheses if h.name == "self_map"), None)
 
@@ -252,7 +328,7 @@ class Contraction(Theorem):
             origin = [_start(self._start)]
         count = "1 step is" if self.steps == 1 else f"{self.steps:,} steps are"
         enough = f"So the interval holds exactly one fixed point, and {count} enough for an error of at most "
-        return [Paragraph(enough, _decimal(self.tol), " from ", *origin, ".")]
+        return [*self._working, Paragraph(enough, _decimal(self.tol), " from ", *origin, ".")]
 
     def figures(self) -> dict[str, Any]:
         return {

@@ -1,16 +1,17 @@
-"""The roots of an equation in an interval, as a result."""
+"""The roots of an equation in an interval, or of a system in a box, as a result."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar, Generic, TypeVar
 
+import numpy as np
 import sympy as sp
 from flint import fmpq
 
 from symopt import display
-from symopt.arithmetic import Digits, balls
+from symopt.arithmetic import Digits, Vector, balls
 from symopt.document import Block, Document, Inline, Paragraph, Presentable, Table, Tex
 from symopt.problems import Problem, writing
 from symopt.rendering import plain
@@ -94,18 +95,57 @@ class Root:
         return f"[{', '.join(entries['interval'])}] (undecided)"
 
 
-class Roots(Presentable, list[Root]):
-    """In rising order. Every root in the interval lies in one of the items."""
+@stored
+@dataclass(frozen=True, repr=False)
+class Solution:
+    """Of a system. If `proved`, exactly one lies in the box that the `parts` span, one for each variable."""
 
-    def __init__(
-        self, items: Iterable[Root], problem: Problem, interval: tuple[sp.Expr, sp.Expr], boxes: int, max_boxes: int
-    ) -> None:
+    parts: tuple[Root, ...]
+    reason: str = ""
+
+    @property
+    def proved(self) -> bool:
+        return not self.reason
+
+    @property
+    def x(self) -> Vector:
+        return np.array([part.x for part in self.parts])
+
+    @property
+    def interval(self) -> list[tuple[rounding.Real, rounding.Real]]:
+        return [part.interval for part in self.parts]
+
+    @property
+    def exact(self) -> tuple[sp.Expr, ...] | None:
+        values = tuple(part.exact for part in self.parts if part.exact is not None)
+        return values if len(values) == len(self.parts) else None
+
+    def to_dict(self) -> dict[str, Any]:
+        parts = [part.to_dict() for part in self.parts]
+        entries = {key: [part[key] for part in parts] for key in ("x", "radius", "interval", "exact")}
+        return entries | {"proved": self.proved, "reason": self.reason or None}
+
+    def __repr__(self) -> str:
+        sides = ", ".join(repr(part).rpartition(" (")[0] for part in self.parts)
+        return f"({sides}) ({'proved' if self.proved else 'undecided'})"
+
+
+Item = TypeVar("Item", Root, Solution)
+
+
+class _Listed(Presentable, list[Item], Generic[Item]):
+    """In rising order. Every root in the interval or box lies in one of the items."""
+
+    _nouns: ClassVar[tuple[str, str]]
+    """For what is sought, and for what is left undecided."""
+
+    def __init__(self, items: Iterable[Item], problem: Problem, interval: Any, boxes: int, max_boxes: int) -> None:
         list.__init__(self, items)
         self.problem, self.interval = problem, interval
         self.boxes, self.max_boxes = boxes, max_boxes
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Roots, (list(self), self.problem, self.interval, self.boxes, self.max_boxes)
+        return type(self), (list(self), self.problem, self.interval, self.boxes, self.max_boxes)
 
     @property
     def complete(self) -> bool:
@@ -118,24 +158,25 @@ class Roots(Presentable, list[Root]):
     def unabridged(self) -> Document:
         return self._document(len(self))
 
+    def _rows(self) -> tuple[list[Inline], Callable[[Item], list[Inline]]]:
+        """The header, and the cells of an item."""
+        raise NotImplementedError
+
+    def _where(self) -> list[Inline]:
+        raise NotImplementedError
+
     def _document(self, most: int) -> Document:
         blocks: list[Block] = [*writing.statement(self.problem), Paragraph(*self._summary())]
-        has_exact = any(root.proved and root.exact is not None and root.ends[0] != root.ends[1] for root in self)
-        has_multiple = any(root.proved and root.multiplicity != 1 for root in self)
+        header, cells = self._rows()
 
         def row(index: int) -> list[Inline]:
-            root = self[index]
-            cells: list[Inline] = [index + 1, *root.cells()]
-            cells += ["" if root.exact is None else root.exact] * has_exact + [root.multiplicity or ""] * has_multiple
-            return [*cells, "proved" if root.proved else "undecided"]
+            return [index + 1, *cells(self[index]), "proved" if self[index].proved else "undecided"]
 
         if self:
-            header: list[Inline] = ["", self.problem.variables[0], "radius"]
-            header += ["exactly"] * has_exact + ["multiplicity"] * has_multiple + ["status"]
             shown: list[int | None] = list(range(len(self)))
             if len(self) > most:
                 shown[most // 2 : -(most // 2)] = [None]
-            blocks.append(Table(header, [None if index is None else row(index) for index in shown]))
+            blocks.append(Table(["", *header, "status"], [None if index is None else row(index) for index in shown]))
         reasons: dict[str, list[int]] = {}
         for index, root in enumerate(self):
             if not root.proved:
@@ -146,23 +187,21 @@ class Roots(Presentable, list[Root]):
         return Document("Roots", blocks)
 
     def _summary(self) -> list[Inline]:
-        low, high = self.interval
-        left, right = "(" if low.is_infinite else "[", ")" if high.is_infinite else "]"
-        where = Tex(rf"\left{left}#1, #2\right{right}", f"{left}#1, #2{right}", (low, high))
-        noun = "stationary point" if self.problem.has_objective else "root"
+        where, (noun, part) = self._where(), self._nouns
+        noun = "stationary point" if self.problem.has_objective else noun
         proved = sum(root.proved for root in self)
         count = f"{proved:,} {noun}{'s' * (proved != 1)}"
         if not self:
-            return [f"Proved: there is no {noun} in ", where, "."]
+            return [f"Proved: there is no {noun} in ", *where, "."]
         if self.complete:
             each = "each the only one within its radius" if proved > 1 else "within the radius given"
-            return ["Proved: ", where, f" holds exactly {count}, {each}."]
+            return ["Proved: ", *where, f" holds exactly {count}, {each}."]
         rest = len(self) - proved
         return [
             "In ",
-            where,
+            *where,
             f", {count if proved else 'no ' + noun} {'are' if proved > 1 else 'is'} proved, and {rest:,} "
-            f"{'interval is' if rest == 1 else 'intervals are'} undecided. There is no {noun} elsewhere. "
+            f"{part + ' is' if rest == 1 else part + 's are'} undecided. There is no {noun} elsewhere. "
             f"The search took {self.boxes:,} of at most {self.max_boxes:,} boxes.",
         ]
 
@@ -170,9 +209,54 @@ class Roots(Presentable, list[Root]):
         return {
             "format": 1,
             "problem": self.problem.to_dict(),
-            "interval": list(map(plain, self.interval)),
+            "interval": [list(map(plain, end)) if isinstance(end, tuple) else plain(end) for end in self.interval],
             "complete": self.complete,
             "boxes": self.boxes,
             "max_boxes": self.max_boxes,
             "roots": [root.to_dict() for root in self],
         }
+
+
+class Roots(_Listed[Root]):
+    """In rising order. Every root in the interval lies in one of the items."""
+
+    _nouns = "root", "interval"
+
+    def _rows(self) -> tuple[list[Inline], Callable[[Root], list[Inline]]]:
+        has_exact = any(root.proved and root.exact is not None and root.ends[0] != root.ends[1] for root in self)
+        has_multiple = any(root.proved and root.multiplicity != 1 for root in self)
+
+        def cells(root: Root) -> list[Inline]:
+            exact: Inline = "" if root.exact is None else root.exact
+            return [*root.cells(), *[exact] * has_exact, *[root.multiplicity or ""] * has_multiple]
+
+        extras = ["exactly"] * has_exact + ["multiplicity"] * has_multiple
+        return [self.problem.variables[0], "radius", *extras], cells
+
+    def _where(self) -> list[Inline]:
+        return [_interval(*self.interval)]
+
+
+class Solutions(_Listed[Solution]):
+    """Every solution in the box lies in one of the items."""
+
+    _nouns = "solution", "part"
+
+    def _rows(self) -> tuple[list[Inline], Callable[[Solution], list[Inline]]]:
+        has_exact = any(item.exact and any(part.ends[0] != part.ends[1] for part in item.parts) for item in self)
+
+        def cells(item: Solution) -> list[Inline]:
+            exact: Inline = writing.point(item.exact) if item.exact else ""
+            return [*(cell for part in item.parts for cell in part.cells()), *[exact] * has_exact]
+
+        header = [cell for variable in self.problem.variables for cell in (variable, "radius")]
+        return [*header, *["exactly"] * has_exact], cells
+
+    def _where(self) -> list[Inline]:
+        times = Tex(r"\,\times\,", " × ")
+        return [part for side in self.interval for part in (times, _interval(*side))][1:]
+
+
+def _interval(low: sp.Expr, high: sp.Expr) -> Tex:
+    left, right = "(" if low.is_infinite else "[", ")" if high.is_infinite else "]"
+    return Tex(rf"\left{left}#1, #2\right{right}", f"{left}#1, #2{right}", (low, high))
