@@ -7,7 +7,9 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
+import flint
 import mpmath
+import numpy as np
 import scipy.optimize
 import sympy as sp
 from timing import Ratio, agree, best, race
@@ -41,6 +43,16 @@ def many_digits() -> Iterator[Ratio]:
         _agree_to(100_000, [ours], [theirs])
         work = "The same, every iterate at full precision" if history else "cos x = x to 100,000 digits, history=False"
         yield Ratio(work, seconds, "mpmath.findroot", peer, target)
+
+
+def default_digits() -> Iterator[Ratio]:
+    seconds, x = best(lambda: so.solve("sin(x) + x = 1", 1, digits=100_000, history=False).x, 3, prepare=_evict)
+    with flint.ctx.workdps(100_000):
+        root = flint.arb(x)
+        peer, (sine, _) = best(root.sin_cos, 3)
+        if not abs(sine + root - 1) < flint.arb(10) ** -99_998:
+            raise AssertionError("The answer is no root.")
+    yield Ratio("sin x + x = 1 to 100,000 digits, default method", seconds, "one sin_cos in FLINT", peer, 1 / 2.5)
 
 
 def _evict() -> None:
@@ -87,7 +99,7 @@ def small_minimization() -> Iterator[Ratio]:
     ]
     (seconds, ours), (peer, theirs) = race(jobs, 25, 10)
     agree(ours.x, theirs.x, 1e-4)
-    yield Ratio("Default minimize, 2-D Rosenbrock", seconds, "SciPy trust-exact", peer, 2)
+    yield Ratio("Default minimize, 2-D Rosenbrock", seconds, "SciPy trust-exact", peer, 4)
 
 
 def _broyden(x: Any) -> list[Any]:
@@ -108,17 +120,26 @@ def sparse() -> Iterator[Ratio]:
         small, large = seconds_for(solver, 1000), seconds_for(solver, 10_000)
         megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
         work = f"Broyden tridiagonal, n = 10,000: {solver.__name__} (process at most {megabytes:.0f} MB)"
-        yield Ratio(work, large, "itself at n = 1,000", small, 1 / 15)
+        yield Ratio(work, large, "itself at n = 1,000", small, 1 / (11 if solver is so.solve else 15))
 
 
 def many_steps() -> Iterator[Ratio]:
     problem = so.Objective("x^2 + y^2/10^6")
 
-    def seconds_for(steps: int) -> float:
-        return best(lambda: so.minimize(problem, [1, 1], "gradient_descent", step=0.1, max_steps=steps), 3)[0]
+    def descend(steps: int) -> Any:
+        return so.minimize(problem, [1, 1], "gradient_descent", step=0.1, max_steps=steps)
 
-    long = seconds_for(100_000)
-    yield Ratio("100,000 steps of gradient descent", long, "itself for 10,000 steps", seconds_for(10_000), 1 / 11)
+    def by_numpy() -> list[Any]:
+        history = [np.ones(2)]
+        for _ in range(100_000):
+            x = history[-1]
+            history.append(x - 0.1 * np.array([2 * x[0], 2e-6 * x[1]]))
+        return history
+
+    (seconds, ours), (peer, theirs) = race([functools.partial(descend, 100_000), by_numpy], 3)
+    agree(ours.iterates, theirs)
+    yield Ratio("100,000 steps of gradient descent, with history", seconds, "a plain NumPy loop", peer, 1)
+    yield Ratio("The same", seconds, "itself for 10,000 steps", best(functools.partial(descend, 10_000), 3)[0], 1 / 11)
 
 
 def start_up() -> Iterator[Ratio]:

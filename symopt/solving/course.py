@@ -16,6 +16,8 @@ from symopt.solving.trail import Trail
 from symopt.verification import Limit
 
 STOPPING_RULES = ("step", "residual", "sum")
+_FIRST_LOOK_AHEAD = 200
+"""After this many steps, and each time they double, a run is checked for drifting off."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,8 @@ class Course:
         self.records: list[Record] = []
         self.halved_length, self.halved_at = math.inf, 0
         """The last step that was at most half as long as the one marked before it."""
+        self.shortest = math.inf
+        self.next_look = _FIRST_LOOK_AHEAD
         self.quiet_until = 0
         """A search for a solution that found none is not repeated before this step."""
 

@@ -8,6 +8,7 @@ from collections import Counter
 from symopt.arithmetic import Arithmetic, Digits, Vector, balls
 from symopt.compiler.model import Model
 from symopt.methods import Breakdown, Method, Status, has_map
+from symopt.methods.newton import Newton
 from symopt.methods.oracle import Oracle
 from symopt.progress import Progress
 from symopt.solving.course import Settings
@@ -40,12 +41,12 @@ def attempt(
     while (lower := int(ladder[0] / climber.order) + _MARGIN_DIGITS) > _FIRST_DIGITS:
         ladder.insert(0, lower)
     x, steps, evaluations = balls.to_balls(rough.x), rough.steps, Counter(rough.evaluations)
-    first = arithmetic.export_vector(starts[0])
+    first, before = arithmetic.export_vector(starts[0]), None
     try:
         with Progress(method.name, digits, "digits") as progress:
             for rung in ladder:
                 oracle = Oracle(model, Digits(rung, arithmetic.is_complex), climber)
-                (x,) = oracle.step(type(climber).advance, (x,))
+                (x,), before = oracle.step(type(climber).advance, (x,)), x if rung == ladder[-1] else None
                 steps, evaluations, progress.done = (
                     steps + 1,
                     evaluations + Counter(oracle.evaluations),
@@ -57,7 +58,10 @@ def attempt(
     except KeyboardInterrupt:
         reached, explanation = arithmetic.export_vector(x), f"Stopped at step {steps}: the run was interrupted."
         return Outcome(Status.INTERRUPTED, [first, reached], reached, steps, explanation)
-    final = Loop(model, climber, arithmetic, settings, [x]).run(may_have_arrived=True)
+    last = Loop(model, climber, arithmetic, settings, [x])
+    if type(climber) is Newton and before is not None:
+        last.course.locator.accept_newton_step(before, x)
+    final = last.run(may_have_arrived=True)
     return dataclasses.replace(
         final,
         iterates=[first, final.x],

@@ -11,7 +11,7 @@ from symopt.arithmetic import Arithmetic, TooLarge, Vector
 from symopt.arithmetic.decimals import brief
 from symopt.compiler.model import Model
 from symopt.methods import Breakdown, Method, Status
-from symopt.solving import arrival, endings, monitors
+from symopt.solving import arrival, endings, monitors, strides
 from symopt.solving.course import Arrived, Course, Ending, Settings
 from symopt.solving.driver import drive
 from symopt.solving.trail import Trail, Visit
@@ -79,24 +79,26 @@ class Loop:
             if not oracle.is_defined(start):
                 return endings.undefined_start(course.problem)
         sizes = monitors.FractionSize() if arithmetic.is_exact else None
+        budget = monitors.Budget(course)
         try:
             return drive(
-                self._visits(start),
+                self._visits(start, budget),
                 list(monitors.watching(course, sizes)),
                 arithmetic,
                 course.method.name,
-                budgets=[monitors.Budget(course), *([] if sizes is None else [sizes.budget])],
+                budgets=[budget, *([] if sizes is None else [sizes.budget])],
                 between=course.settings.callback and self._report,
             )
         except Breakdown as breakdown:
             with arithmetic.working():
                 return arrival.stuck(course, breakdown)
 
-    def _visits(self, start: Vector) -> Iterator[Visit]:
+    def _visits(self, start: Vector, budget: monitors.Budget) -> Iterator[Visit]:
         course, idle = self.course, 0
         oracle, trail, magnitude = course.oracle, course.trail, course.arithmetic.magnitude
         try:
-            for y in oracle.method.iterates(oracle, start, *self._starts):
+            iterates = oracle.method.iterates(oracle, start, *self._starts)
+            for y in strides.in_strides(course, iterates, budget.room) if strides.can_stride(course) else iterates:
                 visit = Visit(y, magnitude(y), magnitude(y - trail.last.x))
                 if math.isnan(visit.size) or math.isnan(visit.length):
                     raise endings.overflow()

@@ -17,8 +17,6 @@ _BLOW_UP = 100
 """Iterates are suspected of divergence each time that they have grown by another 2¹⁰⁰."""
 _BEYOND_ALL_USE = 1 << 22
 """An iterate with a million digits before the point is not even evaluated."""
-_FIRST_LOOK_AHEAD = 200
-"""After this many steps, and each time they double, a run is checked for drifting off."""
 _TINY_STEP = 2
 """A step of up to 2² units in the last place prompts the check for arrival."""
 _CLOSING_IN, _LEAP = -7, 4
@@ -57,6 +55,12 @@ class Budget:
         else:
             # Enough to halve the way down from the largest float, and then for a root of multiplicity 40.
             self._most, self._patience = 2200 + 30 * bits, 1000 if method.descends else 200
+
+    def room(self) -> float:
+        """For how many more steps neither this nor the check for drift will look at the run."""
+        course = self._course
+        next_look = course.next_look if course.settings.max_steps is None else math.inf
+        return min(self._most, course.halved_at + self._patience, next_look) - course.steps - 1
 
     def __call__(self) -> Ending | None:
         course = self._course
@@ -151,6 +155,7 @@ class Keeper(_Monitor):
         if not is_defined:
             return endings.left_domain(course.problem, brief(course.history[-1]))
         trail.add(visit)
+        course.shortest = min(course.shortest, visit.length)
         if visit.length <= course.halved_length - 1:
             course.halved_length, course.halved_at = visit.length, course.steps
         return None
@@ -188,13 +193,11 @@ class BlowUp(_Monitor):
 
 
 class Drift(_Monitor):
-    _next_look = _FIRST_LOOK_AHEAD
-
     def __call__(self, visit: Visit) -> Ending | None:
         course = self.course
-        if course.steps < self._next_look or course.halved_at == course.steps:
+        if course.steps < course.next_look or course.halved_at == course.steps:
             return None
-        self._next_look = 2 * course.steps
+        course.next_look = 2 * course.steps
         return endings.leaving(course.oracle, course.trail) if course.trail.is_leaving(course.locator.system) else None
 
 

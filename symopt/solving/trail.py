@@ -12,6 +12,7 @@ from symopt.verification.system import System
 
 _LENGTH = 36
 _DRIFT_STEPS = 7
+_NEAR_AHEAD = 24
 _LOOK_AHEAD = (*range(64), *range(64, 256, 8), 384, 512, 1024, 2048)
 
 
@@ -111,6 +112,9 @@ class Trail:
                 if not system.admits(x + step * 2**exponent):
                     return False
                 there = system.evaluate(x + step * 2**exponent, "residual")
+                if exponent < _NEAR_AHEAD and not all(entry.mid().is_finite() for entry in there):
+                    # The run is heading for an edge of the domain.
+                    return False
                 size = balls.magnitude(balls.midpoints(there))
                 is_clear = size > -math.inf and not all(entry.contains(0) for entry in there)
                 if (there @ against).real * slope < 0 or (

@@ -87,6 +87,21 @@ class Locator:
             )
         return limit
 
+    def accept_newton_step(self, before: Balls, after: Balls) -> None:
+        """Take the end of a Newton step for the solution, if the step's square says that it has every digit.
+
+        The error is at most the step's square times the rate at which J varies, so F need not be evaluated again.
+        """
+        step, radius = difference(before, after), balls.magnitude(after) - regular.BOX_BITS
+        local = regular.linearization(self.system, after, radius) if step < radius else None
+        if local is not None:
+            rate = math.log2(local.variation * len(after)) - radius
+            limit = Limit(
+                after, max(rate + 2 * step, balls.magnitude(after) - self._bits - _HOLDING_BITS), local.matrix
+            )
+            if limit.error <= min(map(balls.log2, after)) - self._bits - _LAST_PLACES:
+                self._known, self._reach = limit, limit.scale - self._bits
+
     def kink_near(self, x: Vector) -> Limit | None:
         """The minimum close to `x` at a kink, a jump or a closed edge of the domain."""
         point = self.exactly(x)

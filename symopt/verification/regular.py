@@ -16,7 +16,7 @@ from symopt.arithmetic import Float64, Matrix, Vector, balls, sparse
 from symopt.arithmetic.balls import Balls
 from symopt.verification.system import Limit, System, moved, with_zeros
 
-_BOX_BITS = 46
+BOX_BITS = 46
 """The box has a radius of 2⁻⁴⁶ of the point's norm: a few roundings wide."""
 _MAX_VARIATION = 0.25
 """Well below the 1 that a contraction needs, since the bound is computed in floats."""
@@ -75,7 +75,7 @@ def regular_limit(system: System, x: Balls, bits: int) -> Limit | None:
     last_length = math.inf
     with np.errstate(all="ignore"):
         for _ in range(_MAX_APPROACHES):
-            radius = (size if size > -math.inf else min(previous, 0.0) if previous > -math.inf else -bits) - _BOX_BITS
+            radius = (size if size > -math.inf else min(previous, 0.0) if previous > -math.inf else -bits) - BOX_BITS
             local = linearization(system, x, radius)
             if local is None:
                 return None

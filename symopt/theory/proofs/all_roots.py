@@ -19,7 +19,7 @@ from symopt.theory.proofs.box_roots import BoxFinder
 from symopt.theory.proofs.curve import Curve, Formula, core_of, only_variable, read_interval
 from symopt.theory.proofs.listing import Listing
 from symopt.theory.proofs.rational_roots import rational_roots
-from symopt.theory.proofs.root_list import Root, Roots, Solutions
+from symopt.theory.proofs.root_list import Root, RootList, Roots, Solutions
 from symopt.theory.proofs.root_search import Found, Search, Undecided
 from symopt.theory.stationary.given import read_box
 from symopt.verification.enclosure import NoEnclosure, constant
@@ -39,7 +39,7 @@ def roots(
     max_boxes: int = MAX_BOXES,
     variables: Any = None,
     params: Any = None,
-) -> Roots | Solutions:
+) -> RootList[Any]:
     """Every real root in a closed interval or box, each proved or else inside an undecided part of it.
 
     Args:

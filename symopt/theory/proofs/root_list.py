@@ -130,10 +130,10 @@ class Solution:
         return f"({sides}) ({'proved' if self.proved else 'undecided'})"
 
 
-Item = TypeVar("Item", Root, Solution)
+Item = TypeVar("Item", bound=Root | Solution)
 
 
-class _Listed(Presentable, list[Item], Generic[Item]):
+class RootList(Presentable, list[Item], Generic[Item]):
     """In rising order. Every root in the interval or box lies in one of the items."""
 
     _nouns: ClassVar[tuple[str, str]]
@@ -162,7 +162,7 @@ class _Listed(Presentable, list[Item], Generic[Item]):
         """The header, and the cells of an item."""
         raise NotImplementedError
 
-    def _where(self) -> list[Inline]:
+    def _where(self) -> list[Tex]:
         raise NotImplementedError
 
     def _document(self, most: int) -> Document:
@@ -217,7 +217,7 @@ class _Listed(Presentable, list[Item], Generic[Item]):
         }
 
 
-class Roots(_Listed[Root]):
+class Roots(RootList[Root]):
     """In rising order. Every root in the interval lies in one of the items."""
 
     _nouns = "root", "interval"
@@ -233,11 +233,11 @@ class Roots(_Listed[Root]):
         extras = ["exactly"] * has_exact + ["multiplicity"] * has_multiple
         return [self.problem.variables[0], "radius", *extras], cells
 
-    def _where(self) -> list[Inline]:
+    def _where(self) -> list[Tex]:
         return [_interval(*self.interval)]
 
 
-class Solutions(_Listed[Solution]):
+class Solutions(RootList[Solution]):
     """Every solution in the box lies in one of the items."""
 
     _nouns = "solution", "part"
@@ -252,7 +252,7 @@ class Solutions(_Listed[Solution]):
         header = [cell for variable in self.problem.variables for cell in (variable, "radius")]
         return [*header, *["exactly"] * has_exact], cells
 
-    def _where(self) -> list[Inline]:
+    def _where(self) -> list[Tex]:
         times = Tex(r"\,\times\,", " × ")
         return [part for side in self.interval for part in (times, _interval(*side))][1:]
 
