@@ -12,9 +12,10 @@ import symopt
 from symopt.cli import flags
 from symopt.cli.output import Output, Report, exit_status
 from symopt.methods import Status
-from symopt.problems import Task
+from symopt.problems import Problem, Task
 from symopt.problems.problem import posed_as
 from symopt.reading import read_matrix, read_numbers
+from symopt.reading.statement import is_matrix_notation
 
 _LONGEST_FORM = 1000
 
@@ -31,6 +32,15 @@ _LONGEST_FORM = 1000
 @click.option(
     "--full", is_flag=True, help="Add the background, such as the Taylor model and where the step is undefined."
 )
+@click.option(
+    "--shape",
+    "--shapes",
+    "shapes",
+    metavar="A=m,n",
+    multiple=True,
+    help="In matrix notation, a name's size. May be repeated.",
+)
+@click.option("--symmetric", metavar="A,B", help="In matrix notation, the matrices that are symmetric.")
 @flags.output()
 def derive(given: flags.Given, task: Task | None, options: dict[str, Any], output: Output, **keywords: Any) -> None:
     """Derive a method's update formula, step by step.
@@ -43,10 +53,18 @@ def derive(given: flags.Given, task: Task | None, options: dict[str, Any], outpu
       symopt derive "u^2 = a" --vars u --format latex
       symopt derive "(x^2 + b*y^2)/2" --vars x,y --method gradient_descent --step eta
       symopt derive "x - ln x" --x0 1/2 --steps 3 -o solution.tex
+      symopt derive "1/2 x^T A x - b^T x" --symmetric A
     """
     method = symopt.get_method(keywords.pop("method"), **options)
     tasks = method.tasks | ({Task.SOLVE} if method.solves_linear_systems else set())
-    problem = posed_as(given.source, task, tasks, Task.MINIMIZE, **given.naming)
+    matrices = {"shapes": keywords.pop("shapes") or None, "symmetric": keywords.pop("symmetric")}
+    problem: Problem
+    if any(matrices.values()) or is_matrix_notation(
+        given.source, given.naming.get("variables"), given.naming.get("params")
+    ):
+        problem = symopt.Objective(given.source, **given.naming, **matrices)
+    else:
+        problem = posed_as(given.source, task, tasks, Task.MINIMIZE, **given.naming)
     output.write(problem.derive(method, **keywords))
 
 

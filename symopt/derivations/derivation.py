@@ -38,6 +38,7 @@ from symopt.problems import Problem, Task, calculus, writing
 from symopt.problems.notation import Notation
 from symopt.reading import read_number
 from symopt.rendering import plain
+from symopt.theory.convergence.quadratic_rate import QuadraticRate
 from symopt.theory.stationary import values
 from symopt.theory.stationary.values import Point
 
@@ -73,6 +74,7 @@ def derive(
             raise SymoptError(f"{'steps' if tol is None else 'tol'}= needs a start to iterate from: pass x0= too.")
         return (kind or Derivation)(problem, suited, [], 0, shown, options.flag("full", full))
     starts, tolerance = read_starts(x0, problem, suited), None
+    suited = suited.started_from(len(starts))
     count = _DEFAULT_STEPS if steps is None else options.whole(0)("steps", steps)
     if tol is not None:
         if steps is not None or orbit.has_symbols(problem, suited, starts):
@@ -214,6 +216,8 @@ class Derivation(Presentable):
             findings = momentum.analysis(rule, method, bowl)
             # Without a quadratic, the analysis is not about the problem in hand.
             return findings if bowl is not None or self.full else dataclasses.replace(findings, blocks=[])
+        if method.memory and bowl is not None and bowl.bounds and (linear := QuadraticRate.of(method, bowl.bounds)):
+            return quadratics.Findings(linear.blocks(rule.notation), rate=linear.rate)
         if method.memory or isinstance(form, str) or not formulas.is_explicit(form):
             return quadratics.Findings()
         if bowl is not None:

@@ -20,7 +20,8 @@ from symopt.problems.nouns import Nouns, of_equations, of_map, of_objective
 from symopt.reading import Statement, read_problem, unrolled, with_values
 from symopt.reading.bounds import declared_bounds, read_bounds
 from symopt.reading.constraints import FREE, Bounds, Constraint, as_bounds
-from symopt.reading.statement import negative
+from symopt.reading.matrix_statement import read_matrix_problem
+from symopt.reading.statement import is_matrix_notation, negative
 from symopt.storage import stored
 
 if TYPE_CHECKING:
@@ -109,6 +110,8 @@ class Problem(Presentable):
         """`source` itself if it is such a problem already, with what it has compiled. Constraints are allowed."""
         if isinstance(source, cls) and all(part is None for part in (variables, params, constraints, bounds)):
             return source
+        if is_matrix_notation(source, variables, params):
+            return cls(read_problem(source, variables, params, constraints, bounds))
         return cls(source, variables, params, constraints=constraints, bounds=bounds)
 
     def require_unconstrained(self, subject: str, remedy: str = "Leave them out to study the formula alone.") -> None:
@@ -351,7 +354,8 @@ class Objective(Problem):
 
     `params` maps symbols or names to values. Without `variables`, they are the other free symbols in natural order.
     `constraints` are text or SymPy relations. `bounds` are one pair, a pair for each variable, or a mapping by name.
-    Text may also say "maximize … subject to …".
+    Text may also say "maximize … subject to …". `shapes` and `symmetric` describe the matrices of a formula in matrix
+    notation.
     """
 
     task, has_objective = Task.MINIMIZE, True
@@ -364,8 +368,25 @@ class Objective(Problem):
         *,
         constraints: object = None,
         bounds: object = None,
+        shapes: object = None,
+        symmetric: object = None,
     ) -> None:
+        if shapes is not None or symmetric is not None:
+            expr, variables, params = read_matrix_problem(expr, variables, params, shapes, symmetric), None, None
         super().__init__(expr, variables, params, constraints=constraints, bounds=bounds)
+
+    def __new__(cls, expr: object = None, variables: object = None, params: object = None, **keywords: object) -> Any:
+        """A formula in matrices that have no values is no problem to run, and has a class of its own."""
+        shapes, symmetric = keywords.get("shapes"), keywords.get("symmetric")
+        if cls is Objective and (
+            shapes is not None or symmetric is not None or is_matrix_notation(expr, variables, params)
+        ):
+            statement = read_matrix_problem(expr, variables, params, shapes, symmetric)
+            if not statement.is_explicit and keywords.get("constraints") is keywords.get("bounds") is None:
+                from symopt.derivations.matrices import MatrixObjective
+
+                return MatrixObjective(statement)
+        return super().__new__(cls)
 
     def maximized(self) -> Objective:
         """The problem of maximizing the same formula under the same constraints."""

@@ -12,7 +12,7 @@ from symopt.reading.tree import Node, descendants, ungrouped
 from symopt.reading.vocabulary import INVERSES, PREFIX_FUNCTIONS, similar_function
 from symopt.reading.words import is_letter, unknown_function, weight_function
 
-_POSTFIX = {"!": "factorial", "!!": "factorial2", "°": "radians"}
+_POSTFIX = {"!": "factorial", "!!": "factorial2", "°": "radians", "ᵀ": "transpose"}
 _PRIMES = ("'", "''", "'''", "''''")
 _FUNCTION_LETTERS = re.compile(r"[fgF][0-9]*(?:_\w+)?")
 _LEIBNIZ = re.compile(r"\{d(?:\^\d)? ?[A-Za-z]?\} ?\{d ?[A-Za-z](?:\^\d)?\}")

@@ -1,8 +1,9 @@
 """A problem as it was stated: its formulas, variables and parameters, from text or SymPy."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence, Set
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
 
@@ -27,6 +28,8 @@ from symopt.reading.declarations import (
 )
 from symopt.reading.formulas import NOT_AN_EQUATION, Formula, read_formulas, standing_names
 from symopt.reading.matrix_expressions import made_explicit
+from symopt.reading.matrix_statement import MatrixStatement, has_symbolic_sizes, read_matrix_problem, written_out
+from symopt.reading.matrix_tokens import has_matrix_signs
 from symopt.reading.numbers import exact_number, exact_scalar
 from symopt.reading.rewriting import fill_caches, rewritten, substituted, without_floats
 from symopt.reading.source import listed, printable
@@ -69,6 +72,29 @@ def read_problem(
     source: object, variables: object = None, params: object = None, constraints: object = None, bounds: object = None
 ) -> Statement:
     """Read text, a SymPy expression, equation, Poly, Lambda or matrix, or a sequence of these."""
+    notes: tuple[str, ...] = ()
+    if is_matrix_notation(source, variables, params):
+        matrices = read_matrix_problem(source, variables, params)
+        (source, variables), params, notes = written_out(matrices), None, matrices.notes
+    found = _read_problem(source, variables, params, constraints, bounds)
+    return replace(found, notes=(*notes, *found.notes)) if notes else found
+
+
+def is_matrix_notation(source: object, variables: object, params: object) -> bool:
+    """Text that makes sense without matrices, as x^T does for a number T, is read without."""
+    if not isinstance(source, str):
+        return isinstance(source, MatrixStatement) or hasattr(source, "matrix_statement") or has_symbolic_sizes(source)
+    if not has_matrix_signs(source):
+        return False
+    try:
+        names = map(name_of, (found := _read_problem(source, variables, params, None, None)).variables + found.symbols)
+    except SymoptError:
+        return True
+    # In x^TAx, the exponent would be one name.
+    return any(re.fullmatch("T[A-Z]?[a-z]", name) and f"^{name}" in source for name in names) and "e^T" not in source
+
+
+def _read_problem(source: object, variables: object, params: object, constraints: object, bounds: object) -> Statement:
     keys, is_bare = ([], True) if variables is None else declared_variables(variables)
     pairs = declared_params(params)
     reader = _Reader([*keys, *(key for key, _ in pairs)])

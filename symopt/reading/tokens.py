@@ -112,14 +112,14 @@ _SWALLOWED_COMMAND = re.compile(r"[\a\b\f\v](?=[a-z]{2})|\t(?=(?:anh?|imes|heta|
 def tokenize(source: Source) -> list[Token]:
     if swallowed := _SWALLOWED_COMMAND.search(source.text):
         raise source.error(*swallowed.span(), f"Syntax error: a control character. {_CONTROL_ADVICE}")
-    return _Scanner(source).tokens_of_text()
+    return Scanner(source).tokens_of_text()
 
 
 def too_deep(source: Source, position: int) -> SymoptError:
     return source.error(position, position, f"The formula is nested too deeply: the limit is {MAX_NESTING} levels.")
 
 
-class _Scanner:
+class Scanner:
     def __init__(self, source: Source) -> None:
         self.source = source
         self.plain, self.shape = plain_and_shape(source.text)

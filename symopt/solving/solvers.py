@@ -19,6 +19,7 @@ from symopt.methods import Method, Status, catalog, options
 from symopt.methods.auto import Auto
 from symopt.problems import Equations, FixedPointMap, LeastSquares, Objective, Problem, Task, calculus
 from symopt.reading import read_digits, read_number, read_numbers, read_point
+from symopt.reading.matrix_statement import read_matrix_problem
 from symopt.solving import doubling
 from symopt.solving.course import STOPPING_RULES, Settings
 from symopt.solving.loop import Loop, Outcome
@@ -86,6 +87,8 @@ def _solver(kind: type[Problem], default: str, summary: str, name: str = "") -> 
         bounds: object = None,
         **method_options: Any,
     ) -> Run:
+        if matrices := {key: method_options.pop(key) for key in ("shapes", "symmetric") if key in method_options}:
+            problem, variables, params = read_matrix_problem(problem, variables, params, **matrices), None, None
         posed = pose(kind, problem, variables, params, constraints, bounds)
         if isinstance(posed, Objective) and name == "maximize":
             posed = posed.maximized()

@@ -75,3 +75,10 @@ def test_the_rate_for_given_parameters(step, momentum):
     derivation = so.Objective((z.T * hessian * z)[0] / 2).derive("heavy_ball", step=step, momentum=momentum)
     whole = np.block([[np.eye(3), -step * np.eye(3)], [hessian, momentum * np.eye(3) - step * hessian]])
     assert float(derivation.rate) == pytest.approx(abs(np.linalg.eigvals(whole)).max(), rel=1e-9)
+
+
+def test_the_rate_of_a_typed_momentum_method():
+    # The triple momentum method's rate is 1 − 1/√κ.
+    typed = "y = x + g(x_k - x_{k-1}); x + b(x_k - x_{k-1}) - a ∇f(y)"
+    worked = so.Objective("(x^2 + 100y^2)/2").derive(typed, a="19/1000", b="81/110", g="81/209")
+    assert worked.rate == sp.Rational(9, 10)

@@ -33,7 +33,6 @@ def test_a_usual_reading_is_not(text):
         ("x - \rho", "raw"),
         ("x - \tau", "raw"),
         ("d/dx x^3", "not its derivative"),
-        ("x^2 subject to x = 1", "no constraints"),
         ("1.000,5 x", "the number 1000.5 "),
         ("elliptic_e(1e900, e) + x", "limit"),
         ("sin(acos(1e900)) + x", "limit"),

@@ -167,7 +167,7 @@ def test_rounded_floats_draw_one_warning_at_the_callers_line() -> None:
         ((x / 0,), "infinity"),
         ((sp.Sum(x**i, (i, 0, sp.oo)),), "finite"),
         ((A[i] + x,), "index"),
-        ((sp.Trace(sp.MatrixSymbol("X", n, n)),), "fixed size"),
+        ((sp.Trace(sp.MatrixSymbol("X", n, n)),), "size n in params"),
         ((x * y, "x, x"), "twice"),
         ((x * y, x + y), "symbol or its name"),
         ((x * y, "x+y"), "not a name"),

@@ -8,10 +8,12 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.matrices.expressions.applyfunc import ElementwiseApplyFunction
 from sympy.matrices.expressions.matexpr import MatrixElement
 
 from symopt.errors import SymoptError
+from symopt.linalg.calculus.entrywise import Entrywise, entrywise
 from symopt.linalg.calculus.index_sums import without_indices
 from symopt.linalg.calculus.numeric_check import MATRIX_SCALARS, Unsupported, check_derivative, matrix_scalars
 from symopt.linalg.calculus.products import Algebra, Product
@@ -75,20 +77,33 @@ def _read(expr: object, variable: object, symmetric: object) -> tuple[sp.Expr, s
     return sp.Trace(exact) if exact.is_Matrix else exact, variable, known
 
 
-def _as_scalar(expression: sp.Expr) -> sp.Expr:
+def as_scalar(expression: sp.Expr) -> sp.Expr:
     """With each 1×1 matrix that stands for a number wrapped in a trace."""
     if isinstance(expression, sp.MatrixBase) and expression.shape == (1, 1):
-        return _as_scalar(expression[0])
+        return as_scalar(expression[0])
     if expression.is_Matrix:
         if expression.shape != (1, 1):
             raise Unsupported(expression, "it is a matrix where a scalar belongs")
         scale, chain = Product.of(expression)
-        return _as_scalar(scale) * sp.Trace(Product(sp.S.One, chain).matrix())
+        return as_scalar(scale) * sp.Trace(Product(sp.S.One, chain).matrix())
     if isinstance(expression, MATRIX_SCALARS) or not expression.has(sp.MatrixSymbol):
         return expression
     if isinstance(expression, sp.Sum):
-        return _as_scalar(without_indices(expression))
-    return expression.func(*map(_as_scalar, expression.args))
+        return as_scalar(without_indices(expression))
+    if isinstance(expression, sp.Subs):
+        return sp.Subs(*expression.args[:2], tuple(map(as_scalar, expression.point)))
+    return expression.func(*map(as_scalar, expression.args))
+
+
+def _slope(formula: sp.Expr, entry: sp.Symbol) -> sp.Expr:
+    """With g′ of an unspecified g as a `Subs`, so that anything may be put in for the entry."""
+    slope = formula.diff(entry).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
+    for derivative in slope.atoms(sp.Derivative):
+        if not isinstance(derivative.expr, AppliedUndef) or len(derivative.expr.args) > 1:
+            raise Unsupported(derivative.expr, "its derivative is unknown")
+    at = sp.Dummy("t", dummy_index=-99)
+    bare = (derivative for derivative in slope.atoms(sp.Derivative) if derivative.variables[0] in slope.free_symbols)
+    return slope.xreplace({d: sp.Subs(d.xreplace({d.variables[0]: at}), at, d.variables[0]) for d in bare})
 
 
 class _Backward:
@@ -139,15 +154,12 @@ class _Backward:
         return scale * (matrix.trace() if isinstance(matrix, sp.MatrixBase) else sp.Trace(matrix))
 
     def _scalar(self, expression: sp.Expr, adjoint: sp.Expr) -> Iterator[Product]:
-        expression = _as_scalar(expression)
+        expression = as_scalar(expression)
         parts = [part for part in matrix_scalars(expression) if part.has(self._variable)]
         hidden = {part: sp.Dummy(real=True) for part in matrix_scalars(expression)}
         outer, restored = expression.xreplace(hidden), {dummy: part for part, dummy in hidden.items()}
         for part in parts:
-            slope = outer.diff(hidden[part]).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
-            if slope.has(sp.Derivative):
-                raise Unsupported(expression, "the derivative of one of its functions is unknown")
-            yield from self._matrix_scalar(part, adjoint * slope.xreplace(restored))
+            yield from self._matrix_scalar(part, adjoint * _slope(outer, hidden[part]).xreplace(restored))
 
     def _matrix_scalar(self, part: sp.Expr, adjoint: sp.Expr) -> Iterator[Product]:
         matrix = part.args[0]
@@ -208,7 +220,7 @@ class _Backward:
         for k, matrix in enumerate(factors):
             if matrix.has(self._variable):
                 around = [*algebra.transposes(factors[:k]), *chain, *algebra.transposes(factors[k + 1 :])]
-                yield from self._matrix(matrix, algebra.product(scale * _as_scalar(factor), around))
+                yield from self._matrix(matrix, algebra.product(scale * as_scalar(factor), around))
 
     def _power(self, power: sp.MatPow, adjoint: Product) -> Iterator[Product]:
         base, exponent = power.args
@@ -226,7 +238,18 @@ class _Backward:
 
     def _entrywise(self, matrix: sp.MatrixExpr, adjoint: Product) -> Iterator[Product]:
         entry = sp.Dummy("t", real=True)
-        if isinstance(matrix, sp.HadamardProduct):
+        if isinstance(matrix, Entrywise):
+            for letter, operand in matrix.operands.items():
+                if operand.has(self._variable) and (slope := _slope(matrix.formula, letter)) != 0:
+                    weights = self._algebra.tidy(entrywise(slope, matrix.operands, matrix.shape))
+                    scale, chain = Product.of(weights)
+                    weighted = (
+                        adjoint
+                        if isinstance(chain[0], sp.OneMatrix)
+                        else self._weighted(Product(sp.S.One, chain).matrix(), adjoint)
+                    )
+                    yield from self._matrix(operand, Product(scale * weighted.scale, weighted.chain))
+        elif isinstance(matrix, sp.HadamardProduct):
             for k, factor in enumerate(matrix.args):
                 others = matrix.args[:k] + matrix.args[k + 1 :]
                 weights = others[0] if len(others) == 1 else sp.HadamardProduct(*others)
@@ -236,7 +259,7 @@ class _Backward:
             if is_power and (matrix.exp.is_Matrix or matrix.exp.has(self._variable)):
                 raise Unsupported(matrix, "its exponent is not a constant")
             operand, value = (matrix.base, entry**matrix.exp) if is_power else (matrix.expr, matrix.function(entry))
-            slope = value.diff(entry).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
+            slope = _slope(value, entry)
             factor, rest = slope.as_independent(entry, as_Add=False)
             scaled = Product(adjoint.scale * factor, adjoint.chain)
             weights = operand if rest == entry else ElementwiseApplyFunction(sp.Lambda(entry, rest), operand)

@@ -16,10 +16,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
+from sympy.core.function import AppliedUndef
 from sympy.matrices.expressions.applyfunc import ElementwiseApplyFunction
 from sympy.matrices.expressions.matexpr import MatrixElement
 
 from symopt.errors import SymoptError
+from symopt.linalg.calculus.entrywise import Entrywise, Named
 from symopt.rendering import plain
 
 MATRIX_SCALARS = (sp.Trace, sp.Determinant, MatrixElement)
@@ -57,6 +59,7 @@ def check_derivative(
     function: sp.Expr, derivative: sp.MatrixExpr, variable: sp.MatrixSymbol, symmetric: Collection[sp.MatrixSymbol]
 ) -> None:
     """Raise unless `derivative` is the gradient of a scalar `function`, or the Jacobian of a column."""
+    function, derivative = _specified(function), _specified(derivative)
     agreements = disagreements = 0
     for attempt in range(_ATTEMPTS):
         point = _Point(sp.Tuple(function, variable), symmetric, attempt)
@@ -92,6 +95,45 @@ def check_derivative(
         )
 
 
+def check_equal(
+    first: sp.Expr, second: sp.Expr, symmetric: Collection[sp.MatrixSymbol], *, may_be_undefined: bool = False
+) -> bool:
+    """Raise if two scalars or matrices differ at a random point. The result says whether any point was found."""
+    first, second, agreements = _specified(first), _specified(second), 0
+    for attempt in range(_ATTEMPTS):
+        point = _Point(sp.Tuple(first, second), symmetric, attempt)
+        try:
+            with np.errstate(all="ignore"):
+                a, b = (
+                    point.matrix(side) if side.is_Matrix else np.array(point.scalar(side)) for side in (first, second)
+                )
+        except (ArithmeticError, np.linalg.LinAlgError):
+            continue
+        if np.linalg.norm(a - b) > _TOLERANCE * max(1, float(np.linalg.norm(a))):
+            raise SymoptError("A formula in matrix notation failed its numerical check, so it is withheld.")
+        agreements += bool(np.isfinite(a - b).all())
+        if agreements >= _POINTS_NEEDED:
+            break
+    if not (agreements or may_be_undefined):
+        raise SymoptError("A formula in matrix notation could not be checked, so it is withheld.")
+    return bool(agreements)
+
+
+def _specified(expression: sp.Expr) -> sp.Expr:
+    """With a smooth, positive formula of its own for each unspecified function."""
+
+    def formula(function: sp.Expr, argument: sp.Expr, order: int = 0) -> sp.Expr:
+        rate = sp.Rational(3 + sum(function.name.encode()) % 11, 17)
+        number = sp.Trace(argument) if argument.is_Matrix else argument
+        return rate**order * sp.exp(rate * number) + (-rate / 3) ** order * sp.exp(-rate * number / 3)
+
+    if isinstance(expression, sp.Subs):
+        return formula(expression.expr.expr, _specified(expression.point[0]), expression.expr.derivative_count)
+    if isinstance(expression, AppliedUndef):
+        return formula(expression, _specified(expression.args[0]))
+    return expression.func(*map(_specified, expression.args)) if expression.has(AppliedUndef) else expression
+
+
 class _Point:
     """Random values for all symbols. Attempts differ in scale and sign, to find the objective's domain."""
 
@@ -107,7 +149,11 @@ class _Point:
         self.values: dict[sp.Expr, Any] = {
             s: 3 + int(k) for s, k in zip(sizes, self.random.permutation(len(sizes)), strict=True)
         }
-        for symbol in sp.ordered(expression.free_symbols - {*sizes, *matrices}):
+        places = sp.Tuple(
+            *(index for entry in expression.atoms(MatrixElement, sp.MatrixSlice) for index in entry.args[1:])
+        )
+        self.values |= dict.fromkeys(places.free_symbols - {*sizes}, 1)
+        for symbol in sp.ordered(expression.free_symbols - {*self.values, *matrices}):
             value = int(self.random.integers(2, 5)) if symbol.is_integer else self.random.uniform(0.3, 1.7)
             self.values[symbol] = -value if symbol.is_nonpositive else value
         for matrix in matrices:
@@ -194,6 +240,18 @@ class _Point:
             return self.matrix(matrix.arg).T
         if isinstance(matrix, sp.DiagMatrix):
             return np.diag(self.matrix(matrix.args[0]).ravel())
+        if isinstance(matrix, Named):
+            return self.matrix(matrix.definition)
+        if isinstance(matrix, sp.MatrixSlice):
+            rows, columns = (slice(*(int(self.scalar(end).real) for end in ends)) for ends in matrix.args[1:])
+            return self.matrix(matrix.parent)[rows, columns]
+        if isinstance(matrix, Entrywise):
+            constants = {part: self.scalar(part) for part in matrix_scalars(matrix.formula)}
+            entries = np.stack(list(map(self.matrix, matrix.args[1:])), axis=-1)
+            rows_of_values = (
+                [constants | dict(zip(matrix.operands, at, strict=True)) for at in row] for row in entries
+            )
+            return np.array([[self._stepped(matrix.formula, values) for values in row] for row in rows_of_values])
         if isinstance(matrix, sp.MatPow):
             return self._power(matrix)
         if isinstance(matrix, ElementwiseApplyFunction | sp.HadamardPower):

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
+import itertools
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import NamedTuple
 
 import sympy as sp
@@ -68,6 +69,9 @@ class Algebra:
                 scale = sp.S.Zero
             if chain and isinstance(factor, sp.MatrixBase) and isinstance(chain[-1], sp.MatrixBase):
                 chain[-1] = chain[-1] * factor
+            elif chain and isinstance(factor, sp.OneMatrix) and isinstance(chain[-1], sp.OneMatrix):
+                scale, shape = scale * factor.rows, (chain.pop().rows, factor.cols)
+                chain += [sp.OneMatrix(*shape)] * (shape != (1, 1))
             elif chain and self._cancel(chain[-1], factor):
                 chain.pop()
             elif not isinstance(factor, sp.Identity):
@@ -86,6 +90,66 @@ class Algebra:
         pairs = [(left, right), (self.transpose(left), self.transpose(right))]
         pairs += [pair[::-1] for pair in pairs]
         return any(isinstance(inverse, sp.Inverse) and inverse.arg == other for inverse, other in pairs)
+
+    def terms(self, matrix: sp.MatrixExpr, *, is_expanded: bool = False, is_upright: bool = False) -> list[Product]:
+        """The matrix as a sum, with scalars in front. `is_upright` writes −A(b − c) as A(c − b)."""
+
+        def of(part: sp.MatrixExpr) -> list[Product]:
+            return self.terms(part, is_expanded=is_expanded, is_upright=is_upright)
+
+        if isinstance(matrix, sp.MatAdd):
+            return self.collected(term for part in matrix.args for term in of(part))
+        if isinstance(matrix, sp.Transpose) and isinstance(matrix.arg, sp.MatAdd | sp.MatMul):
+            return [self.product(scale, self.transposes(chain)) for scale, chain in of(matrix.arg)]
+        if isinstance(matrix, sp.Inverse) and (inner := self.terms(matrix.arg)):
+            scales = {term.scale for term in inner}
+            common = (
+                scales.pop()
+                if len(scales) == 1
+                else sp.Integer(sp.igcd(0, *(s.as_coeff_Mul(rational=True)[0].p for s in scales)))
+            )
+            rest = self.total((Product(scale / common, chain) for scale, chain in inner), matrix.shape)
+            return [self.product(1 / common, [rest if isinstance(rest, sp.Identity) else sp.Inverse(rest)])]
+        if not isinstance(matrix, sp.MatMul):
+            return [] if isinstance(matrix, sp.ZeroMatrix) else [self.product(sp.S.One, [matrix])]
+        scale, chain = Product.of(matrix)
+        factors = list(map(of, chain))
+        sums = [at for at, terms in enumerate(factors) if len(terms) > 1]
+        if not is_expanded:
+            outside = sp.Mul(scale, *(terms[0].scale for terms in factors if len(terms) == 1))
+            is_mixed = len(sums) == 1 and any(term.scale.could_extract_minus_sign() for term in factors[sums[0]])
+            if is_upright and is_mixed and outside.could_extract_minus_sign():
+                scale, factors[sums[0]] = -scale, [Product(-term.scale, term.chain) for term in factors[sums[0]]]
+            if len(chain) == 1 and scale == 1:
+                return factors[0]
+            for at in sums:
+                factors[at] = [Product(sp.S.One, (self.total(factors[at], chain[at].shape),))]
+        products = (
+            self.product(sp.Mul(scale, *(term.scale for term in choice)), [f for term in choice for f in term.chain])
+            for choice in itertools.product(*factors)
+        )
+        return self.collected(products)
+
+    def tidy(
+        self,
+        matrix: sp.MatrixExpr,
+        *,
+        is_upright: bool = False,
+        is_flat: bool = False,
+        scalars: Callable[[sp.Expr], sp.Expr] = lambda scale: scale,
+    ) -> sp.MatrixExpr:
+        """With `is_flat`, a multiple of a sum is multiplied out if like terms then meet."""
+        terms = self.terms(matrix, is_upright=is_upright)
+        if is_flat:
+            sums = [self.terms(chain[0]) if len(chain) == 1 else [Product(sp.S.One, chain)] for _, chain in terms]
+            flat = [
+                Product(term.scale * scale, chain)
+                for term, parts in zip(terms, sums, strict=True)
+                for scale, chain in parts
+            ]
+            if len(collected := self.collected(flat)) < len(flat):
+                terms = collected
+        return self.total((Product(scalars(scale), chain) for scale, chain in terms), matrix.shape)
 
     def collected(self, products: Iterable[Product]) -> list[Product]:
         """Like terms as one. Explicit matrices in front of the same chain are added up."""

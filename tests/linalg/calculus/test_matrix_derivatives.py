@@ -4,8 +4,8 @@ from sympy import Determinant as det
 from sympy import MatrixSymbol, Trace, log
 
 from symopt.errors import SymoptError
+from symopt.linalg.calculus import matrix_gradient, matrix_hessian
 from symopt.linalg.calculus.numeric_check import check_derivative
-from symopt.linalg.forms import matrix_gradient, matrix_hessian
 
 m, n = sp.symbols("m n", integer=True, positive=True)
 A, S, X, B = MatrixSymbol("A", m, n), *(MatrixSymbol(name, n, n) for name in "SXB")
@@ -133,7 +133,7 @@ def test_the_check_rejects_a_wrong_gradient(wrong):
         ("x^T x", x, "SymPy expression"),
         (x.T * x, sp.Symbol("x"), "MatrixSymbol"),
         (x.T * x, MatrixSymbol("x", 3, 1), "another symbol named x"),
-        (sp.Function("g")(Trace(X)), X, "unknown"),
+        (sp.Function("g")(Trace(X), 1), X, "unknown"),
         (Trace(X ** sp.Rational(1, 2)), X, "exponent"),
         (log(-1 - Trace(x.T * x)), x, "real and finite"),
     ],
