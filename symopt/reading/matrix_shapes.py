@@ -60,7 +60,9 @@ class Shapes:
                 self._same[others[0] if others[0].is_Dummy else count] = count if others[0].is_Dummy else others[0]
                 break
         used = taken | {str(self.size(size)) for size in sizes}
-        letters = (sp.Symbol(name) for name in (*_SIZE_LETTERS, *(f"n_{k}" for k in range(len(sizes)))) if name not in used)
+        letters = (
+            sp.Symbol(name) for name in (*_SIZE_LETTERS, *(f"n_{k}" for k in range(len(sizes)))) if name not in used
+        )
         for size in sizes:
             if self.size(size).is_Dummy:
                 self._same[self.size(size)] = next(letters)

@@ -187,9 +187,7 @@ def _size(size: object) -> sp.Expr | None:
 
 def _from_sympy(source: sp.Expr, name: str | None) -> MatrixStatement:
     if source.is_Matrix and source.shape != (1, 1):
-        raise SymoptError(
-            f"The objective is a {source.rows}×{source.cols} matrix, not a scalar. Take its trace."
-        )
+        raise SymoptError(f"The objective is a {source.rows}×{source.cols} matrix, not a scalar. Take its trace.")
     formula = source.xreplace({number: exact_decimals(number) for number in source.atoms(sp.Float)})
     formula = formula.replace(lambda node: isinstance(node, sp.Sum), _from_zero)
     arrays = sorted(formula.atoms(sp.MatrixSymbol), key=lambda array: array.name)

@@ -49,7 +49,9 @@ def read_matrix_text(
         else next((k for k in _USUAL_VARIABLES if k in free), free[0] if len(free) == 1 else "")
     )
     if not arrays:
-        raise SymoptError("The formula has no vector or matrix. A sum of numbers needs both limits, as in \\sum_{i=1}^{3}.")
+        raise SymoptError(
+            "The formula has no vector or matrix. A sum of numbers needs both limits, as in \\sum_{i=1}^{3}."
+        )
     if sought not in arrays:
         names = listed([spellings[key] for key in arrays])
         raise SymoptError(f"Name the vector or matrix to minimize over in variables=. The formula has: {names}.")

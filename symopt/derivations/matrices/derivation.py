@@ -141,7 +141,9 @@ class MatrixDerivation(Presentable):
         elif type(self.method) is not GradientDescent or length is None:
             return [Paragraph("Putting the derivatives into the method's rule gives the step above.")]
         rule = Term.of(x) - (direction if length == 1 else Term.of(length) * direction)
-        blocks: list[Block] = [Equation(x, rule, letters.matrix(letters.named(step.following[0]), step.state[0]), relation=("←", "="))]
+        blocks: list[Block] = [
+            Equation(x, rule, letters.matrix(letters.named(step.following[0]), step.state[0]), relation=("←", "="))
+        ]
         if not self.map.has(step.state[0]):
             blocks.append(
                 Paragraph("That does not depend on ", x, ", so one step from any start ends at the stationary point.")
