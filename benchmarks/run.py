@@ -7,6 +7,7 @@ import sys
 
 import dynamics
 import kernels
+import models
 import solvers
 from timing import HEADER
 
@@ -20,6 +21,9 @@ JOBS = (
     solvers.dense_system,
     solvers.small_minimization,
     kernels.many_starts,
+    models.large_fit,
+    models.many_solves,
+    models.rational_function,
     dynamics.parameter_plane,
     solvers.many_steps,
     solvers.start_up,

@@ -31,6 +31,8 @@ _PANELS = ((0.0, 1.0), tuple(k / 8 for k in range(9)), tuple(sorted({0.0, 1.0, *
 """One, eight, and then ones that shrink toward the ends, where an integrand is most often steep."""
 _MOST_POINTS = 1 << 18
 SWITCHES = ("Abs", "less", "less_equal", "equal", "floor")
+_SKEW = 1 / 16
+"""The first of the two rules leans to one side, since symmetric ones agree that a pole in the middle adds nothing."""
 _AGREEMENT = 2.0**-44
 """Two rules of Gauss that agree this well, the second with twice the points, leave the second right to rounding."""
 _SETTLED = 0.6
@@ -132,7 +134,7 @@ class Integrand:
             unknown = np.flatnonzero(np.isnan(result) & np.isfinite(a + b))
             for left in np.array_split(unknown, 1 + len(unknown) * len(panels) * _GAUSS_POINTS // _MOST_POINTS):
                 length, sums = (b - a)[left, None], []
-                for nodes, weights in (_gauss(_GAUSS_POINTS * k, panels) for k in (1, 2)):
+                for nodes, weights in (_gauss(_GAUSS_POINTS, panels, _SKEW), _gauss(2 * _GAUSS_POINTS, panels, 0.0)):
                     slots = kernel.on_arrays([a[left, None] + length * nodes, *(other[left, None] for other in others)])
                     terms = slots[kernel.tape.body.outputs[0]] * (length * weights)
                     sums.append(terms.sum(axis=1))
@@ -161,11 +163,12 @@ def _by_arb(function: Callable[[Ball, bool], Ball], a: Ball, b: Ball, most_calls
 
 
 @functools.cache
-def _gauss(points: int, panels: tuple[float, ...]) -> tuple[Vector, Vector]:
+def _gauss(points: int, panels: tuple[float, ...], skew: float) -> tuple[Vector, Vector]:
     """Nodes and weights on [0, 1]."""
     with balls.precision(96):
         rule = [arb.legendre_p_root(points, k, weight=True) for k in range(points)]
         nodes, weights = np.array([[float((x + 1) / 2), float(w / 2)] for x, w in rule]).T
+    nodes, weights = nodes + skew * nodes * (1 - nodes), weights * (1 + skew * (1 - 2 * nodes))
     starts, widths = np.array(panels)[:-1, None], np.diff(panels)[:, None]
     return (starts + widths * nodes).ravel(), (widths * weights).ravel()
 

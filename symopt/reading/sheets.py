@@ -75,7 +75,7 @@ def read_sheet(text: str, wanted: Container[str]) -> Sheet:
         return not any(map(_NUMBER.fullmatch, cells)) and not all(map(MISSING.fullmatch, cells))
 
     def is_unitless(row: Sequence[str]) -> bool:
-        return len(numeric) > 1 and all(row[at : at + 1] == ["-"] for at in numeric)
+        return row.count("-") > 1 and set(row) <= {"", "-"}
 
     def merit(row: Sequence[str]) -> tuple[int, int]:
         names = [name_in(row[at]) for at in numeric if at < len(row)]

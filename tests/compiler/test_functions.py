@@ -29,7 +29,13 @@ _OF_SEVERAL = [
     *(f(third, x) for f in (sp.lowergamma, sp.uppergamma, sp.expint, sp.binomial)),
     *(f(order, x) for f in (sp.jn, sp.yn) for order in (0, 2)),
     *(f(third, 2, 0, x) for f in (sp.betainc, sp.betainc_regularized)),
-    *(sp.hyper([third], [2], x), sp.hyper([1, third], [2], x), sp.erf2(third, x), sp.Li(x), sp.dirichlet_eta(x)),
+    *(
+        sp.hyper([third], [2], x),
+        sp.hyper([1, third], [2], x),
+        sp.erf2(third, x),
+        sp.Li(x),
+        sp.catalan(x),
+    ),
     *(sp.polygamma(0, x), sp.polygamma(1, x), sp.polylog(3, x), sp.LambertW(x, -1), sp.elliptic_pi(third, x)),
 ]
 _OF_ONE = [
@@ -47,7 +53,7 @@ _ORACLES = {
     ),
     "erf2": lambda a, b: mpmath.erf(b) - mpmath.erf(a),
     "Li": lambda t: mpmath.li(t, offset=True),
-    "dirichlet_eta": mpmath.altzeta,
+    "factorial2": mpmath.fac2,
     "DiracDelta": lambda t: mpmath.mpf(0),
     "KroneckerDelta": lambda a, b: mpmath.mpf(a == b),
     "Heaviside": lambda t, tie=0: mpmath.mpf(t > 0),
@@ -69,7 +75,6 @@ _SLOW_IN_MPMATH = (
     sp.elliptic_f,
     sp.polygamma,
     sp.harmonic,
-    sp.dirichlet_eta,
     sp.hyper,
 )
 
@@ -109,11 +114,16 @@ def _in_each_back_end(problem, point):
 def test_values_and_derivatives(expression):
     chance, problem = random.Random(str(expression)), so.Objective(expression)
     oracle = sp.lambdify(x, expression, [_ORACLES, "mpmath"])
+    if isinstance(expression, sp.betainc_regularized):
+        # SymPy prints this one as the function that is not regularized.
+        oracle = functools.partial(mpmath.betainc, *expression.args[:3], regularized=True)
     is_slow, record = isinstance(expression, _SLOW_IN_MPMATH), functions.record_of(expression)
     points = [chance.uniform(-1, 1) * size for size in (1, 6) for _ in range(max(1, SCALE // (1 + 30 * is_slow)))]
     extreme = _EXTREME[:2] if is_slow else _EXTREME
     for point in points + chance.sample(extreme, min(len(extreme), 2 * SCALE)):
-        if abs(point) > 1e15 and (record.jumps or record.name in ("binomial", "beta", "gamma", "factorial")):
+        if abs(point) > 1e15 and (
+            record.jumps or record.name in ("binomial", "beta", "gamma", "factorial", "factorial2", "catalan")
+        ):
             # Such floats are whole numbers.
             continue
         expected = _jet(oracle, point)

@@ -35,8 +35,10 @@ def _floor(x: arb | acb) -> arb:
     floor = x.real.floor()
     if floor.is_exact():
         return floor
-    nearest = x.real.unique_fmpz() if balls.overlap_is_tie() else None
-    return arb.nan() if nearest is None else arb(nearest)
+    # Not by `unique_fmpz`, which aborts the process on an astronomical exponent.
+    nearest = (x.real.mid() + 0.5).mid().floor()
+    is_tie = balls.overlap_is_tie() and x.real.rad() < 0.5 and nearest.is_exact() and x.real.contains(nearest)
+    return nearest if is_tie else arb.nan()
 
 
 def _angle(y: arb | acb, x: arb | acb) -> arb:

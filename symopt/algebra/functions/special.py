@@ -135,16 +135,26 @@ def _hypergeometric_slope(count: sp.Integer, *rest: sp.Expr) -> sp.Expr:
     return factor * applied("pfq", count, *(parameter + 1 for parameter in parameters), x)
 
 
-def _spherical_j(n: sp.Expr, x: sp.Expr) -> sp.Expr:
+def _spherical_j(n: arb | acb, x: arb | acb) -> arb | acb:
     """By its series, which unlike J of half an order holds at zero and to its left."""
-    order = n + 3 * sp.S.Half
-    return sp.sqrt(sp.pi) / 2 * (x / 2) ** n * applied("pfq", 0, order, -(x**2) / 4) / sp.gamma(order)
+    power = (x / 2) ** (_whole(n) if n.imag.is_zero() and n.real.is_integer() else n)
+    return arb.pi().sqrt() / 2 * power * (-x * x / 4).hypgeom_0f1(n + 1.5, regularized=True)
 
 
-def _spherical_y(n: sp.Expr, x: sp.Expr) -> sp.Expr:
-    if n.is_Integer:
-        return sp.S.NegativeOne ** (n + 1) * _spherical_j(-n - 1, x)
-    return sp.sqrt(sp.pi / (2 * x)) * sp.bessely(n + sp.S.Half, x)
+def _spherical_y(n: arb | acb, x: arb | acb) -> arb | acb:
+    if n.imag.is_zero() and n.real.is_integer():
+        return _spherical_j(-n - 1, x) * (1 if _whole(n) % 2 else -1)
+    return (arb.pi() / (2 * x)).sqrt() * x.bessel_y(n + 0.5)
+
+
+def _spherical(name: str, on_balls: Callable[..., arb | acb]) -> Function:
+    def slope(n: sp.Expr, x: sp.Expr) -> sp.Expr:
+        return (n * applied(name, n - 1, x) - (n + 1) * applied(name, n + 1, x)) / (2 * n + 1)
+
+    largest = _LARGEST_OSCILLATING
+    return Function(
+        name, (2, 2), f"spherical_{name}", False, largest, uncut=RIGHT_OF_ZERO, derivative=slope, arb=on_balls
+    )
 
 
 def _beta_between(a: sp.Expr, b: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
@@ -243,6 +253,7 @@ _GAMMA_FAMILY = (
         "beta", (2, 2), domain=_off_the_poles, definition=lambda a, b: sp.gamma(a) * sp.gamma(b) * _over_gamma(a + b)
     ),
     Function("binomial", (2, 2), aliases="comb", definition=_binomial),
+    Function("catalan", None, definition=lambda n: sp.gamma(2 * n + 1) * _over_gamma(n + 1) * _over_gamma(n + 2)),
     Function("RisingFactorial", None, definition=_rising),
     Function("FallingFactorial", None, definition=lambda x, k: _rising(x - k + 1, k)),
 )
@@ -284,10 +295,8 @@ FUNCTIONS = (
     replace(_entire("Shi", "shi", LARGEST_EXPONENT), derivative=lambda x: applied("sinhc_derivative", 0, x)),
     Function("Chi", largest_constant=LARGEST_EXPONENT, domain=_right_of_zero, uncut=RIGHT_OF_ZERO, arb="chi"),
     *map(_bessel, "jyik"),
-    *(
-        Function(name, (2, 2), f"spherical_{name}", largest_constant=_LARGEST_OSCILLATING, definition=definition)
-        for name, definition in (("jn", _spherical_j), ("yn", _spherical_y))
-    ),
+    _spherical("jn", _spherical_j),
+    _spherical("yn", _spherical_y),
     Function(
         "normcdf",
         None,
@@ -310,7 +319,6 @@ FUNCTIONS = (
     Function("hyper", None, uncut=_LEFT_OF_ONE),
     Function("erf2", None, definition=lambda a, b: sp.erf(b) - sp.erf(a)),
     Function("Li", None, definition=lambda x: sp.li(x) - sp.li(2)),
-    Function("dirichlet_eta", None, definition=lambda s: (1 - 2 ** (1 - s)) * sp.zeta(s)),
     *(
         Function(name, None, mpmath=in_mpmath)
         for name, in_mpmath in (
