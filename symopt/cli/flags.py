@@ -226,7 +226,7 @@ exact = click.option("--exact", is_flag=True, help="Work in exact fractions.")
 tol = click.option("--tol", metavar="T", help="Stop once a step is this short; by default go to full precision.")
 max_steps = click.option("--max-steps", type=int, metavar="N", help="The step limit.")
 start = click.option(
-    "--x0", required=True, metavar="START", help="The start, such as 1,2 or pi/4 or 1+i; a,b for a bracket."
+    "--x0", metavar="START", help="The start, such as 1,2 or pi/4 or 1+i; a,b for a bracket. Left out, one is chosen."
 )
 task = click.option(
     "--task",

@@ -12,12 +12,19 @@ import click
 import symopt
 from symopt.cli import flags
 from symopt.cli.output import Output, Report, exit_status
-from symopt.document import Document, Presentable
+from symopt.document import Block, Document, Paragraph, Presentable
+from symopt.errors import SymoptError
 from symopt.methods import Status
+from symopt.methods.catalog import method_for
+from symopt.problems import Problem, Task
+from symopt.problems.problem import KINDS
 from symopt.solving import Run
 from symopt.solving.course import STOPPING_RULES
-from symopt.solving.solvers import Solver, fixed_point, least_squares, maximize, minimize, solve
+from symopt.solving.solvers import SOLVERS, Solver, fixed_point, least_squares, maximize, minimize, solve
+from symopt.solving.starts import chosen_start
 
+_TRIAL_STEPS = 200
+_MOST_ENTRIES_SAID = 12
 _HELP = {
     minimize: """Seek a local minimum.
 
@@ -68,15 +75,31 @@ class _Page(Presentable):
     rows: int | None
     columns: list[str] | None
     wrap: bool
+    remarks: list[Block]
 
     def document(self) -> Document:
-        return self.run.document(self.rows, self.columns, wrap=self.wrap)
+        page = self.run.document(self.rows, self.columns, wrap=self.wrap)
+        return dataclasses.replace(page, blocks=[*self.remarks, *page.blocks])
 
     def unabridged(self) -> Document:
         return self.run.table(None, self.columns).document()
 
     def to_dict(self) -> dict[str, Any]:
         return self.run.to_dict() | ({"table": self.run.table(None, self.columns).to_dict()} if self.columns else {})
+
+
+def _with_a_start(
+    solver: Solver, given: flags.Given, method: str, options: dict[str, Any]
+) -> tuple[Problem, object, list[Block]]:
+    """The problem, a start for it, and a sentence that says so."""
+    task = next((task for task, other in SOLVERS.items() if other is solver), Task.MINIMIZE)
+    problem = KINDS[task].under(given.source, **given.naming)
+    if problem.is_maximized and solver is minimize:
+        raise SymoptError("This problem says to maximize, so it is one for maximize, not for minimize.")
+    found = method_for(problem, method, options)
+    start = chosen_start(problem, found, lambda x0: solver(problem, x0, found, max_steps=_TRIAL_STEPS))
+    flag = "--x0 " + ",".join(map(str, start[:_MOST_ENTRIES_SAID])) + ",…" * (len(start) > _MOST_ENTRIES_SAID)
+    return problem, start, [Paragraph(f"No start was given, so this run takes {flag}. Another may end elsewhere.")]
 
 
 def _command(solver: Solver) -> click.Command:
@@ -118,13 +141,19 @@ def _command(solver: Solver) -> click.Command:
         plot_kind: str | None,
         **keywords: Any,
     ) -> int:
-        run = solver(given.source, **options, **given.naming, **keywords)
+        source, naming, remarks = given.source, given.naming, list[Block]()
+        if keywords["x0"] is None:
+            source, keywords["x0"], remarks = _with_a_start(solver, given, keywords["method"], options)
+            naming = {}
+        run = solver(source, **options, **naming, **keywords)
         extras: dict[str, Presentable] = {}
         if orders and run.status is not Status.INTERRUPTED:
             extras["orders"] = symopt.measured_order(run)
         if certify and run.status is not Status.INTERRUPTED:
             extras["certificate"] = symopt.certify(run)
-        page = _Page(run, rows or None, None if columns is None else re.split(r"[,\s]+", columns.strip()), wrap)
+        page = _Page(
+            run, rows or None, None if columns is None else re.split(r"[,\s]+", columns.strip()), wrap, remarks
+        )
         output.write(Report(page, extras), functools.partial(run.plot, plot_kind))
         return exit_status(run.success, run.status is Status.INTERRUPTED)
 

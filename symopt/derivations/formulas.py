@@ -27,7 +27,7 @@ def derivatives(notation: Notation, orders: list[int], uses_residuals: bool = Fa
     problem = notation.problem
     if not notation.is_scalar and is_linear(problem):
         return notation.page(
-            "That is $A @x = @b$, with $$A = #1$$ $$@b = #2$$", problem.residual_jacobian, right_side(problem)
+            "The system is $A @x = @b$, with $$A = #1$$ $$@b = #2$$", problem.residual_jacobian, right_side(problem)
         )
     shown: list[tuple[Math, Any]] = []
     if uses_residuals:
@@ -100,7 +100,8 @@ def _settings(
 
     def keep(name: str, value: Value) -> None:
         letter = value if isinstance(value, sp.Symbol) else write.letter_for(method.letters.get(name, name))
-        is_said = re.search(rf"(?<![a-z]){re.escape(greek(letter.name))}(?![a-z₀-₉])", prose) or rule is None
+        is_said = re.search(rf"(?<![a-z]){re.escape(greek(letter.name))}(?![a-z₀-₉])", prose)
+        is_said = is_said or (rule is None and value != method.declared_options()[name].default)
         if letter != value and (letter in used or is_said):
             values.append((letter, numbers.exactly(value)))
 

@@ -19,7 +19,9 @@ from symopt.methods import Formula, Method, Status, has_map
 from symopt.methods.constrained.proximal import ProjectedGradient
 from symopt.methods.rule import Rule
 from symopt.problems import Problem, writing
+from symopt.problems.linear import is_linear
 from symopt.problems.notation import Notation, joined
+from symopt.reading import spelling_key
 from symopt.theory.stationary.values import Point
 from symopt.verification.system import difference
 
@@ -70,7 +72,9 @@ def _start(method: Method, write: Notation, orbit: Orbit, starts: list[Point], n
     points = [writing.point([numbers.exactly(entry) for entry in start]) for start in starts]
     if method.is_bracketing(len(starts)):
         return write.at_step(0).page("Start from the bracket between $aₖ = #1$ and $bₖ = #2$.", *points)
-    given = [related(write.at_step(index).iterate(), point) for index, point in enumerate(points)]
+    given: list[Math] = [related(write.at_step(index).iterate(), point) for index, point in enumerate(points)]
+    if len(starts) == 1 and write.is_scalar and spelling_key(str(starts[0][0])) == spelling_key(f"{write.letter}_0"):
+        given = [points[0]]
     taken = [
         write.stated(write.at_step(index).iterate(), numbers.rounded(orbit.enclosures[index]))
         for index in range(len(starts), min(len(orbit), given_steps(method) + 1))
@@ -120,7 +124,10 @@ def _table(method: Method, write: Notation, orbit: Orbit, numbers: Numbers) -> T
                 [balls.to_ball(orbit.run.violation_at(x)) for x in orbit.run.outcome.iterates[: len(points)]],
             )
     elif not write.is_scalar:
-        add("‖G(@xₖ) − @xₖ‖" if problem.is_map else "‖@F(@xₖ)‖", list(map(_norm, residuals)))
+        add(
+            "‖G(@xₖ) − @xₖ‖" if problem.is_map else "‖A @xₖ − @b‖" if is_linear(problem) else "‖@F(@xₖ)‖",
+            list(map(_norm, residuals)),
+        )
     elif not problem.is_map and not (is_bracket and method.descends):
         add("@F(@xₖ)", [residual[0] for residual in residuals])
     if is_bracket and not method.descends:

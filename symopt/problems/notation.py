@@ -66,7 +66,7 @@ _LATEX = {
     "ᵢ": "_{i}",
     "ᵖ": "^{p}",
 }
-_WORDS = re.compile(r"\b(det|min|max|log)\b")
+_WORDS = re.compile(r"\b(det|min|max|log)(?![a-z])")
 _IN_ONE_VARIABLE = {"∇²f": "f''", "λ I": "λ", "∇fᵢ": "fᵢ'", "∇f": "f'", "ᵀ": "", "‖": "|"}
 _ITERATE = re.compile("@x(ₖ(?:₊₁|₋₁)?|[₀₁₂])")
 _FRACTION = re.compile(r"\{([^{}]*)\}/\{([^{}]*)\}")

@@ -29,6 +29,12 @@ def listed(entries: Sequence[Math], left: str = "", right: str = "") -> Tex:
 
 
 def point(entries: Sequence[Math]) -> Math:
+    is_tall = any(
+        isinstance(entry, sp.Expr) and not (entry.is_Integer or entry.is_Float or entry.is_Symbol)
+        for entry in entries[: _MAX_LISTED + 1]
+    )
+    if is_tall and 1 < len(entries) <= _MAX_LISTED and all(isinstance(entry, sp.Expr) for entry in entries):
+        return sp.Tuple(*entries)
     return entries[0] if len(entries) == 1 else listed(entries, "(", ")")
 
 

@@ -26,6 +26,7 @@ from symopt.storage import stored
 from symopt.theory.proofs import roots
 from symopt.theory.stationary import classification, values
 from symopt.theory.stationary.equations import real_solutions
+from symopt.theory.stationary.minors import MOST_ROWS, Minors
 from symopt.theory.stationary.values import Place, Point, ascending
 
 _REACH = 64
@@ -138,6 +139,7 @@ class LineSearch(Presentable):
     lengths: dict[str, Lengths]
     minimizers: list[sp.Expr]
     sought_up_to: sp.Expr
+    is_newton: bool = False
 
     @property
     def exact(self) -> sp.Expr | None:
@@ -164,11 +166,16 @@ class LineSearch(Presentable):
     def document(self) -> Document:
         write = Notation(self.objective)
         gradient = [Place(self.objective.variables, self.x).value(g) for g in self.objective.residual]
-        blocks = [*writing.statement(self.objective), *classification.formulas(self.objective)[:1]]
-        blocks += write.page(
-            "At $#1$ the gradient is $#2$. Along $#3$, the slope is",
-            *map(write.stated, ("@x", "∇f(@x)", "@d"), map(_vector, (self.x, gradient, self.direction))),
-        )
+        blocks = [*writing.statement(self.objective), *classification.formulas(self.objective)[: 1 + self.is_newton]]
+        stated = list(map(write.stated, ("@x", "∇f(@x)", "@d"), map(_vector, (self.x, gradient, self.direction))))
+        blocks += write.page("At $#1$ the gradient is $#2$.", *stated)
+        if self.is_newton and len(self.x) <= MOST_ROWS:
+            hessian = Minors(
+                calculus.away_from_kinks(self.objective.residual_jacobian), Place(self.objective.variables, self.x)
+            )
+            blocks += [write.equation("∇²f(@x)", _shown(writing.bare(hessian.matrix)))]
+            blocks += write.page("Newton's direction solves $∇²f(@x) @d = −∇f(@x)$.")
+        blocks += write.page("Along $#3$, the slope is", *stated)
         blocks.append(write.equation("∇f(@x)ᵀ @d", _shown(self.slope)))
         if not self.is_descent:
             blocks += write.page("It is not negative, so $@d$ is not a descent direction.")
@@ -251,7 +258,7 @@ def _pieces(found: sp.Set) -> list[sp.Set]:
 
 
 def _shown(value: sp.Expr) -> Math:
-    return value if display.is_exact(value) else Rounded(display.rounded(value))
+    return value if display.is_exact(value) else Rounded(display.shown(value))
 
 
 def _vector(entries: Sequence[sp.Expr]) -> Math:
@@ -326,7 +333,18 @@ def line_search(
         "wolfe": line.where_at_most_zero(decrease, too_steep),
         "strong_wolfe": line.where_at_most_zero(decrease, too_steep, overshoots),
     }
-    is_descent = at_start.sign(line.slope) == -1
+    is_descent, is_newton = at_start.sign(line.slope) == -1, str(direction).strip().lower() == "newton"
     return LineSearch(
-        posed, start, d, (c1, c2), line.alpha, line.merit, line.slope, slope, is_descent, lengths, *line.minimizers()
+        posed,
+        start,
+        d,
+        (c1, c2),
+        line.alpha,
+        line.merit,
+        line.slope,
+        slope,
+        is_descent,
+        lengths,
+        *line.minimizers(),
+        is_newton,
     )

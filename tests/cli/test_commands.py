@@ -246,3 +246,19 @@ def test_a_terminal_gets_colour_within_its_width():
     assert process.wait() == 0 and "\x1b[" in out
     plain = re.sub(r"\x1b\[[\d;]*m", "", out)
     assert "[" not in plain and max(map(len, plain.splitlines())) <= 70
+
+
+@pytest.mark.parametrize(
+    ("arguments", "answer"),
+    [
+        (["minimize", "x^2-4x"], "x = 2"),
+        (["solve", "ln(x - 50) = 1"], "x = 52.718"),
+        (["solve", "x^3 - 11", "--method", "bisection"], "x = 2.22398"),
+        (["maximize", "x*y", "--subject-to", "x + 2y = 4"], "(x, y) = (2, 1)"),
+    ],
+)
+def test_a_start_is_chosen_and_can_be_given_again(symopt, arguments, answer):
+    status, out, _ = symopt(*arguments)
+    start = re.search(r"takes --x0 (\S+)\. ", out)[1]
+    assert status == 0 and answer in out
+    assert symopt(*arguments, "--x0", start)[1].splitlines()[-1] == out.splitlines()[-1]

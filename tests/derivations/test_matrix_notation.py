@@ -53,7 +53,7 @@ def test_a_proximal_term():
 
 def test_an_unspecified_function():
     problem = so.Objective("g(a^T x)")
-    assert shows(problem.derive("gradient_descent"), "∇f(x) = g'(aᵀ*x)*a", "∇²f(x) = g''(aᵀ*x)*a*aᵀ")
+    assert shows(problem.derive(), "∇f(x) = g'(aᵀ*x)*a", "∇²f(x) = g''(aᵀ*x)*a*aᵀ")
     hessian = problem.hessian.replace(sp.Function("g"), sp.sin)
     assert value(hessian, a=z, x=s) == pytest.approx(-np.sin(z @ s) * np.outer(z, z))
     with pytest.raises(so.SymoptError, match="singular"):

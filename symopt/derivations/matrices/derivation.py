@@ -25,6 +25,9 @@ if TYPE_CHECKING:
     from symopt.derivations.matrices.objective import MatrixObjective
 
 
+SINGULAR = "There is no step: the matrix that the method inverts was singular at every point tried."
+
+
 class MatrixDerivation(Presentable):
     """`map` is the next iterate, and `intermediates` define the names in it. Each was checked on random numbers."""
 
@@ -46,37 +49,44 @@ class MatrixDerivation(Presentable):
         return None if self.problem.solution is None else self.problem.letters.named(self.problem.solution)
 
     @property
-    def map(self) -> sp.MatrixExpr | sp.Tuple:
+    def map(self) -> sp.MatrixExpr | sp.Tuple | None:
         letters = self.problem.letters
         following = [letters.with_sample_symbols(letters.named(entry)) for entry in self._step.following]
-        return following[0] if len(following) == 1 else sp.Tuple(*following)
+        return sp.Tuple(*following) if len(following) > 1 else next(iter(following), None)
+
+    @property
+    def _following(self) -> sp.Tuple:
+        return sp.Tuple(*map(self.problem.letters.named, self._step.following))
 
     @property
     def intermediates(self) -> dict[str, sp.MatrixExpr]:
-        return {part.name: part.definition for part in sp.ordered(sp.Tuple(self.map, self.gradient).atoms(Named))}
+        return {
+            part.name: part.definition for part in sp.ordered(sp.Tuple(self._following, self.gradient).atoms(Named))
+        }
 
     def _at(self, latex: str, text: str) -> Tex:
         return Tex(latex + "(#1)", text + "(#1)", (sp.Symbol(self.problem.variable.name),))
 
     def _updates(self) -> list[Block]:
         letters, step = self.problem.letters, self._step
-        pairs = zip(step.state, map(letters.named, step.following), strict=True)
-        return [Equation(letters.matrix(old), letters.matrix(new, old), relation="←") for old, new in pairs]
+        if not step.following:
+            return [Paragraph(SINGULAR)]
+        how = (
+            ", for a sample drawn at random,"
+            if step.term is not None
+            else ", with old values on the right," * (len(step.state) > 1)
+        )
+        pairs = zip(step.state, self._following, strict=True)
+        lines = (Equation(letters.matrix(old), letters.matrix(new, old), relation="←") for old, new in pairs)
+        return [Paragraph("Each step is" + how), *lines]
 
     def document(self) -> Document:
         problem, letters = self.problem, self.problem.letters
         shown = [self.gradient, *([self.hessian] if problem.variable.cols == 1 and self._step.term is None else [])]
         names = (self._at(r"\nabla f", "∇f"), self._at(r"\nabla^2 f", "∇²f"))
         blocks: list[Block] = [Paragraph("We seek a minimum of"), *statement_blocks(problem)]
-        blocks += [
-            Paragraph(
-                "Each step is"
-                + ", for a sample i drawn at random," * (self._step.term is not None)
-                + ", with the old values on the right," * (len(self._step.state) > 1)
-            ),
-            *self._updates(),
-        ]
-        definitions = letters.defined(self.map)
+        blocks += self._updates()
+        definitions = letters.defined(self._following)
         blocks += [Paragraph("where"), *definitions.values()] * bool(definitions)
         blocks += [Heading("The derivatives"), *self._rules()]
         blocks += [Equation(name, letters.matrix(value)) for name, value in zip(names, shown, strict=False)]
@@ -84,14 +94,18 @@ class MatrixDerivation(Presentable):
         blocks += [Paragraph("where"), *further] * bool(further)
         if problem.normal.has(sp.Abs, sp.Max, sp.Min):
             blocks.append(Paragraph("This holds away from the kinks, where there is no derivative."))
-        if sp.Tuple(self.map, *shown).has(Logistic):
+        if sp.Tuple(self._following, *shown).has(Logistic):
             sigma = Tex(r"\sigma(t) = 1/(1 + e^{-t})", "σ(t) = 1/(1 + exp(-t))")
             blocks.append(
                 Paragraph(
                     "The logistic function ", sigma, " has the derivative ", Tex(r"\sigma(1 - \sigma)", "σ(1 - σ)"), "."
                 )
             )
-        blocks += [*self._convexity(), Heading("The step"), *self._rule(), *self._solved()]
+        blocks += [
+            *self._convexity(),
+            *([Heading("The step"), *self._rule()] if self._following else []),
+            *self._solved(),
+        ]
         return Document(self.method.title, blocks)
 
     def _rules(self) -> list[Block]:
@@ -144,7 +158,7 @@ class MatrixDerivation(Presentable):
         blocks: list[Block] = [
             Equation(x, rule, letters.matrix(letters.named(step.following[0]), step.state[0]), relation=("←", "="))
         ]
-        if not self.map.has(step.state[0]):
+        if not self._following.has(step.state[0]):
             blocks.append(
                 Paragraph("That does not depend on ", x, ", so one step from any start ends at the stationary point.")
             )
@@ -232,16 +246,16 @@ class MatrixDerivation(Presentable):
 
     def to_dict(self) -> dict[str, Any]:
         problem, letters = self.problem, self.problem.letters
-        following = [plain(letters.matrix(letters.named(new), old)) for old, new in zip(*self._step[:2], strict=True)]
+        following = [plain(letters.matrix(letters.named(new), old)) for old, new in zip(*self._step[:2], strict=False)]
         hessian = self.hessian if problem.variable.cols == 1 else None
         results = {"gradient": self.gradient, "hessian": hessian, "solution": self.solution}
-        defined = letters.defined(self.map, *(value for value in results.values() if value is not None)).values()
+        defined = letters.defined(self._following, *(value for value in results.values() if value is not None)).values()
         return {
             "format": 1,
             "problem": problem.to_dict(),
             "method": self.method.name,
             "options": {name: str(value) for name, value in self.method.options.items() if value is not None},
-            "map": following[0] if len(following) == 1 else following,
+            "map": following[0] if len(following) == 1 else following or None,
             **{name: None if value is None else plain(letters.matrix(value)) for name, value in results.items()},
             "intermediates": {plain(block.sides[0]): plain(block.sides[1]) for block in defined},
         }

@@ -9,7 +9,7 @@ import sympy as sp
 from sympy.matrices.expressions.applyfunc import ElementwiseApplyFunction
 from sympy.matrices.expressions.matexpr import MatrixElement
 
-from symopt.derivations.matrices.derivation import MatrixDerivation
+from symopt.derivations.matrices.derivation import SINGULAR, MatrixDerivation
 from symopt.derivations.matrices.notation import Letters, statement_blocks
 from symopt.document import Document, Presentable
 from symopt.errors import SymoptError
@@ -134,7 +134,9 @@ class MatrixObjective(Presentable):
 
     def update_map(self, method: str | Method = "newton", **options: Any) -> sp.MatrixExpr | sp.Tuple:
         """The next iterate; for a method with memory, a `Tuple` with the next memory. `sgd` takes the sample i."""
-        return MatrixDerivation(self, method, options).map
+        if (found := MatrixDerivation(self, method, options).map) is None:
+            raise SymoptError(SINGULAR)
+        return found
 
     def derive(self, method: str | Method = "newton", *, full: bool = False, **options: Any) -> MatrixDerivation:
         if given := [name for name in ("x0", "steps", "tol", "digits") if options.pop(name, None) is not None]:

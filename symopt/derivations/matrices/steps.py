@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 class Step(NamedTuple):
-    """The iterate and the memory, before and after. A stochastic step has its sample's `term` too."""
+    """The iterate and the memory, before and after; nothing after a singular step. `term` is a stochastic step's."""
 
     state: tuple[sp.MatrixExpr, ...]
     following: tuple[sp.MatrixExpr, ...]
@@ -105,9 +105,7 @@ def step_of(objective: MatrixObjective, method: Method) -> Step:
     tidied = tuple(algebra.tidy(entry, is_flat=True) for entry in following)
     for before, after in zip(following, tidied, strict=True):
         if not check_equal(before, after, symmetric, may_be_undefined=True):
-            raise SymoptError(
-                f"{method.name} has no map here: the matrix that it inverts was singular at every point tried."
-            )
+            return Step(state, ())
     return Step(state, tidied)
 
 
