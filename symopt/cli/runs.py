@@ -141,7 +141,8 @@ def _command(solver: Solver) -> click.Command:
         plot_kind: str | None,
         **keywords: Any,
     ) -> int:
-        source, naming, remarks = given.source, given.naming, list[Block]()
+        source: object = given.source
+        naming, remarks = given.naming, list[Block]()
         if keywords["x0"] is None:
             source, keywords["x0"], remarks = _with_a_start(solver, given, keywords["method"], options)
             naming = {}

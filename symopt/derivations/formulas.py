@@ -101,8 +101,8 @@ def _settings(
     def keep(name: str, value: Value) -> None:
         letter = value if isinstance(value, sp.Symbol) else write.letter_for(method.letters.get(name, name))
         is_said = re.search(rf"(?<![a-z]){re.escape(greek(letter.name))}(?![a-z₀-₉])", prose)
-        is_said = is_said or (rule is None and value != method.declared_options()[name].default)
-        if letter != value and (letter in used or is_said):
+        is_chosen = rule is None and value != method.declared_options()[name].default
+        if letter != value and (letter in used or is_said or is_chosen):
             values.append((letter, numbers.exactly(value)))
 
     method.mapped(keep)
