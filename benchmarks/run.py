@@ -5,6 +5,7 @@ Name jobs as arguments to run only those. The exit status is 1 if a target is mi
 
 import sys
 
+import constrained
 import dynamics
 import kernels
 import models
@@ -20,6 +21,7 @@ JOBS = (
     solvers.many_digits,
     solvers.dense_system,
     solvers.small_minimization,
+    constrained.hock_schittkowski,
     kernels.many_starts,
     models.large_fit,
     models.many_solves,

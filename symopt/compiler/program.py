@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
-from symopt.arithmetic import Arithmetic, Float64, Vector, balls
+from symopt.arithmetic import Arithmetic, Float64, Vector
 from symopt.arithmetic.balls import Ball, Balls
 from symopt.compiler import constants
 from symopt.compiler.graph import Graph, Node
@@ -19,7 +19,7 @@ from symopt.compiler.model import DerivedModel, Model
 from symopt.errors import SymoptError
 from symopt.problems import Problem, calculus
 from symopt.problems.lagrangian import epigraph
-from symopt.reading.constraints import Bounds, Constraint, as_bounds
+from symopt.reading.constraints import FREE, Bounds, Constraint, as_bounds
 
 LOWER, UPPER = -1, 1
 """The sides of a variable's bounds, each as the slope of its g ≤ 0."""
@@ -59,10 +59,13 @@ class Program:
             np.array([side * math.inf if end is None else constants.convert(end, Float64(), "bound") for end in ends])
             for side, ends in zip((LOWER, UPPER), zip(*self.box, strict=True), strict=True)
         )
+        self.is_empty = any(self.box[place].is_empty for place in np.flatnonzero(self.lower >= self.upper))
+        self.is_bounded = any(pair != FREE for pair in self.box)
         self.model = DerivedModel(self.origin, self.origin.graph, self.origin.nodes("value")[0], self._nodes(general))
         """Its `value` is the objective, and its `formulas` are the h and the g of the general constraints."""
         if self.origin.is_complex or self.origin.graph.is_complex(self.model.nodes("formulas")):
             raise SymoptError("Constraints and bounds need a real problem, and this one holds the imaginary unit.")
+        self._enclosures: dict[tuple[int, int], Callable[[], Ball]] = {}
         self.lagrangian = functools.lru_cache(_KEPT_LAGRANGIANS)(self._lagrangian)
 
     @staticmethod
@@ -77,10 +80,12 @@ class Program:
         return self.box[place][side == UPPER]
 
     def end_as_ball(self, place: int, side: int) -> Ball:
-        return constants.enclosure(self.end(place, side))()
+        if (place, side) not in self._enclosures:
+            self._enclosures[place, side] = constants.enclosure(self.end(place, side))
+        return self._enclosures[place, side]()
 
     def clipped(self, x: Vector) -> Vector:
-        return np.minimum(np.maximum(x, self.lower), self.upper)
+        return np.minimum(np.maximum(x, self.lower), self.upper) if self.is_bounded else x
 
     def free(self, active: ActiveSet) -> list[int]:
         fixed = dict(active.fixed)
@@ -97,14 +102,24 @@ class Program:
 
     def outside(self, x: Balls) -> list[tuple[int, int]]:
         """The bounds that a point certainly breaks, at the current precision."""
-        near = np.array([balls.to_float(entry) for entry in x])
-        suspects = [(int(place), LOWER) for place in np.flatnonzero(near <= self.lower)]
-        suspects += [(int(place), UPPER) for place in np.flatnonzero(near >= self.upper)]
+        return [(place, side) for place, side, excess in self.excesses(x) if excess > 0]
+
+    def excesses(self, x: Balls) -> list[tuple[int, int, Ball]]:
+        """For each bound that a point may be on or beyond, by how much it is beyond."""
         return [
-            (place, side)
-            for place, side in suspects
-            if self.end(place, side) is not None and side * (x[place] - self.end_as_ball(place, side)) > 0
+            (place, side, side * (x[place] - self.end_as_ball(place, side)))
+            for place, side, end in self._ends
+            if side * (float(x[place]) - end) >= 0
         ]
+
+    @functools.cached_property
+    def _ends(self) -> list[tuple[int, int, float]]:
+        ends = (
+            (place, side, float((self.lower, self.upper)[side == UPPER][place]))
+            for place in range(self.size)
+            for side in (LOWER, UPPER)
+        )
+        return [(place, side, end) for place, side, end in ends if math.isfinite(end)]
 
     def _lagrangian(self, active: ActiveSet, objective: int | None = None) -> Model:
         """L as a function of the free variables and then the multipliers. A constraint may be its `objective`."""

@@ -175,6 +175,7 @@ class Oracle(Evaluator):
         self.locator = locator_for(model, arithmetic, method.takes_constraints)
         self.evaluations: dict[str, int] = {}
         self._domain = model.domain
+        self._vouched: Vector | None = None
         self.exact_method = method
         self._recent: dict[tuple[str, int], tuple[Vector, Any]] = {}
         self._noise: Scalar | None = None
@@ -231,10 +232,15 @@ class Oracle(Evaluator):
         is_small_and_real = self.arithmetic.dtype is float and self.model.size <= DENSE_LIMIT
         return self.model.dense("residual", "jacobian") if is_small_and_real else None
 
+    def vouched(self, x: Vector) -> Vector:
+        """A point that the method has itself seen to lie in the domain, so that it is not tested again."""
+        self._vouched = x
+        return x
+
     def is_defined(self, x: Vector) -> bool:
         """Whether `x` lies in the problem's domain. Asking is not counted as an evaluation."""
         arithmetic, domain = self.arithmetic, self._domain
-        if (domain, id(x)) in self._recent:
+        if x is self._vouched or (domain, id(x)) in self._recent:
             return True
         kernel = self.model.kernel(domain)
         if isinstance(arithmetic, Float64) and kernel.in_float64(arithmetic.is_complex).at_point(x)[1]:

@@ -81,6 +81,8 @@ def subject(problem: Problem) -> str:
         formulas = [f"{formula} = 0" for formula in formulas]
     elif problem.is_map:
         formulas = [f"{plain(x)} = {formula}" for x, formula in zip(problem.variables, formulas, strict=True)]
+    elif problem.is_maximized:
+        formulas = [f"maximize {plain(-problem.formulas[0])}; f is its negative"]
     text = "residuals " * (problem.has_residuals) + ",  ".join(formulas)
     return literal(text) if len(text) <= _LONGEST_TEXT else ""
 

@@ -10,7 +10,7 @@ from symopt.compiler.kernel import Kernel
 from symopt.compiler.model import Model
 from symopt.methods import Formula, Status
 from symopt.methods.traced import Tracer
-from symopt.plotting import canvas
+from symopt.plotting import canvas, feasible
 from symopt.plotting.canvas import BLUE, GREY, INK, ORANGE, RED
 from symopt.plotting.sampling import CURVE_POINTS, Sampler, broken
 from symopt.plotting.tracks import Track, drawable, interval
@@ -41,6 +41,8 @@ def draw_on_graph(ax: Axes, run: Run, track: Track) -> tuple[str, str]:
     variable = canvas.name(run.problem.variables[0])
     function = f"G({variable}) − {variable}" if run.problem.is_map else f"f({variable})"
     ax.plot(*broken(f, grid, curve, heights), color=BLUE, linewidth=2, zorder=3, label=function)
+    if run.problem.is_restricted:
+        feasible.draw_stretch(ax, run.problem, grid)
     if not has_objective:
         ax.axhline(0, color=INK, linewidth=0.8)
     points = np.column_stack([x, y])

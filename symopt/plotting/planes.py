@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from symopt.arithmetic import Vector
 from symopt.compiler.model import Model
-from symopt.plotting import canvas, contours
+from symopt.plotting import canvas, contours, feasible
 from symopt.plotting.sampling import Sampler
 from symopt.plotting.tracks import Track, drawable, rectangle
 from symopt.problems import Problem
@@ -20,8 +20,18 @@ _MOST_MARKERS = 60
 def draw_in_plane(ax: Axes, problem: Problem, tracks: Mapping[str, Track]) -> tuple[str, str]:
     """Each track under its label, over the problem's level lines or zero curves. Returns axis names."""
     framed = [track for track in tracks.values() if track.limit is not None] or list(tracks.values())
-    low, high, is_equal = rectangle(np.vstack([track.essential for track in framed]))
+    essential = np.vstack([track.essential for track in framed])
+    low, high, is_equal = rectangle(essential)
+    limits = [track.limit for track in tracks.values() if track.limit is not None]
+    is_restricted = problem.is_restricted and len(problem.variables) == 2
+    if is_restricted and limits and problem.has_objective:
+        room = feasible.ROOM * (high - low)
+        low, high, is_equal = rectangle(np.vstack([essential, limits[0] - room, limits[0] + room]))
     _draw_ground(ax, problem, *contours.grid(low, high))
+    if is_restricted:
+        feasible.draw_region(ax, problem, *contours.grid(low, high))
+        if limits and problem.has_objective:
+            feasible.draw_gradients(ax, problem, limits[0], high - low)
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal" if is_equal else "auto")
     for index, (label, track) in enumerate(tracks.items()):
         # A path that has left for good may still sweep across the view, and would paint it over.
@@ -30,7 +40,6 @@ def draw_in_plane(ax: Axes, problem: Problem, tracks: Mapping[str, Track]) -> tu
         width = 1.3 if len(x) < 1000 else 0.4
         style = canvas.style(index) if len(tracks) > 1 else {"color": canvas.RED, "marker": "o"}
         ax.plot(x, y, linewidth=width, markersize=4, markevery=slice(_MOST_MARKERS), label=label, zorder=3, **style)
-    limits = [track.limit for track in tracks.values() if track.limit is not None]
     for index, limit in enumerate(limits):
         canvas.mark_limit(ax, limit, None if index else "limit")
     for track in tracks.values():

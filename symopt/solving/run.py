@@ -32,6 +32,11 @@ if TYPE_CHECKING:
 _MIRRORED = {Kind.MINIMUM: Kind.MAXIMUM, Kind.MAXIMUM: Kind.MINIMUM}
 
 
+def as_stated(kind: Kind | None, problem: Problem) -> Kind | None:
+    """The kind of a point of the function that was typed, from that of the function that is minimized, or back."""
+    return _MIRRORED.get(kind, kind) if kind and problem.is_maximized else kind
+
+
 def _negated(value: Number) -> Number:
     """With every digit kept, where mpmath's minus would round to its global precision."""
     return mpmath.fneg(value, exact=True) if isinstance(value, mpmath.mpf) else 0 - value
@@ -149,8 +154,7 @@ class Run(Presentable):
     @property
     def kind(self) -> Kind | None:
         """For an objective, what kind of stationary point the run converged to."""
-        kind = self.outcome.kind
-        return _MIRRORED.get(kind, kind) if kind and self.problem.is_maximized else kind
+        return as_stated(self.outcome.kind, self.problem)
 
     @property
     def success(self) -> bool:

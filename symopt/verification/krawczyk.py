@@ -115,7 +115,7 @@ class Krawczyk:
 
     def _singular(self) -> NoProof:
         name = self._equations.matrix_name
-        example = "a degenerate stationary point" if name == "Hessian" else "a multiple root"
+        example = "a degenerate stationary point" if name in ("Hessian", "KKT matrix") else "a multiple root"
         return NoProof(
             f"The {name} may be {'zero' if name == 'derivative' else 'singular'} within the radius, as it is at "
             f"{example}. If the solution is simple, a run with more digits may show it."

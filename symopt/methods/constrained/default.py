@@ -21,7 +21,7 @@ from symopt.methods.constrained.searches import Scaled
 from symopt.methods.status import Breakdown, Status
 from symopt.problems import Problem
 from symopt.verification import Limit
-from symopt.verification.constrained import infeasibility
+from symopt.verification.constrained import KKTLocator, infeasibility
 from symopt.verification.constrained.active_sets import slopes
 
 if TYPE_CHECKING:
@@ -37,6 +37,8 @@ _MOST_RESTARTS = 4
 _OTHER_STARTS = 6
 _MANY_VARIABLES = 150
 """SLSQP takes a cubic time for each step, which past this size is not its first choice."""
+_FEW_VARIABLES = 30
+"""Up to this size a search that has to be repeated costs little."""
 _RUNAWAY = 1e12
 
 
@@ -68,14 +70,15 @@ class ConstrainedAuto(Method):
         require_room(program, start)
         with np.errstate(all="ignore"):
             path, ending = _Hunt(f, program, start).outcome()
-        yield from (from_floats(f, point) for point in path)
+        for point in path:
+            yield f.vouched(point) if f.arithmetic.dtype is float else from_floats(f, point)
         if isinstance(ending, Breakdown):
             raise ending
         yield from last_steps(f, ending)
 
 
 def in_floats(x: Vector) -> Vector:
-    return x if x.dtype == float else np.array([balls.to_float(balls.to_ball(entry)) for entry in x])
+    return x if x.dtype == float else balls.to_balls(x).astype(float)
 
 
 def from_floats(f: Oracle, x: Vector) -> Vector:
@@ -109,13 +112,15 @@ def off_the_bounds(program: Program, x: Vector) -> Vector:
 
 def last_steps(f: Oracle, limit: Limit) -> Iterator[Vector]:
     for point in (*limit.path, limit.point):
-        yield clipped(f, f.arithmetic.vector([f.arithmetic.from_ball(ball) for ball in point]))
+        yield clipped(f, point.astype(float) if f.arithmetic.dtype is float else point)
 
 
 def _by_size(program: Program, x: Vector) -> Vector:
     """Each variable's own size. One that is about zero takes that of its bounds, or of the others."""
     sizes, widths = np.abs(x), program.upper - program.lower
     usual = sizes.max() or 1.0
+    if sizes.min() > 1e-7 * usual:
+        return sizes
     spare = np.where((widths > 0) & (widths < 1e3 * usual), widths, usual)
     return np.where(sizes > 1e-10 * spare, sizes, spare)
 
@@ -168,7 +173,12 @@ class _Hunt:
             yield off_the_bounds(program, program.clipped(other)), _by_size, [feasibility, sqp]
 
     def outcome(self) -> tuple[list[Vector], Limit | Breakdown]:
+        begun: list[Vector] = []
+        if quick := self._quickly(begun):
+            return begun, quick
         for count, (x, units, steps) in enumerate(self._plans(), 1):
+            if x is not self._start and not self._f.is_defined(from_floats(self._f, x)):
+                continue
             path = [x] * (x is not self._start)
             if limit := self._followed(path, x, units, steps):
                 return path, limit
@@ -185,19 +195,32 @@ class _Hunt:
             return self._unsolved()
         return self._least_violated, infeasible(self._program, self._least_violated[-1])
 
+    def _quickly(self, path: list[Vector]) -> Limit | None:
+        """Most problems need no more than a rough search and a few of Newton's steps."""
+        program, locator = self._program, self._f.locator
+        is_plain = program.size <= _FEW_VARIABLES and not (program.has_kinks or program.problem.has_residuals)
+        if not (is_plain and isinstance(locator, KKTLocator) and isinstance(self._f.arithmetic, Float64)):
+            return None
+        x = self._searched(path, self._start, _by_size, searches.roughly)
+        limit = locator.plain_minimum_near(x)
+        return None if limit is None or self._is_uphill(x, limit) else limit
+
+    def _searched(self, path: list[Vector], x: Vector, units: Units, search: Search) -> Vector:
+        """Where a search ends. Its points are added to the path."""
+        program = self._program
+        smooth, lifted = (program, x) if program.smooth is None else (program.smooth, program.lifted(Float64(), x))
+        problem = Scaled(smooth, lifted, units(smooth, lifted), self._f.evaluations)
+        search(problem)
+        points = [x, *(y[: len(x)] for y in problem.path)]
+        path += [y for previous, y in itertools.pairwise(points) if y.tobytes() != previous.tobytes()]
+        return points[-1]
+
     def _followed(self, path: list[Vector], x: Vector, units: Units, steps: list[Search]) -> Limit | None:
         f, program = self._f, self._program
         for _ in range(_MOST_RESTARTS):
             before = x
             for search in steps:
-                smooth, lifted = (
-                    (program, x) if program.smooth is None else (program.smooth, program.lifted(Float64(), x))
-                )
-                problem = Scaled(smooth, lifted, units(smooth, lifted), f.evaluations)
-                search(problem)
-                points = [x, *(y[: len(x)] for y in problem.path)]
-                path += [y for previous, y in itertools.pairwise(points) if (y != previous).any()]
-                x = path[-1] if path else x
+                x = self._searched(path, x, units, search)
             if self._has_run_away(x):
                 return None
             is_promising = violation(program, x, self._start) <= _NEARLY_FEASIBLE
@@ -251,7 +274,7 @@ class _Hunt:
 
 
 def require_room(program: Program, x: Vector) -> None:
-    if any(program.box[place].is_empty for place in np.flatnonzero(program.lower >= program.upper)):
+    if program.is_empty:
         raise infeasible(program, x)
 
 

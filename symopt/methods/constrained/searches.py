@@ -22,7 +22,9 @@ _UNDEFINED = 1e100
 _FAR_AWAY = 1e40
 """A search that has gone this many of its units from the origin is diverging."""
 _ACCURACY = 1e-10
-"""Of the scaled objective. Newton's method takes over from there."""
+"""Of the scaled objective."""
+_ROUGH_ACCURACY = 1e-4
+"""Enough, as a rule, to show the active set, from where Newton's steps are cheaper."""
 _MOST_ROUNDS = 14
 
 
@@ -31,88 +33,99 @@ class Abandoned(Exception):
 
 
 class Scaled:
-    """The problem in units in which, at `x`, the variables and the slopes are about 1."""
+    """The problem in units in which, at `x`, the variables and the slopes are about 1.
+
+    A search asks for each function in turn at one point, so all are evaluated together and kept for that point.
+    """
 
     def __init__(self, program: Program, x: Vector, units: Vector, counts: dict[str, int]) -> None:
         self.program, self.units, self._counts = program, units, counts
-        self._levels = program.model.dense("value", "formulas", eager=True)
-        _, gradient, jacobian = slopes(program, x)
-        sizes = np.abs(np.vstack([gradient, jacobian]) * units).max(axis=1)
-        sizes = np.where((sizes > 0) & (sizes < math.inf), sizes, 1.0)
-        # SciPy wants an inequality to be positive.
-        self.weights = np.concatenate([[1.0], np.full(len(jacobian), -1.0)]) / sizes
+        self._levels = program.model.dense("value", "formulas")
+        self._gradients = program.model.dense("residual", "formulas_jacobian")
         self.start, self.lower, self.upper = x / units, program.lower / units, program.upper / units
+        rows = self._unscaled_slopes(x) * units
+        sizes = np.abs(rows).max(axis=1)
+        self._weights = 1 / np.where((sizes > 0) & (sizes < math.inf), sizes, 1.0)
+        # SciPy wants an inequality to be positive.
+        self._weights[1:] *= -1
+        self._factors = self._weights[:, None] * units
         self.path: list[Vector] = []
-        self._at: dict[str, tuple[bytes, Vector]] = {}
+        self._move_to(self.start.tobytes(), x)
+        self._slopes: Vector | None = rows * self._weights[:, None]
 
     def unscaled(self, y: Vector) -> Vector:
         return self.program.clipped(y * self.units)
 
-    def _once(self, part: str, y: Vector, compute: Callable[[Vector], Vector]) -> Vector:
-        key, known = y.tobytes(), self._at.get(part)
-        if known is None or known[0] != key:
-            self._counts[part] = self._counts.get(part, 0) + 1
-            self._at[part] = known = key, compute(y)
-        return known[1]
+    def _move_to(self, key: bytes, x: Vector) -> None:
+        self._counts["value"] = self._counts.get("value", 0) + 1
+        values, self._is_defined = self._levels(x)
+        self._values = values * self._weights if self._is_defined else np.sign(self._weights) * _UNDEFINED
+        self._key, self._x, self._slopes = key, x, None
 
     def values(self, y: Vector) -> Vector:
         """The objective, and then the constraints."""
-        return self._once("value", y, self._values)
-
-    def _values(self, y: Vector) -> Vector:
-        values, is_finite = self._levels(self.unscaled(y))
-        return values * self.weights if is_finite else np.sign(self.weights) * _UNDEFINED
+        if (key := y.tobytes()) != self._key:
+            self._move_to(key, self.unscaled(y))
+        return self._values
 
     def slopes(self, y: Vector) -> Vector:
         """Their gradients as rows. A search asks for these at the points that it accepts."""
-        return self._once("residual", y, self._slopes)
+        self.values(y)
+        if self._slopes is None:
+            if not (self._is_defined and (length := y @ y) == length):
+                raise Abandoned
+            self.path.append(self._x)
+            if length > _FAR_AWAY**2:
+                raise Abandoned
+            self._slopes = self._unscaled_slopes(self._x) * self._factors
+        return self._slopes
 
-    def _slopes(self, y: Vector) -> Vector:
-        x = self.unscaled(y)
-        if self.values(y)[0] == _UNDEFINED or not np.abs(y).max() < math.inf:
-            raise Abandoned
-        self.path.append(x)
-        if np.abs(y).max() > _FAR_AWAY:
-            raise Abandoned
-        _, gradient, jacobian = slopes(self.program, x)
-        return np.concatenate([gradient[None], jacobian]) * (self.weights[:, None] * self.units)
+    def _unscaled_slopes(self, x: Vector) -> Vector:
+        self._counts["residual"] = self._counts.get("residual", 0) + 1
+        flat, is_finite = self._gradients(x)
+        return flat.reshape(-1, len(x)) if is_finite else np.vstack(slopes(self.program, x)[1:])
 
     def violations(self, y: Vector) -> Vector:
         return self.program.violations(-self.values(y)[1:])
 
     @contextlib.contextmanager
     def searching(self) -> Iterator[None]:
-        with warnings.catch_warnings(), contextlib.suppress(Abandoned, np.linalg.LinAlgError):
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(action="ignore"), contextlib.suppress(Abandoned, np.linalg.LinAlgError):
             yield
 
     def end_at(self, y: Vector) -> None:
-        if np.isfinite(y).all() and self.values(y)[0] != _UNDEFINED:
-            self.path.append(self.unscaled(y))
+        self.values(y)
+        if self._is_defined and math.isfinite(y @ y):
+            self.path.append(self._x)
 
 
-def by_sqp(problem: Scaled) -> None:
+def by_sqp(problem: Scaled, accuracy: float = _ACCURACY) -> None:
     """Kraft's SLSQP."""
-    from scipy.optimize import Bounds, minimize
+    from scipy.optimize import fmin_slsqp
 
-    is_equality = problem.program.is_equality
-    constraints = [
-        {"type": kind, "fun": lambda y, at=at: problem.values(y)[at], "jac": lambda y, at=at: problem.slopes(y)[at]}
-        for kind, chosen in (("eq", is_equality), ("ineq", ~is_equality))
-        if len(at := 1 + np.flatnonzero(chosen))
-    ]
-    is_bounded = np.isfinite(problem.lower).any() or np.isfinite(problem.upper).any()
+    values, gradients, program = problem.values, problem.slopes, problem.program
+    functions: dict[str, Callable[[Vector], Vector]] = {}
+    for name, chosen in (("eqcons", program.is_equality), ("ieqcons", ~program.is_equality)):
+        if len(places := 1 + chosen.nonzero()[0]):
+            at = places if len(places) < len(chosen) else slice(1, None)
+            functions[f"f_{name}"] = lambda y, at=at: values(y)[at]  # type: ignore[misc]
+            functions[f"fprime_{name}"] = lambda y, at=at: gradients(y)[at]  # type: ignore[misc]
     with problem.searching():
-        found = minimize(
-            lambda y: problem.values(y)[0],
+        found = fmin_slsqp(
+            lambda y: values(y)[0],
             problem.start,
-            jac=lambda y: problem.slopes(y)[0].copy(),
-            method="SLSQP",
-            bounds=Bounds(problem.lower, problem.upper) if is_bounded else None,
-            constraints=constraints,
-            options={"ftol": _ACCURACY, "maxiter": 300 + 10 * len(problem.start)},
+            fprime=lambda y: gradients(y)[0].copy(),
+            bounds=list(zip(problem.lower.tolist(), problem.upper.tolist(), strict=True)) if program.is_bounded else (),
+            acc=accuracy,
+            iter=300 + 10 * program.size,
+            iprint=0,
+            **functions,
         )
-        problem.end_at(found.x)
+        problem.end_at(found)
+
+
+def roughly(problem: Scaled) -> None:
+    by_sqp(problem, _ROUGH_ACCURACY)
 
 
 def by_multipliers(problem: Scaled) -> None:

@@ -16,14 +16,18 @@ from symopt import display
 from symopt.arithmetic import Vector, balls, decimals
 from symopt.arithmetic.balls import Ball
 from symopt.compiler.model import Model
+from symopt.compiler.program import Program
 from symopt.document import Block, Document, Equation, Inline, Math, Paragraph, Presentable, Table, Tex
 from symopt.errors import SymoptError, described
 from symopt.methods import Status
 from symopt.problems import writing
 from symopt.solving import Run
+from symopt.solving.multipliers import constraint_table
+from symopt.solving.run import as_stated
 from symopt.storage import stored
-from symopt.theory.proofs import rounding
+from symopt.theory.proofs import kkt_proof, rounding
 from symopt.verification import Kind
+from symopt.verification.constrained import KKTLimit
 from symopt.verification.hessian import kind_of
 from symopt.verification.krawczyk import Krawczyk, NoProof, SmoothSystem, has_declared_signs
 
@@ -42,8 +46,9 @@ _HESSIANS = {
 def certify(run: Run) -> Certificate:
     """Prove, in ball arithmetic, that exactly one solution lies within a small radius of `run.x`.
 
-    For an objective the solution is a stationary point, whose kind is proved too. Where there is no proof,
-    `proved` is false and `reason` says why.
+    For an objective the solution is a stationary point, whose kind is proved too. Under constraints the claim is
+    a strict local minimum, with its active set and the signs of its multipliers. Where there is no proof, `proved` is
+    false and `reason` says why.
     """
     if not isinstance(run, Run):
         raise SymoptError(f"certify takes a run, such as solve returns, not {described(run)}.")
@@ -60,10 +65,27 @@ def certify(run: Run) -> Certificate:
     return Certificate(run, reason=reason)
 
 
+def _printed(run: Run, held: list[Ball]) -> list[Ball]:
+    """A statement must hold for the number that the run holds and for its printed digits, which differ a little."""
+    return held if run.arithmetic.is_exact else [_as_printed(entry, run.digits) for entry in run.outcome.x]
+
+
+def _proved_under_constraints(run: Run, limit: KKTLimit, held: list[Ball]) -> Certificate:
+    found = kkt_proof.prove(Program.of(run.problem), limit)
+    bounds, _ = next(_regions(run, held, _printed(run, held), found.point, arb(0)))
+    radius, contraction = (display.rounded_up(bound, _RADIUS_DIGITS) for bound in (bounds[0], found.contraction))
+    proof = _Proof(radius, (radius,) * len(held), False, contraction, False, found.is_strict)
+    return Certificate(run, proof, as_stated(found.kind, run.problem))
+
+
 def _proved(run: Run) -> Certificate:
-    equations = SmoothSystem(Model.of(run.problem), run.arithmetic.is_complex)
     limit = run.accuracy.locator.limit_near(run.outcome.x, precise=True)
     held = [balls.to_ball(entry) for entry in run.outcome.x]
+    if isinstance(limit, KKTLimit) and (run.problem.is_constrained or any(limit.touching)):
+        if run.status is not Status.CONVERGED:
+            raise NoProof("Under constraints, only a run that has converged is certified.")
+        return _proved_under_constraints(run, limit, held)
+    equations = SmoothSystem(Model.of(run.problem), run.arithmetic.is_complex)
     if limit is None:
         if run.accuracy.locator.hole_near(run.outcome.x):
             raise NoProof("The problem is undefined at the point that the iterates approach.")
@@ -75,8 +97,9 @@ def _proved(run: Run) -> Certificate:
         # The limit is accurate in norm, which may leave a small variable with few digits.
         for _ in range(_POLISHING_STEPS):
             test = _test_at(equations, point := test.improved, limit.scale)
-    # The statement must hold for the number that the run holds and for its printed digits, which differ a little.
-    printed = held if run.arithmetic.is_exact else [_as_printed(entry, run.digits) for entry in run.outcome.x]
+    printed = _printed(run, held)
+    if run.problem.is_constrained:
+        kkt_proof.require_within_bounds(Program.of(run.problem), [balls.widened(x, test.reach) for x in point])
     if not test.reach.is_finite():
         raise NoProof("The residual could not be enclosed.")
     for bounds, is_box in _regions(run, held, printed, point, test.reach):
@@ -109,7 +132,7 @@ def _proved(run: Run) -> Certificate:
         kind = kind_of(equations.jacobian(point)) if run.problem.has_objective else None
         if kind is None and run.problem.has_objective:
             raise NoProof("The signs of the Hessian's eigenvalues could not be settled.")
-        return Certificate(run, proof, kind)
+        return Certificate(run, proof, as_stated(kind, run.problem))
     raise refusal
 
 
@@ -171,6 +194,8 @@ class _Proof:
     """Whether the solution is the only one just within `radii`, and not within all of `radius`."""
     contraction: fmpq
     is_weighted: bool
+    is_strict: bool | None = None
+    """For a KKT point, whether every active inequality has a positive multiplier."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -219,8 +244,18 @@ class Certificate(Presentable):
 
     @property
     def positive_definite(self) -> bool:
-        """Whether the Hessian is proved positive definite throughout the region."""
-        return self.kind is Kind.MINIMUM
+        """Whether the Hessian is proved positive definite; under constraints, that of L on the tangent space."""
+        return as_stated(self.kind, self.run.problem) is Kind.MINIMUM
+
+    @property
+    def active(self) -> list[bool] | None:
+        """For each constraint, whether it is proved active or inactive; `None` without a proof."""
+        return self.run.active if self.proved else None
+
+    @property
+    def multipliers(self) -> Vector | None:
+        """The run's, whose signs are proved for the inequalities; `None` without a proof."""
+        return self.run.multipliers if self.proved else None
 
     def _entry(self, value: Any) -> Math:
         if isinstance(value, Fraction):
@@ -243,7 +278,10 @@ class Certificate(Presentable):
         where: tuple[Inline, ...] = ("lies within a distance of ", display.spelled(proof.radius), " of")
         if proof.is_box:
             where = ("has each variable within its own radius of these values:",)
-        blocks: list[Block] = [Paragraph(f"Proved: exactly one {noun} ", *where)]
+        claim = (
+            f"exactly one {noun}" if proof.is_strict is None else f"a strict local {self.kind} under the constraints"
+        )
+        blocks: list[Block] = [Paragraph(f"Proved: {claim} ", *where)]
         variables, x = run.problem.variables, run.outcome.x
         if len(x) <= 4 and not proof.is_box:
             blocks += [Equation(variable, self._entry(value)) for variable, value in zip(variables, x, strict=True)]
@@ -254,8 +292,11 @@ class Certificate(Presentable):
             ]
             header: list[Inline] = ["variable", "value", *["radius"] * proof.is_box]
             blocks.append(Table(header, listed + [None] * (len(listed) < len(x))))
-        if self.kind is not None:
-            blocks.append(Paragraph(f"The Hessian is {_HESSIANS[self.kind]}."))
+        if proof.is_strict is not None:
+            return [*blocks, *self._under_constraints(proof)]
+        if (kind := as_stated(self.kind, problem)) is not None:
+            mirrored = f" For the function to be maximized, it is a {self.kind}." * problem.is_maximized
+            blocks.append(Paragraph(f"The Hessian is {_HESSIANS[kind]}.{mirrored}"))
         latex, text = ("", "") if proof.is_weighted else (r"_\infty", "∞")
         bound = Tex(
             rf"\Vert I - Y J(x)\Vert{latex} \le #1", f"‖I - Y J(x)‖{text} ≤ #1", (display.spelled(proof.contraction),)
@@ -268,8 +309,21 @@ class Certificate(Presentable):
         )
         return [*blocks, method]
 
+    def _under_constraints(self, proof: _Proof) -> list[Block]:
+        signs = "a positive multiplier" if proof.is_strict else "a multiplier that is not negative"
+        return [
+            *constraint_table(self.run),
+            Paragraph(
+                "The proof is Krawczyk's test in ball arithmetic on the KKT equations of the active constraints. At "
+                f"their solution every other constraint holds, each active inequality has {signs}, and the Hessian of "
+                f"the Lagrangian is {'positive' if self.positive_definite else 'negative'} definite on the "
+                "tangent space."
+            ),
+        ]
+
     def to_dict(self) -> dict[str, Any]:
         radii = None if self._proof is None else [rounding.text_of(radius) for radius in self._proof.radii]
+        multipliers = decimals.decimal_text(self.multipliers, self.run.digits)
         return {
             "format": 1,
             "problem": self.run.problem.to_dict(),
@@ -279,4 +333,4 @@ class Certificate(Presentable):
             "radii": radii if radii is None or np.ndim(self.center) else radii[0],
             "kind": self.kind and str(self.kind),
             "reason": self.reason or None,
-        }
+        } | ({"active": self.active, "multipliers": multipliers} if self.run.problem.is_constrained else {})

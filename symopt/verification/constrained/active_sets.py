@@ -17,6 +17,8 @@ _NEARNESS = ((1e-7, 1e-6), (1e-7, 0.0), (1e-4, 1.0), (1e-2, 1.0), (0.5, 1.0))
 
 The first suits a finished search, the second variables of very different sizes, and the rest a run stopped early.
 """
+_ROUGHLY = (1e-4, 1e-4)
+"""The same for a search that was stopped as soon as the active set could be seen."""
 _STEEP = 1e100
 """Stands for an infinite slope, as that of √x at 0."""
 
@@ -41,9 +43,9 @@ class Surroundings:
         room = share * (sizes + of_whole * (sizes.max() or 1.0) + least)
         rows = program.is_equality | (self.values >= -(np.abs(self.jacobian) @ room))
         below, above = x - program.lower, program.upper - x
-        places = np.flatnonzero(np.minimum(below, above) <= room).tolist()
+        places = (np.minimum(below, above) <= room).nonzero()[0].tolist()
         fixed = tuple((place, LOWER if below[place] <= above[place] else UPPER) for place in places)
-        return ActiveSet(tuple(np.flatnonzero(rows).tolist()), fixed)
+        return ActiveSet(tuple(rows.nonzero()[0].tolist()), fixed)
 
     def guesses(self) -> Iterator[Guess]:
         seen = set()
@@ -51,6 +53,19 @@ class Surroundings:
             if (near := self.near(*nearness)) not in seen:
                 seen.add(near)
                 yield self.balanced(near)
+
+    def plain_guess(self) -> Guess | None:
+        """All that is nearly active, unless that is too much to be independent."""
+        from scipy.linalg.lapack import dgels
+
+        near = self.near(*_ROUGHLY)
+        if not near.rows:
+            return self.balanced(near)
+        free = self.program.free(near)
+        if len(near.rows) > len(free):
+            return self.balanced(near)
+        _, solution, failure = dgels(self.jacobian[list(near.rows)][:, free].T, -self.gradient[free])
+        return None if failure else Guess(near, solution[: len(near.rows)])
 
     def balanced(self, near: ActiveSet) -> Guess:
         """Those of some constraints that best balance the gradient with multipliers of the right sign.

@@ -21,9 +21,9 @@ from symopt.arithmetic import Arithmetic, Digits, Exact, Vector, balls
 from symopt.arithmetic.balls import Balls
 from symopt.compiler import constants
 from symopt.compiler.model import Model
-from symopt.compiler.program import LOWER, UPPER, ActiveSet, Program
+from symopt.compiler.program import UPPER, ActiveSet, Program
 from symopt.verification import kinds
-from symopt.verification.constrained import second_order
+from symopt.verification.constrained import second_order, shortcut
 from symopt.verification.constrained.active_sets import Guess, Surroundings
 from symopt.verification.enclosure import are_finite
 from symopt.verification.hessian import Kind
@@ -44,6 +44,9 @@ _MOST_TRIES = 8
 """Active sets that are tried for one point. A wrong guess is seldom more than two changes from the right one."""
 _PINCHED = 1e-2
 """Active gradients that are this close to dependent may become so at a point close by."""
+
+
+_NOTHING_FREE = Limit(balls.array([]), -math.inf, np.empty((0, 0)))
 
 
 @dataclass(frozen=True)
@@ -141,7 +144,7 @@ class KKTLocator(Locator):
         point = self.exactly(x)
         if self._known is not None and difference(point, self._known.point) <= self._reach:
             return self._known
-        if self._missed is not None and all(self._missed == point):
+        if self.program.is_empty or (self._missed is not None and all(self._missed == point)):
             return None
         rounded = np.array([balls.to_float(entry) for entry in point])
         with np.errstate(all="ignore"):
@@ -156,6 +159,31 @@ class KKTLocator(Locator):
             self._missed = point
         else:
             self._known, self._reach = limit, limit.scale - self._bits + _LAST_PLACES
+        return limit
+
+    def plain_minimum_near(self, x: Vector) -> KKTLimit | None:
+        """For a smooth problem in float64, the quick case alone: the first guess leads to a regular minimum."""
+        program = self.program
+        if not (guess := Surroundings(program, x).plain_guess()):
+            return None
+        free = program.free(guess.active)
+        z, inner = np.concatenate([x[free], guess.multipliers]), _NOTHING_FREE
+        if len(z):
+            least = math.hypot(*(x[place] for place, _ in guess.active.fixed))
+            found = shortcut.stationary_point(
+                program.lagrangian(guess.active), z, program.lower[free], program.upper[free], least
+            )
+            if found is None:
+                return None
+            inner = found
+        limit = self._checked(self._placed(inner, guess.active))
+        if not isinstance(limit, KKTLimit) or not second_order.is_plain_minimum(limit):
+            return None
+        self._known, self._reach, self._shape = (
+            limit,
+            limit.scale - self._bits + _LAST_PLACES,
+            (limit, kinds.Shape(Kind.MINIMUM)),
+        )
         return limit
 
     @functools.cached_property
@@ -206,17 +234,17 @@ class KKTLocator(Locator):
         return self._inner[active, objective]
 
     def _stationary(self, point: Balls, guess: Guess, objective: int | None = None) -> KKTLimit | None:
-        program, active = self.program, guess.active
-        free = program.free(active)
-        start = np.concatenate([point[free], balls.to_balls(guess.multipliers.tolist())])
-        inner: Limit | None = Limit(start, -math.inf, np.empty((0, 0)))
-        if len(start):
-            locator = self._locator(active, objective)
-            inner = locator.limit_near(start, precise=True)
-            inner = inner and _entrywise_precise(locator, inner, self._bits)
-        if inner is None:
-            return None
-        whole, error = point.copy(), inner.error
+        start = np.concatenate([point[self.program.free(guess.active)], balls.to_balls(guess.multipliers.tolist())])
+        if not len(start):
+            return self._placed(_NOTHING_FREE, guess.active)
+        locator = self._locator(guess.active, objective)
+        inner = locator.limit_near(start, precise=True)
+        return inner and self._placed(_entrywise_precise(locator, inner, self._bits), guess.active)
+
+    def _placed(self, inner: Limit, active: ActiveSet) -> KKTLimit:
+        """A stationary point of the Lagrangian, with the variables on their bounds put in."""
+        program = self.program
+        whole, free, error = np.empty(program.size, object), program.free(active), inner.error
         with balls.precision(self._bits + _SPARE_BITS):
             for place, side in active.fixed:
                 end = program.end_as_ball(place, side)
@@ -243,7 +271,8 @@ class KKTLocator(Locator):
                 x[place] = program.end_as_ball(place, side)
             for row, multiplier in zip(rows, limit.inner.point[size - len(fixed) :], strict=True):
                 multipliers[row] = balls.widened(multiplier, radius) if has_multipliers else arb(0)
-            if crossed := program.outside(x):
+            excesses = program.excesses(x)
+            if crossed := [(place, side) for place, side, excess in excesses if excess > 0]:
                 return ActiveSet(rows, tuple(sorted([*fixed, crossed[0]])))
             value, *values = program.model.kernel("value", "formulas").on_balls(x)
             if not all(entry.is_finite() for entry in (value, *values)):
@@ -251,7 +280,8 @@ class KKTLocator(Locator):
             if broken := [row for row, fails in enumerate(_is_broken(program, balls.array(values))) if fails]:
                 return None if broken[0] in rows else ActiveSet(tuple(sorted([*rows, broken[0]])), fixed)
             touching = ActiveSet(
-                tuple(row for row, entry in enumerate(values) if row in rows or entry.contains(0)), self._on_bounds(x)
+                tuple(row for row, entry in enumerate(values) if row in rows or entry.contains(0)),
+                tuple({place: side for place, side, excess in excesses[::-1] if excess.contains(0)}.items())[::-1],
             )
             if any(touching) and program.has_kinks and not self._is_smooth_inside(x, touching):
                 return None
@@ -271,14 +301,6 @@ class KKTLocator(Locator):
             )
             multipliers, slopes = balls.midpoints(multipliers), balls.midpoints(slopes)
         return dataclasses.replace(limit, touching=touching, binding=binding, multipliers=multipliers, slopes=slopes)
-
-    def _on_bounds(self, x: Balls) -> tuple[tuple[int, int], ...]:
-        program, rounded = self.program, np.array([balls.to_float(entry) for entry in x])
-        places = np.flatnonzero((rounded <= program.lower) | (rounded >= program.upper)).tolist()
-        sides = [LOWER if rounded[place] <= program.lower[place] else UPPER for place in places]
-        return tuple(
-            pair for pair in zip(places, sides, strict=True) if x[pair[0]].overlaps(program.end_as_ball(*pair))
-        )
 
     def _inside(self, x: Balls, active: ActiveSet, depth: int) -> Balls:
         """The point moved off its bounds, by this many bits less than its last place."""

@@ -37,7 +37,7 @@ _MOST_RESTORATIONS = 24
 
 
 def shape_at(program: Program, limit: KKTLimit) -> Shape:
-    if limit.binding == limit.held and limit.jacobian is not None and _has_inertia_of_minimum(limit):
+    if is_plain_minimum(limit):
         return Shape(Kind.MINIMUM)
     local = _Neighbourhood(program, limit)
     curvatures = local.curvatures(limit.binding)[0]
@@ -56,14 +56,19 @@ def shape_at(program: Program, limit: KKTLimit) -> Shape:
     return Shape(Kind.MAXIMUM if is_maximum else Kind.SADDLE, lower)
 
 
-def _has_inertia_of_minimum(limit: KKTLimit) -> bool:
+def is_plain_minimum(limit: KKTLimit) -> bool:
     """The Hessian is positive definite on the tangent space if the KKT matrix has one negative eigenvalue a row."""
     matrix, count = limit.jacobian, len(limit.held.rows)
-    assert matrix is not None
+    if matrix is None or limit.binding != limit.held:
+        return False
     if not count:
         return not matrix.shape[0] or Float64().is_positive_definite(matrix)
-    values = np.linalg.eigvalsh(equilibrated(matrix.toarray() if sparse.is_sparse(matrix) else np.asarray(matrix))[0])
-    return bool(values[count - 1] < -_FLAT and (values[count:] > _FLAT).all())
+    dense = matrix.toarray() if sparse.is_sparse(matrix) else np.asarray(matrix)
+    values = Float64().spectrum(dense)[0]
+    if not np.abs(values).min() > _FLAT * np.abs(values).max():
+        values = Float64().spectrum(equilibrated(dense)[0])[0]
+        values[np.abs(values) <= _FLAT] = 0
+    return bool(values[count - 1] < 0 and (count == len(values) or values[count] > 0))
 
 
 def equilibrated(matrix: Vector) -> tuple[Vector, Vector]:
