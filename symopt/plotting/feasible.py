@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,7 +16,7 @@ from symopt.plotting.sampling import Sampler
 from symopt.problems import Problem, writing
 from symopt.rendering import plain
 
-_FEASIBLE = {"color": "#7fcf9f", "alpha": 0.45, "linewidth": 0}
+_FEASIBLE: dict[str, Any] = {"color": "#7fcf9f", "alpha": 0.45, "linewidth": 0}
 _MOST_LABELLED = 6
 _ARROW = 0.2
 """An arrow's length, as a share of the view."""

@@ -239,7 +239,7 @@ class KKTLocator(Locator):
             return self._placed(_NOTHING_FREE, guess.active)
         locator = self._locator(guess.active, objective)
         inner = locator.limit_near(start, precise=True)
-        return inner and self._placed(_entrywise_precise(locator, inner, self._bits), guess.active)
+        return None if inner is None else self._placed(_entrywise_precise(locator, inner, self._bits), guess.active)
 
     def _placed(self, inner: Limit, active: ActiveSet) -> KKTLimit:
         """A stationary point of the Lagrangian, with the variables on their bounds put in."""
