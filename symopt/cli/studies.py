@@ -46,20 +46,23 @@ def order(given: flags.Given, options: dict[str, Any], output: Output, **keyword
 
 @flags.command()
 @flags.given()
-@click.option("--interval", required=True, metavar="A,B", help="Where to look.")
+@click.option(
+    "--interval", required=True, multiple=True, metavar="A,B", help="Where to look: once, or once for each variable."
+)
 @flags.digits
 @click.option("--max-boxes", type=int, default=10_000, show_default=True, help="The most sub-intervals to examine.")
 @flags.output()
-def roots(given: flags.Given, output: Output, **keywords: Any) -> int:
-    """Find every root in an interval, with proof.
+def roots(given: flags.Given, interval: tuple[str, ...], output: Output, **keywords: Any) -> int:
+    """Find every root in an interval, or of a system in a box, with proof.
 
     The exit status is 1 if a sub-interval is left undecided.
 
     \b
-    Example:
+    Examples:
       symopt roots "tan x = x" --interval -5,5 --digits 30
+      symopt roots "x^2 + y^2 = 4" "x y = 1" --interval -3,3
     """
-    found = symopt.roots(given.source, **given.naming, **keywords)
+    found = symopt.roots(given.source, "; ".join(interval), **given.naming, **keywords)
     output.write(found)
     return exit_status(found.complete)
 

@@ -17,6 +17,23 @@ from symopt.reading import FunctionAt, MethodText
 from symopt.reading import method_forms as forms
 
 
+@functools.lru_cache(maxsize=4096)
+def _terms(total: sp.Expr) -> tuple[sp.Expr, list[tuple[bool, sp.Expr]]]:
+    """The first, and each other with whether it is subtracted. Sorting them takes SymPy longer than a step."""
+    first, *others = sorted(total.as_ordered_terms(), key=lambda t: (t.could_extract_minus_sign(), not t.is_Atom))
+    return first, [(True, -term) if term.could_extract_minus_sign() else (False, term) for term in others]
+
+
+@functools.lru_cache(maxsize=4096)
+def _factors(product: sp.Expr) -> tuple[sp.Rational, list[tuple[bool, sp.Expr]]]:
+    """The coefficient, and each other factor with whether it divides."""
+    coefficient, rest = product.as_coeff_Mul(rational=True)
+    factors = rest.as_ordered_factors()
+    return coefficient, [
+        (True, 1 / part) if part.is_Pow and part.exp.is_negative else (False, part) for part in factors
+    ]
+
+
 class Values:
     """The values of formulas within one step. Each is worked out once, and each matrix is factorized once."""
 
@@ -64,9 +81,9 @@ class Values:
         f = self._f
         if node == FunctionAt:
             point = self.number(rest[0])
-            if first < 0:
+            if (order := int(first)) < 0:
                 return f.value(point)
-            return f.jacobian(point) if first == 1 and self._has_vectors else f.derivative(point, int(first))
+            return f.jacobian(point) if order == 1 and self._has_vectors else f.derivative(point, order)
         if node == Solved:
             if first not in self._solvers:
                 self._solvers[first] = f.solver(self(first))
@@ -92,29 +109,26 @@ class Values:
     def _at_entries(self, formula: sp.Expr, vectors: tuple[sp.Expr, ...], *entries: Any) -> Any:
         inner = Values(self._f, self._text, dict(zip(vectors, entries, strict=True)), self._weights)
         inner._has_vectors = False
-        for part in formula.atoms(sp.Symbol, AppliedUndef):
+        norms = (power for power in formula.atoms(sp.Pow) if power.base.func == forms.Norm)
+        for part in (*formula.atoms(sp.Symbol, AppliedUndef), *norms):
             inner.pending[part] = functools.partial(self, part)
         return inner(formula)
 
     def _sum(self, formula: sp.Expr) -> Any:
-        first, *others = sorted(
-            formula.as_ordered_terms(), key=lambda term: (term.could_extract_minus_sign(), not term.is_Atom)
-        )
+        first, others = _terms(formula)
         total = self(first)
-        for term in others:
-            total = total - self(-term) if term.could_extract_minus_sign() else total + self(term)
+        for is_subtracted, term in others:
+            total = total - self(term) if is_subtracted else total + self(term)
         return total
 
     def _product(self, formula: sp.Expr) -> Any:
-        coefficient, rest = formula.as_coeff_Mul(rational=True)
+        coefficient, factors = _factors(formula)
         above: list[Any] = [abs(coefficient.p)] * (abs(coefficient.p) != 1)
         below: list[Any] = [coefficient.q] * (coefficient.q != 1)
         last: list[Any] = []
-        for factor in rest.as_ordered_factors():
-            if factor.is_Pow and factor.exp.is_negative:
-                below.append(self(1 / factor))
-            else:
-                (last if self._has_vectors and is_array(factor, self._text) else above).append(self(factor))
+        for is_divisor, factor in factors:
+            is_last = not is_divisor and self._has_vectors and is_array(factor, self._text)
+            (below if is_divisor else last if is_last else above).append(self(factor))
         product = functools.reduce(operator.mul, above or [1])
         if below:
             divisor = functools.reduce(operator.mul, below)
@@ -123,7 +137,7 @@ class Values:
             product = product / divisor
         if last:
             product = product * last[0] if above or below else last[0]
-        return -product if coefficient < 0 else product
+        return -product if coefficient.p < 0 else product
 
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> Any:
         f = self._f

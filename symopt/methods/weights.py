@@ -10,7 +10,7 @@ from typing import Any
 
 import sympy as sp
 
-from symopt.errors import SymoptError, described
+from symopt.errors import SymoptError
 from symopt.reading import exact_decimals, read_expression, spelling_key
 from symopt.reading.formulas import read_formulas
 from symopt.reading.spelling import Directory, natural_order
@@ -83,7 +83,7 @@ class Weight:
         except (TypeError, ValueError, AttributeError, sp.SympifyError):
             raise SymoptError(
                 f"{self.name} must be a formula in {', '.join(map(str, self.letters))}: text, a SymPy expression, "
-                f"or a function that works on SymPy's symbols. It is {described(value)} that does not."
+                "or a function that works on SymPy's symbols."
             ) from None
 
     def _variables(self, body: sp.Expr) -> tuple[sp.Symbol, ...]:

@@ -124,9 +124,10 @@ class _Reading:
         return found
 
     def _find_iterate(self) -> None:
-        """Unless a line says x_{k+1}, the last gives the next iterate, whatever it is called."""
+        """Unless a line says x_{k+1} or has no name, the last gives the next iterate, whatever it is called."""
         lines = self._lines
-        self._is_explicit = any(line.target and line.symbol == NEXT_ITERATE for line in lines)
+        marked = [line for line in lines if line.symbol == NEXT_ITERATE]
+        self._is_explicit = any(line.target or line is not lines[-1] for line in marked)
         last = [line for line in lines if not (line.target and line.offset)]
         if not self._is_explicit and last:
             overwriting = [line for line in last if line.name == ITERATE and self._given]
@@ -135,7 +136,7 @@ class _Reading:
         for at, line in enumerate(lines):
             if line.name == NEXT_ITERATE:
                 line.name, line.offset = ITERATE, 1
-            if is_condition(line.formula) or (line.target is None and (self._is_explicit or line is not last[-1])):
+            if is_condition(line.formula) or (line.target is None and len(marked) > 1):
                 raise self._error(line.item, f'Write each step but the last as name = formula: "{_EXAMPLE}".')
             if line.symbol == ITERATE or any(line.name == other.name for other in lines[:at]):
                 place = line.target or line.item

@@ -114,15 +114,27 @@ class MethodTokens:
 
     def _without_indices(self, tokens: list[Token]) -> list[Token]:
         """x_k as x and y_{n-1} as y, with its offset noted; `<-` as `=`."""
+
+        def ahead(at: int) -> str:
+            return "".join(part.text + " " for part in tokens[at : at + 9])
+
+        defined = {"x"}
+        for at, token in enumerate(tokens):
+            if token.kind in ("word", "name") and _INDEX.sub("", ahead(at + 1), 1).startswith("="):
+                defined.add(spelling_key(token.text))
         result: list[Token] = []
         at = 0
         while at < len(tokens):
             token, at = tokens[at], at + 1
             if token.kind in ("word", "name"):
-                following = "".join(part.text + " " for part in tokens[at : at + 8])
                 self.indices.update(_PLAIN_INDEX.findall(token.text))
                 name = _PLAIN_INDEX.sub("", _OTHER_SPELLINGS.get(token.text, token.text))
-                if index := _INDEX.match(following) or (name not in self.functions and _FIXED_INDEX.match(following)):
+                index = _INDEX.match(ahead(at)) or (name not in self.functions and _FIXED_INDEX.match(ahead(at)))
+                # On a parameter, as in β^(k+1), a raised index is a power.
+                is_power = index and index[0][0] in "^⁰" and index[0][2:] not in ("{ ( k ) } ", "{ ( n ) } ")
+                if index and (
+                    not is_power or spelling_key(name) in defined or (name[-1] in defined and not is_letter(name))
+                ):
                     at += index.group().count(" ")
                     token = token._replace(end=tokens[at - 1].end)
                     if index.re is _FIXED_INDEX:

@@ -288,6 +288,15 @@ def test_polyak_and_barzilai_borwein():
     assert list(map(np.linalg.norm, iterates)) == pytest.approx([0.985049, 0.975195, 0.00243179], rel=3e-6)
 
 
+def test_adam_as_typed_is_adam():
+    text = (
+        "m_0 = 0; v_0 = 0; g = ∇f(x); m_{k+1} = b m_k + (1 - b) g; v_{k+1} = c v_k + (1 - c) g⊙g; "
+        "x_{k+1} = x_k - 0.001 (m_{k+1}/(1 - b^(k+1)))/(sqrt(v_{k+1}/(1 - c^(k+1))) + 1e-8)"
+    )
+    typed = so.minimize(BOWL, (1, 1), text, b=0.9, c=0.999, max_steps=5)
+    assert typed.x == pytest.approx(so.minimize(BOWL, (1, 1), "adam", max_steps=5).x, rel=1e-14)
+
+
 def test_a_negative_base_takes_the_principal_root():
     run = so.solve("(x - 1)^3 exp(x)", 0.75, MULTIPLE, m=3, digits=40, max_steps=1)
     x = mp.mpf("0.75")

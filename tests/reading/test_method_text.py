@@ -48,6 +48,12 @@ def test_notation(text: str, expected: sp.Expr) -> None:
     assert read_method(text).result == expected
 
 
+def test_a_definition_may_follow_its_use() -> None:
+    expected = read_method("y = x - f(x)/f'(x); y - f(y)/f'(x)")
+    assert read_method("x_{k+1} = y_k - f(y_k)/f'(x_k), where y_k = x_k - f(x_k)/f'(x_k)") == expected
+    assert read_method("y - f(y)/f'(x) with y = x - f(x)/f'(x)") == expected
+
+
 def test_parameters_are_the_names_left_over() -> None:
     assert read_method("y = x - f(x); y - beta f(y)").parameters == (beta,)
 

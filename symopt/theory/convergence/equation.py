@@ -65,7 +65,7 @@ def convergence_of(error: Expansion) -> tuple[sp.Expr, bool | None]:
     factor = leading_coefficient(error)
     if factor.free_symbols:
         return order, None
-    excess = sp.N(abs(factor), 60, maxn=400) - 1
+    excess = abs(sp.N(factor, 60, maxn=400)) - 1
     tie = sp.Rational(1, 10) ** min([55, *(int(number._prec / 3.33) - 2 for number in factor.atoms(sp.Float))])
     return (order, True) if excess < -tie else (sp.S.Zero, False if excess > tie else None)
 
@@ -120,9 +120,7 @@ class ErrorEquation(Presentable):
 
     @property
     def leading(self) -> sp.Expr:
-        return (
-            Relations.coefficient(self.relations.rows[0][0][0]) if self.relations else leading_coefficient(self.error)
-        )
+        return self.relations.rows[0][0][0] if self.relations else leading_coefficient(self.error)
 
     @property
     def rate(self) -> sp.Expr | None:

@@ -251,11 +251,13 @@ def _derived(method: Formula, expand: _Expander, count: int) -> ErrorEquation:
     if not method.weights:
         found = [chain[-1] for chain in itertools.islice(chains, _MAX_IMPROVEMENTS)]
         return dataclasses.replace(result, improvements=tuple(found))
-    # Most ways through the conditions lead nowhere, so only those to the highest order are kept.
-    ranked = sorted(
-        itertools.islice(chains, _MAX_CHAINS), key=lambda c: (-(c[-1].order or 0), len(c[-1].values), -len(c))
-    )
-    others = [chain[-1] for chain in ranked[1:_MAX_IMPROVEMENTS] if chain[-1].order == ranked[0][-1].order]
+
+    def merit(chain: tuple[Improvement, ...]) -> tuple[float, int, int]:
+        return -(chain[-1].order or 0), len(chain[-1].values), -len(chain)
+
+    # Most ways through the conditions lead nowhere, so only the shortest to the highest order are kept.
+    ranked = sorted(itertools.islice(chains, _MAX_CHAINS), key=merit)
+    others = [chain[-1] for chain in ranked[1:_MAX_IMPROVEMENTS] if merit(chain)[:2] == merit(ranked[0])[:2]]
     return dataclasses.replace(result, improvements=(*ranked[0], *others) if ranked else ())
 
 

@@ -7,6 +7,8 @@ But doubling one error multiplies the next by 2 to the exponent that it has in t
 from __future__ import annotations
 
 import functools
+import itertools
+import math
 import random
 from collections.abc import Sequence
 from typing import TypeAlias
@@ -19,6 +21,7 @@ from symopt.arithmetic import balls
 from symopt.arithmetic.balls import Ball
 from symopt.errors import SymoptError
 from symopt.methods import Calculus, Formula
+from symopt.methods.weights import Weight
 from symopt.theory.convergence.fields import Coefficient, Numbers, sample
 from symopt.theory.convergence.series import Series
 from symopt.theory.convergence.series_step import Step
@@ -28,6 +31,7 @@ Exponents: TypeAlias = tuple[int, ...]
 
 _DEGREE = 24
 """Of the Taylor polynomial that stands for the function. No term of a published method has a higher derivative."""
+_WEIGHT_DEGREE = 6
 _LARGEST_ERROR, _LARGEST_IN_CHECK = 160, 40
 """In bits below 1. The check takes two steps, and so needs far more precision for the same size."""
 _MAX_BITS = 1 << 21
@@ -58,8 +62,8 @@ class _TaylorPolynomial(Site):
 
 
 class _OnBalls(Calculus):
-    def __init__(self, site: _TaylorPolynomial) -> None:
-        self.site, self.field = site, site.field
+    def __init__(self, site: _TaylorPolynomial, names: Names) -> None:
+        self.site, self.field, self._names = site, site.field, names
 
     def derivative(self, x: Ball, order: int = 1) -> Ball:
         polynomial = self.site.polynomial
@@ -71,13 +75,27 @@ class _OnBalls(Calculus):
     def constant(self, value: sp.Expr) -> Coefficient:
         return self.field.read(value)
 
+    def weight(self, weight: Weight, *arguments: Ball) -> Coefficient:
+        """Its Taylor polynomial, about the limit that the series have found."""
+        shown = self._names.values.get(weight.derivative([0] * len(arguments)))
+        if shown is None:
+            raise weight.refusal()
+        offsets = [argument - self.constant(limit) for argument, limit in zip(arguments, shown.args, strict=True)]
+        total = acb(0)
+        for orders in itertools.product(range(_WEIGHT_DEGREE + 1), repeat=len(offsets)):
+            if sum(orders) <= _WEIGHT_DEGREE:
+                given = weight.given.get((symbol := weight.derivative(orders)).name)
+                powers = (offset**order / math.factorial(order) for offset, order in zip(offsets, orders, strict=True))
+                total += math.prod(powers, start=sample(symbol) if given is None else given)
+        return total
+
     def function(self, name: str, argument: Ball) -> Coefficient:
         return self.field.apply(getattr(sp, name), acb(argument))
 
 
 class _Probe:
     def __init__(self, method: Formula, site: Site, names: Names) -> None:
-        self._method, self._f = method, _OnBalls(_TaylorPolynomial(site))
+        self._method, self._f = method, _OnBalls(_TaylorPolynomial(site), names)
         self._limits = functools.cache(lambda bits: Step(method, self._f.site, names).limits())
         self._bits = 1024
         self.size = len(self._limits(0))

@@ -21,19 +21,20 @@ def cancelling_values(result: ErrorEquation) -> Iterator[dict[sp.Symbol, sp.Expr
     """Constants that make the leading term vanish for every f or, failing that, values that depend on f."""
     trees = {part: sp.Dummy(str(part)) for part in result.leading.atoms(AppliedUndef)}
     leading, unknowns = result.leading.xreplace(trees), cost.unknowns(result.method, result.leading)
+    unknowns = [symbol for symbol in unknowns if symbol != result.multiplicity]
     numerator = sp.numer(sp.together(leading)) if unknowns and not result.error.is_recurrence else sp.S.One
     if not numerator.has(*unknowns) or not numerator.is_polynomial(*unknowns):
         return
     if size(numerator) > (_MAX_SIZE_WITH_WEIGHTS if result.method.weights or trees else _MAX_SOLVED_SIZE):
         return
-    others = sorted(numerator.free_symbols - set(unknowns), key=str)
+    others = sorted(numerator.free_symbols - {*unknowns, result.multiplicity}, key=str)
     factors = [numerator] if numerator.has(sp.Float) else [factor for factor, _ in sp.factor_list(numerator)[1]]
     factors = [factor for factor in factors if factor.has(*unknowns)]
     found: list[dict[sp.Symbol, sp.Expr]] = []
     for factor in factors:
         if others and factor.is_polynomial(*others):
             found += _solutions(sp.Poly(factor, *others).coeffs(), unknowns)
-    if not found and not trees and not result.method.weights:
+    if not found and not (others and (trees or result.method.weights)):
         linear = [factor for factor in factors if not others or sp.Poly(factor, *unknowns).total_degree() == 1]
         found = [values for factor in linear for values in _solutions([factor], unknowns)]
     yield from [values for index, values in enumerate(found) if values not in found[:index]]

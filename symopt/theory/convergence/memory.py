@@ -25,6 +25,8 @@ from symopt.theory.convergence.series_step import Expansion, Monomial, Step
 from symopt.theory.convergence.sites import Names, Site, ordinary_problem
 
 ORDER = sp.Symbol("p")
+_MAX_DEGREE_IN_SYMBOLS = 13
+"""Beyond it, an expansion in several symbols uses up the whole budget of work and still fails."""
 Row: TypeAlias = tuple[tuple["sp.Expr | None", Exponents], ...]
 """Terms, each as its coefficient if that was found, and the exponent of each deviation."""
 
@@ -52,15 +54,13 @@ class Relations:
     rows: tuple[Row, ...]
     polynomial: sp.Expr
     order: sp.Expr
+    unknown: tuple[sp.Symbol, ...]
+    """The letters for coefficients that were not found."""
 
     @property
     def expr(self) -> sp.Expr:
         symbols = [deviation.symbol for deviation in self.deviations]
-        return sp.Add(*(self.coefficient(c) * _product(symbols, powers) for c, powers in self.rows[0]))
-
-    @staticmethod
-    def coefficient(found: sp.Expr | None) -> sp.Expr:
-        return sp.Symbol("K") if found is None else found
+        return sp.Add(*(c * _product(symbols, powers) for c, powers in self.rows[0]))
 
 
 def next_error(
@@ -124,6 +124,8 @@ class _Terms:
         with contextlib.suppress(TooMuchWork):
             if len(corners) == 1 and (alone := self._by_numbers(row, corners[0])) is not None:
                 return ((alone, corners[0]),)
+            if max(map(sum, corners)) > _MAX_DEGREE_IN_SYMBOLS:
+                raise TooMuchWork
             terms = [(self._by_symbols(row, exponents), exponents) for exponents in _between(corners)]
             if all(coefficient != 0 for coefficient, exponents in terms if exponents in corners):
                 return tuple(term for term in terms if term[0] != 0)
@@ -190,4 +192,7 @@ def _relations(
     factors = [factor for factor, _ in sp.factor_list(characteristic)[1]]
     roots = [(root, part) for part in factors for root in real_roots(polynomials.univariate(part, ORDER))]
     order, polynomial = max(roots, key=lambda pair: float(pair[0]))
-    return Relations(deviations, tuple(rows), polynomial, order)
+    unknown = tuple(sp.symbols(f"K1:{1 + sum(c is None for row in rows for c, _ in row)}"))
+    names_left = iter(unknown)
+    named = tuple(tuple((next(names_left) if c is None else c, e) for c, e in row) for row in rows)
+    return Relations(deviations, named, polynomial, order, unknown)

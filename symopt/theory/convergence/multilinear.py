@@ -23,7 +23,7 @@ from symopt.methods.weights import Weight
 from symopt.theory.convergence.quotients import Quotients
 from symopt.theory.convergence.sites import Names
 
-ERROR = sp.Symbol("e")
+ERROR, INVERSE = sp.Symbol("e"), "A_{inv}"
 _COST_OF_A_TERM = 250
 """Beside one product of the ring's, so that its budget ends the work after some seconds."""
 
@@ -43,7 +43,7 @@ class Tree(NamedTuple):
         parts = [part.written() for part in self.parts]
         if len(parts) != 1:
             return sp.Function(f"C{len(parts)}")(*parts) if parts else ERROR
-        factor = sp.Function("A" if self.power > 0 else "A_inv")
+        factor = sp.Function("A" if self.power > 0 else INVERSE)
         return functools.reduce(lambda inner, _: factor(inner), range(abs(self.power)), parts[0])
 
 
@@ -210,7 +210,10 @@ class Multilinear(Calculus):
             self.steps.append((name, value))
         return value
 
+    def residuals(self, x: Forest) -> NoReturn:
+        raise SymoptError("The order of this method depends on the residuals. Pass a problem and its solution.")
+
     def _by_coordinates(self, *operands: object, **keywords: object) -> NoReturn:
         raise NoTrees("a norm, an inner product, a transpose or an operation on single entries")
 
-    dot = outer = norm = transpose = entrywise = projection = coordinate = value = residuals = _by_coordinates
+    dot = outer = norm = transpose = entrywise = projection = coordinate = value = _by_coordinates

@@ -15,7 +15,6 @@ from symopt.errors import SymoptError
 from symopt.methods.weights import Weight
 from symopt.problems import Objective, Problem, Task
 from symopt.problems.problem import KINDS
-from symopt.rendering.text_notation import greek
 from symopt.storage import stored
 from symopt.theory.convergence.fields import Coefficient, Field, Numbers
 from symopt.theory.convergence.quotients import Quotients
@@ -81,8 +80,10 @@ class Names:
     def weight_derivative(self, weight: Weight, orders: Sequence[int], limit: Sequence[sp.Expr]) -> Any:
         """Its value if it was given one, and else its symbol."""
         symbol, (order, *others) = weight.derivative(orders), orders
-        by = "".join(greek(letter.name) * times for letter, times in zip(weight.letters, orders, strict=True))
-        mark = f"_{by}" * bool(by) if others else "'" * order
+        letters = [letter.name for letter in weight.letters]
+        letters = letters if all(len(name) == 1 and name.isascii() for name in letters) else list("12345")
+        by = "".join(letter * times for letter, times in zip(letters, orders, strict=False))
+        mark = "'" * order if not others and order <= 3 else f"_{{{by}}}" if len(by) > 1 else f"_{by}" * bool(by)
         shown = sp.Function(weight.name + mark)(*limit)
         if not any(value.has(sp.Float) for value in limit) and self.values.setdefault(symbol, shown) != shown:
             raise SymoptError(

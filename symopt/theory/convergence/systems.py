@@ -21,12 +21,11 @@ from symopt.errors import SymoptError
 from symopt.methods import Formula
 from symopt.methods.calculus import OnArrays
 from symopt.methods.rule import Rule
-from symopt.problems import Task
 from symopt.problems.notation import Notation
 from symopt.theory.convergence import writeup
 from symopt.theory.convergence.equation import ErrorEquation
 from symopt.theory.convergence.fields import NotSmooth, Numbers
-from symopt.theory.convergence.multilinear import ERROR, Forest, Multilinear, NoTrees
+from symopt.theory.convergence.multilinear import ERROR, INVERSE, Forest, Multilinear, NoTrees
 from symopt.theory.convergence.quotients import Quotients
 from symopt.theory.convergence.series import Series
 from symopt.theory.convergence.series_evaluation import Expander
@@ -209,13 +208,14 @@ class _SystemWriter(writeup.Writer):
         return total + self._write("O(#1)", Term.of(self._write("‖e‖")) ** expansion.remainder)
 
     def setting(self) -> list[Block]:
-        uses_jacobian = any(name in str(self._system.expr) for name in ("A(", "A_inv("))
-        subject = "$F = ∇f$" if self._names.task is not Task.SOLVE and self._names.kind.has_objective else "$F$"
+        uses_jacobian = self._system.expr.has(sp.Function(INVERSE))
+        kind = self._names.kind
+        subject = "$F = ∇f$" if kind.has_objective else "$F(x) = G(x) − x$" if kind.is_map else "$F$"
         return self._write.page(
             f"Let $#1$ be a zero of {subject} at which $A = F'(#1)$ is regular, and $e = @xₖ − #1$. "
             + "The inverse of $A$ is written $#2$. " * uses_jacobian
             + "Let $$#3 = {1}/{j!} A⁻¹ #4(#1)$$ which is a symmetric multilinear map of $j$ vectors.",
-            *(self._root, sp.Symbol("A_inv"), writeup.indexed_by_j("C"), writeup.derivative_by_j("F")),
+            *(self._root, sp.Symbol(INVERSE), writeup.indexed_by_j("C"), writeup.derivative_by_j("F")),
         )
 
     def next_error(self, equation: ErrorEquation | None = None) -> Equation:

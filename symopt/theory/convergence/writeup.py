@@ -164,10 +164,10 @@ class Writer:
                 for _, powers in row
             ]
             if factors != [[error(deviation, 1)]]:
-                terms = [(relations.coefficient(c), parts) for (c, _), parts in zip(row, factors, strict=True)]
+                terms = [(c, parts) for (c, _), parts in zip(row, factors, strict=True)]
                 blocks.append(Equation(error(deviation, 1), self._sum(terms), relation="≈"))
-        if any(coefficient is None for row in relations.rows for coefficient, _ in row):
-            blocks.append(Paragraph("Each ", relations.coefficient(None), " is a constant that was not worked out."))
+        if relations.unknown:
+            blocks.append(Paragraph("Constants that were not worked out: ", *joined(relations.unknown), "."))
         order = relations.order
         value: Math = digit_marks.fixed(float(order), 3)
         value = (
@@ -369,12 +369,12 @@ class Writer:
         firsts = [self._sum([(term.coefficient, _powers(term))]) for term in final.branches]
         conditions = joined([Tex("#1 > 0", "#1 > 0", (first,)) for first in firsts])
         other = final.order_on_other_branches
-        fall = f" Elsewhere the principal root is another, and the order can fall to {other:g}."
+        fall = f", and the order can fall to {other:g}" if other is not None and other < final.order else ""
         return [
             Paragraph(
                 *("Each root is taken on the branch that is a power series in ", _power(1), ". "),
                 *("That is the principal root, which a run takes, where ", *conditions, "."),
-                fall if other is not None and other < final.order else "",
+                f" Elsewhere the principal root is another{fall}.",
             )
         ]
 

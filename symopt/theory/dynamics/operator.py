@@ -29,6 +29,9 @@ class _Nested(Calculus):
     def derivative(self, x: sp.Expr, order: int = 1) -> sp.Expr:
         return self._function.diff(self._variable, order).xreplace({self._variable: sp.S.One * x})
 
+    def norm(self, vector: sp.Expr, is_squared: bool = False) -> sp.Expr:
+        return sp.Abs(vector, evaluate=False) ** (1 + is_squared)
+
     def solve(self, matrix: sp.Expr | sp.MatrixBase, vector: sp.Expr) -> sp.Expr:
         return vector / (matrix[0, 0] if isinstance(matrix, sp.MatrixBase) else matrix)
 

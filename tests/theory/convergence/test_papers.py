@@ -50,6 +50,24 @@ def test_the_conditions_on_a_weight_function():
     assert [conditions(better) for better in error_equation(WEIGHTED, H="1 + a t").improvements] == [{"a": 2}]
 
 
+@pytest.mark.parametrize(
+    ("text", "values", "order"),
+    [
+        ("L = f(x)f''(x)/f'(x)^2; x - H(L) f(x)/f'(x)", {"H0": 1, "H1": sp.S.Half}, 3),
+        (ACCELERATED + "t = f(y)/f(x); y - H(t) f(y)/f[y,w]", {"H0": 1, "H1": 1}, 2 + 6**0.5),
+        (
+            "y = x - m*f(x)/f'(x); u = (f'(y)/f'(x))^(1/(m-1)); y - m*G(u) f(x)/f'(x)",
+            {"G0": 0, "G1": 1, "G2": 4 * m / (m - 1)},
+            4,
+        ),
+    ],
+    ids=["Gander", "Kung-Traub with memory", "Liu-Zhou"],
+)
+def test_published_conditions(text, values, order):
+    best = error_equation(text).improvements[-1]
+    assert (conditions(best), best.order) == (values, pytest.approx(order))
+
+
 def test_a_weight_function_of_two_arguments():
     best = {"W00": 1, "W10": 2, "W01": 1, "W20": 2, "W11": 4, "W30": -24}
     last = error_equation(EIGHTH).improvements[-1]
