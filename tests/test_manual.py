@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import shlex
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -9,6 +10,7 @@ import pytest
 from typeset import assert_typesets
 
 import symopt as so
+from symopt import cli
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -33,6 +35,22 @@ def test_the_code_of_a_page_runs(page):
     for block in code_of(page):
         exec(compile(block, str(page), "exec"), names)
     assert names["so"] is so
+
+
+def printed_by(command, capsys):
+    with pytest.raises(SystemExit) as ended:
+        cli.main(shlex.split(command)[1:])
+    assert ended.value.code == 0, command
+    return capsys.readouterr().out.splitlines()
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/homework.md", "docs/latex.md", "docs/study.md"])
+def test_the_commands_of_a_guide_print_what_it_shows(page, capsys):
+    text = (ROOT / page).read_text(encoding="utf-8")
+    for command, shown in re.findall(r"^```console\n\$ (.*?)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        assert set(shown.splitlines()) - {"⋮"} <= set(printed_by(command, capsys))
+    for command in re.findall(r"\| `(symopt .*)` \|", text):
+        assert printed_by(command, capsys)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
