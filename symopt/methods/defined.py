@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from symopt.methods.oracle import Oracle
 
 _PRINCIPAL = "A fractional power is the principal one, which is complex where its base is negative."
+_read_again = functools.lru_cache(maxsize=256)(read_method)
 
 
 def define_method(text: str | Callable[..., Any], name: str | None = None) -> Formula:
@@ -114,10 +115,11 @@ class Defined(Formula):
         self.cost, self.fixed_counter = _cost(text), None if text.counter else self.definition.counter
         self._program()
 
-    def _shaped_text(self) -> MethodText:
+    def _shaped_text(self, is_for_print: bool = False) -> MethodText:
         text, given = self.definition, self.options
-        if plain := [name for name in self._shapers if isinstance(given.get(name), sp.Basic)]:
-            text = read_method(text.text, plain)
+        plain = tuple(name for name in self._shapers if isinstance(given.get(name), sp.Basic))
+        if plain or (is_for_print and "[" in text.text and not text.subject):
+            text = _read_again(text.text, plain, is_for_print)
         formulas = {name: given[name] for name in text.weights if isinstance(given.get(name), WeightFormula)}
         if not formulas:
             return text
@@ -148,7 +150,9 @@ class Defined(Formula):
         return {name: Weight.of(name, arguments, self.options) for name, arguments in self.text.weights.items()}
 
     def _program(self, keeps_operators: bool = False) -> Program:
-        return program_of(self.text, self.shift, keeps_operators)
+        return program_of(
+            self._shaped_text(is_for_print=True) if keeps_operators else self.text, self.shift, keeps_operators
+        )
 
     @property
     def title(self) -> str:

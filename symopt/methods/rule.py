@@ -162,11 +162,12 @@ class _Writer(Calculus):
     def transpose(self, matrix: Any) -> Any:
         return matrix if self._notation.is_scalar else _transpose(matrix)
 
-    def divided_difference(self, x: Any, y: Any) -> Any:
-        self.orders.add(0)
+    def divided_difference(self, *points: Any) -> Any:
+        self.orders.update(range(max(sum(point is other for other in points) for point in points)))
         self.is_nested = True
-        letter = self._notation("@F")
-        name = Tex("[#1, #2; #3]", "[#1, #2; #3]", (x, y, letter))
+        template = "#2[#1]" if self._notation.is_scalar else "[#1; #2]"
+        slots = ", ".join(f"#{at + 1}" for at in range(len(points)))
+        name = Tex(template, template, (Tex(slots, slots, points), self._notation("@F")))
         return self._evaluated(name, _MATRIX, self._next(), 1)
 
     def second_along(self, x: Any, vector: Any) -> Any:

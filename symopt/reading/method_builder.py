@@ -41,9 +41,9 @@ _ARGUMENTS = {"Norm": 1, "inv": 1, "Transposed": 1, "Inner": 2, "Slope": 2}
 class MethodBuilder(Builder):
     """The rank of an earlier value may be known only once later steps are read, so a misfit is kept and not raised."""
 
-    def __init__(self, typed: MethodTokens, items: Sequence[Node]) -> None:
+    def __init__(self, typed: MethodTokens, items: Sequence[Node], keeps_differences: bool) -> None:
         super().__init__(typed.source, items, Directory([ITERATE]), typed.named)
-        self._typed = typed
+        self._typed, self._keeps_differences = typed, keeps_differences
         self.ranks = {ITERATE: Rank.VECTOR, IDENTITY: Rank.MATRIX} if typed.subject else {}
         self.misfits: list[SymoptError] = []
 
@@ -74,6 +74,8 @@ class MethodBuilder(Builder):
             return self._operation(node, node.text, values)
         if node.kind == "power" and str(values[1]) == TRANSPOSE:
             return self._operation(node, "Transposed", values[:1])
+        if self._keeps_differences and (node.kind, node.text) == ("call", "f") and len(values) > 2:
+            return Slope(*values[1:])
         if not self._typed.subject or not values:
             return super()._value(node, values)
         if node.kind == "product":

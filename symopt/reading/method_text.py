@@ -37,10 +37,11 @@ _MAX_PASSES = 6
 """The ranks of earlier values settle within as many passes as one leans on another."""
 
 
-def read_method(text: str, plain: Collection[str] = ()) -> MethodText:
+def read_method(text: str, plain: Collection[str] = (), keeps_differences: bool = False) -> MethodText:
     """A method from text such as `y = x - f(x)/f'(x); y - f(y)/f'(x)`.
 
-    The `plain` names are parameters, though they look like a weight function or the step's number.
+    The `plain` names are parameters, though they look like a weight function or the step's number. A divided
+    difference in one variable is written out, unless it is kept for printing.
     """
     if not isinstance(text, str):
         raise SymoptError(f'Pass the method as text, such as "{_EXAMPLE}".')
@@ -49,7 +50,7 @@ def read_method(text: str, plain: Collection[str] = ()) -> MethodText:
     items = parse(typed.source, typed.tokens, typed.is_declared, typed.functions)
     if not items:
         raise SymoptError(f'The method is empty. Give its steps, such as "{_EXAMPLE}".')
-    return _Reading(typed, items).method(text, plain)
+    return _Reading(typed, items, keeps_differences).method(text, plain)
 
 
 @dataclass(eq=False)
@@ -73,8 +74,8 @@ class _Line:
 
 
 class _Reading:
-    def __init__(self, typed: MethodTokens, items: list[Node]) -> None:
-        self._typed, self._builder = typed, MethodBuilder(typed, items)
+    def __init__(self, typed: MethodTokens, items: list[Node], keeps_differences: bool) -> None:
+        self._typed, self._builder = typed, MethodBuilder(typed, items, keeps_differences)
         lines = [self._line(item) for item in items]
         self._given = self._first_values(lines)
         """The lines such as g_0 = …, by name and step."""
@@ -248,7 +249,7 @@ class _Reading:
         return self._shaped(parameter, name)
 
     def _memory(self, lines: list[_Line]) -> tuple[list[Carried], list[Opening]]:
-        points = {call.args[1] for line in lines for call in line.value.atoms(FunctionAt)}
+        points = {point for line in lines for call in line.value.atoms(FunctionAt, Slope) for point in call.args}
         used = set().union(*(line.value.free_symbols for line in lines))
         openings = [
             Opening(name, index, self._first_value(name, index))

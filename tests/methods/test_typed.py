@@ -321,7 +321,7 @@ def test_the_map_the_worked_steps_and_the_basins_follow():
         [sp.Rational(9, 5), sp.Rational(-39, 25)]
     )
     worked = so.Equations(CUBIC).derive(ACCELERATED + "y", x0=1.5, steps=2)
-    assert "g₀ = -1/100" in str(worked) and "xₖ₋₁" in str(worked)
+    assert "g₀ = -1/100" in str(worked) and "gₖ = -1/f[xₖ, xₖ₋₁]" in str(worked)
     assert float(worked.iterates[2]) == pytest.approx(1.3652300134 + 1.3902e-6, abs=1e-10)
     assert "(3*J(yₖ) - J(pₖ))⁻¹" in str(so.Equations(SYSTEM).derive(JARRATT, x0=(2, 0.75)))
     assert so.basins(CUBIC, (1, 2), ACCELERATED + "y", size=9).shares == [1]

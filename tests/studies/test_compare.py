@@ -136,3 +136,11 @@ def test_it_says_where_runs_start_and_end():
 def test_bad_input(arguments, cause):
     with pytest.raises(so.SymoptError, match=cause):
         so.compare("x^2 - 2", **{"x0": 1, "methods": ["newton", "halley"], **arguments})
+
+
+def test_bounds_reach_every_run():
+    study = so.sweep("(x - 2)^2", [0, -0.5], task="minimize", bounds=(-1, 1))
+    assert [cell.run.x for cell in study.cells] == [1, 1]
+    assert "converged" in str(so.compare("(x - 2)^2", 0, ["auto"], constraints="x <= 1"))
+    with pytest.raises(so.SymoptError, match="bounds"):
+        so.basins("x^2 - 1", (-2, 2), bounds=(0, 2))
