@@ -141,6 +141,7 @@ def test_bad_input(arguments, cause):
 def test_bounds_reach_every_run():
     study = so.sweep("(x - 2)^2", [0, -0.5], task="minimize", bounds=(-1, 1))
     assert [cell.run.x for cell in study.cells] == [1, 1]
-    assert "converged" in str(so.compare("(x - 2)^2", 0, ["auto"], constraints="x <= 1"))
+    table = str(so.compare("(x - 2)^2", 0, ["auto"], constraints="x <= 1"))
+    assert "converged" in table and "residual" not in table
     with pytest.raises(so.SymoptError, match="bounds"):
         so.basins("x^2 - 1", (-2, 2), bounds=(0, 2))

@@ -13,7 +13,7 @@ from symopt.errors import SymoptError
 from symopt.methods import options
 from symopt.solving import Run, digit_marks, orders
 from symopt.storage import stored
-from symopt.studies.comparison.jobs import Cell
+from symopt.studies.comparison.jobs import Cell, seeks_zero
 from symopt.theory.convergence import efficiency_index
 
 BY_ITERATION = ("errors", "step_lengths", "residuals")
@@ -140,6 +140,8 @@ def _size(run: Run, name: str, step: int, digits: int) -> Size | None:
     )
     if errors is not None and name == "errors":
         return Size(errors[step], is_at_floor)
+    if not seeks_zero(run.problem):
+        return None
     kernel, point = Model.of(run.problem).kernel("residual"), accuracy.points[step]
     start = 2 * accuracy.finer.bits
     (residual,) = balls.accurately(lambda: [kernel.on_balls(point, run.arithmetic.is_complex)], 32, start)

@@ -120,7 +120,13 @@ def _measures(run: Run) -> dict[str, Any]:
     with balls.precision(96):
         residual = balls.magnitude(balls.to_balls(run.evaluate("residual")))
     last_step = size(run.outcome.last_step) if run.steps else None
-    return {"last_step": last_step, "residual": size(residual), "order": run.order, "rate": run.rate}
+    measured = size(residual) if seeks_zero(run.problem) else None
+    return {"last_step": last_step, "residual": measured, "order": run.order, "rate": run.rate}
+
+
+def seeks_zero(problem: Problem) -> bool:
+    """Under constraints a gradient need not vanish at the solution, so its size would measure nothing."""
+    return not (problem.is_constrained and problem.has_objective)
 
 
 @stored

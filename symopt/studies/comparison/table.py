@@ -13,7 +13,7 @@ from symopt.errors import SymoptError
 from symopt.methods import Status
 from symopt.problems import writing
 from symopt.solving import Run, digit_marks
-from symopt.studies.comparison.jobs import Failure, Study
+from symopt.studies.comparison.jobs import Failure, Study, seeks_zero
 from symopt.studies.comparison.side_by_side import SideBySide
 from symopt.theory.convergence import efficiency_index
 from symopt.verification import Limit
@@ -65,7 +65,7 @@ class Comparison(Study):
 
     def document(self) -> Document:
         has_rate = any(cell.measures.get("rate") for cell in self.cells)
-        measures = ["last_step", "residual", "order", *["rate"] * has_rate]
+        measures = ["last_step", *["residual"] * seeks_zero(self.problem), "order", *["rate"] * has_rate]
         header = ["method", "steps", "evaluations", *(name.replace("_", " ") for name in measures)]
         rows: list[list[Inline]] = [
             [
@@ -91,7 +91,9 @@ class Comparison(Study):
                 + ", with a whole vector or matrix as one evaluation" * (len(self.problem.variables) > 1)
                 + "."
             )
-        if (floored := [label for label, run in self.made.items() if _ends_at_floor(run)]) and self.cells[0].job.digits:
+        if (
+            floored := [label for label, run in self.made.items() if seeks_zero(self.problem) and _ends_at_floor(run)]
+        ) and self.cells[0].job.digits:
             whose = "each method" if len(floored) == len(self.cells) else ", ".join(floored)
             sentences.append(f"The residual of {whose} is set by the working precision, not by the method.")
         return [Paragraph(" ".join(sentences))] if sentences else []
