@@ -30,6 +30,14 @@ class Shapes:
         self._samples: dict[str, tuple[sp.Expr, sp.Expr]] = {}
         """For a name such as x_i whose array is not given, its own length and the number of samples."""
         self._at: dict[int, Shape] = {}
+        self._root = root
+        sums = (
+            [term for term in node.children if not _is_numeric(term)]
+            for node in descendants([root])
+            if node.kind == "sum"
+        )
+        self._added = {_unsigned(term).text for terms in sums if len(terms) > 1 for term in terms}
+        """Names that are added to others, as μ is in x − μ, and so may be vectors whatever their letter."""
         for node in descendants([root]):
             if node.kind == "call" and node.text == "Sum":
                 counter, _, last = node.children[1].children
@@ -49,7 +57,8 @@ class Shapes:
         """Give letters to the sizes that are still open, with n for the variable's."""
         for name, (length, count) in self._samples.items():
             is_entry = self.size(length) == 1
-            self.of[name if is_entry else name.upper()] = (count, sp.S.One if is_entry else length)
+            shape = (count, sp.S.One if is_entry else length)
+            self._alike(self._root, self.of.setdefault(name if is_entry else name.upper(), shape), shape)
         sizes = [*self.of.get(variable, ()), *self.counts.values(), *(s for pair in self.of.values() for s in pair)]
         own = set(map(self.size, self.of.get(variable, ())))
         others = [size for size in map(self.size, sizes) if size not in own and size != 1]
@@ -106,7 +115,11 @@ class Shapes:
             return (size := sp.Dummy()), size
         if self._guesses and key not in self.counts:
             letter = key.rstrip("_0123456789")
-            if letter in _VECTOR_LETTERS or (len(letter) == 1 and letter.isupper() and letter != "N"):
+            if (
+                letter in _VECTOR_LETTERS
+                or node.text in self._added
+                or (len(letter) == 1 and letter.isupper() and letter != "N")
+            ):
                 self.of.setdefault(key, (sp.Dummy(), sp.Dummy() if letter.isupper() else sp.S.One))
         return self.of.get(key, SCALAR)
 
@@ -167,10 +180,18 @@ class Shapes:
                 is_entrywise = False
             elif tuple(map(self.size, total)) == SCALAR:
                 total = part
+            elif self.size(total[0]).is_Dummy and self.size(total[1]) == 1 != self.size(part[0]):
+                # A column can only be followed by a row, so what was taken for one is a number.
+                self._unify(node, total[0], sp.S.One)
+                total = part
             elif tuple(map(self.size, part)) != SCALAR:
                 self._unify(node, total[1], part[0])
                 total = total[0], part[1]
         return total
+
+
+def _unsigned(node: Node) -> Node:
+    return node.children[0] if node.kind == "negative" else node
 
 
 def _is_named(size: sp.Expr) -> bool:

@@ -33,7 +33,9 @@ _PLAIN = str.maketrans("₁₂ᵢⱼₖᵐⁿᴺ", "12ijkmnN")
 def has_matrix_signs(text: str) -> bool:
     """Whether the text has a transpose, a norm or a sum without limits, or else a trace or a determinant."""
     marks = (match for match in _SPECIAL.finditer(text) if match[0] not in ("'", "′", ".*", "@"))
-    return any(not (mark["count"] or mark["short"]) for mark in marks) or bool(re.search(r"\b(tr|trace|det)\b", text))
+    return any(not (mark["count"] or mark["short"]) for mark in marks) or bool(
+        re.search(r"\b(tr|trace|det)\b|\)'\(|[a-z]'[A-Z]", text)
+    )
 
 
 class _MatrixScanner(Scanner):
@@ -108,7 +110,14 @@ def matrix_tokens(source: Source, declared: Collection[str]) -> list[Token]:
     """Classified, as the parser takes them. `declared` are spelling keys."""
     tokens = _MatrixScanner(source).read()
     following = [token.text if token.kind != "word" else "" for token in tokens[1:]] + [""]
-    return [part for pair in zip(tokens, following, strict=False) for part in _classified(*pair, declared)]
+    words = [list(_classified(*pair, declared)) for pair in zip(tokens, following, strict=False)]
+    for parts in words:
+        letters = [part for part in parts if part.kind == "name" and part.text.islower() and len(part.text) == 1]
+        if sum(spelling_key(letter.text) not in declared and letter.text.isascii() for letter in letters) > 2:
+            raise source.error(
+                parts[0].start, parts[-1].end, "Unknown word. For a longer name, give its size in shapes=."
+            )
+    return [part for parts in words for part in parts]
 
 
 def _classified(token: Token, following: str, declared: Collection[str]) -> Iterator[Token]:

@@ -137,6 +137,7 @@ def test_the_same_problem_runs_on_data():
         ("a^T b", {}, "Name the vector"),
         ("‖Ax‖^2", {"symmetric": "A", "shapes": "A=m,n x=n"}, "cannot be symmetric"),
         ("‖Ax - b‖^2", {"params": {"A": X, "b": z}}, "shapes do not fit"),
+        ("loss ‖Ax‖^2", {}, "Unknown word"),
         ("x^T x", {"shapes": {"x": -1}}, "shape of x"),
     ],
 )
@@ -165,3 +166,16 @@ def test_the_write_ups_typeset_and_are_stored(tmp_path):
         assert json.dumps(pickle.loads(pickle.dumps(result)).to_dict()) == json.dumps(result.to_dict())
     blocks = [block for result in results for block in result.document().blocks]
     assert_typesets(rendering.latex(Document("", blocks), standalone=True), tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("formula", "shapes"),
+    [
+        ("minimize (y - Xβ)'(y - Xβ)", {"X": "m n", "y": "m 1", "β": "n 1"}),
+        ("(x - μ)^T S^-1 (x - μ)", {"S": "n n", "x": "n 1", "μ": "n 1"}),
+        ("Σ_i x_i ln x_i + c^T x", {"c": "n 1", "x": "n 1"}),
+        ("‖c A x - b‖^2 + d", {"A": "m n", "b": "m 1", "x": "n 1"}),
+    ],
+)
+def test_shapes_follow_from_the_formula(formula, shapes):
+    assert so.Objective(formula).to_dict()["shapes"] == {name: sizes.split() for name, sizes in shapes.items()}

@@ -153,7 +153,9 @@ class Letters:
             primes = "'" * int(node.expr.derivative_count)
             parts = (sp.Symbol(node.expr.expr.name), self.scalar(node.point[0], known))
             return Tex(rf"#1{primes}\left(#2\right)", f"#1{primes}(#2)", parts)
-        arguments = [self.scalar(argument, known) for argument in node.args]
+        arguments = [
+            self.scalar(argument, known) for argument in node.args[: 1 if isinstance(node, sp.Heaviside) else None]
+        ]
         if isinstance(node, Logistic):
             return _call(r"\sigma", "σ", *arguments)
         if isinstance(node, sp.Abs):

@@ -147,7 +147,7 @@ class Algebra:
                 for term, parts in zip(terms, sums, strict=True)
                 for scale, chain in parts
             ]
-            if len(collected := self.collected(flat)) < len(flat):
+            if len(collected := self.collected(flat)) < min(len(flat), 3):
                 terms = collected
         return self.total((Product(scalars(scale), chain) for scale, chain in terms), matrix.shape)
 

@@ -59,13 +59,15 @@ def _is_positive(part: sp.Expr, variables: Sequence[sp.Expr], degrees: Sequence[
 def is_bounded(conditions: Sequence[Condition], variables: Sequence[sp.Expr]) -> bool:
     """Whether no direction leads to infinity, going by the linear conditions and those on growing polynomials."""
     planes: list[list[sp.Expr]] = []
+    # What is never negative is a square, and x + y² then grows as x² + y² does.
+    squares = {x: x**2 for x in variables if signs(x, conditions) <= NOT_NEGATIVE}
     for condition, side in itertools.product(conditions, (1, -1)):
         own = [x for x in variables if condition.expression.has(x)]
         if side in condition.allowed:
             continue
         if calculus.degree(condition.expression, variables) <= 1:
             planes.append(calculus.partials(side * condition.expression, variables))
-        elif leading_part(side * condition.expression, own) is not None:
+        elif any(leading_part(side * condition.expression.xreplace(put), own) is not None for put in ({}, squares)):
             planes += [[sp.Integer(way * (x == held)) for x in variables] for held in own for way in (1, -1)]
     return all(_confine(planes, index, len(variables)) for index in range(len(variables)))
 

@@ -190,7 +190,7 @@ class ConstrainedPoints(StationaryPoints):
 def _nothing(case: Case) -> str:
     if not case.is_complete:
         return "no KKT point was found"
-    return "there is no solution" if case.is_empty else "no solution meets the other conditions"
+    return "there is no solution" if case.is_empty else "there is no further KKT point"
 
 
 def constrained_points(objective: Objective, box: Box | None) -> ConstrainedPoints:
@@ -226,8 +226,7 @@ def _note(
     objective: Objective, box: Box | None, items: Sequence[ConstrainedPoint], is_exact: bool, is_complete: bool
 ) -> list[Inline]:
     note = Region(objective, None).described("The domain is where ")
-    sides = box or (None if is_exact else given.default_box(len(objective.variables)))
-    where: list[Inline] = [] if sides is None else [" for ", *given.described(sides, objective.variables)]
+    where: list[Inline] = [] if box is None else [" for ", *given.described(box, objective.variables)]
     has_points = any(item.all_multipliers is not None for item in items)
     if not is_exact:
         return [*note, "Some cases were solved numerically", *where, ", so there may be other KKT points."]

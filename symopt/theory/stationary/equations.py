@@ -278,6 +278,13 @@ def isolated(expression: sp.Expr, unknown: sp.Expr, unknowns: Sequence[sp.Expr])
     return sp.powsimp(value) if len(value.atoms(sp.exp)) > 1 and is_small(value) else value
 
 
+def _odd_root(value: sp.Expr, degree: float) -> sp.Expr:
+    """The real one; where the sign is open, the one that is real for positive symbols."""
+    found = signs(value)
+    sign = -1 if 1 not in found or (-1 in found and value.could_extract_minus_sign()) else 1
+    return sign * sp.root(sign * value, int(degree))
+
+
 def _solved_for_one(factor: sp.Expr, unknowns: tuple[sp.Expr, ...]) -> tuple[sp.Expr, list[sp.Expr]] | None:
     """An unknown and its values, if the factor is linear in it or is a polynomial in it alone."""
     present = [unknown for unknown in unknowns if factor.has(unknown)]
@@ -291,6 +298,15 @@ def _solved_for_one(factor: sp.Expr, unknowns: tuple[sp.Expr, ...]) -> tuple[sp.
         coefficients = sp.Poly(factor, unknown).all_coeffs()
         if (polynomial := univariate(factor, unknown)) is not None:
             return unknown, real_roots(polynomial)
+        if len(present) == 1 < degree - 1 and not any(coefficients[1:-1]):
+            power = tidy(-coefficients[-1] / coefficients[0])
+            if degree % 2:
+                return unknown, [
+                    sp.Mul(
+                        *(_odd_root(part, degree) ** way for part, way in zip(sp.fraction(power), (1, -1), strict=True))
+                    )
+                ]
+            return unknown, [] if signs(power) == NEGATIVE else [side * sp.root(power, degree) for side in (-1, 1)]
         if len(present) == 1 and len(coefficients) == 3:
             a, b, c = coefficients
             discriminant = tidy(b * b - 4 * a * c)

@@ -16,17 +16,17 @@ from symopt.algebra.tidy import neat, tidy
 from symopt.errors import SymoptError
 from symopt.problems import Objective, calculus, writing
 from symopt.storage import stored
-from symopt.theory.stationary import given, search
+from symopt.theory.stationary import search
 from symopt.theory.stationary.equations import isolated, real_solutions
 from symopt.theory.stationary.given import Box
 from symopt.theory.stationary.minors import Minors
 from symopt.theory.stationary.region import Region
-from symopt.theory.stationary.values import Place, Point
+from symopt.theory.stationary.values import Place, Point, ascending
 from symopt.theory.stationary.varieties import Family, Solutions
 
 _MOST_CASES = 300
 _MOST_UNKNOWNS = 16
-_MULTIPLIER_RANGE = (sp.Integer(-100), sp.Integer(100))
+_SEARCHED = tuple((sp.Integer(-reach), sp.Integer(reach)) for reach in (10, 1000))
 
 
 class Lagrangian:
@@ -80,9 +80,13 @@ class Lagrangian:
         found = dict(zip(held, solution[size:], strict=False))
         return (*solution[:size], *(found.get(at, sp.S.Zero) for at in range(len(self.levels))))
 
-    def violated(self, place: Place) -> int | None:
+    def violated(self, place: Place, held: Sequence[int] = ()) -> int | None:
+        """The first constraint that fails, of those that were not solved for."""
+
         def is_broken(at: int) -> bool:
-            return not place.signs(self.levels[at]) & (ZERO if at in self.equalities else NOT_POSITIVE)
+            return at not in held and not place.signs(self.levels[at]) & (
+                ZERO if at in self.equalities else NOT_POSITIVE
+            )
 
         return next(filter(is_broken, range(len(self.levels))), None)
 
@@ -155,7 +159,7 @@ class Solver:
         return [self._case(held) for held in self._subsets(max(0, most))]
 
     def _solved(self, equations: list[sp.Expr], unknowns: list[sp.Expr]) -> Solutions | None:
-        box = self._box and (*self._box, *[_MULTIPLIER_RANGE] * (len(unknowns) - self._size))
+        box = self._box and (*self._box, *[_SEARCHED[-1]] * (len(unknowns) - self._size))
         found = real_solutions(equations, unknowns, box)
         if found is not None:
             found.points = [point for point in found.points if self._solves(equations, unknowns, point)]
@@ -163,7 +167,7 @@ class Solver:
         return found
 
     def _solves(self, equations: list[sp.Expr], unknowns: list[sp.Expr], point: Point) -> bool:
-        place = Place(unknowns, point)
+        place = Place(unknowns, point[: len(unknowns)])
         return self._region.contains(point[: self._size]) and all(
             0 in place.signs(e) or (place.is_symbolic(e) and place.signs(e)) for e in equations
         )
@@ -191,18 +195,22 @@ class Solver:
         return Case(held, tuple(candidates), True, found.is_complete and not families, is_whole, is_empty)
 
     def _misses(self, held: tuple[int, ...], family: Family, unknowns: list[sp.Expr]) -> bool:
-        """Whether an inequality or the sign of a multiplier fails all along a family."""
-        lagrangian = self._lagrangian
-        limits = [
-            -lagrangian.multipliers[at] if at in held else lagrangian.levels[at] for at in lagrangian.inequalities
+        """Whether a family has no KKT point, or only those of a smaller case, where a multiplier is zero."""
+        lagrangian, equations = self._lagrangian, list(family.equations)
+        needs = [
+            Condition(lagrangian.multipliers[at], POSITIVE) if at in held else Condition(level, NOT_POSITIVE)
+            for at, level in enumerate(lagrangian.levels)
+            if at in lagrangian.inequalities
         ]
-        equations = list(family.equations)
+        needs += [Condition(lagrangian.levels[at], ZERO) for at in lagrangian.equalities]
         while put := next(
             ({x: v} for e in equations for x in unknowns if (v := isolated(e, x, unknowns)) is not None), None
         ):
-            equations, limits = ([tidy(e.xreplace(put)) for e in part] for part in (equations, limits))
+            equations = [tidy(equation.xreplace(put)) for equation in equations]
+            needs = [Condition(tidy(need.expression.xreplace(put)), need.allowed) for need in needs]
         given = [Condition(equation, ZERO) for equation in equations if equation != 0]
-        return any(signs(limit, given) == POSITIVE for limit in limits)
+        others = ([*given, *needs[:at], *needs[at + 1 :]] for at in range(len(needs)))
+        return any(not signs(need.expression, rest) & need.allowed for need, rest in zip(needs, others, strict=True))
 
     def _searched(self, held: tuple[int, ...]) -> list[Point]:
         lagrangian = self._lagrangian
@@ -213,15 +221,15 @@ class Solver:
             )
         zeros = {m: sp.S.Zero for at, m in enumerate(lagrangian.multipliers) if at not in held}
         posed = Objective(lagrangian.expr.xreplace(zeros), lagrangian.system(held)[1])
-        sides = self._box or given.default_box(self._size)
-        found = search.search(posed, (*sides, *given.default_box(len(held))), is_proof_wanted=False)
-        return [point for point in found.points if self._region.contains(point[: self._size])]
+        boxes = [(*(self._box or [side] * self._size), *[side] * len(held)) for side in _SEARCHED]
+        found = (point for box in boxes for point in search.search(posed, box, is_proof_wanted=False).points)
+        return [point for point in ascending(found) if self._region.contains(point[: self._size])]
 
     def _judged(self, held: tuple[int, ...], solution: Point, dimension: int = 0) -> Candidate:
         lagrangian = self._lagrangian
         place = Place(lagrangian.unknowns, lagrangian.padded(held, solution))
         negative = (at for at in lagrangian.inequalities if place.signs(lagrangian.multipliers[at]) == NEGATIVE)
-        return Candidate(place.point, lagrangian.violated(place), next(negative, None), dimension)
+        return Candidate(place.point, lagrangian.violated(place, held), next(negative, None), dimension)
 
     def irregular_points(self) -> tuple[list[Point], bool]:
         """Feasible points where active constraints, not all linear, have dependent gradients; and if that is all."""

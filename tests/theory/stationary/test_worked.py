@@ -206,3 +206,13 @@ def test_random_problems_against_a_grid_and_slsqp(seed):
         listed = [[float(entry) for entry in item.point] for item in (*points, *getattr(points, "irregular", ()))]
         assert not is_least or any(p.dimension for p in points) or min(abs(run.x - p).max() for p in listed) < 0.02
     assert str(points)
+
+
+def test_the_can_of_least_area():
+    (can,) = so.stationary_points("2 pi r^2 + 2 pi r h", variables="r, h", constraints="pi r^2 h = 1000")
+    assert can.kind == "minimum" and same(can.point, [sp.cbrt(500 / sp.pi), 2 * sp.cbrt(500 / sp.pi)])
+
+
+def test_infinitely_many_kkt_points():
+    points = so.stationary_points("x^2 + y^2", constraints="x^2 + y^2 = 1")
+    assert [(p.dimension, p.multipliers) for p in points] == [(1, [-1])] and not points.complete
