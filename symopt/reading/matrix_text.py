@@ -30,10 +30,10 @@ def read_matrix_text(
     text: str, variable: str | None, given: Mapping[str, Shape], scalars: set[str], guesses: bool
 ) -> MatrixText:
     """`given` are shapes by name, and `scalars` the names that have numbers as values."""
-    goal, text, constraints, names = clauses(text)
+    goal, text, constraints, below_min = clauses(text)
     if constraints or goal == "maximize":
         raise SymoptError("In matrix notation, give an objective to minimize, with no constraint in its text.")
-    source, variable = Source(text), variable or next(iter(names), None)
+    source, variable = Source(text), variable or next(iter(below_min), None)
     shapes = {spelling_key(name): SCALAR for name in scalars} | {spelling_key(name): s for name, s in given.items()}
     tokens = matrix_tokens(source, {*shapes, spelling_key(variable or "")})
     if [token.text for token in tokens[1:5:2] + tokens[4:5]] == ["(", ")", "="]:
