@@ -43,7 +43,7 @@ class Pattern:
 
 
 @contextlib.contextmanager
-def _collector_paused() -> Iterator[None]:
+def collector_paused() -> Iterator[None]:
     """A graph is millions of tuples with no cycles, and scanning them as they pile up takes a third of the time."""
     was_enabled = gc.isenabled()
     gc.disable()
@@ -95,7 +95,7 @@ class Model:
 
     def _once(self, key: Hashable, build: Callable[[], Built]) -> Built:
         if key not in self._built:
-            with self._lock, _collector_paused():
+            with self._lock, collector_paused():
                 if key not in self._built:
                     self._built[key] = build()
         built: Built = self._built[key]

@@ -90,7 +90,7 @@ def falling(f: Oracle, x: Vector, step: Vector) -> Breakdown:
     """For iterates that run off downhill."""
     with balls.precision(_BITS):
         here = brief([balls.to_mpmath(f.locator.system.evaluate(f.locator.exactly(x), "value")[0], 64)])
-    reason = f"the iterates diverge while the objective falls, to {here} at x = {{x}}"
+    reason = f"the iterates diverge while {f.problem.nouns.function} falls, to {here} at x = {{x}}"
     return without_minimum(f, x, step) or Breakdown(Status.DIVERGED, reason)
 
 
@@ -104,12 +104,13 @@ def without_minimum(f: Oracle, x: Vector, step: Vector) -> Breakdown | None:
         # As much is lost far out as nearer in by −log x, but not by exp(−x).
         if not f.problem.has_residuals and middle - far > (near - middle) / 2 > 0:
             reason = (
-                "the objective appears to be unbounded below: it keeps falling as the iterates diverge from x = {x}"
+                f"{f.problem.nouns.function} appears to be unbounded below: "
+                "it keeps falling as the iterates diverge from x = {x}"
             )
         elif near < here and middle < near and not far > middle and abs(middle - far) < (here - far) / 2**20:
             level = brief([balls.to_mpmath(far if abs(far) > (here - far) / 2**20 else 0 * far.mid(), 64)])
             reason = (
-                f"the iterates diverge from x = {{x}}, along a line on which the objective falls towards "
+                f"the iterates diverge from x = {{x}}, along a line on which {f.problem.nouns.function} falls towards "
                 f"about {level}; its infimum on that line is not attained"
             )
         else:

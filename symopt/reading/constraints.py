@@ -118,6 +118,9 @@ def clauses(text: str) -> Clauses:
     below = opening and (opening["under"] or opening["below"] or opening["letter"] or "")
     if opening and not below and "imi" not in opening["verb"].lower() and _is_call(formula[opening.end() :]):
         opening = None
+    if opening and opening["letter"] and "\\" not in opening["verb"] and not constraints:
+        # A name such as max_t.
+        opening = None
     if not opening and not constraints:
         return Clauses("", text, [], [])
     if not all(map(_trimmed, constraints)):
@@ -134,13 +137,13 @@ def clauses(text: str) -> Clauses:
 
 
 def _is_call(rest: str) -> bool:
-    """Whether what follows a min or a max is its list of arguments: it touches the word, or holds a comma."""
+    """Whether what follows a min or a max is its list of arguments: a bracket that holds a comma."""
     rest = re.sub(r"\\(?:left|right|[bB]igg?[lr]?)|\\(?=[{}])", "", rest).lstrip()
     depth = 0
     for character in rest:
         depth += (character in "([{") - (character in ")]}")
-        if depth <= 0 or (depth == 1 and character == ","):
-            return depth == 1
+        if depth <= 0 or character == ",":
+            return depth > 0
     return True
 
 

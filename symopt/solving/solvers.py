@@ -25,6 +25,9 @@ from symopt.solving.course import STOPPING_RULES, Settings
 from symopt.solving.loop import Loop, Outcome
 from symopt.solving.run import Run
 
+_MOST_CRAWLS = 3
+"""Once so many strategies have each run out of steps, the valley is taken to have no end."""
+
 _ARGUMENTS = """
 
     Args:
@@ -233,10 +236,13 @@ def _first_success(
         first.status is Status.MAX_STEPS and settings.max_steps is not None
     )
     if not (first.success or was_cut_short or len(starts) > 1):
+        crawls = int(first.status is Status.MAX_STEPS)
         for fallback in method.fallbacks():
             outcome = attempt(fallback)
             if outcome.success or outcome.status is Status.INTERRUPTED:
                 return fallback, outcome
+            if (crawls := crawls + (outcome.status is Status.MAX_STEPS)) >= _MOST_CRAWLS:
+                break
     return method, first
 
 

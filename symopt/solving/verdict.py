@@ -113,7 +113,12 @@ def _what(run: Run) -> str:
     if (limit := kkt_limit(run)) is not None and (any(limit.touching) or limit.lifted):
         if limit.multipliers is None:
             return _PINCHED
+        if outcome.kind is Kind.DEGENERATE and not outcome.is_minimum and len(outcome.x) > DENSE_LIMIT:
+            return "a KKT point whose kind the Hessian cannot tell"
         return "a minimum" if outcome.is_minimum else _UNDER_CONSTRAINTS[outcome.kind]
+    if outcome.is_at_edge:
+        edge = "at the edge of the domain"
+        return f"a minimum {edge}" if outcome.is_minimum else f"a point {edge} with no lower one found close by"
     if outcome.kind is Kind.DEGENERATE and outcome.is_minimum:
         return "a minimum, though the Hessian is singular there" if outcome.is_smooth else "a minimum at a kink"
     if outcome.kind is Kind.DEGENERATE and len(outcome.x) > DENSE_LIMIT:

@@ -97,6 +97,8 @@ def test_bad_constraints_name_their_cause(keywords, cause):
 
 def test_min_and_max_stay_functions():
     assert so.Objective("max(x, y)").expr == so.Objective("max (x, y) s.t. x >= y").expr == sp.Max(x, y)
+    assert so.Objective("max([x, y])").expr == sp.Max(x, y)
+    assert so.Objective("max_t + x").expr == sp.Symbol("max_t") + x
     assert so.Objective("max (x + y)^2 s.t. x >= y").is_maximized
 
 

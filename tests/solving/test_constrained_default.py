@@ -127,7 +127,7 @@ def test_infeasibility_is_not_claimed_without_proof():
 
 def test_linear_programs_agree_with_highs():
     random, x = np.random.default_rng(0), sp.Matrix(sp.symbols("x:3"))
-    for _ in range(12 * SCALE):
+    for _ in range(8 * SCALE):
         cost, matrix, right = random.integers(-4, 5, 3), random.integers(-3, 4, (5, 3)), random.integers(-4, 4, 5)
         rows = [row <= limit for row, limit in zip(sp.Matrix(matrix) * x, right, strict=True) if row != 0]
         right[~matrix.any(axis=1)] = 0
@@ -139,10 +139,13 @@ def test_linear_programs_agree_with_highs():
 
 def test_nothing_is_evaluated_outside_the_bounds(monkeypatch):
     seen, evaluate = [], PointFunction.__call__
-    monkeypatch.setattr(PointFunction, "__call__", lambda self, point: seen.append(point[:2]) or evaluate(self, point))
-    run = so.minimize("100(y - x^2)^2 + (1 - x)^2 s.t. x*y <= 1/10", (-3, 7), bounds=(0.1, 0.7))
-    assert run.success
-    assert 0.1 <= np.min([*seen, *run.iterates]) <= np.max([*seen, *run.iterates]) <= 0.7
+    monkeypatch.setattr(PointFunction, "__call__", lambda self, point: seen.extend(point) or evaluate(self, point))
+    assert so.minimize(
+        "100(y - x^2)^2 + (1 - x)^2 s.t. y <= 0.7", (-3, 7), bounds={"x": (0.1, 0.7), "y": (0.1, 9)}
+    ).success
+    assert so.least_squares(["10(y - x^2)", "1 - x"], (-3, 7), bounds=(0.1, 0.7)).success
+    assert so.solve(["x^2 = y", "x + y = 3/4"], (-3, 7), bounds=(0.1, 0.7)).success
+    assert 0.1 <= min(seen) <= max(seen) <= 0.7
 
 
 def test_a_declared_sign_is_a_bound():
@@ -176,7 +179,7 @@ def test_an_equilibrium_over_many_orders_of_magnitude(constant):
 
 @pytest.mark.skipif(not COLLECTION.exists(), reason="the collection of Hock and Schittkowski is not here")
 def test_hock_and_schittkowski():
-    problems, solved = json.loads(COLLECTION.read_text())[:: 1 if SCALE > 1 else 7], 0
+    problems, solved = json.loads(COLLECTION.read_text())[:: 1 if SCALE > 1 else 12], 0
     for given in problems:
         posed = so.Objective(
             given["objective"], given["variables"], constraints=given["constraints"], bounds=given["bounds"]

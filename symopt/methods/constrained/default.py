@@ -20,7 +20,7 @@ from symopt.methods.constrained import searches
 from symopt.methods.constrained.searches import Scaled
 from symopt.methods.status import Breakdown, Status
 from symopt.problems import Problem
-from symopt.verification import Limit
+from symopt.verification import Kind, Limit
 from symopt.verification.constrained import KKTLocator, infeasibility
 from symopt.verification.constrained.active_sets import slopes
 
@@ -216,20 +216,23 @@ class _Hunt:
         return points[-1]
 
     def _followed(self, path: list[Vector], x: Vector, units: Units, steps: list[Search]) -> Limit | None:
-        f, program = self._f, self._program
+        f, program, least = self._f, self._program, math.inf
         for _ in range(_MOST_RESTARTS):
             before = x
             for search in steps:
                 x = self._searched(path, x, units, search)
             if self._has_run_away(x):
                 return None
-            is_promising = violation(program, x, self._start) <= _NEARLY_FEASIBLE
+            excess = violation(program, x, self._start)
+            is_promising, has_gained, least = excess <= _NEARLY_FEASIBLE, excess < least / 2, min(excess, least)
             limit = f.locator.limit_near(x, precise=True) if is_promising else None
             if limit is not None and (lower := f.locator.shape(limit).lower) is not None:
                 path.append(x := program.clipped(in_floats(lower)))
+            elif limit is not None and f.locator.shape(limit).kind is Kind.SADDLE:
+                return None
             elif limit is not None and not self._is_uphill(x, limit):
                 return limit
-            elif (x == before).all():
+            elif (x == before).all() or not (is_promising or has_gained):
                 return None
             steps = [steps[-1] if program.size > _MANY_VARIABLES else searches.by_sqp]
         return None

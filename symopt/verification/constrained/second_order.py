@@ -17,6 +17,7 @@ from symopt.verification import monotony
 from symopt.verification.constrained.active_sets import Surroundings, slopes
 from symopt.verification.hessian import Kind
 from symopt.verification.kinds import Shape
+from symopt.verification.system import DENSE_LIMIT
 
 if TYPE_CHECKING:
     from symopt.verification.constrained.kkt import KKTLimit
@@ -39,6 +40,8 @@ _MOST_RESTORATIONS = 24
 def shape_at(program: Program, limit: KKTLimit) -> Shape:
     if is_plain_minimum(limit):
         return Shape(Kind.MINIMUM)
+    if program.size > DENSE_LIMIT and not limit.touching.rows:
+        return _in_large_box(program, limit)
     local = _Neighbourhood(program, limit)
     curvatures = local.curvatures(limit.binding)[0]
     has_multipliers = limit.multipliers is not None
@@ -54,6 +57,17 @@ def shape_at(program: Program, limit: KKTLimit) -> Shape:
     is_pressed = not program.is_equality[list(limit.binding.rows)].all() or bool(limit.binding.fixed)
     is_maximum = has_multipliers and not is_pressed and len(curvatures) and (curvatures < -_FLAT).all()
     return Shape(Kind.MAXIMUM if is_maximum else Kind.SADDLE, lower)
+
+
+def _in_large_box(program: Program, limit: KKTLimit) -> Shape:
+    """With a sparse Hessian, on the variables that no bound presses on."""
+    floats, model, free = Float64(), program.origin, program.free(limit.binding)
+    entries = model.kernel("jacobian").evaluate(floats, limit.point.astype(float))
+    hessian = model.pattern("jacobian").assemble(floats, entries)[free][:, free]
+    if not free or (floats.is_finite(hessian) and floats.is_positive_definite(hessian)):
+        return Shape(Kind.MINIMUM)
+    is_saddle = limit.binding == limit.touching and limit.jacobian is not None
+    return Shape(Kind.SADDLE if is_saddle else Kind.DEGENERATE, is_settled=is_saddle)
 
 
 def is_plain_minimum(limit: KKTLimit) -> bool:
