@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from symopt import __version__
-from symopt.cli import INTERRUPTED, fit, runs, studies, terminal, worked
+from symopt.cli import INTERRUPTED, code, fit, runs, studies, terminal, worked
 from symopt.cli.wording import with_flags
 from symopt.errors import SymoptError
 
@@ -41,7 +41,7 @@ def symopt() -> None:
     """
 
 
-for _command in (worked.derive, *runs.COMMANDS, fit.fit, *worked.COMMANDS, *studies.COMMANDS):
+for _command in (worked.derive, *runs.COMMANDS, fit.fit, *worked.COMMANDS, *studies.COMMANDS, code.code):
     symopt.add_command(_command)
 
 

@@ -231,8 +231,8 @@ def _memory_symbols(name: str, like: Value, problem: Problem) -> Value:
     )
 
 
-def closed_form(problem: Problem, method: Formula) -> ClosedForm:
-    f, method = Symbolic(problem), method.mapped(lambda name, value: value)
+def closed_form(problem: Problem, method: Formula, f: Symbolic | None = None) -> ClosedForm:
+    f, method = f or Symbolic(problem), method.mapped(lambda name, value: value)
     try:
         first = method.initial_state(Symbolic(problem), f.variables)[1:]
     except ZeroDivisionError:

@@ -309,6 +309,12 @@ class Problem(Presentable):
 
         return Solver(self, method, max_steps, options)
 
+    def code(self, language: str, method: str | Method | None = None, **options: Any) -> str:
+        """Source in "python", "c", "matlab" or "julia" for the value, the derivatives and a method's step."""
+        from symopt.source_code import code
+
+        return code(self, language, method, options)
+
     def taylor(self, order: int, at: object) -> Value:
         """The Taylor polynomial of this order about a point, which may be symbolic."""
         from symopt.problems.taylor import taylor

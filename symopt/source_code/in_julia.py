@@ -1,0 +1,87 @@
+"""Julia, with SpecialFunctions.jl for special functions."""
+
+from __future__ import annotations
+
+import re
+
+import sympy as sp
+from sympy.printing.julia import JuliaCodePrinter
+from sympy.printing.precedence import PRECEDENCE
+
+from symopt.source_code.language import Formulas, Language, calls, enclosed
+from symopt.source_code.routines import Array, Routine, Solve
+
+_KEYWORDS = """baremodule begin break catch const continue do else elseif end export false finally for function global
+if import in isa let local macro module quote return struct true try using where while sqrt float permutedims reshape"""
+_SPECIAL = "gamma loggamma erf erfc erfi erfinv erfcinv airyai airybi airyaiprime airybiprime zeta"
+_SPECIAL_OF_TWO = "besselj bessely besseli besselk polygamma expint"
+_SPECIAL_CALL = re.compile(rf"\b({'|'.join(f'{_SPECIAL} {_SPECIAL_OF_TWO} expinti sinint cosint'.split())})\(")
+
+
+class _Formulas(Formulas, JuliaCodePrinter):  # type: ignore[misc]
+    def _print_Pow(self, power: sp.Pow) -> str:
+        base, exponent = power.args
+        if exponent.is_Rational and exponent < 0:
+            return f"1/{self.parenthesize(base**-exponent, PRECEDENCE['Mul'])}"
+        if exponent is sp.S.Half:
+            return f"sqrt({self._print(base)})"
+        # An integer refuses a negative integer as its exponent.
+        base = sp.Float(base) if base.is_Integer else base
+        return "^".join(self.parenthesize(part, PRECEDENCE["Pow"]) for part in (base, exponent))
+
+    def _print_Rational(self, number: sp.Rational) -> str:
+        return f"{number.p}/{number.q}"
+
+
+class Julia(Language):
+    title, printer, comment_sign = "Julia with SpecialFunctions", _Formulas, "#"
+    reserved = frozenset(_KEYWORDS.split())
+    choice = "({} ? {} : {})"
+    functions = {  # noqa: RUF012
+        **calls(
+            f"sign sec csc cot sech csch coth {_SPECIAL}",
+            Abs="abs",
+            ceiling="ceil",
+            re="real",
+            im="imag",
+            arg="angle",
+            conjugate="conj",
+            Ei="expinti",
+            Si="sinint",
+            Ci="cosint",
+        ),
+        **{f"{name}/2": f"{name.lower()}({{}})" for name in f"Max Min Mod {_SPECIAL_OF_TWO}".split()},
+        "atan2/2": "atan({})",
+        "Pi": "pi",
+        "Exp1": "exp(1)",
+        "ImaginaryUnit": "im",
+        "Infinity": "Inf",
+        "NaN": "NaN",
+    }
+
+    def array(self, array: Array) -> str:
+        entries = list(map(self.formula, array.entries))
+        if not array.shape[1:]:
+            return enclosed("[", entries, ",", "]")
+        if (columns := array.shape[1]) == 1:
+            return enclosed("reshape([", entries, ",", "], :, 1)")
+        # A space separates the entries of a row.
+        entries = [f"({entry})" if " " in entry or entry.startswith("-") else entry for entry in entries]
+        return enclosed("[", [" ".join(entries[k : k + columns]) for k in range(0, len(entries), columns)], ";", "]")
+
+    def unpacked(self, source: str, array: Array, used: set[sp.Expr]) -> list[str]:
+        names = ", ".join(self.names[entry] for entry in array.entries) + "," * (len(array.entries) == 1)
+        return [f"{names} = {f'permutedims({source})' if array.shape[1:] else source}"]
+
+    def solved(self, statement: Solve, used: set[sp.Expr]) -> list[str]:
+        source = f"{self.operand(statement.matrix)} \\ {self.operand(statement.vector)}"
+        return self.unpacked(source, Array(statement.unknowns, (len(statement.unknowns),)), used)
+
+    def returned(self, routine: Routine) -> list[str]:
+        return [f"return {', '.join(map(self.operand, routine.outputs))}"]
+
+    def function(self, routine: Routine, body: str) -> str:
+        return f'"{routine.summary}"\nfunction {routine.name}({self.arguments(routine)})\n{body}\nend'
+
+    def parts(self, remarks: str, routines: list[str]) -> list[str]:
+        return [remarks, "using SpecialFunctions" * any(map(_SPECIAL_CALL.search, routines)), *routines]

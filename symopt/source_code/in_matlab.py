@@ -1,0 +1,87 @@
+"""MATLAB, which Octave runs too. Vectors are columns."""
+
+from __future__ import annotations
+
+import sympy as sp
+from sympy.printing.octave import OctaveCodePrinter
+
+from symopt.source_code.language import Formulas, Language, calls, enclosed
+from symopt.source_code.routines import Array, Routine, Solve
+
+_KEYWORDS = """break case catch classdef continue else elseif end for function global if otherwise parfor persistent
+return spmd switch try while arguments varargin varargout nargin nargout sqrt choose
+do until endif endfor endwhile endswitch endfunction end_try_catch unwind_protect"""
+_CHOOSE = """\
+function chosen = choose(condition, a, b)
+    % a where the condition holds and b elsewhere, even if the other is not finite.
+    chosen = b + zeros(size(condition + a));
+    a = a + zeros(size(chosen));
+    condition = condition & true(size(chosen));
+    chosen(condition) = a(condition);
+end"""
+
+
+class _Formulas(Formulas, OctaveCodePrinter):  # type: ignore[misc]
+    def _print_Mul(self, product: sp.Mul) -> str:
+        """Entry by entry, so that a function of one variable can be plotted."""
+        return str(OctaveCodePrinter._print_Mul(self, product))
+
+    def _print_Relational(self, condition: sp.Rel) -> str:
+        return f"{self._print(condition.lhs)} {condition.rel_op.replace('!', '~')} {self._print(condition.rhs)}"
+
+
+class Matlab(Language):
+    title, printer, comment_sign, ending, continuation = "MATLAB", _Formulas, "%", ";", " ..."
+    reserved = frozenset(_KEYWORDS.split())
+    choice = "choose({}, {}, {})"
+    functions = {  # noqa: RUF012
+        **calls(
+            "sign gamma erf erfc erfinv erfcinv sec csc cot sech csch coth",
+            Abs="abs",
+            ceiling="ceil",
+            re="real",
+            im="imag",
+            arg="angle",
+            conjugate="conj",
+            loggamma="gammaln",
+        ),
+        **{f"{name}/2": f"{name.lower()}({{}})" for name in ("atan2", "Max", "Min", "Mod")},
+        **{f"bessel{kind}/2": f"bessel{kind}({{}})" for kind in "jyik"},
+        **{name: f"airy({k}, {{}})" for k, name in enumerate(("airyai", "airyaiprime", "airybi", "airybiprime"))},
+        "polygamma/2": "psi({})",
+        "Pi": "pi",
+        "Exp1": "exp(1)",
+        "ImaginaryUnit": "1i",
+        "Infinity": "Inf",
+        "NaN": "NaN",
+    }
+
+    def array(self, array: Array) -> str:
+        return enclosed("[", self.rows(array), ";", "]")
+
+    def unpacked(self, source: str, array: Array, used: set[sp.Expr]) -> list[str]:
+        columns = array.shape[-1]
+        places = (
+            f"{k // columns + 1}, " * len(array.shape[1:]) + str(k % columns + 1) for k in range(len(array.entries))
+        )
+        pairs = zip(array.entries, places, strict=True)
+        return [self.assigned(self.names[entry], f"{source}({place})") for entry, place in pairs if entry in used]
+
+    def solved(self, statement: Solve, used: set[sp.Expr]) -> list[str]:
+        name = self.names.fresh("solution")
+        line = self.assigned(name, f"{self.operand(statement.matrix)} \\ {self.operand(statement.vector)}")
+        return [line, *self.unpacked(name, Array(statement.unknowns, (len(statement.unknowns),)), used)]
+
+    def returned(self, routine: Routine) -> list[str]:
+        return [self.assigned(self.names[result], self.operand(array)) for result, array in routine.results.items()]
+
+    def function(self, routine: Routine, body: str) -> str:
+        results = ", ".join(self.names[result] for result in routine.results)
+        head = (
+            f"function {f'[{results}]' if routine.outputs[1:] else results} = {routine.name}({self.arguments(routine)})"
+        )
+        return f"{head}\n    % {routine.summary}\n{body}\nend"
+
+    def parts(self, remarks: str, routines: list[str]) -> list[str]:
+        advice = "% Put these functions at the end of a script, or each in a file of its name."
+        return [f"{advice}\n{remarks}".strip(), *routines, _CHOOSE * any("choose(" in routine for routine in routines)]
