@@ -157,13 +157,12 @@ def _output(format: str | None, path: str | None, **values: Any) -> Output:
     return destination
 
 
-def output(*, can_plot: bool = False) -> Decorator:
-    plot = click.option(
-        "--plot", "plot_path", metavar="FILE", is_eager=True, help="Draw a picture: .png, .svg or .pdf."
-    )
+def output(*, can_plot: bool = False, can_animate: bool = False) -> Decorator:
+    drawn = "Draw a picture: .png, .svg or .pdf." + " Or animate the steps: .gif or .html." * can_animate
+    plot = click.option("--plot", "plot_path", metavar="FILE", is_eager=True, help=drawn)
     return _group(
         "output",
-        _output,
+        functools.partial(_output, can_animate=can_animate),
         click.option("--format", type=click.Choice(FORMATS), help="How to print the result; by default as text."),
         click.option(
             "-o",

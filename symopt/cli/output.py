@@ -6,13 +6,16 @@ import os
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from symopt import rendering
 from symopt.cli import INTERRUPTED, terminal
 from symopt.cli.wording import Reworded
 from symopt.document import Document, Heading, Presentable
 from symopt.errors import SymoptError
+
+if TYPE_CHECKING:
+    from symopt.plotting.player import Animation
 
 FORMATS = ("text", "latex", "markdown", "json", "html", "csv")
 
@@ -23,6 +26,7 @@ class Output:
     path: str | None
     standalone: bool
     plot_path: str | None = None
+    can_animate: bool = False
 
     def check(self) -> None:
         """Report now what would otherwise go wrong after the work is done."""
@@ -35,18 +39,26 @@ class Output:
                 raise SymoptError("-o and --plot name the same file. Give each its own.")
             from symopt.plotting import check_plot_path
 
-            check_plot_path(self.plot_path)
+            check_plot_path(self.plot_path, can_animate=self.can_animate)
 
-    def write(self, result: Presentable, draw: Callable[..., Any] | None = None) -> None:
+    def write(
+        self,
+        result: Presentable,
+        draw: Callable[..., Any] | None = None,
+        animate: Callable[[], Animation] | None = None,
+    ) -> None:
         result = Reworded(result)
         if self.path is None:
             terminal.show(self._printed(result), is_file=self.format not in (None, "text"))
         else:
             rendering.save(result, self.path, self.format)
         if self.plot_path is not None and draw is not None:
-            from symopt.plotting import save_plot
+            from symopt.plotting import is_animated, save_plot
 
-            save_plot(draw, self.plot_path)
+            if animate is not None and is_animated(self.plot_path):
+                animate().save(self.plot_path)
+            else:
+                save_plot(draw, self.plot_path)
 
     def _printed(self, result: Presentable) -> str:
         if self.format in (None, "text"):

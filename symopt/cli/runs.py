@@ -127,7 +127,7 @@ def _command(solver: Solver) -> click.Command:
     @click.option(
         "--orders", is_flag=True, help="Add the measured orders and error constant beside the predicted ones."
     )
-    @flags.output(can_plot=True)
+    @flags.output(can_plot=True, can_animate=True)
     @flags.plot_kind("path", "errors", "digits", "cobweb")
     def run_solver(
         given: flags.Given,
@@ -155,7 +155,9 @@ def _command(solver: Solver) -> click.Command:
         page = _Page(
             run, rows or None, None if columns is None else re.split(r"[,\s]+", columns.strip()), wrap, remarks
         )
-        output.write(Report(page, extras), functools.partial(run.plot, plot_kind))
+        output.write(
+            Report(page, extras), functools.partial(run.plot, plot_kind), functools.partial(run.animate, plot_kind)
+        )
         return exit_status(run.success, run.status is Status.INTERRUPTED)
 
     return run_solver

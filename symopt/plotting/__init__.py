@@ -8,16 +8,19 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from symopt.plotting.saving import check_plot_path, save_plot
+from symopt.plotting.saving import check_plot_path, is_animated, save_plot
 
 if TYPE_CHECKING:
+    from symopt.plotting.animation import animate
     from symopt.plotting.basins import plot_basins
     from symopt.plotting.fits import plot_fit
     from symopt.plotting.quadratics import plot_quadratic_form
     from symopt.plotting.runs import plot_accuracy, plot_comparison, plot_run
 
 __all__ = [
+    "animate",
     "check_plot_path",
+    "is_animated",
     "plot_accuracy",
     "plot_basins",
     "plot_comparison",
@@ -28,6 +31,7 @@ __all__ = [
 ]
 
 _MODULES = {
+    "animate": "animation",
     "plot_accuracy": "runs",
     "plot_basins": "basins",
     "plot_comparison": "runs",

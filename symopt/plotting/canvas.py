@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,8 +14,10 @@ from matplotlib.ticker import AutoLocator, MaxNLocator, ScalarFormatter
 from matplotlib.transforms import ScaledTranslation
 
 from symopt.arithmetic import Vector
+from symopt.document import Math, Tex, related
 from symopt.errors import SymoptError, described
 from symopt.plotting.saving import FIGURE_SIZE
+from symopt.plotting.typesetting import typeset
 from symopt.problems import Problem, Task, writing
 from symopt.rendering import plain
 from symopt.rendering.text_notation import printable
@@ -72,19 +75,29 @@ def plane_names(problem: Problem) -> tuple[str, str]:
     return (f"Re {names[0]}", f"Im {names[0]}") if len(names) == 1 else (names[0], names[1])
 
 
+def formula(math: Math, *, is_title: bool = False) -> str:
+    """Typeset where that can be done, and else as text."""
+    return typeset(math, is_title=is_title) or literal(plain(math))
+
+
 def subject(problem: Problem) -> str:
-    """The problem in a few characters; nothing if it is too long for a title."""
+    """The problem as a title; nothing if it is too long for one."""
     if not writing.is_brief(problem):
         return ""
-    formulas = list(map(plain, problem.formulas))
+    formulas: list[Math] = list(problem.formulas)
     if problem.task is Task.SOLVE:
-        formulas = [f"{formula} = 0" for formula in formulas]
+        formulas = [related(left, 0) for left in formulas]
     elif problem.is_map:
-        formulas = [f"{plain(x)} = {formula}" for x, formula in zip(problem.variables, formulas, strict=True)]
+        formulas = list(map(related, problem.variables, formulas))
     elif problem.is_maximized:
-        formulas = [f"maximize {plain(-problem.formulas[0])}; f is its negative"]
-    text = "residuals " * (problem.has_residuals) + ",  ".join(formulas)
-    return literal(text) if len(text) <= _LONGEST_TEXT else ""
+        formulas = [-problem.formulas[0]]
+    places = [f"#{k + 1}" for k in range(len(formulas))]
+    whole = Tex(r",\quad ".join(places), ",  ".join(places), tuple(formulas))
+    text = typeset(whole, is_title=True) or literal(plain(whole)) * (len(plain(whole)) <= _LONGEST_TEXT)
+    frame = (
+        "residuals {}" if problem.has_residuals else "maximize {}; f is its negative" if problem.is_maximized else "{}"
+    )
+    return text and frame.format(text)
 
 
 def finish(ax: Axes, names: tuple[str, str], *title: str) -> Axes:
@@ -108,7 +121,7 @@ def finish(ax: Axes, names: tuple[str, str], *title: str) -> Axes:
 
 
 def legend_below(ax: Axes) -> None:
-    longest = max(map(len, ax.get_legend_handles_labels()[1]))
+    longest = max(len(re.sub(r"\\[a-z]+|[${}^_]", "", label)) for label in ax.get_legend_handles_labels()[1])
     below = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
     columns = max(1, min(4, 76 // (6 + longest)))
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, ncols=columns, **_BARE)

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from symopt.arithmetic import Vector, decimals
+from symopt.document import related
 from symopt.errors import SymoptError
 from symopt.plotting import canvas
 from symopt.plotting.basins import NO_ROOT, draw_labels, palette
@@ -59,11 +60,11 @@ def _around(points: Vector, size: object) -> grid.Axes:
 
 def _label(zero: Zero) -> str:
     if zero.degree < 2:
-        return canvas.literal(plain(zero.x))
-    text = plain(sp.collect(zero.polynomial.as_expr(), zero.polynomial.gen))
-    return canvas.literal(
-        f"{text} = 0" if len(text) <= _LONGEST_LABEL else f"a zero of the factor of degree {zero.degree}"
-    )
+        return canvas.formula(zero.x)
+    factor = sp.collect(zero.polynomial.as_expr(), zero.polynomial.gen)
+    if len(plain(factor)) > _LONGEST_LABEL:
+        return f"a zero of the factor of degree {zero.degree}"
+    return canvas.formula(related(factor, 0))
 
 
 def _stability(result: Dynamics, axes: grid.Axes | None, size: object, ax: Axes | None) -> Axes:

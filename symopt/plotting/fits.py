@@ -10,12 +10,12 @@ import sympy as sp
 from matplotlib.axes import Axes
 
 from symopt.arithmetic import Vector
+from symopt.document import related
 from symopt.fitting.problem import SIGMA
 from symopt.fitting.rows import Mapped
 from symopt.plotting import canvas
 from symopt.plotting.runs import plot_run
 from symopt.reading.columns import Column
-from symopt.rendering import plain
 
 if TYPE_CHECKING:
     from symopt.fitting import FitRun
@@ -63,7 +63,7 @@ class _Picture:
         self._is_logarithmic = 0 < low * _LOG_AXIS_FROM < high and middle < high / 10
         remarks = [f"not a fit: {run.status}"] * (not run.success)
         remarks += [f"{len(self._shown):,} of {count:,} rows shown"] * (len(self._shown) < count)
-        self.title = canvas.literal(f"{plain(self.left)} = {plain(self._right)}"), "; ".join(remarks)
+        self.title = canvas.formula(related(self.left, self._right), is_title=True), "; ".join(remarks)
 
     def _values(self, side: sp.Expr, columns: dict[sp.Expr, Vector]) -> Vector:
         statement = dataclasses.replace(self._run.problem.statement, expressions=(side,), conditions=())

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import sympy as sp
 from matplotlib.axes import Axes
 
 from symopt.arithmetic import Vector
+from symopt.document import related
 from symopt.errors import SymoptError
 from symopt.plotting import canvas, contours
 from symopt.rendering import plain
@@ -125,12 +127,11 @@ def _draw_axes(ax: Axes, form: QuadraticForm, shape: _Shape) -> None:
     owner = "eigenvector" if is_from_matrix else "Hessian's eigenvector"
     for index, axis in enumerate(form.axes or ()):
         direction, colour = shape.directions[index], (canvas.RED, canvas.GREEN)[index]
-        exact = plain(axis.eigenvalue)
-        value = f"= {exact}" if len(exact) <= 14 else f"≈ {shape.eigenvalues[index]:.5g}"
+        is_exact = len(plain(axis.eigenvalue)) <= 14
+        value = axis.eigenvalue if is_exact else sp.Float(f"{shape.eigenvalues[index]:.5g}")
+        label = f"{owner}, {canvas.formula(related(sp.Symbol('λ'), value, is_exact=is_exact))}"
         ends = shape.centre + np.outer([-2, 2], direction) * shape.radius
-        ax.plot(
-            *ends.T, ("--", "-.")[index], color=colour, linewidth=1.2, label=f"{owner}, λ {value}".replace("-", "−")
-        )
+        ax.plot(*ends.T, ("--", "-.")[index], color=colour, linewidth=1.2, label=label)
         if axis.half_axis is not None and shape.level:
             arrow = {"arrowstyle": "-|>", "color": colour, "linewidth": 2, "shrinkA": 0, "shrinkB": 0}
             tip = shape.centre + direction * shape.half_axes[index]

@@ -23,24 +23,34 @@ _BY_STEP = {"errors": draw_errors, "digits": draw_digits}
 
 def plot_run(run: Run, kind: str | None = None, ax: Axes | None = None) -> Axes:
     """A run's `path`, `errors`, `digits` or `cobweb`. By default the path if it lies in a plane, else the errors."""
-    chosen = canvas.choose(kind, ("path", *_BY_STEP, "cobweb"), _default_kind(run))
-    if not run.has_history:
-        raise SymoptError("A picture of a run needs its iterates. Run again without history=False.")
+    chosen = chosen_kind(run, kind)
     method, subject = canvas.literal(repr(run.method)), canvas.subject(run.problem)
     if chosen in _BY_STEP:
         history = History.of_run(run, method)
         ax = canvas.axes(ax)
-        return canvas.finish(ax, _BY_STEP[chosen](ax, [history]), subject, _ending(run))
-    formula = _map_of(run) if chosen == "cobweb" else None
-    track = _track(run)
+        return canvas.finish(ax, _BY_STEP[chosen](ax, [history]), subject, ending(run))
+    track = track_of(run)
     ax = canvas.axes(ax)
-    if formula is not None:
-        names = graphs.draw_cobweb(ax, run, formula, track)
-    elif _dimension(run) == 1:
-        names = graphs.draw_on_graph(ax, run, track)
-    else:
-        names = planes.draw_in_plane(ax, run.problem, {"iterates": track})
-    return canvas.finish(ax, names, subject, f"{method}: {_ending(run)}{_out_of_view(ax, [track])}")
+    names = draw_path(ax, run, chosen, track)
+    return canvas.finish(ax, names, subject, f"{method}: {ending(run)}{_out_of_view(ax, [track])}")
+
+
+def chosen_kind(run: Run, kind: str | None) -> str:
+    chosen = canvas.choose(kind, ("path", *_BY_STEP, "cobweb"), _default_kind(run))
+    if not run.has_history:
+        raise SymoptError("A picture of a run needs its iterates. Run again without history=False.")
+    if chosen == "cobweb":
+        _map_of(run)
+    return chosen
+
+
+def draw_path(ax: Axes, run: Run, kind: str, track: Track) -> tuple[str, str]:
+    """The track as a `path` or a `cobweb`. Returns axis names."""
+    if kind == "cobweb":
+        return graphs.draw_cobweb(ax, run, _map_of(run), track)
+    if _dimension(run) == 1:
+        return graphs.draw_on_graph(ax, run, track)
+    return planes.draw_in_plane(ax, run.problem, {"iterates": track})
 
 
 def plot_comparison(comparison: Comparison, kind: str | None = None, ax: Axes | None = None) -> Axes:
@@ -59,7 +69,7 @@ def plot_comparison(comparison: Comparison, kind: str | None = None, ax: Axes | 
         return canvas.finish(ax, names, subject, note)
     if any(_dimension(run) != 2 for run in runs.values()):
         raise SymoptError('Paths are compared in two real variables or a complex one. Use "errors" or "digits".')
-    tracks = {canvas.literal(label) + f" ({_ending(run)})": _track(run) for label, run in runs.items()}
+    tracks = {canvas.literal(label) + f" ({ending(run)})": track_of(run) for label, run in runs.items()}
     ax = canvas.axes(ax)
     names = planes.draw_in_plane(ax, comparison.problem, tracks)
     return canvas.finish(ax, names, subject, (note + _out_of_view(ax, list(tracks.values()))).removeprefix("; "))
@@ -97,7 +107,7 @@ def _dimension(run: Run) -> int:
     return len(run.problem.variables) * (2 if run.arithmetic.is_complex else 1)
 
 
-def _track(run: Run) -> Track:
+def track_of(run: Run) -> Track:
     if _dimension(run) > 2:
         raise SymoptError('A path is drawn in one or two real variables, or a complex one. Use "errors" or "digits".')
     if not fits_floats(run):
@@ -119,7 +129,7 @@ def _map_of(run: Run) -> Formula:
     return method
 
 
-def _ending(run: Run) -> str:
+def ending(run: Run) -> str:
     steps = f"{run.steps:,} step{'s' * (run.steps != 1)}"
     if run.status is not Status.CONVERGED:
         return f"{run.status} after {steps}"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from symopt import rendering
@@ -13,14 +13,27 @@ from symopt.rendering.files import FilePath
 from symopt.rendering.text_notation import printable
 
 FIGURE_SIZE = (7.0, 4.8)
-_ENDINGS = (".png", ".svg", ".pdf")
+_STILL = (".png", ".svg", ".pdf")
+ANIMATED = (".gif", ".html")
 
 
-def check_plot_path(path: FilePath) -> None:
-    """Raise now what `save_plot` would raise about the path later."""
-    if Path(path).suffix.lower() not in _ENDINGS:
+def is_animated(path: FilePath) -> bool:
+    return Path(path).suffix.lower() in ANIMATED
+
+
+def check_ending(path: FilePath, endings: Sequence[str], whose: str) -> None:
+    if not isinstance(path, str | os.PathLike):
+        raise SymoptError(f'Pass the name of a file, such as "run{endings[0]}".')
+    if Path(path).suffix.lower() not in endings:
         name = printable(os.fspath(path))
-        raise SymoptError(f"Cannot tell a picture format from the name {name}. End it in one of {', '.join(_ENDINGS)}.")
+        raise SymoptError(f"Cannot tell {whose} format from the name {name}. End it in one of {', '.join(endings)}.")
+
+
+def check_plot_path(path: FilePath, *, can_animate: bool = False) -> None:
+    """Raise now what saving would raise about the path later."""
+    if is_animated(path) and not can_animate:
+        raise SymoptError(f"Only the run of one method can be animated. End the name in one of {', '.join(_STILL)}.")
+    check_ending(path, _STILL + ANIMATED * can_animate, "a picture")
     rendering.check_writable(path, needs_latex=False)
 
 

@@ -29,6 +29,8 @@ from symopt.verification import Kind
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from symopt.plotting.player import Animation
+
 _MIRRORED = {Kind.MINIMUM: Kind.MAXIMUM, Kind.MAXIMUM: Kind.MINIMUM}
 
 
@@ -224,6 +226,12 @@ class Run(Presentable):
         from symopt.plotting import plot_run
 
         return plot_run(self, kind, ax)
+
+    def animate(self, kind: str | None = None, *, steps: int = 40) -> Animation:
+        """The first `steps` steps of `plot`, one a frame, each with its tangent or model. It can play or `save`."""
+        from symopt.plotting import animate
+
+        return animate(self, kind, steps)
 
     def unabridged(self) -> Document:
         return self.table(None).document()

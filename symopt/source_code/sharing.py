@@ -10,7 +10,6 @@ import sympy as sp
 
 from symopt.source_code.routines import Array, Assignment, Routine, Solve, Statement, expressions_of
 
-
 TEMPORARY = "#"
 """What the name of a shared value starts with, until it is numbered."""
 

@@ -193,7 +193,7 @@ def test_every_function_is_right_or_refused(name, check):
 
 
 def test_a_repeated_part_is_computed_once():
-    tree = ast.parse(so.Objective("exp(x^2 + y^2) + sin(exp(x^2 + y^2))").code("python"))
+    tree = ast.parse(so.Objective("exp(x^2 + y^2) + (x + exp(x^2 + y^2))/y").code("python"))
     assert [ast.unparse(function).count("np.exp(") for function in tree.body[1:]] == [1, 1, 1]
 
 
