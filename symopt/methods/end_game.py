@@ -13,6 +13,7 @@ from symopt.arithmetic.balls import Balls
 from symopt.methods.bracketing import sign
 from symopt.methods.status import Breakdown
 from symopt.verification import Kind, Limit
+from symopt.verification.system import difference
 
 if TYPE_CHECKING:
     from symopt.methods.oracle import Oracle
@@ -22,7 +23,8 @@ _CLOSE = -26
 _STEADY_STEPS = 6
 _REACH = 10
 """A solution counts as the one being approached if it lies within 2¹⁰ steps' length."""
-_MAX_ESCAPES = 30
+_MAX_ESCAPES, _MAX_RETURNS = 30, 2
+"""How many saddles are left behind, and how often the same one."""
 _NUDGES = 32
 
 
@@ -31,7 +33,8 @@ def finished(f: Oracle, x: Vector, steps_from: Callable[[Vector], Iterator[Vecto
 
     Those get every digit where rounding or a singular Jacobian would leave the method with a few.
     """
-    for _ in range(_MAX_ESCAPES):
+    escaped: list[Limit] = []
+    while len(escaped) < _MAX_ESCAPES:
         limit, watch = None, _Approach(f, x)
         try:
             for y in steps_from(x):
@@ -48,6 +51,9 @@ def finished(f: Oracle, x: Vector, steps_from: Callable[[Vector], Iterator[Vecto
             yield from filter(f.is_defined, (_rounded(f, point) for point in limit.path))
             yield _held(f, limit, x)
             return
+        if sum(difference(limit.point, known.point) < limit.scale + _CLOSE for known in escaped) >= _MAX_RETURNS:
+            return
+        escaped.append(limit)
         yield (x := _rounded(f, lower))
 
 

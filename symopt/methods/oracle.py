@@ -113,6 +113,12 @@ class Evaluator(OnArrays):
         except ZeroDivisionError:
             raise self._singular_matrix(matrix) from None
 
+    def solver(self, matrix: Matrix) -> Callable[[Vector], Vector]:
+        try:
+            return super().solver(matrix)
+        except ZeroDivisionError:
+            raise self._singular_matrix(matrix) from None
+
     def fit(self, matrix: Matrix, vector: Vector) -> Vector:
         try:
             return self.arithmetic.fit(matrix, vector)

@@ -34,70 +34,82 @@ def across_plateaus(f: Oracle, x: Vector, steps_from: Callable[[Vector], Iterato
     """The iterates of `steps_from`, and wherever those stall, steps along the axes to where the slope turns."""
     for sweeps in range(_SWEEPS + 1):
         try:
+            earlier = x
             for count, y in enumerate(steps_from(x), 1):
                 yield (x := y)
                 if count % _CRAWL == 0 and len(x) <= _MOST_AXES:
-                    yield from _way_out(f, x)
+                    yield from _way_out(f, x, *[x - earlier] * (f.arithmetic.magnitude(x - earlier) > -math.inf))
+                    earlier = x
             return
         except Breakdown as breakdown:
             if breakdown.status is not Status.STALLED or sweeps == _SWEEPS or len(x) > _MOST_AXES:
                 raise
             stalled = x
             for axis in range(len(x)):
-                if (turn := _Axis(f, x, axis).turn()) is not None:
+                if (turn := _axis(f, x, axis).turn()) is not None:
                     yield (x := turn)
             if x is stalled:
                 yield from _way_out(f, x)
                 raise
 
 
-def _way_out(f: Oracle, x: Vector) -> Iterator[Vector]:
-    """Ends the run, after some steps along it, if there is an axis on which the objective is shown to fall for ever."""
-    for axis in (_Axis(f, x, index) for index in range(len(x))):
-        if axis.side and axis.bracket() is None:
-            points = [axis.point(axis.unit * 2**doublings) for doublings in range(_STEPS_OUT)]
+def _way_out(f: Oracle, x: Vector, *directions: Vector) -> Iterator[Vector]:
+    """Ends the run, after some steps along it, if the objective is shown to fall for ever on these or an axis."""
+    rays = [_Ray(f, x, f.locator.exactly(direction)) for direction in directions]
+    for ray in (*rays, *(_axis(f, x, index) for index in range(len(x)))):
+        if ray.falls and ray.bracket() is None:
+            points = [ray.point(2.0**doublings) for doublings in range(_STEPS_OUT)]
             ending = diagnosis.without_minimum(f, x, f.arithmetic.settle(points[0] - x))
             if ending and all(map(f.is_defined, points)):
                 yield from points
                 raise ending
 
 
-class _Axis:
-    """The ray from a point along one axis, downhill."""
+def _axis(f: Oracle, x: Vector, index: int) -> _Ray:
+    direction = f.locator.system.origin.copy()
+    direction[index] = balls.power_of_two(max(0.0, f.arithmetic.log2(x[index])))
+    return _Ray(f, x, direction)
 
-    def __init__(self, f: Oracle, x: Vector, index: int) -> None:
-        self._f, self._x, self._index = f, f.locator.exactly(x), index
-        self.unit = balls.power_of_two(max(0.0, balls.log2(self._x[index])))
+
+class _Ray:
+    """From a point, along or against a direction, whichever is downhill."""
+
+    def __init__(self, f: Oracle, x: Vector, direction: Balls) -> None:
+        self._f, self._x, self._direction = f, f.locator.exactly(x), direction
+        self._moving = [index for index, entry in enumerate(direction) if entry != 0]
+        slope = self._slope(0.0)
+        self.falls = slope < 0 or slope > 0
+        self._direction = -direction if slope > 0 else direction
+
+    def _at(self, length: float) -> Balls:
+        return balls.midpoints(self._x + self._direction * length)
+
+    def _slope(self, length: float) -> Ball:
         with balls.precision(_BITS):
-            slope = f.locator.system.evaluate(self._x, "residual")[index]
-        self.side = (slope < 0) - (slope > 0)
+            outputs = self._f.locator.system.evaluate(self._at(length), "residual", "value")
+            slope: Ball = outputs[self._moving] @ self._direction[self._moving] + 0 * outputs[-1]
+        return slope
 
-    def _at(self, length: Ball) -> Balls:
-        point = self._x.copy()
-        point[self._index] = (point[self._index] + length * self.side).mid()
-        return point
-
-    def point(self, length: Ball) -> Vector:
+    def point(self, length: float) -> Vector:
         with balls.precision(_BITS):
             return self._f.arithmetic.vector(list(map(self._f.arithmetic.from_ball, self._at(length))))
 
-    def _has_turned(self, length: Ball) -> bool:
-        with balls.precision(_BITS):
-            value, *slopes = self._f.locator.system.evaluate(self._at(length), "value", "residual")
-            return not value.is_finite() or slopes[self._index] * self.side > 0
+    def _has_turned(self, length: float) -> bool:
+        slope = self._slope(length)
+        return slope > 0 or not slope.mid().is_finite()
 
-    def bracket(self) -> tuple[Ball, Ball] | None:
+    def bracket(self) -> tuple[float, float] | None:
         """Two lengths between which the slope turns, or the domain ends."""
-        lengths = [0 * self.unit, *(self.unit * 2.0**exponent for exponent in range(_SHORTEST, _LONGEST))]
+        lengths = [0.0, *(2.0**exponent for exponent in range(_SHORTEST, _LONGEST))]
         return next(((a, b) for a, b in itertools.pairwise(lengths) if self._has_turned(b)), None)
 
     def turn(self) -> Vector | None:
         """The point at which the slope turns, if that is some way off and no higher."""
-        if not self.side or (found := self.bracket()) is None or found[0] == 0:
+        if not self.falls or (found := self.bracket()) is None or found[0] == 0:
             return None
         falling, rising = found
         for _ in range(_BISECTIONS):
-            middle = ((falling + rising) / 2).mid()
+            middle = (falling + rising) / 2
             falling, rising = (falling, middle) if self._has_turned(middle) else (middle, rising)
         f, point = self._f, self.point(falling)
         with balls.precision(_BITS):

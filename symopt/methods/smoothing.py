@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -23,7 +22,7 @@ from symopt.verification.switches import CASE, HALF, MAX, ROOT, Switches, copied
 if TYPE_CHECKING:
     from symopt.methods.oracle import Oracle
 
-_WIDTHS = (-8, -12, -16, -21, -26, -32, -38, -44)
+_WIDTHS = range(-8, -45, -4)
 """log₂ of the width over which a switch is rounded off, stage by stage, relative to the size of the variables."""
 _STAGE_STEPS = 400
 _SETTLED = -6
@@ -94,8 +93,9 @@ def _stage(f: Oracle, switches: Switches, x: Vector, width: int) -> Iterator[Vec
     if (y := next(filter(rounded.is_defined, starts), None)) is None:
         return
     steps = trust_region_steps(rounded, y, model_at, rounded.change, 2.0**width)
+    length = -math.inf
     with contextlib.suppress(Breakdown):
-        for count in itertools.count():
+        for _ in range(_STAGE_STEPS):
             with floats.working():
                 previous, y = y, next(steps)
             following = f.arithmetic.vector([f.arithmetic.from_ball(arb(entry)) for entry in y.tolist()])
@@ -105,7 +105,9 @@ def _stage(f: Oracle, switches: Switches, x: Vector, width: int) -> Iterator[Vec
             rounded.evaluations.clear()
             f.note(smoothing=f.arithmetic.power_of_two(width))
             yield following
-            if count >= _STAGE_STEPS or floats.magnitude((y - previous) / scale) < width + _SETTLED:
+            # A short step that is not much shorter than the last was only held back by the radius.
+            last, length = length, floats.magnitude((y - previous) / scale)
+            if length < min(width, last + 2) + _SETTLED:
                 return
 
 

@@ -218,12 +218,13 @@ class _Examination:
                 self._pending.append(Piece(self._switches, self._x, (), sides, released))
                 return True
         found = _Multipliers(piece, owners, slopes, len(self._x))
-        weak = [node for node, margin in found.margins() if not margin > 0]
-        if not weak:
-            return found.rank == len(self._x) or self._rises_along(piece, found.values, slopes)
-        node = weak[0]
-        if node in piece.released or (found.is_unique and any(margin < 0 for _, margin in found.margins())):
+        margins = list(found.margins())
+        if any(margin < 0 and (found.is_unique or node in piece.released) for node, margin in margins):
             return False
+        weak = [node for node, margin in margins if not margin > 0]
+        node = next((node for node in weak if node not in piece.released), -1)
+        if node < 0:
+            return (found.rank == len(self._x) and not weak) or self._rises_along(piece, found.values, slopes, weak)
         if operations[node] == MAX and node not in piece.sides:
             self._split(piece, node, (1, -1))
         else:
@@ -247,11 +248,12 @@ class _Examination:
         a, b = (values[operand] for operand in switches.graph.operands[node])
         return (a > b) - (a < b)
 
-    def _rises_along(self, piece: Piece, multipliers: Balls, slopes: Balls) -> bool:
-        """Whether L(x, 0) + ρ‖z‖² has a minimum."""
+    def _rises_along(self, piece: Piece, multipliers: Balls, slopes: Balls, idle: list[Node]) -> bool:
+        """Whether L(x, 0) + ρ‖z‖² has a minimum. An `idle` w, on which L has no slope, stays in as a free square."""
         size, model = len(self._x), self._switches.model
-        graph = Graph(size)
-        value, levels = piece.build(graph, [graph.zero] * len(piece.lifted))
+        graph = Graph(size + len(idle))
+        squares = {node: graph.multiply(root, root) for node, root in zip(idle, graph.inputs[size:], strict=True)}
+        value, levels = piece.build(graph, [squares.get(node, graph.zero) for node in piece.lifted])
         terms, penalties = [value], []
         scale = max(balls.magnitude(balls.midpoints(slopes[0])), balls.log2(balls.midpoint(piece.value)))
         for (_, level), multiplier, row in zip(levels, multipliers, slopes[1:, :size], strict=True):
@@ -263,7 +265,8 @@ class _Examination:
             # L is linear and stationary, and so constant.
             return True
         bound = System(DerivedModel(model, graph, graph.total(terms + penalties)), False)
-        shape = kinds.shape_at(bound, self._limit, self._bits)
+        limit = Limit(balls.array([*self._limit.point, *[arb(0)] * len(idle)]), self._limit.error)
+        shape = kinds.shape_at(bound, limit, self._bits)
         self._is_settled &= shape.is_settled
         return shape.kind in (Kind.MINIMUM, Kind.DEGENERATE)
 

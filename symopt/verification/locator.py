@@ -116,7 +116,7 @@ class Locator:
 
     def _rise(self, limit: Limit, x: Vector) -> balls.Ball:
         """f at `x` less f at the solution itself, which may be on an edge or a jump."""
-        with balls.precision(self._singular_bits):
+        with balls.precision(self._singular_bits, ties=True):
             there = self.system.at_solution(self.system.box(limit.point, kinds.radius_of(limit)))[0]
             rise: balls.Ball = self.system.evaluate(self.exactly(x), "value")[0] - there
         return rise
@@ -148,7 +148,7 @@ class Locator:
             with balls.precision(_NEIGHBOUR_BITS):
                 start = balls.midpoints(limit.point + direction * balls.power_of_two(offset))
             if self.is_on_switch(limit):
-                kink = kink_minima.minimum_near(self.system, start, _NEAR_MISS_BITS, 0)
+                kink = kink_minima.minimum_near(self.system, start, _NEAR_MISS_BITS, min(self._bits, _NEIGHBOUR_BITS))
                 other = kink.limit if kink else None
             else:
                 other = Refiner(self.system, _NEIGHBOUR_BITS).limit(start)

@@ -71,6 +71,8 @@ class Refiner:
     def limit(self, x: Balls) -> Limit | None:
         """The solution or the hole, or `None` unless both the corrections and F are seen to shrink toward it."""
         system, bits = self._system, self._bits
+        if self._is_on_plane(x):
+            return None
         size = balls.magnitude(x)
         scale = size if size > -math.inf else 0.0
         current = self._sample(x, 64)
@@ -110,6 +112,14 @@ class Refiner:
             path.append(current.x)
             shortest, idle = (current.length, 0) if current.length < shortest - _SAME_LENGTH else (shortest, idle + 1)
         return hole
+
+    def _is_on_plane(self, x: Balls) -> bool:
+        """Whether J is exactly zero all around the point, and F is not, so that no precision would give a step."""
+        with balls.precision(128):
+            box = self._system.box(x, balls.magnitude(x) - 100)
+            outputs = self._system.evaluate(box, "residual", "jacobian")
+        residual, entries = outputs[: len(x)], outputs[len(x) :]
+        return all(entry == 0 for entry in entries) and any(not entry.contains(0) for entry in residual)
 
     def _is_defined_at(self, point: Balls, error: float) -> bool:
         with balls.precision(self._bits + 128):

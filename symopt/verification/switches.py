@@ -10,7 +10,9 @@ Every kink, jump and closed edge is brought to one of three operations, each wit
 from __future__ import annotations
 
 import functools
+import itertools
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -100,7 +102,7 @@ class Switches:
             if len(bases) == 1 and other in (square, *bases):
                 return graph.multiply(graph.apply(ROOT, square, graph.one), other)
         if name == "sqrt":
-            return graph.apply(ROOT, a, graph.rational(HALF))
+            return graph.apply(ROOT, self._as_squares(a), graph.rational(HALF))
         if name == "power" and graph.first_input[a] != CONSTANT:
             exponent = graph.rationals.get(b)
             return graph.apply(ROOT if exponent is None or (exponent > 0 and exponent.q != 1) else name, a, b)
@@ -112,6 +114,29 @@ class Switches:
             return graph.select(self._normalized("less", a, near), graph.subtract(near, graph.one), near)
         extreme = self._extreme(*operands) if name == "select" else None
         return graph.apply(name, *operands) if extreme is None else extreme
+
+    def _as_squares(self, node: Node) -> Node:
+        """A semidefinite quadratic form, such as x² − xy + y², with its squares completed. Anything else as it is."""
+        graph, form = self.graph, defaultdict[tuple[Node, Node], fmpq](fmpq)
+        for term, weight in self.terms(node, fmpq(1)):
+            if term is None or graph.operations[term] != "multiply":
+                return node
+            a, b = graph.operands[term]
+            form[a, b] += weight / 2
+            form[b, a] += weight / 2
+        rest, squares = sorted({a for a, _ in form}), []
+        if all(a == b for a, b in form) or len(rest) > DENSE_LIMIT:
+            return node
+        while rest:
+            pivot, *rest = rest
+            weight, row = form[pivot, pivot], [(other, form[pivot, other]) for other in rest if form[pivot, other]]
+            if weight < 0 or (row and not weight):
+                return node
+            for (a, first), (b, second) in itertools.product(row, row):
+                form[a, b] -= first * second / weight
+            base = graph.total([pivot, *(graph.multiply(graph.rational(entry / weight), a) for a, entry in row)])
+            squares.append(graph.multiply(graph.rational(weight), graph.multiply(base, base)))
+        return graph.total(squares)
 
     def _extreme(self, condition: Node, chosen: Node, otherwise: Node) -> Node | None:
         """The choice as a `Max`, if it is the one that the table of functions writes for a maximum or a minimum."""
