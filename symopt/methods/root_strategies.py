@@ -106,19 +106,20 @@ def _sign_changes(f: Oracle, x: Vector) -> Iterator[tuple[Vector, Vector]]:
     """At growing distances on both sides of the start, and then of zero, which a far start's steps leap over."""
     arithmetic = f.arithmetic
     size = arithmetic.magnitude(x)
-    for centre, unit in [(x, max(0.0, size)), *[(0 * x, 0.0)] * (size > 1)]:
+    for centre, unit in [(x, max(0.0, size)), *[(0 * x, 0.0)] * (size > -math.inf)]:
         inner = dict.fromkeys((1, -1), centre if bracketing.sign_at(f, centre) else x)
-        is_inside = dict.fromkeys(inner, True)
+        last: dict[int, tuple[Vector, int | None]] = dict.fromkeys(inner, (x, 1))
         for exponent, side in itertools.product(_SEARCH_EXPONENTS, inner):
             offset = arithmetic.power_of_two(unit + math.floor(exponent)) * (side * (2 + (exponent % 1 > 0))) / 2
             sign = bracketing.sign_at(f, y := arithmetic.settle(centre + offset))
-            if sign is None and is_inside[side] and (found := bracketing.bracket_towards(f, inner[side], y)):
-                yield found
-            is_inside[side] = sign is not None
-            if sign:
-                if sign != bracketing.sign_at(f, inner[side]):
-                    yield inner[side], y
-                inner[side] = y
+            (before, sign_before), last[side] = last[side], (y, sign)
+            if (sign is None) != (sign_before is None):
+                ends = (inner[side], y) if sign is None else (y, before)
+                yield from filter(None, [bracketing.bracket_towards(f, *ends)])
+            # Of a row of zeros, which is most likely underflow, only the first is looked at.
+            if (sign or (sign == 0 and sign_before != 0)) and sign != bracketing.sign_at(f, inner[side]):
+                yield inner[side], y
+            inner[side] = y if sign else inner[side]
 
 
 def _without_breakdown(iterates: Iterator[Vector], most: int = _MAX_HALVINGS) -> list[Vector]:

@@ -5,12 +5,10 @@ from __future__ import annotations
 import dataclasses
 import math
 
-import numpy as np
-
 from symopt.arithmetic import Arithmetic, Vector, balls
 from symopt.arithmetic.balls import Balls
 from symopt.compiler.model import Model
-from symopt.verification import kinds, kink_minima, regular
+from symopt.verification import kinds, kink_minima, regular, solution_sets
 from symopt.verification.hessian import Kind
 from symopt.verification.rounded import rounded_limit
 from symopt.verification.singular import Refiner
@@ -39,7 +37,6 @@ _CLOSE = -20
 _MUCH_NEARER = -300
 _SHAPE_BITS = 2000
 """More are of no help in telling what kind of point a solution is."""
-_NEIGHBOUR_DISTANCES, _NEIGHBOUR_BITS = (-30, -70), 200
 _MOST_WORK_FOR_NEIGHBOURS = 1_000_000
 """Where finding one solution took longer than about a second, no others are sought."""
 
@@ -142,19 +139,12 @@ class Locator:
             return False
         if self.system.work > _MOST_WORK_FOR_NEIGHBOURS * (1 + self._bits / 100):
             return False
-        direction = balls.to_balls(np.random.default_rng(1).uniform(0.5, 1, len(limit.point)).tolist())
 
-        def is_found(offset: float) -> bool:
-            with balls.precision(_NEIGHBOUR_BITS):
-                start = balls.midpoints(limit.point + direction * balls.power_of_two(offset))
-            if self.is_on_switch(limit):
-                kink = kink_minima.minimum_near(self.system, start, _NEAR_MISS_BITS, min(self._bits, _NEIGHBOUR_BITS))
-                other = kink.limit if kink else None
-            else:
-                other = Refiner(self.system, _NEIGHBOUR_BITS).limit(start)
-            return other is not None and not other.is_hole and abs(difference(other.point, limit.point) - offset) < 8
+        def at_kink(start: Balls) -> Limit | None:
+            found = kink_minima.minimum_near(self.system, start, _NEAR_MISS_BITS, min(self._bits, _NEAR_MISS_BITS))
+            return found.limit if found else None
 
-        return all(is_found(limit.scale + distance) for distance in _NEIGHBOUR_DISTANCES)
+        return solution_sets.has_neighbours(self.system, limit, at_kink if self.is_on_switch(limit) else None)
 
     def hole_near(self, x: Vector) -> Limit | None:
         """The point near `x` toward which F tends to zero, if the problem is undefined there."""

@@ -132,3 +132,17 @@ def test_minima_that_are_singular_in_some_directions(objective, digits):
     run = so.minimize(objective, [0.5, 0.3], digits=digits)
     assert run.success and is_right(run.x[0], lambda: mpmath.mpf(1) / 3, digits or 15)
     assert is_right(run.x[1], lambda: mpmath.mpf(1) / 7, digits or 15)
+
+
+@pytest.mark.parametrize(
+    ("equation", "root"),
+    [
+        ("x e^x = 1", lambda: mpmath.lambertw(1)),
+        ("(x - 1)^2 = 2e-24", lambda: 1 + mpmath.sqrt(2) / 10**12),
+        ("atan(10^9 x) = 1", lambda: mpmath.tan(1) / 10**9),
+    ],
+)
+def test_the_last_doubling_leaves_every_digit(equation, root):
+    run = so.solve(equation, 2, digits=2000, history=False)
+    with mpmath.workdps(2020):
+        assert run.success and abs(run.x / root() - 1) < mpmath.mpf(10) ** -2000

@@ -147,3 +147,18 @@ def test_damped_newton_in_several_variables_may_step_away_from_the_minimum():
     theorem = linear_guarantee(run, mu=1, L=84)
     assert theorem.holds and theorem.rate is None and theorem.gap_rate == pytest.approx(1 - 1 / 84**2)
     assert theorem.rows and not theorem.violations
+
+
+def test_banach_shows_the_working_that_an_exercise_asks_for():
+    # 2^(−1/3) = 0.793701, c = 2^(−1/3)·ln 2 = 0.5501513, and ln(1e-4·(1 − c)/0.5)/ln c = 15.59.
+    text = " ".join(str(so.banach("2^(-x)", ("1/3", 1), 1, tol=1e-4)).split())
+    for line in (
+        "falls from G(1/3) ≈ 0.793701 to G(1) = 1/2",
+        "|G'(x)| ≤ c = 0.550152",
+        "largest in size at 1/3",
+        "0.550152^k/(1 - 0.550152)*0.5 ≤ 0.0001",
+        "≈ 15.59",
+        "16 steps are enough",
+    ):
+        assert line in text
+    assert "from G" not in str(so.banach("(x^2 - 1)/3", (-1, 1)))
