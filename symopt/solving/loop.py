@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ from dataclasses import dataclass, field
 
 from symopt.arithmetic import Arithmetic, TooLarge, Vector
 from symopt.arithmetic.decimals import brief
-from symopt.compiler.model import Model
+from symopt.compiler.model import Model, collector_paused
 from symopt.methods import Breakdown, Method, Status
 from symopt.solving import arrival, endings, monitors, strides
 from symopt.solving.course import Arrived, Course, Ending, Settings
@@ -17,6 +18,7 @@ from symopt.solving.driver import drive
 from symopt.solving.trail import Trail, Visit
 from symopt.storage import stored
 from symopt.verification import Kind
+from symopt.verification.system import DENSE_LIMIT
 
 _MOST_IDLE_STEPS = 100
 """A safeguarded method's end game may give the same point several times. Those are not counted as steps."""
@@ -58,9 +60,13 @@ class Loop:
         self._reported = 0
 
     def run(self, *, may_have_arrived: bool = False) -> Outcome:
+        course = self.course
+        # Scanning the kernels of a large problem for cycles, again and again, would take a quarter of the time.
+        is_large = course.oracle.model.size > DENSE_LIMIT and course.settings.callback is None
         try:
-            ending = self._end(may_have_arrived)
-            with self.course.arithmetic.working():
+            with collector_paused() if is_large else contextlib.nullcontext():
+                ending = self._end(may_have_arrived)
+            with course.arithmetic.working():
                 return self._converged(ending) if isinstance(ending, Arrived) else self._failed(self._diagnosed(ending))
         except KeyboardInterrupt:
             return self._failed(endings.INTERRUPTED)

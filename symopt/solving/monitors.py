@@ -198,6 +198,9 @@ class Drift(_Monitor):
         if course.steps < course.next_look or course.halved_at == course.steps:
             return None
         course.next_look = 2 * course.steps
+        # Rounding off a kink may push the default uphill for a while, which is no drift.
+        if course.method.is_safeguarded and course.trail.last.size <= course.trail.first_size:
+            return None
         return endings.leaving(course.oracle, course.trail) if course.trail.is_leaving(course.locator.system) else None
 
 

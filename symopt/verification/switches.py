@@ -47,7 +47,7 @@ _TOUCH = -100
 
 
 class Probe(NamedTuple):
-    """A node's size at a point, and the most that it changes over a step from there. Both are binary logarithms."""
+    """A node's size at a point, and how much it changes over a step from there. Both are binary logarithms."""
 
     size: float
     change: float
@@ -243,20 +243,22 @@ class Switches:
             return [balls.midpoints(x + step * side) for step in steps for side in (1, -1)]
 
     def probes(self, x: Balls, units: Balls, log2_step: float, lines: int = _LINES) -> tuple[dict[Node, Probe], Probe]:
-        """Of the level of each switch that is defined at `x`, and of the objective."""
+        """Of the level of each switch that is defined at `x`, and of the objective where it changes least."""
 
         def outputs(point: Balls) -> list[Ball]:
             values, operands = self.evaluate(point, self.plainly), self.graph.operands
             levels = (self.level(node, *(values[operand] for operand in operands[node])) for node in self.nodes)
             return [*levels, values[self.value]]
 
-        def probe(here: Ball, *others: Ball) -> Probe:
-            changes = (balls.log2(balls.midpoint(other - here)) for other in others if other.is_finite())
-            return Probe(balls.log2(balls.midpoint(here)), max(changes, default=-math.inf))
+        def probe(values: Sequence[Ball], choose: Callable[[list[float]], float]) -> Probe:
+            here, *others = values
+            changes = (balls.log2(balls.midpoint(other - here)) for other in others)
+            return Probe(balls.log2(balls.midpoint(here)), choose(list(filter(math.isfinite, changes)) or [-math.inf]))
 
         with balls.precision(_PROBE_BITS):
-            *levels, value = map(probe, *map(outputs, [x, *self.beside(x, units, log2_step, lines)]))
-        return {node: level for node, level in zip(self.nodes, levels, strict=True) if level.size == level.size}, value
+            *levels, value = zip(*map(outputs, [x, *self.beside(x, units, log2_step, lines)]), strict=True)
+            found = {node: probe(level, max) for node, level in zip(self.nodes, levels, strict=True)}
+            return {node: level for node, level in found.items() if not math.isnan(level.size)}, probe(value, min)
 
     def distances(self, x: Balls, units: Balls | None = None, lines: int = _LINES) -> dict[Node, float]:
         """log₂ of about how far each switch is, in units that are by default each variable's size, or 1."""
