@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import re
 import sys
 import warnings
@@ -21,6 +22,14 @@ _BAD_INPUT, _PIPE_CLOSED = 2, 141
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        """Only the latest click suggests a command by itself."""
+        if args[0] not in self.commands and (close := difflib.get_close_matches(args[0], self.commands, 1)):
+            ctx.fail(f"No such command {args[0]!r}. Did you mean {close[0]!r}?")
+        return super().resolve_command(ctx, args)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         return super().parse_args(ctx, [*args[1:2], "--help"] if args[:1] == ["help"] else args)
@@ -50,6 +59,8 @@ def run(arguments: Sequence[str] | None) -> int:
     terminal.tolerate_any_encoding()
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
+        # What one library says to another is nothing that the user of a command can act on.
+        warnings.simplefilter("ignore", DeprecationWarning)
         return _run(arguments)
 
 

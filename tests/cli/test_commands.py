@@ -153,7 +153,7 @@ def test_a_failed_run_exits_1(symopt):
         (["minimize", "x^2", "--x0", "1", "--method", "\x1b[31m"], "\\x1b"),
         (["minimize", "x^2", "--x0", "1", "--option", "digits=3"], "not an option"),
         (["minimize", "x^2", "--x0", "1", "-o", "missing/out.txt"], "does not exist"),
-        (["minimize", "x^2", "--x0", "1", "--plot", "out.gif"], "png"),
+        (["minimize", "x^2", "--x0", "1", "--plot", "out.bmp"], "png"),
         (["minimize", "--file", "missing.txt", "--x0", "1"], "missing.txt"),
         (["matrix", "1 2; 3"], "2"),
         (["slove"], "solve"),
