@@ -39,6 +39,8 @@ _MANY_VARIABLES = 150
 """SLSQP takes a cubic time for each step, which past this size is not its first choice."""
 _FEW_VARIABLES = 30
 """Up to this size a search that has to be repeated costs little."""
+_ROUGH_SEARCHES = 2
+"""From a steep start the first stops far too early, since its accuracy is measured against the slope there."""
 _RUNAWAY = 1e12
 
 
@@ -201,9 +203,12 @@ class _Hunt:
         is_plain = program.size <= _FEW_VARIABLES and not (program.has_kinks or program.problem.has_residuals)
         if not (is_plain and isinstance(locator, KKTLocator) and isinstance(self._f.arithmetic, Float64)):
             return None
-        x = self._searched(path, self._start, _by_size, searches.roughly)
-        limit = locator.plain_minimum_near(x)
-        return None if limit is None or self._is_uphill(x, limit) else limit
+        x = self._start
+        for _ in range(_ROUGH_SEARCHES):
+            x = self._searched(path, x, _by_size, searches.roughly)
+            if (limit := locator.plain_minimum_near(x)) and not self._is_uphill(x, limit):
+                return limit
+        return None
 
     def _searched(self, path: list[Vector], x: Vector, units: Units, search: Search) -> Vector:
         """Where a search ends. Its points are added to the path."""
@@ -240,7 +245,7 @@ class _Hunt:
     def _is_uphill(self, x: Vector, limit: Limit) -> bool:
         """Whether Newton's method has leapt to a far point that is worse than the search had reached."""
         point = in_floats(limit.point)
-        is_close = np.abs(point - x).max() <= 1e-2 * np.abs(x).max() + 1e-5 * (np.abs(self._start).max() or 1.0)
+        is_close = math.dist(point, x) <= 1e-2 * math.hypot(*x) + 1e-5 * (math.hypot(*self._start) or 1.0)
         return not is_close and self._value(point) > self._value(x) + 1e-6 * abs(self._value(x))
 
     def _value(self, x: Vector) -> float:

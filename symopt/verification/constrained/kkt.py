@@ -177,13 +177,12 @@ class KKTLocator(Locator):
                 return None
             inner = found
         limit = self._checked(self._placed(inner, guess.active))
-        if not isinstance(limit, KKTLimit) or not second_order.is_plain_minimum(limit):
+        if not isinstance(limit, KKTLimit):
             return None
-        self._known, self._reach, self._shape = (
-            limit,
-            limit.scale - self._bits + _LAST_PLACES,
-            (limit, kinds.Shape(Kind.MINIMUM)),
-        )
+        shape = second_order.shape_at(program, limit)
+        if shape.kind is not Kind.MINIMUM:
+            return None
+        self._known, self._reach, self._shape = limit, limit.scale - self._bits + _LAST_PLACES, (limit, shape)
         return limit
 
     @functools.cached_property
@@ -299,7 +298,7 @@ class KKTLocator(Locator):
                 tuple(row for row in touching.rows if program.is_equality[row] or multipliers[row] > 0),
                 tuple(pair for pair in touching.fixed if program.is_pinned[pair[0]] or not slopes[pair[0]].contains(0)),
             )
-            multipliers, slopes = balls.midpoints(multipliers), balls.midpoints(slopes)
+            multipliers, slopes = balls.midpoints(multipliers), balls.midpoints(slopes) if fixed else slopes
         return dataclasses.replace(limit, touching=touching, binding=binding, multipliers=multipliers, slopes=slopes)
 
     def _inside(self, x: Balls, active: ActiveSet, depth: int) -> Balls:
