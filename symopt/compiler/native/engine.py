@@ -10,6 +10,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -100,6 +101,12 @@ def compile_function(source: str, signature: Any, instructions: int) -> Callable
     return function
 
 
+@functools.cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """Threads are kept, since starting one takes as long as a small job. A forked process needs its own."""
+    return ThreadPoolExecutor(os.cpu_count(), "symopt")
+
+
 def in_parallel(work: Callable[[int, int], int], count: int, least: int, piece: int | None = None) -> int:
     """The sum of `work(start, stop)` over parts of `range(count)`, none shorter than `least`.
 
@@ -121,18 +128,18 @@ def in_parallel(work: Callable[[int, int], int], count: int, least: int, piece: 
                 failures.append(error)
                 return
 
-    threads = [threading.Thread(target=drain) for _ in range(workers - 1)]
+    helpers = []
     try:
-        for thread in threads:
-            thread.start()
+        for _ in range(workers - 1):
+            helpers.append(_pool(os.getpid()).submit(drain))
         drain()
     finally:
         # After Ctrl-C the other threads must be done with the arrays before those are freed.
         for _ in pending:
             pass
-        for thread in threads:
-            if thread.ident is not None:
-                thread.join()
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
     if failures:
         raise failures[0]
     return sum(results)

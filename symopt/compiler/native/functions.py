@@ -20,6 +20,8 @@ from symopt.compiler.tape import Program
 _BATCH_LANES = 8
 LANES = 16
 """An iteration is one long chain, so four AVX registers take turns at it. Native code needs this many points."""
+_SHORT_PROGRAM = 20
+"""Up to this many instructions, a batch has registers to spare for twice the lanes."""
 _THREAD_WORK = 400_000
 """The operations that make starting a thread worthwhile."""
 _RANGE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_int64, ctypes.c_int64, *[ctypes.c_void_p] * 3)
@@ -137,15 +139,21 @@ class _Blocks:
         return engine.compile_function(out.module(signature), _RANGE, 2 * instructions)
 
 
+def _address(array: Vector) -> int:
+    """A tenth of the time of `array.ctypes.data`."""
+    return ctypes.c_size_t.from_address(id(array) + engine.ARRAY_DATA_OFFSET).value
+
+
 def _table(arrays: Sequence[Vector], count: int) -> Vector:
     if count < LANES or any(array.dtype != np.float64 or array.shape != (count,) for array in arrays):
         raise TypeError("Native code takes float64 arrays of one length.")
-    return np.array([(array.ctypes.data, array.strides[0]) for array in arrays], np.int64)
+    return np.array([(_address(array), array.strides[0]) for array in arrays], np.int64)
 
 
 def on_batch(code: Code, contiguous: bool) -> Callable[[Sequence[Vector], Sequence[Vector]], Vector]:
     """`function(inputs, outputs)` fills the outputs, and returns the indices of the points that need a second look."""
-    blocks = _Blocks(code.inputs + len(code.program.outputs), contiguous, _BATCH_LANES)
+    is_short = contiguous and len(code.program.instructions) <= _SHORT_PROGRAM
+    blocks = _Blocks(code.inputs + len(code.program.outputs), contiguous, LANES if is_short else _BATCH_LANES)
     out, instructions = blocks.out, len(code.program.instructions)
     inputs = [blocks.load(index) for index in range(code.inputs)]
     suspect = code.emit(out, inputs, lambda k, value: blocks.store(code.inputs + k, value))
@@ -157,9 +165,9 @@ def on_batch(code: Code, contiguous: bool) -> Callable[[Sequence[Vector], Sequen
     def function(inputs: Sequence[Vector], outputs: Sequence[Vector]) -> Vector:
         count = len(outputs[0])
         table, flags = _table([*inputs, *outputs], count), np.zeros(count, np.uint8)
-        addresses = (table.ctypes.data, flags.ctypes.data, None)
+        addresses = (_address(table), _address(flags), None)
         least = max(LANES, _THREAD_WORK // (instructions + 1) * 4)
-        found = engine.in_parallel(lambda start, stop: native(start, stop, *addresses), count, least)
+        found = engine.in_parallel(lambda start, stop: native(start, stop, *addresses), count, least, least)
         return np.flatnonzero(flags) if found else np.empty(0, np.intp)
 
     return function
