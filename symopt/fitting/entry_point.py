@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import re
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from symopt.arithmetic import Vector
 from symopt.errors import SymoptError
 from symopt.fitting.problem import SIGMA, Fit
 from symopt.fitting.result import FitRun
-from symopt.fitting.start import found_start
+from symopt.fitting.start import found_start, improved_start
 from symopt.methods import Method, Status, options
 from symopt.reading import Statement, read_number, read_point, read_problem
 from symopt.reading.bounds import read_bounds
@@ -21,13 +23,11 @@ from symopt.reading.decimals import Decimals
 from symopt.reading.declarations import Atoms, declared_params, declared_variables
 from symopt.reading.source import listed, printable
 from symopt.reading.spelling import name_of, natural_order, spelling_key
-from symopt.solving import Run, least_squares
+from symopt.solving import least_squares
 
 _MOST_EXACT_ROWS = 500
 """Beyond this, a float64 fit checks its result with bounds on rounding errors, since Arb would take seconds."""
-_MOST_RETRIED_ROWS = 5_000
-"""Up to this, a fit that those bounds cannot settle is checked with Arb after all."""
-_START_DIGITS = 10
+_START_DIGITS = 14
 
 
 def fit(
@@ -63,20 +63,26 @@ def fit(
     is_precise = digits is not None or exact
     table = read_data(data, set(re.findall(r"[^\W\d]\w*", str(model))))
     problem = _posed(model, table, sigma, bounds, variables, params, is_precise)
-    if x0 is None:
-        x0 = [f"{entry:.{_START_DIGITS}g}" for entry in found_start(problem)]
+    is_searched = x0 is None
+    if is_searched:
+        x0 = _as_text(found_start(problem))
         problem.statement = _noted(problem.statement, "The start was found by a search, so a better fit may exist")
 
-    def attempt() -> Run:
-        return least_squares(problem, x0, method, digits=digits, exact=exact, **keywords)
-
-    run = attempt()
-    if problem.is_rounded and run.status is Status.STALLED and problem.mapped.count <= _MOST_RETRIED_ROWS:
-        problem = Fit(problem.statement, problem.columns, problem.lines, is_rounded=False)
-        run = attempt()
+    solve = functools.partial(least_squares, method=method, digits=digits, exact=exact, **keywords)
+    run = solve(problem, x0)
+    may_retry = run.method.is_safeguarded and not is_searched and keywords.get("max_steps") is None
+    if may_retry and run.status in (Status.STALLED, Status.MAX_STEPS):
+        noted = _noted(problem.statement, "The steps from x0 did not converge, so the start was first improved")
+        start = improved_start(problem, np.array(run.outcome.iterates[0], float))
+        retry = solve(Fit(noted, problem.columns, problem.lines, problem.is_rounded), _as_text(start))
+        run = retry if retry.success else run
     if run.status is Status.OUTSIDE_DOMAIN and not run.steps:
         run.outcome = dataclasses.replace(run.outcome, explanation=run.outcome.explanation + _undefined(problem, x0))
     return FitRun(run, options.flag("absolute_sigma", absolute_sigma))
+
+
+def _as_text(point: Vector) -> list[str]:
+    return [f"{entry:.{_START_DIGITS}g}" for entry in point]
 
 
 def _noted(statement: Statement, *notes: str) -> Statement:

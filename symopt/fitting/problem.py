@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any, NoReturn, cast
+from typing import Any, NoReturn, Self, cast
 
 import numpy as np
 import sympy as sp
@@ -27,16 +27,23 @@ SIGMA = sp.Symbol("sigma_i", positive=True)
 class Fit(LeastSquares):
     """The statement has the residual of one row, and its `symbols` are the columns."""
 
+    def __new__(cls, *arguments: object, **keywords: object) -> Self:
+        return object.__new__(cls)
+
     def __init__(
         self, statement: Statement, columns: dict[sp.Expr, Column], lines: Sequence[int] | None, is_rounded: bool
     ) -> None:
         self.statement, self.columns, self.lines, self.is_rounded = statement, columns, lines, is_rounded
+        self.rows = len(next(iter(columns.values())).floats)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Fit, (self.statement, self.columns, self.lines, self.is_rounded)
 
     def _reread(self, *given: object) -> NoReturn:
         raise SymoptError("A fit's parameters and bounds cannot be changed. Call fit again.")
+
+    def solver(self, *arguments: object, **options: object) -> NoReturn:
+        raise SymoptError("A fit has no compiled solver. Call fit for each set of data.")
 
     def cached(self, key: str, build: Callable[[], Any]) -> Any:
         return super().cached(key, (lambda: _FitModel(self)) if key == "_model" else build)
@@ -62,7 +69,9 @@ class Fit(LeastSquares):
         (sides,) = given.sides
         assert sides is not None
         blocks: list[Block] = [
-            Paragraph("Fit ", writing.listed(given.variables), f" to {count:,} row{'s' * (count != 1)} of data in"),
+            Paragraph(
+                "Fit ", writing.listed(given.variables), f" to {count:,} row{'s' * (count != 1)} of data in the model"
+            ),
             Equation(*sides) if writing.is_printable(sides) else Paragraph("a model that is too long to print."),
         ]
         rest = LeastSquares(dataclasses.replace(given, expressions=(sp.S.Zero,), sides=(None,), symbols=()))

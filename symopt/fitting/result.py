@@ -16,6 +16,7 @@ from symopt.arithmetic import Digits, Vector, balls, decimals
 from symopt.compiler.model import Model
 from symopt.document import Block, Document, Equation, Inline, Paragraph, Table, Tex
 from symopt.fitting.problem import SIGMA, Fit, row_sum
+from symopt.methods import Status
 from symopt.problems import calculus, writing
 from symopt.solving import Run, verdict
 
@@ -134,7 +135,19 @@ class FitRun(Run):
             has_spare_rows = self.degrees_of_freedom > 0 or self._is_absolute
             cause = "JᵀJ is singular there, as when the data do not determine every parameter"
             text += f" There are no standard errors: {cause if has_spare_rows else 'no row is left over'}."
+        elif self.status in (Status.STALLED, Status.MAX_STEPS) and not self.digits and self._is_ill_conditioned():
+            text += (
+                " JᵀJ is singular there to float64's precision. A parameter may be redundant, or a column may need "
+                "centring; digits= also helps."
+            )
         return text
+
+    def _is_ill_conditioned(self) -> bool:
+        gram = self.problem.mapped.gram(self.outcome.x.astype(float))[:-1, :-1]
+        scale = np.sqrt(gram.diagonal())
+        return bool(
+            np.isfinite(gram).all() and scale.all() and np.linalg.eigvalsh(gram / scale / scale[:, None])[0] < _SINGULAR
+        )
 
     def plot(self, kind: str | None = None, *, ax: Axes | None = None) -> Axes:
         """Draw the `fit` above its residuals, the `residuals` alone, or any picture of a run."""
@@ -171,7 +184,7 @@ class FitRun(Run):
         is_complex = fit.mapped.width == 2
         blocks: list[Block] = [
             Paragraph(
-                "by minimizing ",
+                "The fit minimizes ",
                 Tex("S = #1", "S = #1", (row_sum(count, (abs(r) if is_complex else r) ** 2),)),
                 ", where",
             ),

@@ -18,6 +18,8 @@ _SWEPT, _POLISHED = 4, 12
 _MOST_VALUES = 1 << 18
 """Guesses times rows that are evaluated at once."""
 _POLISHING_STEPS = 60
+_LEAST_DAMPING = 1e-28
+"""Just enough to give a singular J a solution."""
 _TIE = 1e-6
 _NO_START = "No start was found at which the model is defined on every row. Give one in x0."
 
@@ -26,6 +28,12 @@ def found_start(fit: Fit) -> Vector:
     """The best of some thousand guesses that the data's scales suggest, each judged on a sample of the rows."""
     with np.errstate(all="ignore"):
         return _Search(fit).best()
+
+
+def improved_start(fit: Fit, start: Vector) -> Vector:
+    """Where the steps of variable projection lead. They go by J and not by JᵀJ, and so cope with a worse condition."""
+    with np.errstate(all="ignore"):
+        return np.asarray(_Search(fit).polished(start[None])[0][0])
 
 
 def _linear(groups: list[Rows], size: int) -> list[int]:
@@ -78,12 +86,15 @@ class _Search:
         return np.concatenate(residuals, axis=1), np.concatenate(slopes, axis=2).transpose(1, 0, 2)
 
     def _steps(self, residuals: Vector, slopes: Vector, damping: Vector | float) -> Vector:
-        gram, gradient = slopes @ slopes.transpose(0, 2, 1), (slopes @ residuals[:, :, None])[:, :, 0]
-        scale = np.sqrt(np.diagonal(gram, axis1=1, axis2=2))
+        """The least-squares steps, with each parameter in its own scale, by QR of J above the damping."""
+        scale, size = np.abs(slopes).max(axis=2), slopes.shape[1]
         scale = np.where(scale > 0, scale, 1)
-        scaled = np.nan_to_num(gram / scale[:, None] / scale[:, :, None], posinf=0, neginf=0)
-        scaled += np.multiply.outer(damping, np.eye(len(scale.T)))
-        steps: Vector = -np.linalg.solve(scaled, np.nan_to_num(gradient / scale)[:, :, None])[:, :, 0] / scale
+        system = np.zeros((len(slopes), size + 1, slopes.shape[2] + size))
+        system[:, :size, size:], system[:, size, size:] = slopes / scale[:, :, None], residuals
+        system[:, :size, :size] = np.multiply.outer(np.sqrt(damping), np.eye(size))
+        system[~np.isfinite(np.abs(system).sum(axis=(1, 2))), :, size:] = 0
+        triangle = np.linalg.qr(system.transpose(0, 2, 1), mode="r")
+        steps: Vector = -np.linalg.solve(triangle[:, :size, :size], triangle[:, :size, size:])[:, :, 0] / scale
         return steps
 
     def _projected(self, points: Vector) -> tuple[Vector, Vector]:
@@ -94,7 +105,7 @@ class _Search:
             residuals, slopes = self._linearized(part, linear)
             if linear:
                 part[:, linear] = np.clip(
-                    self._steps(residuals, slopes, 1e-13), self._lower[linear], self._upper[linear]
+                    self._steps(residuals, slopes, _LEAST_DAMPING), self._lower[linear], self._upper[linear]
                 )
                 residuals = residuals + (part[:, None, linear] @ slopes)[:, 0]
             costs.append(np.where(self._is_aliased(part), np.inf, (residuals**2).sum(axis=1)))
@@ -138,7 +149,7 @@ class _Search:
             point = np.concatenate([self._lowest(varied, 1), [point]])[0]
         return point
 
-    def _polished(self, points: Vector) -> tuple[Vector, Vector]:
+    def polished(self, points: Vector) -> tuple[Vector, Vector]:
         """Levenberg and Marquardt's steps from all the points at once, the linear parameters kept at their best."""
         points, costs = self._projected(points)
         damping = np.full(len(points), 1e-3)
@@ -146,7 +157,7 @@ class _Search:
             trials, tried = self._projected(points + self._steps(*self._linearized(points), damping))
             is_better, is_moving = tried < costs, np.abs(tried - costs) > _TIE**1.5 * costs
             points[is_better], costs[is_better] = trials[is_better], tried[is_better]
-            damping = np.clip(np.where(is_better, damping / 8, damping * 8), 1e-13, 1e13)
+            damping = np.clip(np.where(is_better, damping / 8, damping * 8), _LEAST_DAMPING, 1e13)
             if not (is_moving & (damping < 1e6)).any():
                 break
         return points, costs
@@ -161,10 +172,17 @@ class _Search:
             raise SymoptError(_NO_START)
         for _ in range(min(len(values) - 1, 2)):
             points = np.array([*points, *(self._swept(point, values) for point in points[:_SWEPT])])
-            points = self._lowest(self._polished(points)[0], _POLISHED)
-        if values:
-            points, costs = self._polished(points)
-            # Of equal fits, such as those with a width of either sign, people expect the positive and the small.
-            tied = points[costs <= costs.min() * (1 + _TIE) + 1e-24 * np.max(self._columns) ** 2]
-            points = tied[np.lexsort([np.abs(tied[:, self._others]).sum(axis=1), (tied < 0).sum(axis=1)])]
-        return np.asarray(points[0])
+            points = self._lowest(self.polished(points)[0], _POLISHED)
+        best = self._plainest(self.polished(points)[0]) if values else points[0]
+        for k in values:
+            # The sign of a width and the whole turns in a phase make no difference to the fit.
+            variants = np.tile(best, (5, 1))
+            variants[1:, k] = [-best[k], best[k] % np.pi, best[k] % np.pi + np.pi, best[k] % np.pi - np.pi]
+            best = self._plainest(variants)
+        return np.asarray(best)
+
+    def _plainest(self, points: Vector) -> Vector:
+        """Of the best fits, the one that people expect: with positive and small parameters."""
+        points, costs = self._projected(points)
+        tied = points[costs <= costs.min() * (1 + _TIE) + 1e-24 * np.abs(self._columns).max(axis=1).min() ** 2]
+        return np.asarray(tied[np.lexsort([np.abs(tied[:, self._others]).sum(axis=1), (tied < 0).sum(axis=1)])[0]])

@@ -416,7 +416,7 @@ class Oracle(Evaluator):
             return None
         if arithmetic.is_exact:
             return change
-        if self.model.has_rows and isinstance(arithmetic, Float64):
+        if self.model.is_rounded:
             # Balls would cost too much. What rounding swamps is found from the slopes, by the trapezoidal rule.
             return change if abs(change) > _CLEAR_CHANGE * abs(before) else (self(x) + self(y)) @ (y - x) / 2
         noise = self._noise

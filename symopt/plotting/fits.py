@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 
 from symopt.arithmetic import Vector
 from symopt.document import related
+from symopt.errors import SymoptError
 from symopt.fitting.problem import SIGMA
 from symopt.fitting.rows import Mapped
 from symopt.plotting import canvas
@@ -29,6 +30,8 @@ _LOG_AXIS_FROM = 300
 
 def plot_fit(run: FitRun, kind: str | None = None, ax: Axes | None = None) -> Axes:
     chosen = canvas.choose(kind, ("fit", "residuals", "path", "errors", "digits"), "fit")
+    if chosen == "path" and run.problem.is_rounded:
+        raise SymoptError('The contours under a path would take too long on this many rows. Use "errors".')
     if chosen not in ("fit", "residuals"):
         return plot_run(run, chosen, ax)
     picture, ax = _Picture(run), canvas.axes(ax)

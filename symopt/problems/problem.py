@@ -74,6 +74,8 @@ class Problem(Presentable):
     """Whether the formulas are a map G, and the residual is G(x) − x."""
     has_residuals: ClassVar[bool] = False
     """Whether the objective is the sum of the squares of the formulas."""
+    rows = 0
+    """For a fit, the rows of data. Its one formula stands for a residual on each."""
 
     def __init__(
         self,

@@ -68,6 +68,9 @@ def statement(problem: Problem) -> list[Block]:
         blocks = [Equation(*pair) for pair in sides]
     elif problem.task is Task.SOLVE:
         blocks = [Equation(derivative(problem, 0), given.expressions[0], 0)]
+    elif problem.rows:
+        square = sp.Pow(sp.Abs(given.expressions[0], evaluate=False), 2, evaluate=False)
+        blocks = [Equation(derivative(problem, 0), Tex(r"\sum_{\text{rows}} #1", "Σ over the rows of #1", (square,)))]
     elif problem.has_residuals:
         squares = (sp.Pow(expression, 2, evaluate=False) for expression in given.expressions)
         blocks = [Equation(derivative(problem, 0), sp.Add(*squares, evaluate=False))]
@@ -157,6 +160,8 @@ def bare(matrix: sp.MatrixBase) -> Math:
 def is_brief(problem: Problem) -> bool:
     """Whether the closed forms are short enough to stand above a run, which should not wait for them."""
     given = problem.statement
+    if problem.rows:
+        return False
     if max(len(given.variables), len(given.expressions)) > 3 or sum(map(size, given.expressions)) > _MAX_BRIEF_SIZE:
         return False
     return sum(map(size, problem.formulas)) <= _MAX_BRIEF_SIZE

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
+import dataclasses
 import itertools
 import re
 from collections import Counter
@@ -23,6 +25,7 @@ _THOUSANDS = re.compile(r"[-+]?[0-9]{1,3}(?:[ \xa0\u202f'][0-9]{3})+")
 _FORTRAN = re.compile(r"(?<=[0-9.])[dD](?=[-+]?[0-9]+$)")
 _SUMMARY = re.compile(r"(?:grand |sub)?(?:totals?|sum|mean|average|summe|gesamt|mittelwert):?", re.IGNORECASE)
 _PLAIN_SIGNS = str.maketrans("−－．０１２３４５６７８９", "--.0123456789")
+_BEYOND_PLAIN = re.compile(r"[^-+0-9.eE,;| \t\n]")
 _SAMPLE = 200
 """The lines from which the delimiter, the header and the columns of numbers are told."""
 
@@ -40,10 +43,13 @@ class Sheet:
     delimiter: str
     notes: list[str]
     """What was left out, or assumed."""
+    rest: str = ""
+    """Further rows, all complete and of plain decimals, with a comma after each cell."""
 
     def column(self, index: int) -> list[str]:
         """Its cells, with decimal points."""
         cells = [row[index].strip() if index < len(row) else "" for row in self.rows]
+        cells += self.rest.split(",")[index : -1 : len(self.headings)]
         # The other columns may show that a point here sets off thousands.
         sampled = zip(self.rows[:_SAMPLE], self.lines, strict=False)
         witnesses = [Row([c.strip()], line) for row, line in sampled for c in row if has_decimal_comma(c.strip())][:1]
@@ -58,6 +64,21 @@ class Sheet:
 def read_sheet(text: str, wanted: Container[str]) -> Sheet:
     """Of several rows of words, the header is the one that has the most of the `wanted` names."""
     text = with_plain_line_ends(text)
+    *head, rest = text.split("\n", 2 * _SAMPLE)
+    if len(head) == 2 * _SAMPLE and not _BEYOND_PLAIN.search(rest):
+        # A long file of plain numbers is not cut into rows, which would take ten times the time and the memory.
+        with contextlib.suppress(SymoptError):
+            sheet, rest = _read("\n".join(head), wanted), rest.rstrip() + "\n"
+            gap = r"[ \t]++" if sheet.delimiter == " " else f" *+{re.escape(sheet.delimiter)} *+"
+            cell = r"[-+0-9.eE]++"
+            if re.fullmatch(rf"(?: *+{cell}(?:{gap}{cell}){{{len(sheet.headings) - 1}}} *+\n)*+", rest):
+                lines = [*sheet.lines, *range(len(head) + 1, len(head) + 1 + rest.count("\n"))]
+                cells = ",".join(rest.replace(sheet.delimiter, " ").split()) + ","
+                return dataclasses.replace(sheet, lines=lines, rest=cells)
+    return _read(text, wanted)
+
+
+def _read(text: str, wanted: Container[str]) -> Sheet:
     lines, comments = filled_lines(text), []
     if re.search("[#%`]|//", text):
         comments = [(line.lstrip("#%/ \t"), at) for line, at in lines if _COMMENT.match(line)]

@@ -54,6 +54,21 @@ def test_rounded_sums_claim_no_more_digits_than_they_have():
     assert run.success and run.correct_digits[-1] >= 6 and error <= 10.0 ** -run.correct_digits[-1]
 
 
+@pytest.mark.parametrize("x0", [None, *[(1, 1, 1, 1)] * (SCALE > 1)])
+def test_a_cubic_in_the_year(x0):
+    t, y = [2000 + sp.Rational(k, 4) for k in range(12)], [sp.Rational(k * k % 7, 10) for k in range(12)]
+    rows = sp.Matrix([[year**power for power in range(4)] for year in t])
+    right = list(map(float, (rows.T * rows).solve(rows.T * sp.Matrix(y))))
+    run = so.fit("y = a + b t + c t^2 + d t^3", {"t": t, "y": y}, x0)
+    assert run.success and run.correct_digits[-1] >= 5
+    assert run.x == pytest.approx(right, rel=2 * 10.0 ** -run.correct_digits[-1])
+
+
+def test_a_redundant_parameter_among_many_rows_is_no_success():
+    run = so.fit("y = a exp(b - c t)", noisy(600), (1, 1, 1), max_steps=40)
+    assert not run.success and "may be redundant" in run.message
+
+
 def test_decimals_are_exact():
     # The slope is Sxy/Sxx = 4.85/5, and its variance S/(2·Sxx) with S = 0.043.
     assert list(so.fit("y = a + b x", LINE, exact=True).x) == [Fraction(3, 25), Fraction(97, 100)]
@@ -76,6 +91,7 @@ def test_decimals_are_exact():
             (600, 700),
         ),
         ("y = a sin(w t) + b cos(w t)", lambda t, a, b, w: a * np.sin(w * t) + b * np.cos(w * t), (1, 2, 7), (0, 10)),
+        ("y = a sin(w t + p)", lambda t, a, p, w: a * np.sin(w * t + p), (2, 1, 9), (0, 5)),
         ("y = a t^n/(k^n + t^n)", lambda t, a, k, n: a * t**n / (k**n + t**n), (5, 3, 0.7), (0, 20)),
         ("y = a/(1 + exp(-k(t - m)))", lambda t, a, k, m: a / (1 + np.exp(-k * (t - m))), (9, 0.2, 1960), (1900, 2000)),
     ],

@@ -58,3 +58,12 @@ def test_what_is_skipped_or_assumed_is_said():
     text = " ".join(str(so.fit("y = a t", "My run\nT,Y\ns,m\n1,2\n2,4")).split())
     assert all(note in text for note in ("Line 1 was read as a title", "Line 3 (s, m)", "t was read as the column T"))
     assert so.fit("y = a x", "1 2\n2 4").x == 2
+
+
+@pytest.mark.parametrize("gap", [",", "; ", "\t", "   "])
+def test_a_long_file_keeps_its_rows_and_their_lines(gap):
+    rows = [f"t{gap}y", *(f"{k}{gap}{-k}.5" for k in range(1, 1000))]
+    assert numbers("\n".join(rows)) == [list(range(1, 1000)), [-k - 0.5 for k in range(1, 1000)]]
+    for last in (f"7{gap}1.2.3", "7"):
+        with pytest.raises(so.SymoptError, match="Line 1001"):
+            numbers("\n".join([*rows, last]))

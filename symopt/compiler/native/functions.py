@@ -22,6 +22,8 @@ LANES = 16
 """An iteration is one long chain, so four AVX registers take turns at it. Native code needs this many points."""
 _SHORT_PROGRAM = 20
 """Up to this many instructions, a batch has registers to spare for twice the lanes."""
+_PIECES = 4
+"""A batch is cut into this many at least, so that a thread that starts late takes less of it."""
 _THREAD_WORK = 400_000
 """The operations that make starting a thread worthwhile."""
 _RANGE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_int64, ctypes.c_int64, *[ctypes.c_void_p] * 3)
@@ -167,7 +169,9 @@ def on_batch(code: Code, contiguous: bool) -> Callable[[Sequence[Vector], Sequen
         table, flags = _table([*inputs, *outputs], count), np.zeros(count, np.uint8)
         addresses = (_address(table), _address(flags), None)
         least = max(LANES, _THREAD_WORK // (instructions + 1) * 4)
-        found = engine.in_parallel(lambda start, stop: native(start, stop, *addresses), count, least, least)
+        found = engine.in_parallel(
+            lambda start, stop: native(start, stop, *addresses), count, least, max(least, count // _PIECES)
+        )
         return np.flatnonzero(flags) if found else np.empty(0, np.intp)
 
     return function
