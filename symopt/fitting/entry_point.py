@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import re
 from typing import Any
 
@@ -23,7 +22,7 @@ from symopt.reading.decimals import Decimals
 from symopt.reading.declarations import Atoms, declared_params, declared_variables
 from symopt.reading.source import listed, printable
 from symopt.reading.spelling import name_of, natural_order, spelling_key
-from symopt.solving import least_squares
+from symopt.solving import Run, least_squares
 
 _MOST_EXACT_ROWS = 500
 """Beyond this, a float64 fit checks its result with bounds on rounding errors, since Arb would take seconds."""
@@ -68,7 +67,9 @@ def fit(
         x0 = _as_text(found_start(problem))
         problem.statement = _noted(problem.statement, "The start was found by a search, so a better fit may exist")
 
-    solve = functools.partial(least_squares, method=method, digits=digits, exact=exact, **keywords)
+    def solve(posed: Fit, start: object) -> Run:
+        return least_squares(posed, start, method, digits=digits, exact=exact, **keywords)
+
     run = solve(problem, x0)
     may_retry = run.method.is_safeguarded and not is_searched and keywords.get("max_steps") is None
     if may_retry and run.status in (Status.STALLED, Status.MAX_STEPS):

@@ -20,6 +20,10 @@ _MOST_VALUES = 1 << 18
 _POLISHING_STEPS = 60
 _LEAST_DAMPING = 1e-28
 """Just enough to give a singular J a solution."""
+_CANCELLING = 10
+"""Two peaks can merge, with huge heights of opposite sign. Terms this much larger than their sum cost as much more."""
+_TWO_PEAKS = 4
+"""The nonlinear parameters that this takes. With fewer, terms that cancel are more often a polynomial's."""
 _TIE = 1e-6
 _NO_START = "No start was found at which the model is defined on every row. Give one in x0."
 
@@ -93,7 +97,7 @@ class _Search:
         system[:, :size, size:], system[:, size, size:] = slopes / scale[:, :, None], residuals
         system[:, :size, :size] = np.multiply.outer(np.sqrt(damping), np.eye(size))
         system[~np.isfinite(np.abs(system).sum(axis=(1, 2))), :, size:] = 0
-        triangle = np.linalg.qr(system.transpose(0, 2, 1), mode="r")
+        triangle = np.asarray(np.linalg.qr(system.transpose(0, 2, 1), mode="r"))
         steps: Vector = -np.linalg.solve(triangle[:, :size, :size], triangle[:, :size, size:])[:, :, 0] / scale
         return steps
 
@@ -103,12 +107,16 @@ class _Search:
         for part in np.array_split(points, 1 + len(points) * self._count * (1 + self._size) // _MOST_VALUES):
             part[:, linear] = 0
             residuals, slopes = self._linearized(part, linear)
+            penalty = np.ones(len(part))
             if linear:
                 part[:, linear] = np.clip(
                     self._steps(residuals, slopes, _LEAST_DAMPING), self._lower[linear], self._upper[linear]
                 )
-                residuals = residuals + (part[:, None, linear] @ slopes)[:, 0]
-            costs.append(np.where(self._is_aliased(part), np.inf, (residuals**2).sum(axis=1)))
+                terms = part[:, linear, None] * slopes
+                residuals = residuals + terms.sum(axis=1)
+                cancels = np.abs(terms).sum(axis=(1, 2)) > _CANCELLING * np.abs(terms.sum(axis=1)).sum(axis=1)
+                penalty = np.where(cancels & (len(self._others) >= _TWO_PEAKS), _CANCELLING, 1)
+            costs.append(np.where(self._is_aliased(part), np.inf, penalty * (residuals**2).sum(axis=1)))
         return points, np.nan_to_num(np.concatenate(costs), nan=np.inf, posinf=np.inf)
 
     def _is_aliased(self, points: Vector) -> Vector:

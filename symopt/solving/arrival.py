@@ -81,7 +81,8 @@ def at_floor(course: Course, *, is_stuck: bool) -> Arrived | None:
     is_noise = locator.is_noise(last.x)
     error = distance - (0.0 if limit.is_origin and is_noise else _scale(course, limit))
     allowed = _NOISY_FLOOR if is_noise else _STUCK_FLOOR if is_stuck else _NEARLY_FULL
-    return Arrived(limit, endings.floor_note(error), is_at_floor=True) if error <= allowed else None
+    note = endings.floor_note(error, is_bound=course.oracle.model.is_rounded) if error <= allowed else ""
+    return Arrived(limit, note, is_at_floor=True) if error <= allowed else None
 
 
 def within_tolerance(course: Course, tolerance: float) -> Ending | None:

@@ -170,8 +170,10 @@ def leaving(oracle: Oracle, trail: Trail) -> Breakdown:
     return Breakdown(Status.DIVERGED, diverging, USE_DEFAULT)
 
 
-def floor_note(log2_error: float) -> str:
+def floor_note(log2_error: float, *, is_bound: bool = False) -> str:
     digits = int(-log2_error * math.log10(2))
+    if is_bound and digits < 14:
+        return f"Sums in float64 over this many rows vouch for {digits} digits; digits= gives more."
     return (
         f"Rounding in float64 leaves this method about {digits} correct digits here; digits= gives more."
         if digits < 14
