@@ -34,7 +34,7 @@ class _Formulas(Formulas, JuliaCodePrinter):  # type: ignore[misc]
 
 
 class Julia(Language):
-    title, printer, comment_sign = "Julia with SpecialFunctions", _Formulas, "#"
+    title, printer, comment_sign = "Julia", _Formulas, "#"
     reserved = frozenset(_KEYWORDS.split())
     choice = "({} ? {} : {})"
     functions = {  # noqa: RUF012

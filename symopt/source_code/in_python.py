@@ -38,7 +38,7 @@ class _Formulas(Formulas, PythonCodePrinter):  # type: ignore[misc]
 
 
 class Python(Language):
-    title, printer, comment_sign, gap = "Python with NumPy and SciPy", _Formulas, "#", "\n\n\n"
+    title, printer, comment_sign, gap = "Python", _Formulas, "#", "\n\n\n"
     reserved = frozenset(keyword.kwlist)
     choice = "np.where({}, {}, {})"
     functions = {  # noqa: RUF012
@@ -62,6 +62,10 @@ class Python(Language):
             name: f"special.airy({{}})[{k}]"
             for k, name in enumerate(("airyai", "airyaiprime", "airybi", "airybiprime"))
         },
+        **{"fresnels": "special.fresnel({})[0]", "fresnelc": "special.fresnel({})[1]", "zeta": "special.zeta({})"},
+        **{"Shi": "special.shichi({})[0]", "Chi": "special.shichi({})[1]", "li": "special.expi(np.log({}))"},
+        **{"elliptic_k": "special.ellipk({})", "elliptic_e": "special.ellipe({})"},
+        **{"elliptic_f/2": "special.ellipkinc({})", "elliptic_e/2": "special.ellipeinc({})"},
         "Pi": "np.pi",
         "Exp1": "np.e",
         "ImaginaryUnit": "1j",

@@ -138,8 +138,13 @@ class Language(ABC):
             if not 0 < abs(float(number)) < math.inf:
                 raise SymoptError(f"The constant {plain(number.evalf(3))} is beyond the range of float64.")
             return sp.Float(float(number))
-        name = "complex numbers here" if part is sp.I else plain(part) if part.is_Atom else type(part).__name__
-        raise SymoptError(f"{self.title} has no {name}, which this code would need. compile() evaluates it in Python.")
+        if isinstance(part, sp.Derivative | sp.Subs):
+            raise SymoptError(f"The code would need {plain(part)}, which has no closed form. compile() evaluates it.")
+        name = "complex numbers" if part is sp.I else plain(part) if part.is_Atom else type(part).__name__
+        raise SymoptError(
+            f"The code would need {name}, and symopt knows no way to write that in {self.title}. "
+            "Try another language, or compile()."
+        )
 
     def _routine(self, routine: Routine) -> str:
         self.names = self._names_in(routine)

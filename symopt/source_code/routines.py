@@ -115,7 +115,7 @@ def listing(problem: Problem, method: str | Method | None, options: dict[str, An
     formula = symbolic.formula_for(problem, method, options)
     if not has_map(formula):
         raise SymoptError(
-            f"{formula.name} chooses its step as it runs, so no formula gives its step. "
+            f"{formula.name} is run as a procedure, so no formula gives its step. "
             "Name a method such as newton, or gradient_descent with a step."
         )
     return Listing([*remarks, *_how_to_start(problem, formula)], [*routines, _step(problem, formula, routines)])
@@ -206,8 +206,8 @@ def _step(problem: Problem, method: Formula, routines: Sequence[Routine]) -> Rou
 def _how_to_start(problem: Problem, method: Formula) -> list[str]:
     remarks = [f"The method is {method!r}."]
     f = symbolic.Symbolic(problem)
-    if method.leading_iterates > 1:
-        return [*remarks, f"It starts from {method.leading_iterates} different points, with the latest first."]
+    if max(method.starts) > 1:
+        return [*remarks, "Its memory holds the earlier iterates, with the latest first."]
     try:
         first = method.initial_state(f, f.variables)[1:]
     except ZeroDivisionError:
