@@ -21,7 +21,7 @@ _LONGEST_FORM = 1000
 
 
 @flags.command()
-@flags.given()
+@flags.given(has_constraints=True)
 @flags.task
 @flags.method("newton")
 @flags.method_options

@@ -25,6 +25,7 @@ from symopt.verification.enclosure import Enclosure, NoEnclosure
 _MOST_VARIABLES = 40
 """For the proof in fractions, whose linear systems are dense."""
 _MOST_CUTS = 25
+_GRID_BITS = 50
 _MOST_BOXES = 4000
 _DENOMINATORS = (2, 10, 100, 10_000)
 
@@ -76,7 +77,8 @@ def _weights(program: Program, x: Vector) -> list[tuple[sp.Expr, ...]]:
 def _by_cuts(program: Program, x: Vector) -> str:
     """A convex constraint implies each of its tangents, so it is enough that some tangents contradict each other."""
     exact, model, size = Exact(), program.model, program.size
-    point = _rounded(exact.vector([fmpq(*entry.as_integer_ratio()) for entry in x.tolist()]))
+    unit = fmpq(2) ** (math.frexp(np.abs(x).max())[1] - _GRID_BITS)
+    point = _rounded(exact.vector([fmpq(*entry.as_integer_ratio()) for entry in x.tolist()]), unit)
     identity, start = np.asarray(exact.identity(size)), point
     cuts = [
         (identity[place] * side, (start[place] - to_fmpq(end)) * side)
@@ -100,14 +102,15 @@ def _by_cuts(program: Program, x: Vector) -> str:
             nearest = QuadraticProgram(exact, identity, 0 * start, normals, levels, np.zeros(len(cuts), bool)).solve()
         except Inconsistent:
             return "linear inequalities that follow from the constraints contradict each other"
-        point = _rounded(start + nearest.step)
+        point = _rounded(start + nearest.step, unit)
+        if exact.magnitude(point / unit) > 4 * _GRID_BITS:
+            break
     return ""
 
 
-def _rounded(point: Vector) -> Vector:
-    """To 40 bits, which keeps the fractions short."""
-    with balls.precision(40):
-        return balls.array((+balls.to_ball(entry)).mid().fmpq() for entry in point)
+def _rounded(point: Vector, unit: fmpq) -> Vector:
+    """To whole multiples of a unit, which keeps the fractions short even on the way to zero."""
+    return balls.array((entry / unit).round() * unit for entry in point)
 
 
 def _convex_signs(program: Program, row: int, point: Vector) -> list[int]:
