@@ -48,6 +48,7 @@ REAL: Functions = {
     **_ORDER,
     **_REAL_PARTS,
     **{name: getattr(math, own) if isinstance(own, str) else own for name, own in _IN_MATH.items()},
+    "sqrt": math.sqrt,
     "power": lambda a, b: math.pow(a, b) if a == a and b == b else NAN,
 }
 

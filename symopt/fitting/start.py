@@ -92,7 +92,7 @@ class _Search:
     def _steps(self, residuals: Vector, slopes: Vector, damping: Vector | float) -> Vector:
         """The least-squares steps, with each parameter in its own scale, by QR of J above the damping."""
         scale, size = np.abs(slopes).max(axis=2), slopes.shape[1]
-        scale = np.where(scale > 0, scale, 1)
+        scale = np.where(scale > 0, scale * np.linalg.norm(slopes / scale[:, :, None], axis=2), 1)
         system = np.zeros((len(slopes), size + 1, slopes.shape[2] + size))
         system[:, :size, size:], system[:, size, size:] = slopes / scale[:, :, None], residuals
         system[:, :size, :size] = np.multiply.outer(np.sqrt(damping), np.eye(size))

@@ -83,7 +83,7 @@ class Solver:
                 f"{found.name} cannot be compiled: that needs a step that is one formula, from one start. "
                 "Name a method such as newton, halley or secant."
             )
-        self.problem, self.method = problem, found
+        self.problem, self.method = problem, found.started_from(found.leading_iterates)
         usual = _LINEAR_STEPS if found.is_linear else _STEPS
         self.max_steps = usual if max_steps is None else min(options.whole(1)("max_steps", max_steps), 2**31 - 1)
         self._kernels: dict[tuple[tuple[sp.Expr, ...], bool], _Kernels] = {}
@@ -151,7 +151,7 @@ class _Kernels:
         f, x, _ = self._tracer(self._size)
         first = f.bind(method).initial_state(f, x)
         self._shapes = list(map(np.shape, first))
-        self._first = self._kernel(f, np.concatenate(list(map(np.ravel, first))))
+        self._first = self._kernel(f, f.flattened(first))
         self._steps = Iteration(self._step(), max_steps)
         self._test = Iteration(self._tested(moves=False), 1)
 
@@ -169,7 +169,7 @@ class _Kernels:
         ends = np.cumsum(list(map(math.prod, self._shapes)))
         f, state, zero = self._tracer(ends[-1] + 1)
         parts = [part.reshape(shape)[()] for part, shape in zip(np.split(state, ends), self._shapes, strict=False)]
-        following = np.concatenate(list(map(np.ravel, f.bind(self._method).advance(f, parts))))
+        following = f.flattened(f.bind(self._method).advance(f, parts))
         x, y, order = state[: self._size], following[: self._size], self._method.order
         length, size = _size(y - x), _size(y)
         enough = _LAST_PLACES if self._method.is_linear or not order else 2.0 ** (-_AIM_BITS / min(order, 2))

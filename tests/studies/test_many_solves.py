@@ -31,7 +31,18 @@ def test_the_functions_on_vectors_are_right_to_the_last_places(name, reach):
     assert (np.abs(x - right) <= 3 * np.spacing(np.abs(right)))[converged].all() and converged.mean() > 0.5
 
 
-@pytest.mark.parametrize("method", ["newton", "secant", "halley", "ostrowski", "king", "x - f(x)/f'(x)"])
+@pytest.mark.parametrize(
+    "method",
+    [
+        "newton",
+        "secant",
+        "halley",
+        "ostrowski",
+        "king",
+        "x - f(x)/f'(x)",
+        "g_0 = -0.01; g = -1/f[x, x_{k-1}]; w = x + g*f(x); x - f(x)/f[x,w]",
+    ],
+)
 def test_any_formula_will_do(method):
     x, converged = solver("x^3 - a", method)([1.2, 1.5, 2], a=[2, 3, 8])
     assert converged.all() and x == pytest.approx(np.cbrt([2, 3, 8]), rel=1e-15)
