@@ -22,8 +22,6 @@ _STYLE = (
     f".symopt math{{font-family:{_MATH_FONTS};font-size:1.1em}}"
     ".symopt math[display=block]{padding:0.5em 0}"
     ".symopt mtd{padding-top:0.25em;padding-bottom:0.25em}"
-    # Chromium does not choose a font's forms for scripts by itself, without which a prime is too small to see.
-    ".symopt :is(msup,msubsup)>:last-child{font-feature-settings:'ssty'}"
     ".symopt>div{overflow:auto hidden}"
 )
 # A viewer that does not trust a notebook strips both styles and MathML's tags, which would leave x22 for x²/2. So the

@@ -10,6 +10,7 @@ from math_core import LatexError, LatexToMathML
 
 CORRECT_STYLE = "color:#1a9641;font-weight:bold"  # legible on light and dark themes
 _CORRECT_DIGITS = re.compile(r"\\mathbf(?=\{-?\d)")
+_PRIMED = re.compile(r"<msup>(<mi>[^<]*</mi>)<mo>([′″‴⁗])</mo></msup>")
 _COLOUR = re.compile(r'(?<=style=")color:#\w+')
 
 
@@ -26,4 +27,6 @@ def mathml(source: str, is_display: bool) -> str:
         markup = _converter().convert_with_local_state(coloured, displaystyle=is_display)
     except LatexError:
         return f"<code>{escape(source)}</code>"
+    # A font's prime is small and raised already, and as a superscript Chromium would make it so once more.
+    markup = _PRIMED.sub(r'<mrow>\1<mo lspace="0.1em" rspace="0">\2</mo></mrow>', markup)
     return _COLOUR.sub(CORRECT_STYLE, markup)

@@ -107,7 +107,7 @@ class C(Language):
                 if isinstance(part, Array)
                 else [f"{part.name}({self.arguments(part)}, {name});"]
             )
-        solution = self.unpacked(vector, Array(statement.unknowns, (size,)), used)
+        solution = self.unpacked(vector, statement.solution, used)
         return [*lines, f"solve_linear({size}, {matrix}, {vector});", *solution]
 
     def returned(self, routine: Routine) -> list[str]:

@@ -9,7 +9,7 @@ from sympy.printing.julia import JuliaCodePrinter
 from sympy.printing.precedence import PRECEDENCE
 
 from symopt.source_code.language import Formulas, Language, calls, enclosed
-from symopt.source_code.routines import Array, Routine, Solve
+from symopt.source_code.routines import Array, Routine
 
 _KEYWORDS = """baremodule begin break catch const continue do else elseif end export false finally for function global
 if import in isa let local macro module quote return struct true try using where while sqrt float permutedims reshape"""
@@ -72,13 +72,6 @@ class Julia(Language):
     def unpacked(self, source: str, array: Array, used: set[sp.Expr]) -> list[str]:
         names = ", ".join(self.names[entry] for entry in array.entries) + "," * (len(array.entries) == 1)
         return [f"{names} = {f'permutedims({source})' if array.shape[1:] else source}"]
-
-    def solved(self, statement: Solve, used: set[sp.Expr]) -> list[str]:
-        source = f"{self.operand(statement.matrix)} \\ {self.operand(statement.vector)}"
-        return self.unpacked(source, Array(statement.unknowns, (len(statement.unknowns),)), used)
-
-    def returned(self, routine: Routine) -> list[str]:
-        return [f"return {', '.join(map(self.operand, routine.outputs))}"]
 
     def function(self, routine: Routine, body: str) -> str:
         return f'"{routine.summary}"\nfunction {routine.name}({self.arguments(routine)})\n{body}\nend'

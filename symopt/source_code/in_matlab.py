@@ -70,7 +70,7 @@ class Matlab(Language):
     def solved(self, statement: Solve, used: set[sp.Expr]) -> list[str]:
         name = self.names.fresh("solution")
         line = self.assigned(name, f"{self.operand(statement.matrix)} \\ {self.operand(statement.vector)}")
-        return [line, *self.unpacked(name, Array(statement.unknowns, (len(statement.unknowns),)), used)]
+        return [line, *self.unpacked(name, statement.solution, used)]
 
     def returned(self, routine: Routine) -> list[str]:
         return [self.assigned(self.names[result], self.operand(array)) for result, array in routine.results.items()]

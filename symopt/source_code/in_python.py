@@ -10,7 +10,7 @@ from sympy.printing.pycode import PythonCodePrinter
 
 from symopt.algebra.functions import FUNCTIONS
 from symopt.source_code.language import INDENT, Formulas, Language, calls, enclosed
-from symopt.source_code.routines import Array, Routine, Solve
+from symopt.source_code.routines import Array, Routine
 
 _INVERSES = {f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")}
 
@@ -40,6 +40,7 @@ class _Formulas(Formulas, PythonCodePrinter):  # type: ignore[misc]
 class Python(Language):
     title, printer, comment_sign, gap = "Python", _Formulas, "#", "\n\n\n"
     reserved = frozenset(keyword.kwlist)
+    linear_solve = "np.linalg.solve({}, {})"
     choice = "np.where({}, {}, {})"
     functions = {  # noqa: RUF012
         **calls("sign conjugate", "np.", Abs="abs", ceiling="ceil", re="real", im="imag", arg="angle", **_INVERSES),
@@ -86,13 +87,6 @@ class Python(Language):
     def unpacked(self, source: str, array: Array, used: set[sp.Expr]) -> list[str]:
         names = ", ".join(self.names[entry] for entry in array.entries) + "," * (len(array.entries) == 1)
         return [f"{names} = {f'np.ravel({source})' if array.shape[1:] else source}"]
-
-    def solved(self, statement: Solve, used: set[sp.Expr]) -> list[str]:
-        source = f"np.linalg.solve({self.operand(statement.matrix)}, {self.operand(statement.vector)})"
-        return self.unpacked(source, Array(statement.unknowns, (len(statement.unknowns),)), used)
-
-    def returned(self, routine: Routine) -> list[str]:
-        return [f"return {', '.join(map(self.operand, routine.outputs))}"]
 
     def function(self, routine: Routine, body: str) -> str:
         return f'def {routine.name}({self.arguments(routine)}):\n{INDENT}"""{routine.summary}"""\n{body}'

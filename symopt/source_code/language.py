@@ -88,6 +88,7 @@ class Language(ABC):
     """Beside the words of the templates."""
     choice: ClassVar[str]
     """A template of a condition, the value if it holds, and the value if not."""
+    linear_solve: ClassVar[str] = "{} \\ {}"
     continuation: ClassVar[str] = ""
     ending: ClassVar[str] = ""
     gap: ClassVar[str] = "\n\n"
@@ -210,11 +211,12 @@ class Language(ABC):
     def unpacked(self, source: str, array: Array, used: set[sp.Expr]) -> list[str]:
         """Lines that give the entries of an array their names. Those not `used` may be left out."""
 
-    @abstractmethod
-    def solved(self, statement: Solve, used: set[sp.Expr]) -> list[str]: ...
+    def solved(self, statement: Solve, used: set[sp.Expr]) -> list[str]:
+        source = self.linear_solve.format(self.operand(statement.matrix), self.operand(statement.vector))
+        return self.unpacked(source, statement.solution, used)
 
-    @abstractmethod
-    def returned(self, routine: Routine) -> list[str]: ...
+    def returned(self, routine: Routine) -> list[str]:
+        return [f"return {', '.join(map(self.operand, routine.outputs))}"]
 
     @abstractmethod
     def function(self, routine: Routine, body: str) -> str: ...

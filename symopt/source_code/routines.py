@@ -48,6 +48,10 @@ class Solve:
     matrix: Array | Routine
     vector: Array | Routine
 
+    @property
+    def solution(self) -> Array:
+        return Array(self.unknowns, (len(self.unknowns),))
+
 
 Statement: TypeAlias = Assignment | Solve
 
