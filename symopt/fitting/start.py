@@ -175,7 +175,8 @@ class _Search:
         guesses = np.ones((max([1, *map(len, values.values())]) + _DRAWS * min(max(len(values) - 1, 0), 6), self._size))
         for k, choices in values.items():
             guesses[:, k] = self._random.permutation(np.resize(self._random.permutation(choices), len(guesses)))
-        points = self._lowest(guesses, _POLISHED)
+        # From zero, a rational model starts as a polynomial, with no pole among the data.
+        points = np.concatenate([self._lowest(guesses, _POLISHED), self._lowest(np.zeros((1, self._size)), 1)])
         if not len(points):
             raise SymoptError(_NO_START)
         for _ in range(min(len(values) - 1, 2)):
