@@ -28,7 +28,8 @@ _FIRST_STRIDE = 1000
 """A shorter run is not worth a kernel."""
 _MOST_VARIABLES = 40
 _KERNEL_SIZE, _MOST_UNROLLED = 200, 16
-_LONGEST = 50_000
+_LONGEST, _LONGEST_UNKEPT = 50_000, 300
+"""Steps in one stride. Without history it is short, so that memory stays flat."""
 _TAIL = 40
 """The last steps of a stretch are taken singly, which fills the trail again."""
 _SHRINKS = 1e-8
@@ -69,7 +70,7 @@ def in_strides(course: Course, iterates: Iterator[Vector], room: Callable[[], fl
 
 def _stride(course: Course, room: float) -> bool:
     """Add the uneventful steps among the next `room` to the course. Returns whether there were any."""
-    points = _orbit(course, int(min(room, _LONGEST, 3 * course.steps)))
+    points = _orbit(course, int(min(room, _LONGEST if course.settings.history else _LONGEST_UNKEPT, 3 * course.steps)))
     sizes, lengths = (np.log2(np.linalg.norm(rows, axis=1)) for rows in (points[1:], np.diff(points, axis=0)))
     taken = _uneventful(course, sizes, lengths) - _TAIL
     if taken <= 0:
