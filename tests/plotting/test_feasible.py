@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 import symopt as so
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::DeprecationWarning:(matplotlib|pyparsing)")
 
 
 def test_the_feasible_set_is_shaded_and_the_active_gradients_drawn():

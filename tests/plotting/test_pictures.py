@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 import symopt as so
 from symopt.plotting import check_plot_path, plot_accuracy, save_plot
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::DeprecationWarning:(matplotlib|pyparsing)")
 
 
 def drawn(result, *kind):
@@ -162,7 +162,7 @@ def test_a_quadratic_form():
     ax = drawn(form)
     x, y = line(ax, "f = 1").T
     assert 5 * x**2 + 8 * x * y + 5 * y**2 == pytest.approx(1)
-    x, y = line(ax, "Hessian's eigenvector, λ = 18").T
+    x, y = line(ax, r"Hessian's eigenvector, $\lambda = 18$").T
     assert x == pytest.approx(y)
     assert line(drawn(so.quadratic_form("2 0; 0 0", [1, 0])), "minima")[:, 0] == pytest.approx(1 / 2)
     assert form.plot("surface", ax=Figure().add_subplot()).get_zlabel() == "f(x, y)"
