@@ -19,6 +19,7 @@ JOBS = (
     kernels.later_call,
     kernels.batch,
     solvers.many_digits,
+    solvers.default_digits,
     solvers.dense_system,
     solvers.small_minimization,
     constrained.hock_schittkowski,

@@ -55,7 +55,9 @@ def test_the_commands_of_a_guide_print_what_it_shows(page, capsys):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([\w./-]+)(?:#[\w-]+)?\)", page.read_text(encoding="utf-8"))
+    targets = re.findall(
+        r"\]\(([\w./-]+)(?:#[\w-]+)?\)", re.sub(r"(?s)```.*?```", "", page.read_text(encoding="utf-8"))
+    )
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 

@@ -11,7 +11,7 @@ import symopt
 from symopt import rendering
 from symopt.cli import flags, terminal
 from symopt.problems import Task
-from symopt.problems.problem import posed_as
+from symopt.problems.kinds import posed_as
 
 _BY_ENDING = {".py": "python", ".c": "c", ".h": "c", ".m": "matlab", ".jl": "julia"}
 

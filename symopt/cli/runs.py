@@ -17,7 +17,7 @@ from symopt.errors import SymoptError
 from symopt.methods import Status
 from symopt.methods.catalog import method_for
 from symopt.problems import Problem, Task
-from symopt.problems.problem import KINDS
+from symopt.problems.kinds import KINDS
 from symopt.solving import Run
 from symopt.solving.course import STOPPING_RULES
 from symopt.solving.solvers import SOLVERS, Solver, fixed_point, least_squares, maximize, minimize, solve

@@ -14,7 +14,7 @@ from symopt.document import Presentable
 from symopt.errors import SymoptError
 from symopt.methods.catalog import FixedPoint, Newton
 from symopt.problems import Task
-from symopt.problems.problem import posed_as
+from symopt.problems.kinds import posed_as
 from symopt.solving.solvers import SOLVERS
 
 

@@ -13,7 +13,7 @@ from symopt.cli import flags
 from symopt.cli.output import Output, Report, exit_status
 from symopt.methods import Status
 from symopt.problems import Problem, Task
-from symopt.problems.problem import posed_as
+from symopt.problems.kinds import posed_as
 from symopt.reading import read_matrix, read_numbers
 from symopt.reading.statement import is_matrix_notation
 

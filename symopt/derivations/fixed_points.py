@@ -123,6 +123,8 @@ def analysis(write: Notation, method: Formula, following: Value, start: Point | 
     if write.is_scalar and (findings := _affine(write, following, start)):
         return findings
     derivative = _contraction(write, numbers) if method.sketch == "cobweb" else []
+    if start and not write.is_scalar and not derivative and len(solutions(write.problem) or ()) == 1:
+        return Findings()  # what becomes of the start says it all
     return Findings([*derivative, *_at_each_solution(write, method, following, numbers)])
 
 

@@ -27,11 +27,14 @@ _OWN_FUNCTIONS = {"tr": "trace", "Tr": "trace", "det": "det", "logdet": "logdet"
 _OWN_FUNCTIONS |= {name: name for name in ("trace", "sum", "mean", "diag")} | {"sigma": "sigmoid", "σ": "sigmoid"}
 _FUNCTION_LETTERS = ("f", "g", "h", "l", "L", "ell", "phi", "psi")
 _NEEDS_NO_BRACKET = frozenset({*PREFIX_FUNCTIONS, "det", "logdet", "tr"})
+_LONGEST = 5000
 _PLAIN = str.maketrans("₁₂ᵢⱼₖᵐⁿᴺ", "12ijkmnN")
 
 
 def has_matrix_signs(text: str) -> bool:
     """Whether the text has a transpose, a norm or a sum without limits, or else a trace or a determinant."""
+    if len(text) > _LONGEST:
+        return False
     marks = (match for match in _SPECIAL.finditer(text) if match[0] not in ("'", "′", ".*", "@"))
     return any(not (mark["count"] or mark["short"]) for mark in marks) or bool(
         re.search(r"\b(tr|trace|det)\b|\)'\(|[a-z]'[A-Z]", text)

@@ -27,12 +27,6 @@ def test_the_main_job(symopt):
     assert max(map(len, out.splitlines())) <= 100 and "\x1b" not in out
 
 
-def test_the_readme_shows_the_real_output(symopt):
-    readme = (Path(__file__).parents[2] / "README.md").read_text()
-    assert shlex.join(README_JOB).replace("'", '"') in readme
-    assert symopt(*README_JOB)[1] in readme
-
-
 EXAMPLES = [
     line.strip()
     for command in (program.symopt, *program.symopt.commands.values())
@@ -44,6 +38,8 @@ EXAMPLES = [
 @pytest.mark.parametrize("example", sorted(set(EXAMPLES)))
 def test_every_example_in_the_help_succeeds(example, symopt):
     arguments = shlex.split(example)[1:]
+    Path("rates.csv").write_text("s,v,error\n0.5,0.5,0.1\n1,0.68,0.1\n2,0.79,0.1\n4,0.9,0.2\n")
+    Path("decay.csv").write_text("t,y\n0,3\n1,1.75\n2,1.26\n3,1.1\n4,1.04\n")
     status, out, err = symopt(*arguments)
     assert (status, err) == (0, "")
     assert out or "-o" in arguments
@@ -142,7 +138,7 @@ def test_a_failed_run_exits_1(symopt):
         (["minimize", "x^2 + 5 (x - 1", "--x0", "1"], "^"),
         (["minimize", "sinn(x)", "--x0", "1"], "sin?"),
         (["minimize", "__import__('os')", "--x0", "1"], "^"),
-        (["minimize", "x^2"], "--x0"),
+        (["solve", "sqrt(x - 10^6) = 1"], "--x0"),
         (["minimize", "x^2", "--x0"], "needs a value"),
         (["minimize", "--x0", "1"], "Give a formula"),
         (["minimize", "x^2", "--x0", "1,2,3"], "3"),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from typing import Any
+from typing import Any, NoReturn
 
 import sympy as sp
 from sympy.matrices.expressions.applyfunc import ElementwiseApplyFunction
@@ -143,6 +143,11 @@ class MatrixObjective(Presentable):
             names = ", ".join(array.name for array in self.matrix_statement.lacking) or "the sizes"
             raise SymoptError(f"{given[0]}= is for iterations on numbers. Give values for {names} in params.")
         return MatrixDerivation(self, method, options)
+
+    def compile(self, *arguments: object, **keywords: object) -> NoReturn:
+        raise SymoptError("This needs numbers, and the problem is in matrix notation. Give its data in params.")
+
+    code = taylor = compile
 
     def document(self) -> Document:
         return Document("", statement_blocks(self))

@@ -10,7 +10,7 @@ from typing import Any, TypeGuard
 from symopt.errors import SymoptError
 from symopt.methods import Method, catalog
 from symopt.problems import Equations, Objective, Problem, Task
-from symopt.problems.problem import KINDS
+from symopt.problems.kinds import KINDS
 from symopt.reading import read_problem
 from symopt.solving.solvers import pose
 from symopt.studies.comparison.jobs import Failure

@@ -19,7 +19,7 @@ from symopt.errors import SymoptError
 from symopt.methods import Formula, Method, catalog, has_map, options, symbolic
 from symopt.methods.defined import Defined
 from symopt.problems import Problem, Task, calculus
-from symopt.problems.problem import KINDS
+from symopt.problems.kinds import KINDS
 from symopt.reading import read_digits, read_expression, read_number
 from symopt.theory.convergence import memory
 from symopt.theory.convergence.cost import evaluations_per_step, parameters, unknowns

@@ -14,7 +14,7 @@ from symopt.arithmetic.balls import Ball
 from symopt.errors import SymoptError
 from symopt.methods.weights import Weight
 from symopt.problems import Objective, Problem, Task
-from symopt.problems.problem import KINDS
+from symopt.problems.kinds import KINDS
 from symopt.storage import stored
 from symopt.theory.convergence.fields import Coefficient, Field, Numbers
 from symopt.theory.convergence.quotients import Quotients

@@ -13,7 +13,7 @@ from symopt.document import Document, Presentable
 from symopt.errors import SymoptError
 from symopt.methods import Formula, Method, has_map, options, symbolic
 from symopt.problems import Problem, Task, calculus
-from symopt.problems.problem import posed_as
+from symopt.problems.kinds import posed_as
 from symopt.rendering import plain
 from symopt.theory.convergence.error_equations import with_symbols
 from symopt.theory.dynamics import grid, planes
