@@ -32,8 +32,8 @@ from symopt.methods.newton import GaussNewton, GlobalizedNewton, Newton
 from symopt.methods.quasi_newton import BFGS, DFP, SR1, Broyden, LimitedMemoryBFGS
 from symopt.methods.trust_region import CubicNewton, Dogleg, LevenbergMarquardt, TrustRegion
 from symopt.problems import Problem, Task
+from symopt.problems.base import require_square
 from symopt.problems.linear import is_linear
-from symopt.problems.problem import require_square
 
 __all__ = ["BUILT_IN", "get_method", "method_for"]
 __all__ += ["Bisection", "ConjugateGradient", "FixedPoint", "GradientDescent", "HeavyBall", "Momentum", "Nesterov"]

@@ -13,8 +13,8 @@ from symopt.algebra.tidy import tidy
 from symopt.display import Value
 from symopt.errors import SymoptError
 from symopt.problems import calculus
+from symopt.problems.base import Node, Operations, Problem, Task, require_square
 from symopt.problems.nouns import Nouns, of_map, of_objective
-from symopt.problems.problem import Node, Operations, Problem, Task, require_square
 from symopt.reading import Statement, read_problem
 from symopt.reading.matrix_statement import read_matrix_problem
 from symopt.reading.statement import is_matrix_notation, negative

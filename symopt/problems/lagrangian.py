@@ -13,8 +13,8 @@ from symopt.algebra.expressions import walk
 from symopt.document import Block, Equation, Paragraph, Tex
 from symopt.errors import SymoptError
 from symopt.problems import calculus, writing
+from symopt.problems.base import Problem
 from symopt.problems.kinds import Equations, Objective
-from symopt.problems.problem import Problem
 from symopt.reading.constraints import Constraint
 
 _MOST_SLACKS = 400

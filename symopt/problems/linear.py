@@ -11,8 +11,8 @@ import sympy as sp
 from symopt.arithmetic import sparse
 from symopt.errors import SymoptError
 from symopt.problems import calculus
+from symopt.problems.base import Problem
 from symopt.problems.kinds import Equations
-from symopt.problems.problem import Problem
 from symopt.reading import Statement, read_matrix, read_number, read_problem
 from symopt.reading.spelling import natural_order
 

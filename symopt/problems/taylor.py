@@ -11,10 +11,10 @@ from symopt.algebra.expressions import size
 from symopt.algebra.tidy import tidy
 from symopt.errors import SymoptError
 from symopt.problems import calculus
+from symopt.problems.base import Problem
 from symopt.problems.kinds import Objective
 from symopt.problems.laurent import without_singularity
 from symopt.problems.point_values import Centre, NoValue
-from symopt.problems.problem import Problem
 from symopt.reading import read_expression, read_point, read_problem
 
 MAX_ORDER = 100

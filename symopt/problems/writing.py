@@ -8,8 +8,8 @@ import sympy as sp
 
 from symopt.algebra.expressions import size
 from symopt.document import Block, Equation, Inline, Math, Paragraph, Relation, Tex, related
+from symopt.problems.base import Problem, Task
 from symopt.problems.kinds import Objective
-from symopt.problems.problem import Problem, Task
 from symopt.reading.constraints import FREE, Bounds, Constraint, Sign
 from symopt.reading.spelling import name_of, spelling_key
 from symopt.reading.statement import negative

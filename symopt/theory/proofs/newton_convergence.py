@@ -19,8 +19,8 @@ from symopt.document import Block, Equation, Math, Paragraph, Term, Tex, related
 from symopt.errors import SymoptError
 from symopt.methods.catalog import Newton
 from symopt.problems import Objective, Problem, Task
+from symopt.problems.base import require_square
 from symopt.problems.kinds import posed_as
-from symopt.problems.problem import require_square
 from symopt.reading import read_point
 from symopt.solving import Run
 from symopt.theory.proofs import rounding, simple_root
