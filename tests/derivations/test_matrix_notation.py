@@ -179,3 +179,9 @@ def test_the_write_ups_typeset_and_are_stored(tmp_path):
 )
 def test_shapes_follow_from_the_formula(formula, shapes):
     assert so.Objective(formula).to_dict()["shapes"] == {name: sizes.split() for name, sizes in shapes.items()}
+
+
+def test_the_logistic_loss_in_whole_vectors():
+    problem = so.Objective("sum(log(1 + exp(X θ))) - y^T X θ")
+    assert value(problem.gradient, X=X, y=y, theta=theta) == pytest.approx(X.T @ (expit(X @ theta) - y))
+    assert shows(problem.derive(), "∇f(θ) = Xᵀ*(h - y)")

@@ -15,6 +15,7 @@ from symopt.document import Document, Presentable
 from symopt.errors import SymoptError
 from symopt.linalg.calculus import matrix_gradient, matrix_hessian
 from symopt.linalg.calculus.derivatives import as_scalar
+from symopt.linalg.calculus.entrywise import Entrywise
 from symopt.linalg.calculus.numeric_check import check_derivative, check_equal, matrix_scalars
 from symopt.linalg.calculus.products import Algebra
 from symopt.linalg.calculus.samples import Samples, fused, samples_of
@@ -83,6 +84,7 @@ class MatrixObjective(Presentable):
         """The gradient, with nothing named."""
         symmetric = self.matrix_statement.symmetric
         found = self.algebra.tidy(matrix_gradient(self.normal, self.variable, symmetric=symmetric), is_upright=True)
+        found = self.algebra.with_common_factor(found) if found.has(Entrywise) else found
         check_derivative(self.expr, found, self.variable, symmetric)
         return found
 

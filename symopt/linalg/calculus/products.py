@@ -151,6 +151,18 @@ class Algebra:
                 terms = collected
         return self.total((Product(scalars(scale), chain) for scale, chain in terms), matrix.shape)
 
+    def with_common_factor(self, matrix: sp.MatrixExpr) -> sp.MatrixExpr:
+        """cAu − cAv as cA(u − v)."""
+        groups: dict[tuple[sp.Expr, tuple[sp.MatrixExpr, ...]], list[Product]] = {}
+        for scale, chain in self.terms(matrix):
+            sign = -1 if scale.could_extract_minus_sign() else 1
+            groups.setdefault((sign * scale, chain[:-1]), []).append(Product(sp.S(sign), chain[-1:]))
+        terms = (
+            sp.MatMul(scale, *leading, self.total(lasts, lasts[0].chain[0].shape))
+            for (scale, leading), lasts in groups.items()
+        )
+        return self.tidy(sp.MatAdd(*terms))
+
     def collected(self, products: Iterable[Product]) -> list[Product]:
         """Like terms as one. Explicit matrices in front of the same chain are added up."""
         scales: dict[tuple[sp.MatrixExpr, ...], sp.Expr] = {}
