@@ -59,6 +59,8 @@ def _radius(write: Notation, radius: sp.Expr, digits: int) -> list[Block]:
     if radius.is_number and not radius.is_Rational and display.is_exact(radius):
         sides.append(Rounded(display.rounded(radius, digits)))
     verdict = _VERDICTS[None if is_open else number_sign(radius - 1)]
+    if radius is sp.S.Zero:
+        verdict = f"So from every start the iteration is exact within {len(write.problem.variables)} steps."
     return [Paragraph("The spectral radius is"), write.equation("ρ(T)", *sides), Paragraph(verdict)]
 
 

@@ -108,3 +108,9 @@ def test_a_sparse_system(method):
 def test_what_a_method_needs_is_named(equations, method, cause):
     with pytest.raises(so.SymoptError, match=cause):
         so.solve(equations, (0, 0), method)
+
+
+def test_a_radius_of_zero_ends_in_finitely_many_steps():
+    system = so.LinearSystem("1 2 -2; 1 1 1; 2 2 1", (7, 2, 5))
+    assert shows(system.derive("jacobi"), "exact within 3 steps")
+    assert list(so.solve(system, (5, 6, 7), "jacobi", exact=True, max_steps=3).x) == [1, 2, -1]

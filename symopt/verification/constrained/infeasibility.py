@@ -18,6 +18,7 @@ from symopt.compiler.model import DerivedModel
 from symopt.compiler.program import LOWER, UPPER, Program
 from symopt.problems import calculus, writing
 from symopt.reading.source import printable
+from symopt.rendering import plain
 from symopt.verification.boxes import Box, holds_throughout
 from symopt.verification.constrained.active_sets import slopes
 from symopt.verification.enclosure import Enclosure, NoEnclosure
@@ -51,12 +52,12 @@ def _by_sign(program: Program, x: Vector) -> str:
     within = " within the bounds" * bool(given)
     for constraint in constraints:
         if signs.signs(constraint.expression, given).isdisjoint({0} if constraint.is_equality else {-1, 0}):
-            return f"{printable(str(constraint))} holds nowhere{within}"
+            return f"{printable(plain(constraint.relation))} holds nowhere{within}"
     for weights in _weights(program, x):
         total = sp.Add(*(weight * c.expression for weight, c in zip(weights, constraints, strict=True)))
         if signs.signs(total, given) == {1}:
             return (
-                f"a weighted sum of the constraints is {printable(str(total), 120)} <= 0, which holds nowhere{within}"
+                f"a weighted sum of the constraints is {printable(plain(total), 120)} <= 0, which holds nowhere{within}"
             )
     return ""
 
