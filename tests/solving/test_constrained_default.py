@@ -17,7 +17,7 @@ import symopt as so
 from symopt.compiler.float_kernel import PointFunction
 
 DISCS = "x^2 + y^2 s.t. (x - 1)^2 + (y - 1)^2 <= 1, (x - 1)^2 + (y + 1/2)^2 <= 1"
-COLLECTION = Path("/work/shared/data/hs.json")
+COLLECTION = Path(__file__).parents[3] / "shared" / "data" / "hs.json"
 LN2, ROOT7 = np.log(2), np.sqrt(7)
 
 
