@@ -26,7 +26,6 @@ from symopt.methods.symbolic import Symbolic
 from symopt.problems import Problem, calculus
 from symopt.problems.notation import entries
 
-LENGTH = sp.Symbol("alpha")
 _LARGEST_EXPONENT = 1000
 _LARGEST_DENOMINATOR = 10**26
 _CERTAIN_BITS = 300

@@ -14,7 +14,8 @@ from symopt.algebra.cofactors import determinant
 from symopt.algebra.signs import NEGATIVE, NOT_POSITIVE, POSITIVE, ZERO, Condition, signs
 from symopt.algebra.tidy import neat, tidy
 from symopt.errors import SymoptError
-from symopt.problems import Objective, calculus, writing
+from symopt.problems import Objective, calculus
+from symopt.problems.lagrangian import lagrangian
 from symopt.storage import stored
 from symopt.theory.stationary import search
 from symopt.theory.stationary.equations import isolated, real_solutions
@@ -43,11 +44,8 @@ class Lagrangian:
             )
         self.equalities = [at for at, constraint in enumerate(self.constraints) if constraint.is_equality]
         self.inequalities = [at for at in range(len(self.levels)) if at not in self.equalities]
-        self.multipliers = writing.multiplier_names(objective, self.constraints)
+        self.expr, self.multipliers = lagrangian(objective, self.constraints)
         self.unknowns = (*self.variables, *self.multipliers)
-        self.expr = objective.expr + sp.Add(
-            *(m * level for m, level in zip(self.multipliers, self.levels, strict=True))
-        )
         self.normals = (
             objective.differentiate(sp.Matrix(self.levels)) if self.levels else sp.zeros(0, len(self.variables))
         )
