@@ -19,12 +19,19 @@ class Nouns(NamedTuple):
     """A point at which the residual vanishes, without an article."""
     goal: str
     """What a user is after, without an article."""
+    opposite: str = "maximum"
+    better: str = "lower"
+    way: str = "downhill"
 
 
 def of_objective(is_scalar: bool, is_maximized: bool = False) -> Nouns:
     matrix = "second derivative" if is_scalar else "Hessian"
-    function, goal = ("the objective's negative", "maximum") if is_maximized else ("the objective", "minimum")
-    return Nouns("f", function, "residuals", "the gradient", matrix, "stationary point", goal)
+    nouns = Nouns("f", "the objective", "residuals", "the gradient", matrix, "stationary point", "minimum")
+    if not is_maximized:
+        return nouns
+    return nouns._replace(
+        function="the objective's negative", goal="maximum", opposite="minimum", better="higher", way="uphill"
+    )
 
 
 def of_equations(is_scalar: bool) -> Nouns:

@@ -28,13 +28,8 @@ class Accuracy:
     def __init__(
         self, model: Model, method: Method, arithmetic: Arithmetic, starts: list[Vector], outcome: Outcome
     ) -> None:
-        self._model, self._method, self._arithmetic, self._starts, self._outcome = (
-            model,
-            method,
-            arithmetic,
-            starts,
-            outcome,
-        )
+        self._model, self._method, self._arithmetic = model, method, arithmetic
+        self._starts, self._outcome = starts, outcome
         digits = arithmetic.digits or digit_marks.FLOAT_DIGITS
         if isinstance(arithmetic, Exact):
             # A fraction can be about twice as many digits from its limit as its denominator has.

@@ -23,22 +23,6 @@ _LAST_PLACES = 5
 _NUMBER = r"-?(?:\d+(?:\.\d+)?(?:e-?\d+)?)(?:i|[-+]\d+(?:\.\d+)?(?:e-?\d+)?i)?"
 _POINT = rf"\({_NUMBER}(?:, (?:{_NUMBER}|…))+\)"
 _MATHEMATICS = re.compile(rf"(\bx [=≈] (?:{_POINT}|{_NUMBER})|{_POINT}|\bk\^\({_NUMBER}\)|(?<![\w.])-?[\d.]+e-?\d+\b)")
-_MIRRORED = {"minimum": "maximum", "maximum": "minimum", "lower": "higher"}
-_KINDS = {
-    Kind.MINIMUM: "a minimum",
-    Kind.MAXIMUM: "a maximum, not a minimum",
-    Kind.SADDLE: "a saddle, not a minimum",
-    Kind.DEGENERATE: "a stationary point whose kind was not settled (no lower point was found close by)",
-}
-_UNDER_CONSTRAINTS = {
-    **_KINDS,
-    Kind.SADDLE: "a KKT point with lower feasible points close by, not a minimum",
-    Kind.DEGENERATE: "a KKT point whose kind was not settled (no lower feasible point was found close by)",
-}
-_PINCHED = (
-    "where the gradients of the active constraints are dependent and no multipliers were found "
-    "(nor a lower feasible point close by)"
-)
 
 
 def converged(run: Run) -> str:
@@ -50,10 +34,8 @@ def converged(run: Run) -> str:
     sentences += [f"The limit is {limit}, {what(run)}." if limit else "", _why_slow(run), outcome.explanation]
     sentences += _on_open_edges(run)
     if not run.success and not run.method.is_safeguarded:
-        sentences.append(
-            "This method seeks any stationary point: start elsewhere, or leave out method= to go "
-            + ("uphill." if run.problem.is_maximized else "downhill.")
-        )
+        way = run.problem.nouns.way
+        sentences.append(f"This method seeks any stationary point: start elsewhere, or leave out method= to go {way}.")
     return " ".join(filter(None, sentences))
 
 
@@ -101,35 +83,42 @@ def _destination(run: Run) -> tuple[str, str | None]:
 
 
 def what(run: Run) -> str:
-    text = _what(run)
-    return re.sub("minimum|maximum|lower", lambda word: _MIRRORED[word[0]], text) if run.problem.is_maximized else text
-
-
-def _what(run: Run) -> str:
-    """The kind of point, for the function that was minimized."""
-    outcome = run.outcome
+    """The kind of point that the run converged to."""
+    outcome, nouns = run.outcome, run.problem.nouns
     if outcome.kind is None:
-        return f"a {run.problem.nouns.solution}"
-    if (limit := kkt_limit(run)) is not None and (any(limit.touching) or limit.lifted):
-        if limit.multipliers is None:
-            return _PINCHED
-        if outcome.kind is Kind.DEGENERATE and not outcome.is_minimum and len(outcome.x) > DENSE_LIMIT:
-            return "a KKT point whose kind the Hessian cannot tell"
-        return "a minimum" if outcome.is_minimum else _UNDER_CONSTRAINTS[outcome.kind]
-    if outcome.is_at_edge:
-        edge = "at the edge of the domain"
-        return f"a minimum {edge}" if outcome.is_minimum else f"a point {edge} with no lower one found close by"
-    if outcome.kind is Kind.DEGENERATE and outcome.is_minimum:
-        return "a minimum, though the Hessian is singular there" if outcome.is_smooth else "a minimum at a kink"
-    if outcome.kind is Kind.DEGENERATE and len(outcome.x) > DENSE_LIMIT:
-        return "a stationary point whose kind the Hessian cannot tell"
-    if outcome.kind is Kind.DEGENERATE and not outcome.is_smooth:
-        return "a kink at which no lower point was found close by"
-    if outcome.kind is Kind.SADDLE and not outcome.is_settled:
-        return "a stationary point with lower ones close by, not a minimum"
-    if outcome.kind is Kind.SADDLE and len(run.outcome.x) == 1:
-        return f"{'an inflection' if run.outcome.is_smooth else 'a kink or jump'}, not a minimum"
-    return _KINDS[outcome.kind]
+        return f"a {nouns.solution}"
+    limit = kkt_limit(run)
+    is_held = limit is not None and (any(limit.touching) or limit.lifted is not None)
+    point, better = ("a KKT point", f"{nouns.better} feasible") if is_held else ("a stationary point", nouns.better)
+    if is_held and limit is not None and limit.multipliers is None:
+        return (
+            "where the gradients of the active constraints are dependent and no multipliers were found "
+            f"(nor a {better} point close by)"
+        )
+    if outcome.kind is Kind.MINIMUM or (is_held and outcome.is_minimum):
+        return f"a {nouns.goal}"
+    if outcome.kind is Kind.MAXIMUM:
+        return f"a {nouns.opposite}, not a {nouns.goal}"
+    if outcome.kind is Kind.SADDLE:
+        if is_held or not outcome.is_settled:
+            return f"{point} with {better} {'points' if is_held else 'ones'} close by, not a {nouns.goal}"
+        return f"{'a saddle' if len(outcome.x) > 1 else _break(run) or 'an inflection'}, not a {nouns.goal}"
+    place = "the edge of the domain" if outcome.is_at_edge else None if is_held else _break(run)
+    if outcome.is_minimum:
+        singular = ", though the Hessian is singular there" * outcome.is_smooth
+        return f"a {nouns.goal} at {place}" if place else f"a {nouns.goal}{singular}"
+    if len(outcome.x) > DENSE_LIMIT:
+        return f"{point} whose kind the Hessian cannot tell"
+    if place:
+        return f"a point at {place} with no {better} one found close by"
+    return f"{point} whose kind was not settled (no {better} point was found close by)"
+
+
+def _break(run: Run) -> str | None:
+    """A Hessian that does not exist need not mean a kink, so one is named only if it is seen."""
+    limit = None if run.outcome.is_smooth else run.accuracy.limit
+    found = None if limit is None else run.accuracy.locator.break_at(limit)
+    return found and f"a {found}"
 
 
 def speed(run: Run) -> str:

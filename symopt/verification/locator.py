@@ -8,7 +8,7 @@ import math
 from symopt.arithmetic import Arithmetic, Vector, balls
 from symopt.arithmetic.balls import Balls
 from symopt.compiler.model import Model
-from symopt.verification import kinds, kink_minima, regular, solution_sets
+from symopt.verification import kinds, kink_minima, neighbourhood, regular, solution_sets
 from symopt.verification.hessian import Kind
 from symopt.verification.rounded import rounded_limit
 from symopt.verification.singular import Refiner
@@ -127,6 +127,14 @@ class Locator:
             nearer = balls.midpoints(limit.point + (self.exactly(x) - limit.point) * 2.0**_MUCH_NEARER)
         rise = balls.midpoint(self._rise(limit, x))
         return rise == 0 or balls.log2(self._rise(limit, nearer)) < balls.log2(rise) - 1
+
+    def break_at(self, limit: Limit) -> str | None:
+        """Whether the objective is seen to have a "kink" or a "jump" at a solution."""
+        with balls.precision(kinds.working_bits(_NEAR_MISS_BITS)):
+            radius = kinds.radius_of(limit)
+            # The square of the step must still be far longer than the solution is uncertain.
+            step, unit = map(balls.power_of_two, (max(radius - limit.scale, -_NEAR_MISS_BITS) / 5, limit.scale))
+            return neighbourhood.break_at(self.system, self.system.box(limit.point, radius), step, unit)
 
     def has_neighbours(self, limit: Limit) -> bool:
         """Whether other solutions are found as close by as they are sought, so that this one is not isolated."""

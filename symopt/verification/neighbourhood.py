@@ -10,6 +10,7 @@ import contextlib
 import functools
 import itertools
 from collections.abc import Iterator, Sequence
+from typing import Literal
 
 import numpy as np
 from flint import arb, arb_mat, ctx
@@ -36,6 +37,8 @@ _CORRECTIONS = 4
 _TOUCHING, _NO_SLOPE = arb((1, -1000)), arb((1, -90))
 """A slope counts as tending to zero if it is below the second over a step of the first, as that of |x|^1.1 is."""
 _MOST_SLOPES = 500
+_KINK_SHARE, _JUMP_SHARE = 0.5, 0.999
+"""What a slope, or a change of f, must keep of its size over a far shorter step to count as not tending to zero."""
 
 
 def behaviour_in(valley: Valley) -> Behaviour:
@@ -48,14 +51,25 @@ def behaviour_in(valley: Valley) -> Behaviour:
     return found if found.is_settled else _by_curves(valley, found)
 
 
-def slope_vanishes(system: System, point: Balls) -> bool:
-    """Whether the difference quotients of f tend to zero, along each of the curves that find the sides of a kink."""
+def _changes(system: System, point: Balls, step: Ball, unit: Ball) -> Iterator[Ball]:
+    """The sizes of the changes of f over a step along each of the curves that find the sides of a kink."""
     level = system.at_solution(point)[0]
-    offsets = ([factor * _TOUCHING**power for factor, power in curve] for curve in _curves(len(point)))
-    changes = (
-        system.at_solution(point + balls.array(offset))[0] - level for offset in itertools.islice(offsets, _MOST_SLOPES)
-    )
-    return all(abs(change) < _NO_SLOPE * _TOUCHING for change in changes)
+    for curve in itertools.islice(_curves(len(point)), _MOST_SLOPES):
+        offset = balls.array(factor * step**power * unit for factor, power in curve)
+        yield abs(system.at_solution(point + offset)[0] - level)
+
+
+def slope_vanishes(system: System, point: Balls) -> bool:
+    """Whether the difference quotients of f tend to zero."""
+    return all(change < _NO_SLOPE * _TOUCHING for change in _changes(system, point, _TOUCHING, arb(1)))
+
+
+def break_at(system: System, point: Balls, step: Ball, unit: Ball) -> Literal["jump", "kink"] | None:
+    """What is seen between a step and its square, in these units. A switch such as that of |x|³ is neither."""
+    pairs = list(zip(*(_changes(system, point, length, unit) for length in (step, step**2)), strict=True))
+    if any(near > far * _JUMP_SHARE for far, near in pairs):
+        return "jump"
+    return "kink" if any(near > far * step * _KINK_SHARE for far, near in pairs) else None
 
 
 class Valley:

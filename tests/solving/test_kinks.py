@@ -121,3 +121,24 @@ def test_nothing_is_lower_beside_a_success(seed):
     with mpmath.workdps(40):
         beside = (f(*map(mpmath.mpf, run.x + 1e-5 * np.array([np.cos(t), np.sin(t)]))) for t in angles)
         assert min(beside) > f(*map(mpmath.mpf, run.x)) - 1e-14
+
+
+@pytest.mark.parametrize(
+    ("objective", "start", "what"),
+    [
+        # The slope is continuous in these, though no Hessian exists on a ball around the minimum.
+        ("x^2/2 - x^3/3 + abs(x)^3", 0.3, "a minimum."),
+        ("abs(x - 1/3)^1.1", 1, "a minimum."),
+        ("max(x - 1, 0)^2 + 3max(1 - x, 0)^2 + (y - x)^2", (2.5, 0), "a minimum."),
+        ("abs(x - 1e8)/10^30 + 1", 1, "a minimum at a kink."),
+        ("abs(y - x^2) + (1 - x)^2", (0, 3), "a minimum at a kink."),
+        ("sqrt(abs(x - pi))", 1, "a minimum at a kink."),
+        ("Piecewise((x^2, x <= 0), (1 + x, True))", -1, "a minimum at a jump."),
+    ],
+)
+def test_a_kink_or_a_jump_is_named_only_where_there_is_one(objective, start, what):
+    assert so.minimize(objective, start).message.endswith(what)
+
+
+def test_an_inflection_with_no_second_derivative_is_no_kink():
+    assert "an inflection, not a minimum" in so.minimize("x abs(x)", 1, "newton").message
