@@ -2,7 +2,8 @@
 
 from symopt.arithmetic import Arithmetic
 from symopt.compiler.model import Model
-from symopt.verification.constrained.kkt import BoundedLocator, KKTLimit, KKTLocator
+from symopt.verification.constrained.bounded import BoundedLocator
+from symopt.verification.constrained.kkt import KKTLimit, KKTLocator
 from symopt.verification.locator import Locator
 
 __all__ = ["KKTLimit", "KKTLocator", "locator_for"]

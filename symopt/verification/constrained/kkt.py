@@ -6,12 +6,10 @@ meets the other constraints too, and its multipliers have the right signs.
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 import functools
 import itertools
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -25,19 +23,14 @@ from symopt.compiler.program import UPPER, ActiveSet, Program
 from symopt.verification import kinds
 from symopt.verification.constrained import second_order, shortcut
 from symopt.verification.constrained.active_sets import Guess, Surroundings
+from symopt.verification.constrained.bounded import MARGIN, SPARE_BITS, RestrictedSystem, are_broken, entrywise_precise
+from symopt.verification.constrained.lagrangian import LagrangianLocator
 from symopt.verification.enclosure import are_finite
 from symopt.verification.hessian import Kind
 from symopt.verification.locator import Locator
-from symopt.verification.system import DENSE_LIMIT, Limit, System, difference
+from symopt.verification.system import Limit, difference
 
-_MARGIN = 6
-"""A limit's error is an estimate, and is given this many bits of room."""
-_SPARE_BITS = 448
-"""More than a limit is ever known to beyond the run's precision, unless it is singular."""
 _LAST_PLACES = 4
-_TRIAL_STEPS = 6
-_ROUNDING = 1e-12
-"""A residual this small beside its terms may be all rounding."""
 _INSIDE = 64
 """A limit from inside a bound is taken this many bits beyond the run's last place."""
 _MOST_TRIES = 8
@@ -67,74 +60,10 @@ class KKTLimit(Limit):
     """At a kink, the KKT point of the smooth program, which this one is the shadow of."""
 
 
-class _RestrictedSystem(System):
-    def admits(self, x: Balls) -> bool:
-        program = Program.of(self.model.problem)
-        values = program.model.kernel("formulas").on_balls(x)
-        return not program.outside(x) and not any(_is_broken(program, values))
-
-
-def _is_broken(program: Program, values: Balls) -> Iterator[bool]:
-    for value, is_equality in zip(values, program.is_equality, strict=True):
-        yield not value.is_finite() or bool(value > 0 or (is_equality and value < 0))
-
-
-class BoundedLocator(Locator):
-    """For equations: a solution counts only within the bounds, and with each component right, however small."""
-
-    def __init__(self, model: Model, arithmetic: Arithmetic) -> None:
-        super().__init__(model, arithmetic)
-        self.program, self.system = Program.of(model.problem), _RestrictedSystem(model, False)
-
-    def limit_near(self, x: Vector, *, precise: bool = False) -> Limit | None:
-        limit = super().limit_near(x, precise=precise)
-        if limit is not None and precise:
-            limit = _entrywise_precise(self, limit, self._bits)
-        variables = self.program.problem.variables
-        if limit is None or any(x == 0 and v.is_zero is False for x, v in zip(limit.point, variables, strict=True)):
-            return None
-        with balls.precision(self._bits + _SPARE_BITS):
-            return None if self.program.outside(self.system.box(limit.point, limit.error + _MARGIN)) else limit
-
-
-def _entrywise_precise(locator: Locator, limit: Limit, bits: int) -> Limit:
-    smallest = min((size for size in map(balls.log2, limit.point) if size > -math.inf), default=math.inf)
-    finer = None if limit.error <= smallest - bits else locator.refined(limit.point, bits + 16)
-    return limit if finer is None else dataclasses.replace(finer, path=[*limit.path, *finer.path])
-
-
-class _LagrangianLocator(Locator):
-    """The thorough search is slow to fail, as it does for most wrong active sets, so float64 has a look first."""
-
-    def _thorough(self, point: Balls) -> Limit | None:
-        with contextlib.suppress(ArithmeticError, np.linalg.LinAlgError):
-            if len(point) > DENSE_LIMIT or self._is_promising(np.array([balls.to_float(entry) for entry in point])):
-                return super()._thorough(point)
-        return None
-
-    def _is_promising(self, z: Vector) -> bool:
-        """Whether Newton's steps can be taken, with a singular matrix if need be, and get shorter."""
-        linearized, size, lengths = self.system.model.dense("residual", "jacobian"), len(z), list[float]()
-        for _ in range(_TRIAL_STEPS):
-            flat, is_finite = linearized(z)
-            if not is_finite:
-                return not lengths
-            matrix, scale = second_order.equilibrated(flat[size:].reshape(size, size))
-            residual = flat[:size] * scale
-            if np.abs(residual).max() <= _ROUNDING * (np.abs(matrix) @ np.abs(z / scale)).max():
-                return True
-            step = np.linalg.lstsq(matrix, residual)[0]
-            if np.abs(matrix @ step - residual).max() > np.abs(residual).max() / 2:
-                return False
-            z = z - step * scale
-            lengths.append(np.abs(step * scale).max())
-        return bool(lengths[-1] < lengths[0] * 0.9)
-
-
 class KKTLocator(Locator):
     def __init__(self, model: Model, arithmetic: Arithmetic) -> None:
         super().__init__(model, arithmetic)
-        self.program, self.system = Program.of(model.problem), _RestrictedSystem(model, False)
+        self.program, self.system = Program.of(model.problem), RestrictedSystem(model, False)
         self._arithmetic = arithmetic
         self._inner: dict[tuple[ActiveSet, int | None], Locator] = {}
         self._missed: Balls | None = None
@@ -194,7 +123,7 @@ class KKTLocator(Locator):
         program, size, count = self.program, self.program.size, len(self.program.general)
         if program.smooth is None:
             return None
-        with balls.precision(self._bits + _SPARE_BITS):
+        with balls.precision(self._bits + SPARE_BITS):
             lifted = program.lifted(Digits(1), point)
         found = self._of_smooth.limit_near(lifted)
         if not isinstance(found, KKTLimit):
@@ -226,7 +155,7 @@ class KKTLocator(Locator):
     def _locator(self, active: ActiveSet, objective: int | None = None) -> Locator:
         if (active, objective) not in self._inner:
             self._inner[active, objective] = (
-                _LagrangianLocator(self.program.lagrangian(active, objective), self._arithmetic)
+                LagrangianLocator(self.program.lagrangian(active, objective), self._arithmetic)
                 if any(active) or objective is not None
                 else Locator(self.system.model, self._arithmetic)
             )
@@ -238,13 +167,13 @@ class KKTLocator(Locator):
             return self._placed(_NOTHING_FREE, guess.active)
         locator = self._locator(guess.active, objective)
         inner = locator.limit_near(start, precise=True)
-        return None if inner is None else self._placed(_entrywise_precise(locator, inner, self._bits), guess.active)
+        return None if inner is None else self._placed(entrywise_precise(locator, inner, self._bits), guess.active)
 
     def _placed(self, inner: Limit, active: ActiveSet) -> KKTLimit:
         """A stationary point of the Lagrangian, with the variables on their bounds put in."""
         program = self.program
         whole, free, error = np.empty(program.size, object), program.free(active), inner.error
-        with balls.precision(self._bits + _SPARE_BITS):
+        with balls.precision(self._bits + SPARE_BITS):
             for place, side in active.fixed:
                 end = program.end_as_ball(place, side)
                 whole[place], error = end.mid(), max(error, balls.log2(end.rad()))
@@ -261,8 +190,8 @@ class KKTLocator(Locator):
         """The limit with its multipliers if it is a KKT point, or else a more likely active set."""
         program, (rows, fixed), size = self.program, limit.held, self.program.size
         assert limit.inner is not None
-        with balls.precision(self._bits + _SPARE_BITS):
-            radius = balls.power_of_two(limit.error + _MARGIN)
+        with balls.precision(self._bits + SPARE_BITS):
+            radius = balls.power_of_two(limit.error + MARGIN)
             x, multipliers = limit.point.copy(), balls.array([arb(0)] * len(program.general))
             for place in program.free(limit.held):
                 x[place] = balls.widened(x[place], radius)
@@ -276,7 +205,7 @@ class KKTLocator(Locator):
             value, *values = program.model.kernel("value", "formulas").on_balls(x)
             if not all(entry.is_finite() for entry in (value, *values)):
                 return None
-            if broken := [row for row, fails in enumerate(_is_broken(program, balls.array(values))) if fails]:
+            if broken := [row for row, fails in enumerate(are_broken(program, balls.array(values))) if fails]:
                 return None if broken[0] in rows else ActiveSet(tuple(sorted([*rows, broken[0]])), fixed)
             touching = ActiveSet(
                 tuple(row for row, entry in enumerate(values) if row in rows or entry.contains(0)),
