@@ -19,6 +19,7 @@ from symopt.methods import options
 from symopt.methods.catalog import BUILT_IN
 from symopt.problems import Task
 from symopt.reading import read_digits, read_file, read_problem
+from symopt.solving.course import STOPPING_RULES
 
 Function: TypeAlias = Callable[..., Any]
 Decorator: TypeAlias = Callable[[Function], Function]
@@ -64,7 +65,7 @@ def _group(keyword: str, build: Function, *parameters: Decorator) -> Decorator:
 class Given:
     """A formula or a matrix as it was typed."""
 
-    source: str | list[str] | None
+    source: str | list[str]
     variables: str | None = None
     params: str | None = None
     is_formula: bool = True
@@ -87,7 +88,6 @@ class Given:
 
 def _given(
     what: str,
-    is_optional: bool,
     texts: tuple[str, ...],
     file: str | None,
     variables: str | None = None,
@@ -97,25 +97,23 @@ def _given(
 ) -> Given:
     if texts and file is not None:
         raise SymoptError(f"Give the {what} either as an argument or with --file, not both.")
-    if not texts and file is None and not is_optional:
+    if not texts and file is None:
         raise SymoptError(f"Give a {what} in quotes, or a file that holds it with --file.")
     if len(texts) == 1 and _FILE_NAME.fullmatch(texts[0]) and os.path.isfile(texts[0]):
         raise SymoptError(f"To read the {what} from a file, write --file {texts[0]}.")
     if what != "formula" and texts:
         # Several arguments are the rows of a matrix, or the steps of a method.
         texts = ("; ".join(texts),)
-    source = (
-        read_file(file) if file is not None else None if not texts else texts[0] if len(texts) == 1 else list(texts)
-    )
+    source = read_file(file) if file is not None else texts[0] if len(texts) == 1 else list(texts)
     return Given(
         source, variables, ", ".join(params) or None, what == "formula", constraints, "; ".join(bounds) or None
     )
 
 
 def given(
-    what: str = "formula", *, is_optional: bool = False, has_variables: bool = True, has_constraints: bool = False
+    what: str = "formula", *, has_variables: bool = True, has_bounds: bool = False, has_constraints: bool = False
 ) -> Decorator:
-    limits = [
+    constraints, bounds = [
         click.option(
             "--constraints",
             "--subject-to",
@@ -139,11 +137,12 @@ def given(
     ]
     return _group(
         "given",
-        functools.partial(_given, what, is_optional),
-        click.argument("texts", nargs=-1, metavar=f"[{what.upper()}]" if is_optional else what.upper()),
+        functools.partial(_given, what),
+        click.argument("texts", nargs=-1, metavar=what.upper()),
         click.option("--file", metavar="FILE", help=f"Read the {what} from a file, or from standard input with -."),
         *naming * has_variables,
-        *limits * has_constraints,
+        *[constraints] * has_constraints,
+        *[bounds] * (has_bounds or has_constraints),
     )
 
 
@@ -223,6 +222,7 @@ digits = click.option(
 )
 exact = click.option("--exact", is_flag=True, help="Work in exact fractions.")
 tol = click.option("--tol", metavar="T", help="Stop once a step is this short; by default go to full precision.")
+stop = click.option("--stop", type=click.Choice(STOPPING_RULES), default="step", help="What --tol is compared with.")
 max_steps = click.option("--max-steps", type=int, metavar="N", help="The step limit.")
 start = click.option(
     "--x0", metavar="START", help="The start, such as 1,2 or pi/4 or 1+i; a,b for a bracket. Left out, one is chosen."

@@ -19,7 +19,6 @@ from symopt.methods.catalog import method_for
 from symopt.problems import Problem, Task
 from symopt.problems.kinds import KINDS
 from symopt.solving import Run
-from symopt.solving.course import STOPPING_RULES
 from symopt.solving.solvers import SOLVERS, Solver, fixed_point, least_squares, maximize, minimize, solve
 from symopt.solving.starts import chosen_start
 
@@ -111,7 +110,7 @@ def _command(solver: Solver) -> click.Command:
     @flags.digits
     @flags.exact
     @flags.tol
-    @click.option("--stop", type=click.Choice(STOPPING_RULES), default="step", help="What --tol is compared with.")
+    @flags.stop
     @flags.max_steps
     @click.option(
         "--history/--no-history", default=True, help="Without history, high precision is reached much faster."

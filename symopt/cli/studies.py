@@ -162,9 +162,7 @@ def guarantee(
 @flags.digits
 @flags.exact
 @flags.tol
-@click.option(
-    "--stop", type=click.Choice(("step", "residual", "sum")), default="step", help="What is compared with --tol."
-)
+@flags.stop
 @flags.max_steps
 @click.option(
     "--columns", metavar="NAMES", help="Print a paper's table, of such as errors,residuals,steps,coc,acoc,time."

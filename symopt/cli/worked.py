@@ -19,6 +19,9 @@ from symopt.reading.statement import is_matrix_notation
 
 _LONGEST_FORM = 1000
 
+_steps = click.option("--steps", type=int, metavar="N", help="How many iterations to work out.")
+_shown_digits = click.option("--digits", type=int, metavar="N", help="The digits of each decimal; 6 by default.")
+
 
 @flags.command()
 @flags.given(has_constraints=True)
@@ -26,9 +29,9 @@ _LONGEST_FORM = 1000
 @flags.method("newton")
 @flags.method_options
 @click.option("--x0", metavar="START", help="Go on with the first iterations from here.")
-@click.option("--steps", type=int, metavar="N", help="How many iterations to work out.")
+@_steps
 @click.option("--tol", metavar="T", help="In place of --steps, iterate until this tolerance is met.")
-@click.option("--digits", type=int, metavar="N", help="The digits of each decimal; 6 by default.")
+@_shown_digits
 @click.option(
     "--full", is_flag=True, help="Add the background, such as the Taylor model and where the step is undefined."
 )
@@ -74,9 +77,9 @@ def derive(given: flags.Given, task: Task | None, options: dict[str, Any], outpu
 @flags.method("gauss_seidel")
 @click.option("--omega", metavar="W", help="The factor of sor; by default the best one, where that is known.")
 @click.option("--x0", metavar="START", help="The start; by default zero, if there are steps to take.")
-@click.option("--steps", type=int, metavar="N", help="How many iterations to work out.")
+@_steps
 @click.option("--tol", metavar="T", help="In place of --steps, iterate until a step is this short.")
-@click.option("--digits", type=int, metavar="N", help="The digits of each decimal; 6 by default.")
+@_shown_digits
 @flags.output()
 def linear(given: flags.Given, b: str, x0: str | None, output: Output, **keywords: Any) -> None:
     """Work out an iteration on Ax = b, and whether it converges.

@@ -46,6 +46,7 @@ class Task(StrEnum):
 
 
 Node = TypeVar("Node")
+_Kept = TypeVar("_Kept")
 
 
 class Operations(Protocol[Node]):
@@ -345,7 +346,7 @@ class Problem(Presentable):
             "maximize": self.is_maximized,
         }
 
-    def cached(self, key: str, build: Callable[[], Any]) -> Any:
+    def cached(self, key: str, build: Callable[[], _Kept]) -> _Kept:
         """A place for later stages to keep what they derive from this problem. It is not pickled."""
         if key not in self.__dict__:
             self.__dict__.setdefault(key, build())

@@ -45,22 +45,24 @@ class Objective(Problem):
         shapes: object = None,
         symmetric: object = None,
     ) -> None:
-        if shapes is not None or symmetric is not None:
-            expr, variables, params = read_matrix_problem(expr, variables, params, shapes, symmetric), None, None
+        if (matrices := vars(self).pop("_matrices", None)) is not None:
+            expr, variables, params = matrices, None, None
         super().__init__(expr, variables, params, constraints=constraints, bounds=bounds)
 
     def __new__(cls, expr: object = None, variables: object = None, params: object = None, **keywords: object) -> Any:
         """A formula in matrices that have no values is no problem to run, and has a class of its own."""
         shapes, symmetric = keywords.get("shapes"), keywords.get("symmetric")
-        if cls is Objective and (
-            shapes is not None or symmetric is not None or is_matrix_notation(expr, variables, params)
-        ):
-            statement = read_matrix_problem(expr, variables, params, shapes, symmetric)
-            if not statement.is_explicit and keywords.get("constraints") is keywords.get("bounds") is None:
-                from symopt.derivations.matrices import MatrixObjective
+        made = super().__new__(cls)
+        if shapes is symmetric is None and not (cls is Objective and is_matrix_notation(expr, variables, params)):
+            return made
+        # Left for `__init__`, so that the data is read once.
+        statement = vars(made)["_matrices"] = read_matrix_problem(expr, variables, params, shapes, symmetric)
+        is_restricted = keywords.get("constraints") is not None or keywords.get("bounds") is not None
+        if cls is not Objective or statement.is_explicit or is_restricted:
+            return made
+        from symopt.derivations.matrices import MatrixObjective
 
-                return MatrixObjective(statement)
-        return super().__new__(cls)
+        return MatrixObjective(statement)
 
     def maximized(self) -> Objective:
         """The problem of maximizing the same formula under the same constraints."""
@@ -70,8 +72,7 @@ class Objective(Problem):
         if given.goal or self.has_residuals:
             raise SymoptError("This problem is stated as one to minimize. To maximize, pass its formula alone.")
         mirrored = dataclasses.replace(given, expressions=(negative(given.expressions[0]),), goal="maximize")
-        objective: Objective = self.cached("_maximized", lambda: Objective(mirrored))
-        return objective
+        return self.cached("_maximized", lambda: Objective(mirrored))
 
     def _check(self) -> None:
         if len(self.statement.expressions) != 1:

@@ -84,7 +84,7 @@ def is_linear(problem: Problem) -> bool:
         )
 
     is_system = isinstance(problem, Equations) and not problem.conditions
-    return is_system and bool(problem.cached("_is_linear", check))
+    return is_system and problem.cached("_is_linear", check)
 
 
 def right_side(problem: Problem) -> sp.ImmutableMatrix:
