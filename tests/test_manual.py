@@ -20,6 +20,14 @@ def code_of(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
 
 
+def prose_of(page):
+    return re.sub(r"(?s)```.*?```", "", page.read_text(encoding="utf-8"))
+
+
+def headings_of(page):
+    return re.findall(r"^#+ (.*)", prose_of(page), re.MULTILINE)
+
+
 @pytest.fixture(autouse=True)
 def scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -55,18 +63,23 @@ def test_the_commands_of_a_guide_print_what_it_shows(page, capsys):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(
-        r"\]\(([\w./-]+)(?:#[\w-]+)?\)", re.sub(r"(?s)```.*?```", "", page.read_text(encoding="utf-8"))
-    )
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for target, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", prose_of(page)):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings_of(path)], anchor
+
+
+@pytest.mark.parametrize("page", PAGES[1:], ids=lambda page: page.name)
+def test_limits_come_last(page):
+    assert "Limits" not in headings_of(page)[:-1]
 
 
 def test_every_public_name_method_and_option_is_described():
-    api, methods = ((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("api.md", "methods.md"))
+    api, *pages = (prose_of(ROOT / "docs" / f"{name}.md") for name in ("api", "methods", "constraints"))
     assert [name for name in so.__all__ if not (getattr(so, name) and f"`{name}" in api)] == []
-    assert [
-        name for method in so.list_methods() for name in (method.name, *method.options) if f"`{name}`" not in methods
-    ] == []
+    names = [name for method in so.list_methods() for name in (method.name, *method.options)]
+    assert [name for name in names if f"`{name}`" not in "".join(pages)] == []
 
 
 def output_of(script, capsys):
