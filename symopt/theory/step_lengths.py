@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from symopt import display
-from symopt.algebra import domain, polynomials
+from symopt.algebra import branches, polynomials
 from symopt.algebra.constants import approximate
 from symopt.algebra.expressions import size
 from symopt.algebra.signs import POSITIVE, Condition, signs
@@ -27,6 +27,7 @@ from symopt.theory.proofs import roots
 from symopt.theory.stationary import classification, values
 from symopt.theory.stationary.equations import real_solutions
 from symopt.theory.stationary.minors import MOST_ROWS, Minors
+from symopt.theory.stationary.region import Region
 from symopt.theory.stationary.values import Place, Point, ascending
 
 _REACH = 64
@@ -34,6 +35,10 @@ _REACH = 64
 _LONGEST_SHOWN = 120
 _LONGEST_ENTRY = 9
 _HIGHEST_DEGREE = 24
+_HAIR = sp.Rational(1, 10**20)
+"""So far beside a length a formula is taken for its limit there. A rounded length has ten digits more."""
+_LEAST_BEND = sp.Rational(1, 10**5)
+"""Over a hair, a continuous slope changes by far less than this share, even if it grows like a square root."""
 
 
 @stored
@@ -70,9 +75,9 @@ class _Line:
         merit = objective.expr.xreplace(moved)
         self.merit = sp.expand(merit) if calculus.degree(merit, [alpha]) <= _HIGHEST_DEGREE else merit
         self.slope = neat(calculus.away_from_kinks(*calculus.partials(self.merit, [alpha])))
-        found = domain.domain_of([objective.expr], objective.variables, objective.conditions).conditions
-        needs = (*found, *domain.declared(objective.variables))
-        self._needs = [Condition(need.expression.xreplace(moved), need.allowed) for need in needs]
+        self._needs = [Condition(c.expression.xreplace(moved), c.allowed) for c in Region(objective, None).domain]
+        # φ′ may change its sign at a kink, and φ too at a jump, without passing through zero.
+        self._switches = [switch for switch in branches.switches(self.merit) if switch.has(alpha)]
         longest, largest = (max(abs(approximate(entry)) for entry in vector) for vector in (direction, (*x, sp.S.One)))
         self._reach = sp.Integer(2) ** sp.ceiling(sp.log(_REACH * largest / longest) / sp.log(2.0))
 
@@ -85,7 +90,7 @@ class _Line:
         """The ends and an inner point of each stretch on which no expression changes sign, and how far they reach."""
         cuts: list[sp.Expr] = []
         known = sp.oo
-        for expression in (*expressions, *(need.expression for need in self._needs)):
+        for expression in (*expressions, *self._switches, *(need.expression for need in self._needs)):
             found, limit = _zeros(expression, self.alpha, self._reach)
             cuts, known = [*cuts, *found], min(known, limit)
         beyond = Condition(self.alpha - known, POSITIVE)
@@ -111,13 +116,27 @@ class _Line:
         pieces = (sp.Interval(low, high, not holds(low), not holds(high)) for low, high in runs)
         return Lengths(sp.Union(*pieces), known)
 
+    def starts_at_a_kink(self) -> bool:
+        """Whether φ′ has no value at 0 that it also tends to."""
+        if all(Place([self.alpha], (sp.S.Zero,)).sign(switch) for switch in self._switches):
+            return False
+        own = self.slope.xreplace({self.alpha: 0})
+        return self._sign(abs(self.slope - own) - _LEAST_BEND * abs(own), _HAIR * self._reach) == 1
+
+    def _dips(self, length: sp.Expr) -> bool:
+        """Whether φ has a value where its slope turns, and does not jump to a lower one."""
+        if all(self._sign(jump, length) for jump in branches.jumps(self.merit)):
+            return self._sign(self.merit, length) is not None
+        beside = (self.merit.xreplace({self.alpha: self.alpha * (1 + hair)}) for hair in (-_HAIR, _HAIR))
+        return all(self._sign(value - self.merit, length) == 1 for value in beside)
+
     def minimizers(self) -> tuple[list[sp.Expr], sp.Expr]:
         """Where the slope turns from negative to positive, lowest first, and up to where they were sought."""
         stretches, known = self._stretches([self.slope])
         found = [
             before[1]
             for before, after in itertools.pairwise(stretches)
-            if [self._sign(self.slope, length) for length in (before[2], before[1], after[2])] == [-1, 0, 1]
+            if [self._sign(self.slope, probe) for probe in (before[2], after[2])] == [-1, 1] and self._dips(before[1])
         ]
         return sorted(found, key=lambda length: Place([self.alpha], (length,)).enclosures([self.merit])[0].mid()), known
 
@@ -223,8 +242,10 @@ class LineSearch(Presentable):
                 )
             ]
         which = "the lowest of its local minima" if len(self.minimizers) > 1 else "a local minimum"
+        is_level = Place([self.alpha], (self.exact,)).sign(self.phi_slope) == 0
+        how = "solves $φ'(α) = 0$" if is_level else "finds where $φ'$ changes its sign"
         best = display.stated(write("α"), self.exact, with_decimal=True)
-        sentence = write.say(f"An exact search solves $φ'(α) = 0$, and $φ$ has {which} at $#1$.", best)
+        sentence = write.say(f"An exact search {how}, and $φ$ has {which} at $#1$.", best)
         return [Paragraph(*sentence, *_beyond(write, self.sought_up_to))]
 
     def to_dict(self) -> dict[str, Any]:
@@ -323,6 +344,8 @@ def line_search(
     if not any(d):
         raise SymoptError("The direction is zero, so there is no line to search.")
     line = _Line(posed, start, d)
+    if line.starts_at_a_kink():
+        raise SymoptError("The objective has a kink at this point, so it has no gradient. Start beside it.")
     at_start = Place([line.alpha], (sp.S.Zero,))
     value, slope = at_start.value(line.merit), at_start.value(line.slope)
     decrease = sp.expand(line.merit - value - c1 * slope * line.alpha, deep=False)

@@ -50,3 +50,25 @@ def test_the_sets_hold_exactly_the_lengths_that_pass(formula, f, slope, start):
         ratio = slope(start - length) / slope(start)
         expected = [falls, falls and ratio <= 0.5, falls and abs(ratio) <= 0.5]
         assert [bool(s.contains(length)) for s in (found.armijo, found.wolfe, found.strong_wolfe)] == expected
+
+
+def test_the_slope_may_change_its_sign_at_a_kink():
+    # φ′ is 8α − 5 before α = 1 and 8α − 3 after it, so |φ′| ≤ 9/2 from 1/16 up to the kink and nowhere beyond.
+    found = so.line_search("abs(x) + y^2", (1, 1))
+    assert (found.strong_wolfe.inf, found.strong_wolfe.sup) == (R(1, 16), 1)
+    # φ′ is −1 up to α = 1, which is too steep.
+    assert so.line_search("abs(x)", 1).wolfe.inf == 1
+    at_kink = so.line_search("max(x, -2x) + x^2", 1)
+    assert at_kink.exact == R(1, 3) and not shows(at_kink, "solves")
+
+
+def test_a_level_point_at_a_jump_is_no_minimum():
+    # Just left of x = 0 the objective is near −1.
+    assert R(1, 2) not in so.line_search("x^2 + floor(x)", "5/2").minimizers
+
+
+def test_a_start_on_a_kink_has_no_slope():
+    # The objective rises along this direction, though sign(0) = 0 would make its slope −1/5.
+    with pytest.raises(so.SymoptError, match="kink"):
+        so.line_search("abs(x) + y^2", (0, 1), (1, "-1/10"))
+    assert so.line_search("x^(3/2) - x", 0).exact == R(4, 9)
