@@ -93,8 +93,8 @@ def _behaviour(problem: Problem, method: Formula, following: sp.Expr, root: sp.E
         equation = error_equation(method, problem, root)
     except SymoptError:
         return None
-    is_whole = equation.order is not None and math.isfinite(equation.order) and equation.order == int(equation.order)
-    return Behaviour(int(equation.order), equation.constant) if is_whole and equation.order >= 1 else None
+    first = equation.terms[0] if equation.terms else None
+    return Behaviour(first.power, first.coefficient) if first and first.power >= 1 else None
 
 
 def _compared_with_one(factor: sp.Expr) -> int | None:

@@ -114,7 +114,7 @@ class Numbers:
 
     def constant(self, value: Value) -> Math:
         """An option's value, or another exact constant."""
-        if value.is_Matrix or value.free_symbols or is_short(value):
+        if value.is_Matrix or value.free_symbols or (is_short(value) and not value.has(sp.CRootOf)):
             return self.exactly(value)
         with balls.precision(4 * self.digits + 256):
             return self.rounded(constants.enclosure(value)())

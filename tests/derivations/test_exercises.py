@@ -121,3 +121,9 @@ def test_the_page_is_short_and_has_one_name_for_each_thing(tmp_path):
     assert not re.search("eta|x₁", str(so.Objective("x1^2 + x2^2").derive("heavy_ball", momentum="beta")))
     assert shows(so.Equations("cos x = x").derive(x0=1, digits=20), "x₁ ≈", "0.75036386784024389303")
     assert_typesets(rendering.latex(Document("", [*short.document().blocks, *full.document().blocks])), tmp_path)
+
+
+def test_the_slope_at_a_fixed_point_without_radicals_keeps_its_sign():
+    # Both maps fix the root 0.682328 of x³ + x − 1, where −2x/(1 + x²)² = −0.635344 and −3x² = −1.39671.
+    assert re.search(r"-0\.635344 +linear", str(so.FixedPointMap("1/(1 + x^2)").derive("fixed_point")))
+    assert re.search(r"-1\.39671 +repels", str(so.FixedPointMap("1 - x^3").derive("fixed_point")))
