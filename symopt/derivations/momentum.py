@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sympy as sp
 
+from symopt.algebra.constants import is_zero
 from symopt.algebra.tidy import tidy
 from symopt.derivations.forms import neat
 from symopt.derivations.quadratics import Bowl, Findings, equals
@@ -13,10 +14,13 @@ from symopt.methods.catalog import Momentum
 from symopt.methods.rule import Rule
 from symopt.problems import Objective
 from symopt.problems.notation import Notation
+from symopt.theory.convergence.quadratic_rate import QuadraticRate
 from symopt.theory.stationary import values
 
 CURVATURE, STEP, MOMENTUM = sp.symbols("lambda eta beta")
 _LEAST, _GREATEST = sp.symbols("m M", positive=True)
+_NEAR_A_MINIMUM = """Close to a minimum $@x*$, the objective is nearly a quadratic. Suppose that its Hessian there, $S$,
+    has its eigenvalues between $m > 0$ and $M$."""
 
 
 def iteration_matrix(method: Momentum) -> sp.ImmutableMatrix:
@@ -28,14 +32,6 @@ def iteration_matrix(method: Momentum) -> sp.ImmutableMatrix:
         pairing = sp.Matrix([form.state[0], form.following[1]]).jacobian(form.state)
         matrix = pairing * matrix * pairing.inv()
     return sp.ImmutableMatrix(matrix.applyfunc(lambda entry: tidy(sp.cancel(entry))))
-
-
-def _radius(trace: sp.Expr, determinant: sp.Expr) -> sp.Expr:
-    """The larger modulus of the roots of μ² − trace·μ + determinant."""
-    discriminant = (trace**2 - 4 * determinant).evalf(60, maxn=400)
-    if discriminant < 1e-50:
-        return neat(sp.sqrt(neat(determinant)))
-    return neat((abs(neat(trace)) + sp.sqrt(neat(trace**2 - 4 * determinant))) / 2)
 
 
 def analysis(rule: Rule, method: Momentum, bowl: Bowl | None) -> Findings:
@@ -52,50 +48,27 @@ def analysis(rule: Rule, method: Momentum, bowl: Bowl | None) -> Findings:
     )
     is_a_point = method.initial_state(symbolic.Symbolic(write.problem), variables)[1] == variables
     second = Term.of(memory) - write("@x*") if is_a_point else memory
-    findings.blocks += (
-        bowl.introduction(write)
-        if bowl is not None
-        else [
-            Paragraph(
-                "Close to a minimum ",
-                write("@x*"),
-                ", the objective is nearly a quadratic. Suppose that its Hessian there, ",
-                write("S"),
-                ", has its eigenvalues between ",
-                write("m > 0"),
-                " and ",
-                write("M"),
-                ".",
-            )
-        ]
-    )
-    mu, plus_minus = (
-        sp.Symbol("mu"),
-        Tex(r"#1 \pm \sqrt{#2}", "#1 ± sqrt(#2)", (trace, Term.of(trace) ** 2 - Term.of(4) * determinant)),
-    )
+    findings.blocks += write.page(_NEAR_A_MINIMUM) if bowl is None else bowl.introduction(write)
+    mu = sp.Symbol("mu")
+    plus_minus = Tex(r"#1 \pm \sqrt{#2}", "#1 ± sqrt(#2)", (trace, Term.of(trace) ** 2 - Term.of(4) * determinant))
     findings.blocks += [
-        Paragraph(
-            *("Let ", write("cₖ"), " and ", write("dₖ"), " be the components of ", write("@xₖ − @x*"), " and ", second),
-            *(
-                " along an eigenvector of ",
-                write("S"),
-                " with eigenvalue ",
-                CURVATURE,
-                ". With step ",
-                STEP,
-                " and momentum ",
-                MOMENTUM,
-                ", the rule becomes",
-            ),
+        *write.page(
+            """Let $cₖ$ and $dₖ$ be the components of $@xₖ − @x*$ and $#1$ along an eigenvector of $S$ with eigenvalue
+            $#2$. With step $#3$ and momentum $#4$, the rule becomes""",
+            *(second, CURVATURE, STEP, MOMENTUM),
         ),
         Equation(new, Term.of(write("R")) * old),
         Equation(write("R"), matrix),
         Paragraph("Its eigenvalues solve ", related(Term.of(mu) ** 2 - Term.of(trace) * mu + determinant, 0), ":"),
         Equation(mu, Term.of(plus_minus) / 2),
     ]
-    _best_parameters(write, method, trace, None if bowl is None else bowl.bounds, findings)
-    if bowl is not None and bowl.bounds is not None:
-        _own_rate(write, method, (trace, determinant), bowl.bounds, findings)
+    bounds = (bowl and bowl.bounds) or (None if method.m is None or method.M is None else (method.m, method.M))
+    _best_parameters(write, method, trace, bounds, findings)
+    if not _has_best_parameters(method, findings):
+        chosen = {STEP: method.step, MOMENTUM: method.momentum}
+        linear = bounds and QuadraticRate(CURVATURE, trace.xreplace(chosen), -determinant.xreplace(chosen), bounds)
+        findings.rate = linear and linear.rate
+        findings.blocks += _own_rate(write, findings.rate)
     return findings
 
 
@@ -117,8 +90,6 @@ def _best_parameters(
     rate = sp.factor(rate.xreplace({bound: root**2 for bound, root in roots.items()}))
     rate = rate.xreplace({root: sp.sqrt(bound) for bound, root in roots.items()})
     rate = sp.expand(sp.numer(rate)) / sp.denom(rate)
-    if bounds is None and method.m is not None and method.M is not None:
-        bounds = method.m, method.M
     known = dict(zip((_LEAST, _GREATEST), bounds or (), strict=False))
     findings.best_step, findings.best_momentum, findings.rate = (
         neat(value.xreplace(known)) for value in (step, momentum, rate)
@@ -134,24 +105,20 @@ def _best_parameters(
     ]
 
 
-def _own_rate(
-    write: Notation,
-    method: Momentum,
-    invariants: tuple[sp.Expr, sp.Expr],
-    bounds: tuple[sp.Expr, sp.Expr],
-    findings: Findings,
-) -> None:
-    """Trace and determinant are affine in λ, so the radius is largest at an end of the spectrum."""
-    chosen = {STEP: method.step, MOMENTUM: method.momentum}
-    if not all(value.is_number for value in (*chosen.values(), *bounds)):
-        return
-    best = zip(chosen.values(), (findings.best_step, findings.best_momentum), strict=True)
-    if all(abs((own - ideal).evalf(30)) <= 1e-25 * own for own, ideal in best):
-        return
-    radii = [_radius(*(entry.xreplace(chosen | {CURVATURE: bound}) for entry in invariants)) for bound in bounds]
-    findings.rate = max(radii, key=lambda radius: radius.evalf(30))
-    verdict = "." if findings.rate.evalf(30) < 1 else ", so from most starts the iteration does not converge."
-    blocks: list[Block] = [
-        Paragraph("With the parameters used here, the rate is ", values.stated(write("ρ"), [findings.rate]), verdict)
-    ]
-    findings.blocks += blocks
+def _has_best_parameters(method: Momentum, findings: Findings) -> bool:
+    """Parameters that are both left open count as the best."""
+    if method.step.is_Symbol and method.momentum.is_Symbol:
+        return True
+    # Rounded eigenvalues give best parameters that agree with the method's only to their digits.
+    pairs = ((method.step, findings.best_step), (method.momentum, findings.best_momentum))
+    return all(
+        abs((own - best).evalf(30)) <= 1e-25 * own if (own - best).is_number and own.is_number else is_zero(own - best)
+        for own, best in pairs
+    )
+
+
+def _own_rate(write: Notation, rate: sp.Expr | None) -> list[Block]:
+    if rate is None or not rate.is_number:
+        return []
+    verdict = "." if rate.evalf(30) < 1 else ", so from most starts the iteration does not converge."
+    return [Paragraph("With the parameters used here, the rate is ", values.stated(write("ρ"), [rate]), verdict)]

@@ -82,3 +82,10 @@ def test_the_rate_of_a_typed_momentum_method():
     typed = "y = x + g(x_k - x_{k-1}); x + b(x_k - x_{k-1}) - a ∇f(y)"
     worked = so.Objective("(x^2 + 100y^2)/2").derive(typed, a="19/1000", b="81/110", g="81/209")
     assert worked.rate == sp.Rational(9, 10)
+
+
+def test_the_rate_is_not_the_best_one_where_parameters_are_given():
+    derivation = so.Objective((x**2 + b * y**2) / 2, [x, y]).derive("heavy_ball", step="1/10", momentum="1/2")
+    # Both eigenvalues are complex for 1 ≤ λ ≤ 9, and then have the modulus √β.
+    assert float(derivation.rate.subs(b, 9).evalf()) == pytest.approx(0.5**0.5)
+    assert so.Objective("x^4 + x^2 + y^2").derive("heavy_ball", step=0.1, momentum=0.5).rate is None

@@ -8,6 +8,7 @@ from typing import NoReturn
 import sympy as sp
 
 from symopt import display
+from symopt.algebra.constants import DIGITS
 from symopt.algebra.expressions import size
 from symopt.algebra.tidy import neat
 from symopt.document import Block, Equation, Paragraph, Term, Tex
@@ -49,6 +50,12 @@ def larger_modulus(trace: sp.Expr, opposite: sp.Expr) -> sp.Expr:
     )
 
 
+def _simplified(value: sp.Expr) -> sp.Expr:
+    if not value.is_number:
+        return sp.expand(value)
+    return value.evalf(DIGITS) if value.has(sp.Float) else neat(value)
+
+
 @stored
 @dataclass(frozen=True)
 class QuadraticRate:
@@ -87,10 +94,9 @@ class QuadraticRate:
         return QuadraticRate(letter, trace, opposite, bounds)
 
     def at(self, curvature: sp.Expr) -> sp.Expr:
-        rate = larger_modulus(
-            *(sp.expand(part.subs(self.curvature, curvature)) for part in (self.trace, self.opposite))
-        )
-        return neat(rate) if rate.is_number else rate
+        parts = (_simplified(part.subs(self.curvature, curvature)) for part in (self.trace, self.opposite))
+        rate = larger_modulus(*parts)
+        return _simplified(rate) if rate.is_number else rate
 
     @property
     def _is_affine(self) -> bool:
