@@ -16,7 +16,7 @@ from symopt.problems import Problem, writing
 from symopt.problems.notation import Notation, Rounded
 from symopt.solving import Run, verdict
 from symopt.solving.solvers import SOLVERS
-from symopt.theory.stationary.values import Point
+from symopt.theory.stationary.place import Point
 
 MOST_STEPS = 1000
 _FURTHER_STEPS = 400

@@ -24,7 +24,7 @@ from symopt.problems import Objective, Problem, calculus, writing
 from symopt.problems.lagrangian import KKTSystem, lagrangian_line, rows_of
 from symopt.problems.notation import Notation, entries
 from symopt.theory.stationary.given import read_any_point
-from symopt.theory.stationary.values import Point
+from symopt.theory.stationary.place import Point
 
 _MOST_ROWS = 8
 

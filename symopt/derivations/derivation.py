@@ -40,7 +40,7 @@ from symopt.reading import read_number
 from symopt.rendering import plain
 from symopt.theory.convergence.quadratic_rate import QuadraticRate
 from symopt.theory.stationary import values
-from symopt.theory.stationary.values import Point
+from symopt.theory.stationary.place import Point
 
 _DEFAULT_STEPS = 3
 _DEFAULT_DIGITS = 6

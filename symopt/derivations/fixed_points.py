@@ -25,9 +25,9 @@ from symopt.problems import Objective, Problem, calculus, writing
 from symopt.problems.notation import Notation, joined
 from symopt.theory.convergence import error_equation
 from symopt.theory.stationary import equations, listing, values
-from symopt.theory.stationary.classification import verdict
+from symopt.theory.stationary.place import Place, Point, as_float, ascending, enclose
 from symopt.theory.stationary.region import Region
-from symopt.theory.stationary.values import Place, Point
+from symopt.theory.stationary.verdicts import verdict
 
 _HIGHEST_ORDER = 6
 _MOST_LISTED = 12
@@ -37,18 +37,12 @@ def zeros_of(problem: Problem, expressions: Sequence[sp.Expr]) -> list[Point] | 
     """All the real zeros in the problem's domain, if they are few and were found exactly."""
     if not writing.is_brief(problem):
         return None
-    found = equations.real_solutions(expressions, problem.variables)
-    if (
-        found is None
-        or found.families
-        or found.is_periodic
-        or not found.is_complete
-        or len(found.points) > _MOST_LISTED
-    ):
+    found = equations.isolated_solutions(expressions, problem.variables)
+    if found is None or found.is_periodic or len(found.points) > _MOST_LISTED:
         return None
     if problem.statement.symbols:
         return found.points or None
-    places = (Place(problem.variables, point) for point in values.ascending(found.points))
+    places = (Place(problem.variables, point) for point in ascending(found.points))
     return [
         place.point
         for place in places
@@ -251,8 +245,8 @@ def _where_below_one(problem: Problem, slope: sp.Expr) -> list[tuple[sp.Expr, ..
     below, above = (zeros_of(problem, [slope - level]) for level in (-1, 1))
     if below is None or above is None or not slope.has(variable):
         return None
-    cuts = [point[0] for point in values.ascending([*below, *above])]
-    near = [values.as_float(values.enclose(cut)) for cut in cuts]
+    cuts = [point[0] for point in ascending([*below, *above])]
+    near = [as_float(enclose(cut)) for cut in cuts]
     probes = [near[0] - 1, *((a + b) / 2 for a, b in itertools.pairwise(near)), near[-1] + 1] if cuts else [sp.S.Zero]
     pairs = zip(itertools.pairwise([-sp.oo, *cuts, sp.oo]), probes, strict=True)
     return [ends for ends, probe in pairs if Place([variable], (sp.Rational(probe),)).sign(slope**2 - 1) == -1]

@@ -22,7 +22,7 @@ from symopt.problems import Problem, writing
 from symopt.problems.linear import is_linear
 from symopt.problems.notation import Notation, joined
 from symopt.reading import spelling_key
-from symopt.theory.stationary.values import Point
+from symopt.theory.stationary.place import Point
 from symopt.verification.system import difference
 
 _MOST_COLUMNS = 5

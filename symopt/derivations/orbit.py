@@ -27,7 +27,7 @@ from symopt.problems import Problem
 from symopt.problems.notation import entries
 from symopt.solving import Run, replay
 from symopt.solving.solvers import SOLVERS
-from symopt.theory.stationary.values import Point
+from symopt.theory.stationary.place import Point
 
 MOST_WORKED_VARIABLES = 6
 _MOST_RUN_VARIABLES = 200

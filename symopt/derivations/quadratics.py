@@ -7,6 +7,7 @@ from typing import Any
 
 import sympy as sp
 
+from symopt.algebra.constants import DIGITS
 from symopt.derivations import sizes
 from symopt.derivations.forms import neat
 from symopt.display import Value
@@ -19,7 +20,7 @@ from symopt.methods.symbolic import ClosedForm, solution
 from symopt.problems import Objective, Problem, calculus, writing
 from symopt.problems.notation import Notation, entries
 from symopt.theory.stationary import values
-from symopt.theory.stationary.values import Point
+from symopt.theory.stationary.place import Point
 
 _LARGEST_SYMBOLIC_HESSIAN = 40
 _LONGEST_CONSTANT = 10
@@ -68,7 +69,7 @@ class Bowl:
             return None
         bounds = quadratics.curvature_bounds(problem)
         if bounds is not None and (hessian.rows > 8 or quadratics.short_eigenvalues(hessian) is None):
-            bounds = (sp.Float(bounds[0], values.DIGITS), sp.Float(bounds[1], values.DIGITS)) if bounds[0] else None
+            bounds = (sp.Float(bounds[0], DIGITS), sp.Float(bounds[1], DIGITS)) if bounds[0] else None
         is_assumed = kind is DefinitenessKind.CONDITIONAL
         return Bowl(problem, hessian, minimum, is_assumed, bounds) if isinstance(minimum, sp.MatrixBase) else None
 
@@ -103,7 +104,7 @@ def equals(name: Any, formula: Value, value: sp.Expr | None) -> Equation:
         return Equation(name, formula)
     if not value.has(sp.Float) and sizes.extent(value) <= _LONGEST_CONSTANT:
         return Equation(name, formula, value)
-    return Equation(related(name, formula), values.shown(value.evalf(values.DIGITS)), relation="≈")
+    return Equation(related(name, formula), values.shown(value.evalf(DIGITS)), relation="≈")
 
 
 def exact_line_search(write: Notation) -> list[Block]:

@@ -12,14 +12,14 @@ from symopt.algebra.tidy import tidy
 from symopt.derivations import sizes
 from symopt.derivations.fixed_points import zeros_of
 from symopt.document import Block, Equation, Inline, Paragraph, related
-from symopt.problems import Problem, calculus, writing
+from symopt.problems import Problem, calculus
 from symopt.problems.notation import Notation, entries, joined
 from symopt.theory.stationary import equations, values
-from symopt.theory.stationary.values import Place, Point
+from symopt.theory.stationary.place import Place, Point
 
 
 def _at(problem: Problem, found: Sequence[Point]) -> list[Inline]:
-    return joined([values.stated(writing.point(problem.variables), point) for point in found])
+    return joined([values.located(problem.variables, point) for point in found])
 
 
 def undefined(write: Notation, divisor: sp.Expr | None, following: sp.Basic) -> list[Block]:

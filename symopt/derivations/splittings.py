@@ -18,6 +18,7 @@ from symopt.document import Block, Equation, Paragraph, Term
 from symopt.methods.linear import MOST_WRITTEN, SOR, Splitting, best_factor, float_matrix, young_radius
 from symopt.problems import writing
 from symopt.problems.notation import Notation, Rounded
+from symopt.theory.stationary.values import marked
 
 _MOST_NUMERIC = 500
 _FLOAT_DIGITS = 4
@@ -49,13 +50,9 @@ def _eigenvalues(matrix: sp.MatrixBase) -> list[sp.Expr] | None:
     return sorted(found, key=lambda value: abs(value.evalf())) if all(v.is_number for v in found) else found
 
 
-def _shown(value: sp.Expr, digits: int) -> sp.Expr | Rounded:
-    return value if display.is_exact(value) else Rounded(display.shown(value, digits))
-
-
 def _radius(write: Notation, radius: sp.Expr, digits: int) -> list[Block]:
     is_open = not radius.is_number or (radius.has(sp.Float) and abs(radius - 1) < 10.0 ** (1 - digits))
-    sides = [_shown(radius, digits)]
+    sides = [marked(radius, digits)]
     if radius.is_number and not radius.is_Rational and display.is_exact(radius):
         sides.append(Rounded(display.rounded(radius, digits)))
     verdict = _VERDICTS[None if is_open else number_sign(radius - 1)]
@@ -81,10 +78,10 @@ def analysis(write: Notation, method: Splitting, digits: int) -> Findings:
         iteration = sp.eye(matrix.rows) - polynomials.solve(method.lower_part(matrix), matrix)
         findings.iteration_matrix = iteration = sp.ImmutableMatrix(iteration.applyfunc(neat))
         if sizes.extent(iteration) <= sizes.READABLE:
-            findings.blocks.append(write.equation("T", _shown(writing.bare(iteration), digits)))
+            findings.blocks.append(write.equation("T", marked(writing.bare(iteration), digits)))
         if findings.rate is None and (values := _eigenvalues(iteration)) is not None:
             findings.eigenvalues, findings.rate = values, neat(sp.Max(*map(abs, values)))
-            listed = writing.listed([_shown(value, digits) for value in values])
+            listed = writing.listed([marked(value, digits) for value in values])
             findings.blocks += write.page("Its eigenvalues are" + ", rounded," * (not display.is_exact(*values)))
             findings.blocks.append(Equation(listed))
     if findings.rate is None and not problem.statement.symbols and not sp.S(method.relaxation).free_symbols:
@@ -111,7 +108,7 @@ def _numeric_radius(write: Notation, method: Splitting) -> sp.Expr | None:
 
 
 def _young(write: Notation, radius: sp.Expr, digits: int) -> list[Block]:
-    best, shown = best_factor(radius), _shown(radius, digits)
+    best, shown = best_factor(radius), marked(radius, digits)
     formula = write("{2}/{1 + #1}", Term.of(write("#1", sp.sqrt(1 - sp.Symbol("mu") ** 2))))
     exact = [] if radius.has(sp.Float) else [best]
     return [

@@ -10,7 +10,7 @@ from symopt.methods import Method
 from symopt.problems import Problem
 from symopt.reading import read_numbers
 from symopt.theory.stationary.given import read_any_point
-from symopt.theory.stationary.values import Point
+from symopt.theory.stationary.place import Point
 
 
 def read_starts(x0: object, problem: Problem, method: Method) -> list[Point]:

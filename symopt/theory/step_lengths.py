@@ -12,7 +12,7 @@ import sympy as sp
 
 from symopt import display
 from symopt.algebra import branches, polynomials
-from symopt.algebra.constants import approximate
+from symopt.algebra.constants import DIGITS, approximate
 from symopt.algebra.expressions import size
 from symopt.algebra.signs import POSITIVE, Condition, signs
 from symopt.algebra.tidy import neat
@@ -24,11 +24,14 @@ from symopt.problems.notation import Notation, Rounded, joined
 from symopt.reading import read_point
 from symopt.storage import stored
 from symopt.theory.proofs import roots
-from symopt.theory.stationary import classification, values
-from symopt.theory.stationary.equations import real_solutions
+from symopt.theory.stationary import values
+from symopt.theory.stationary.equations import isolated_solutions
+from symopt.theory.stationary.first_order import is_defined
+from symopt.theory.stationary.given import real_objective
 from symopt.theory.stationary.minors import MOST_ROWS, Minors
+from symopt.theory.stationary.place import Place, Point, ascending
 from symopt.theory.stationary.region import Region
-from symopt.theory.stationary.values import Place, Point, ascending
+from symopt.theory.stationary.stationary_point import stated_derivatives
 
 _REACH = 64
 """Without a closed form, lengths are examined until the step is this many times the size of the point, or of 1."""
@@ -54,15 +57,12 @@ def _zeros(expression: sp.Expr, alpha: sp.Symbol, reach: sp.Expr) -> tuple[list[
     """The positive zeros, and up to where they are all of them."""
     if not expression.has(alpha):
         return [], sp.oo
-    solved = real_solutions([expression], [alpha], ((sp.S.Zero, reach),))
-    if solved is not None and solved.is_complete and not solved.families:
+    if solved := isolated_solutions([expression], [alpha], ((sp.S.Zero, reach),)):
         found, known = [root for (root,) in solved.points], reach if solved.is_periodic else sp.oo
     else:
-        listed = roots(Equations(expression, alpha), (0, reach), digits=values.DIGITS)
+        listed = roots(Equations(expression, alpha), (0, reach), digits=DIGITS)
         known = min((polynomials.to_rational(root.ends[0]) for root in listed if not root.proved), default=reach)
-        found = [
-            sp.Float(root.x, values.DIGITS) if root.exact is None else root.exact for root in listed if root.proved
-        ]
+        found = [sp.Float(root.x, DIGITS) if root.exact is None else root.exact for root in listed if root.proved]
         if known == reach and 0 not in signs(expression, [Condition(alpha - reach, POSITIVE)]):
             known = sp.oo
     return [root for root in found if 0 < approximate(root) <= known], known
@@ -185,17 +185,17 @@ class LineSearch(Presentable):
     def document(self) -> Document:
         write = Notation(self.objective)
         gradient = [Place(self.objective.variables, self.x).value(g) for g in self.objective.residual]
-        blocks = [*writing.statement(self.objective), *classification.formulas(self.objective)[: 1 + self.is_newton]]
+        blocks = [*writing.statement(self.objective), *stated_derivatives(self.objective)[: 1 + self.is_newton]]
         stated = list(map(write.stated, ("@x", "∇f(@x)", "@d"), map(_vector, (self.x, gradient, self.direction))))
         blocks += write.page("At $#1$ the gradient is $#2$.", *stated)
         if self.is_newton and len(self.x) <= MOST_ROWS:
             hessian = Minors(
                 calculus.away_from_kinks(self.objective.residual_jacobian), Place(self.objective.variables, self.x)
             )
-            blocks += [write.equation("∇²f(@x)", _shown(writing.bare(hessian.matrix)))]
+            blocks += [write.equation("∇²f(@x)", values.marked(writing.bare(hessian.matrix)))]
             blocks += write.page("Newton's direction solves $∇²f(@x) @d = −∇f(@x)$.")
         blocks += write.page("Along $#3$, the slope is", *stated)
-        blocks.append(write.equation("∇f(@x)ᵀ @d", _shown(self.slope)))
+        blocks.append(write.equation("∇f(@x)ᵀ @d", values.marked(self.slope)))
         if not self.is_descent:
             blocks += write.page("It is not negative, so $@d$ is not a descent direction.")
             return Document("A line search", blocks)
@@ -213,7 +213,7 @@ class LineSearch(Presentable):
         blocks += self._holds(write, "It holds", "armijo")
         blocks += write.page("With $c₂ = #1$, the curvature condition is", c2)
         link: Relation = "=" if display.is_exact(curvature) else "≈"
-        blocks.append(Equation(write("φ'(α)"), write("c₂ φ'(0)"), _shown(curvature), relation=("≥", link)))
+        blocks.append(Equation(write("φ'(α)"), write("c₂ φ'(0)"), values.marked(curvature), relation=("≥", link)))
         blocks += self._holds(write, "It holds", "curvature")
         blocks += self._holds(write, "So both Wolfe conditions hold", "wolfe")
         blocks += self._holds(write, "With $|φ'(α)| ≤ c₂ |φ'(0)|$, the strong ones hold", "strong_wolfe")
@@ -224,7 +224,7 @@ class LineSearch(Presentable):
         pieces = _pieces(found)
         parts: list[Inline] = [
             *write.say(opening + " for "),
-            *(joined([_range(write, p, _shown) for p in pieces], "or") or ["no length"]),
+            *(joined([_range(write, p, values.marked) for p in pieces], "or") or ["no length"]),
         ]
         ends = [end for piece in pieces for end in (piece.inf, piece.sup) if end.is_finite]
         if not all(map(display.is_exact, ends)):
@@ -235,12 +235,8 @@ class LineSearch(Presentable):
 
     def _exact(self, write: Notation) -> list[Block]:
         if self.exact is None:
-            return [
-                Paragraph(
-                    *write.say("No length was found at which $φ$ has a local minimum."),
-                    *_beyond(write, self.sought_up_to),
-                )
-            ]
+            sentence = write.say("No length was found at which $φ$ has a local minimum.")
+            return [Paragraph(*sentence, *_beyond(write, self.sought_up_to))]
         which = "the lowest of its local minima" if len(self.minimizers) > 1 else "a local minimum"
         is_level = Place([self.alpha], (self.exact,)).sign(self.phi_slope) == 0
         how = "solves $φ'(α) = 0$" if is_level else "finds where $φ'$ changes its sign"
@@ -249,16 +245,9 @@ class LineSearch(Presentable):
         return [Paragraph(*sentence, *_beyond(write, self.sought_up_to))]
 
     def to_dict(self) -> dict[str, Any]:
-        def intervals(found: sp.Set) -> list[dict[str, Any]]:
-            pieces = _pieces(found)
-            return [
-                {
-                    "low": values.as_text(p.inf),
-                    "high": values.as_text(p.sup),
-                    "open": [bool(getattr(p, f"{side}_open", False)) for side in ("left", "right")],
-                }
-                for p in pieces
-            ]
+        def interval(piece: sp.Set) -> dict[str, object]:
+            is_open = [bool(getattr(piece, f"{side}_open", False)) for side in ("left", "right")]
+            return {"low": values.as_text(piece.inf), "high": values.as_text(piece.sup), "open": is_open}
 
         return {
             "format": 1,
@@ -268,7 +257,7 @@ class LineSearch(Presentable):
             "slope": values.as_text(self.slope),
             "is_descent": self.is_descent,
             "exact": None if self.exact is None else values.as_text(self.exact),
-            **{name: intervals(lengths.set) for name, lengths in self.lengths.items()},
+            **{name: list(map(interval, _pieces(lengths.set))) for name, lengths in self.lengths.items()},
             "complete": self.complete,
         }
 
@@ -278,13 +267,9 @@ def _pieces(found: sp.Set) -> list[sp.Set]:
     return sorted(parts, key=lambda part: approximate(part.inf))
 
 
-def _shown(value: sp.Expr) -> Math:
-    return value if display.is_exact(value) else Rounded(display.shown(value))
-
-
 def _vector(entries: Sequence[sp.Expr]) -> Math:
     is_long = size(sp.Tuple(*entries)) > _LONGEST_ENTRY * len(entries)
-    return writing.point([Rounded(display.rounded(entry)) if is_long else _shown(entry) for entry in entries])
+    return writing.point([Rounded(display.rounded(entry)) if is_long else values.marked(entry) for entry in entries])
 
 
 def _decimal(value: sp.Expr) -> Math:
@@ -328,7 +313,7 @@ def line_search(
     params: object = None,
 ) -> LineSearch:
     """The admissible step lengths from `x` along a direction: a vector, "newton", or by default −∇f."""
-    posed = classification.real_objective(objective, variables, params)
+    posed = real_objective(objective, variables, params)
     posed.require_unconstrained("A line search")
     c1, c2 = (
         options.BETWEEN_0_AND_1(*pair)
@@ -338,7 +323,7 @@ def line_search(
         raise SymoptError(f"A line search needs numbers. Give {symbols[0]} a value.")
     start = read_point(x, posed.variables, "point")
     place = Place(posed.variables, start)
-    if not (classification.is_defined(posed, start) and all(place.sign(g) is not None for g in posed.residual)):
+    if not (is_defined(posed, start) and all(place.sign(g) is not None for g in posed.residual)):
         raise SymoptError("The objective or its gradient is not defined at this point.")
     d = _direction(posed, place, direction)
     if not any(d):
@@ -357,17 +342,5 @@ def line_search(
         "strong_wolfe": line.where_at_most_zero(decrease, too_steep, overshoots),
     }
     is_descent, is_newton = at_start.sign(line.slope) == -1, str(direction).strip().lower() == "newton"
-    return LineSearch(
-        posed,
-        start,
-        d,
-        (c1, c2),
-        line.alpha,
-        line.merit,
-        line.slope,
-        slope,
-        is_descent,
-        lengths,
-        *line.minimizers(),
-        is_newton,
-    )
+    along = (line.alpha, line.merit, line.slope, slope)
+    return LineSearch(posed, start, d, (c1, c2), *along, is_descent, lengths, *line.minimizers(), is_newton)

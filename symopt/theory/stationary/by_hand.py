@@ -11,16 +11,17 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
+from symopt import display
 from symopt.algebra.expressions import size
 from symopt.algebra.polynomials import Ring, TooBig
 from symopt.algebra.signs import ZERO
 from symopt.algebra.tidy import neat, tidy
 from symopt.document import Block, Equation, Inline, Paragraph, related
-from symopt.problems import calculus, writing
+from symopt.problems import calculus
 from symopt.problems.notation import joined
 from symopt.theory.stationary import values
-from symopt.theory.stationary.equations import factors_of, isolated, real_solutions, unwrapped
-from symopt.theory.stationary.values import Place, Point
+from symopt.theory.stationary.equations import factors_of, isolated, isolated_solutions, unwrapped
+from symopt.theory.stationary.place import Place, Point, ascending
 
 _MOST_BLOCKS = 30
 _MOST_EQUATIONS = 6
@@ -80,7 +81,7 @@ class _Working:
             return []
         if not solutions:
             return [" This case has no solution."]
-        return [" This case gives ", *joined([values.stated(writing.point(self._unknowns), p) for p in solutions]), "."]
+        return [" This case gives ", *joined([values.located(self._unknowns, p) for p in solutions]), "."]
 
     def _then(
         self, said: list[Inline], rest: list[sp.Expr], solutions: Sequence[Point] | None, is_case: bool
@@ -141,16 +142,12 @@ class _Working:
     def _alternatives(self, equation: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]] | None:
         """The sides of simpler equations, of which one must hold."""
         first, *others = self._present(equation)
-        solved = None if others else real_solutions([equation], [first])
-        if solved is not None and solved.is_complete and not (solved.is_periodic or solved.families):
-            if all(values.is_shown_exactly(root) for (root,) in solved.points):
-                return [
-                    (first, root)
-                    for (root,) in (
-                        solved.points if equation.free_symbols - {first} else values.ascending(solved.points)
-                    )
-                ]
-            return None
+        solved = None if others else isolated_solutions([equation], [first])
+        if solved is not None and not solved.is_periodic:
+            if not display.is_exact(*(root for (root,) in solved.points)):
+                return None
+            roots = solved.points if equation.free_symbols - {first} else ascending(solved.points)
+            return [(first, root) for (root,) in roots]
         factors = [factor for factor in factors_of(equation) if self._present(factor)]
         if len(factors) == 1 and (plain := unwrapped(factors[0], self._unknowns)) is not None:
             found = ((x, isolated(e, x, self._unknowns)) for e in plain for x in self._present(e))

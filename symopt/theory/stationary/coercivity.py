@@ -11,7 +11,7 @@ from symopt.algebra.expressions import is_small
 from symopt.algebra.signs import NEGATIVE, NOT_NEGATIVE, POSITIVE, ZERO, Condition, signs
 from symopt.linalg.forms import DefinitenessKind, definiteness_kind
 from symopt.problems import calculus
-from symopt.theory.stationary.equations import real_solutions
+from symopt.theory.stationary.equations import isolated_solutions
 
 _BOUNDED = (sp.sin, sp.cos, sp.atan, sp.tanh)
 _HIGHEST_DEGREE = 24
@@ -46,8 +46,8 @@ def _is_positive(part: sp.Expr, variables: Sequence[sp.Expr], degrees: Sequence[
     origin = (sp.S.Zero,) * len(variables)
 
     def vanish_only_at_0(equations: list[sp.Expr]) -> bool:
-        found = real_solutions(equations, variables)
-        return found is not None and found.is_complete and not found.families and found.points == [origin]
+        found = isolated_solutions(equations, variables)
+        return found is not None and found.points == [origin]
 
     if any(degree % 2 for degree in degrees) or not part.free_symbols <= {*variables}:
         return False

@@ -12,15 +12,16 @@ import sympy as sp
 from symopt.document import Block, Document, Heading, Inline, Paragraph, Table, Tex
 from symopt.problems import Objective, writing
 from symopt.problems.notation import joined
-from symopt.theory.stationary import classification, coercivity, duality, given, kkt_points, scope, values
+from symopt.theory.stationary import coercivity, duality, given, kkt_points, scope, values
 from symopt.theory.stationary.by_hand import IMPOSSIBLE, by_hand, substituting_back
-from symopt.theory.stationary.classification import EXTREMA, PointKind, StationaryPoint
 from symopt.theory.stationary.given import Box
-from symopt.theory.stationary.kkt import Candidate, Case, Solver
-from symopt.theory.stationary.kkt_points import ConstrainedPoint, lagrangian_of
+from symopt.theory.stationary.kkt import Candidate, Case, Solver, lagrangian_of
+from symopt.theory.stationary.kkt_points import ConstrainedPoint
 from symopt.theory.stationary.listing import MOST_WORKED_POINTS, StationaryPoints, roots_without_radicals
+from symopt.theory.stationary.place import Place, Point, ascending
 from symopt.theory.stationary.region import Region, conditions_of
-from symopt.theory.stationary.values import Place, Point, ascending
+from symopt.theory.stationary.stationary_point import as_posed
+from symopt.theory.stationary.verdicts import EXTREMA, PointKind
 
 _MOST_CASES_WORKED = 4
 _MOST_ROWS = 40
@@ -57,7 +58,7 @@ class ConstrainedPoints(StationaryPoints):
         return [item for item in (*self, *self.others) if isinstance(item, ConstrainedPoint)]
 
     @property
-    def _candidates(self) -> Sequence[StationaryPoint]:
+    def _candidates(self) -> Sequence[ConstrainedPoint]:
         return [item for item in self._points if item.kind is not PointKind.NOT_STATIONARY]
 
     def _summary(self) -> list[Block]:
@@ -69,17 +70,11 @@ class ConstrainedPoints(StationaryPoints):
                 values.cell((item.value,)),
                 self._kind(item),
             ]
-            for item in self._points
-            if item.kind is not PointKind.NOT_STATIONARY
+            for item in self._candidates
         ]
         value: Inline = "value" if objective.is_maximized else Tex("f", "f")
-        header: list[Inline] = [
-            writing.point(objective.variables),
-            *([writing.point(names)] if names else []),
-            value,
-            "kind",
-        ]
-        blocks: list[Block] = [Table(header, rows)] if rows else []
+        header = [writing.point(part) for part in (objective.variables, names) if part]
+        blocks: list[Block] = [Table([*header, value, "kind"], rows)] if rows else []
         return [*blocks, *roots_without_radicals([item.point for item in self], objective.variables)]
 
     def _kind(self, item: ConstrainedPoint) -> Inline:
@@ -123,13 +118,12 @@ class ConstrainedPoints(StationaryPoints):
         settings = [values.stated(name, [sp.S.Zero]) for name in (*idle, *(lagrangian.levels[at] for at in held))]
         said: list[Inline] = []
         for candidate in case.candidates:
-            solution = values.stated(writing.point(lagrangian.system(case.held)[1]), self._own(case, candidate))
+            solution = values.located(lagrangian.system(case.held)[1], self._own(case, candidate))
             said += [" " * bool(said) + "The solution ", solution, " ", *filter(None, self._outcome(candidate)), "."]
         opening = Paragraph(f"Case {number}: ", *joined(settings), ". Then" if working else ".")
-        ending = [Paragraph(*said or [_nothing(case)[0].upper() + _nothing(case)[1:] + "."])] * (
-            bool(said) or working[-1:] != [IMPOSSIBLE]
-        )
-        return [opening, *working, *ending]
+        if not said and working[-1:] != [IMPOSSIBLE]:
+            said = [_nothing(case)[0].upper() + _nothing(case)[1:] + "."]
+        return [opening, *working, *[Paragraph(*said)] * bool(said)]
 
     def _table(self) -> Table:
         size, rows = len(self.objective.variables), list[list[Inline] | None]()
@@ -137,15 +131,8 @@ class ConstrainedPoints(StationaryPoints):
             for candidate in case.candidates:
                 own, (verb, about) = self._own(case, candidate), self._outcome(candidate)
                 outcome = Tex(rf"\text{{{verb}}}#1", f"{verb}#1", (about,)) if about else verb
-                rows.append(
-                    [
-                        number,
-                        self._name(case),
-                        values.cell(own[:size]),
-                        values.cell(own[size:]) if own[size:] else "",
-                        outcome,
-                    ]
-                )
+                multipliers = values.cell(own[size:]) if own[size:] else ""
+                rows.append([number, self._name(case), values.cell(own[:size]), multipliers, outcome])
             rows += [[number, self._name(case), "", "", _nothing(case)]] * (not case.candidates)
         header: list[Inline] = ["case", "active", writing.point(self.objective.variables), "multipliers", "outcome"]
         return Table(header, rows[:_MOST_ROWS] + [None] * (len(rows) > _MOST_ROWS))
@@ -212,7 +199,7 @@ def constrained_points(objective: Objective, box: Box | None) -> ConstrainedPoin
         sides = {item.point: side.side for side in found for item in side.best if item.kind is PointKind.INCONCLUSIVE}
         for at, item in enumerate(items):
             if item.point in sides:
-                kind = classification.as_posed(objective, EXTREMA[sides[item.point]])
+                kind = as_posed(objective, EXTREMA[sides[item.point]])
                 items[at] = dataclasses.replace(item, kind=kind, reason=(*item.reason, " The argument below decides."))
     listed = [item for item in items if item.all_multipliers is not None or item.side]
     note = _note(objective, box, items, is_exact, is_complete)
@@ -225,7 +212,7 @@ def constrained_points(objective: Objective, box: Box | None) -> ConstrainedPoin
 def _note(
     objective: Objective, box: Box | None, items: Sequence[ConstrainedPoint], is_exact: bool, is_complete: bool
 ) -> list[Inline]:
-    note = Region(objective, None).described("The domain is where ")
+    note = Region(objective, None).described()
     where: list[Inline] = [] if box is None else [" for ", *given.described(box, objective.variables)]
     has_points = any(item.all_multipliers is not None for item in items)
     if not is_exact:
@@ -234,12 +221,8 @@ def _note(
         outcome = "These KKT points were solved for exactly" if has_points else "No KKT point was found"
         return [*note, outcome, *where, ", but there may be other candidates."]
     general = " for general values of the symbols, wherever the formulas are real" * bool(objective.statement.symbols)
-    note += [
-        f"Solved exactly{general}, ",
-        "these are all the KKT points" if has_points else "there is no KKT point",
-        *where,
-        ".",
-    ]
+    outcome = "these are all the KKT points" if has_points else "there is no KKT point"
+    note += [f"Solved exactly{general}, {outcome}", *where, "."]
     if irregular := [item.location for item in items if not item.is_regular]:
         return [*note, " The constraint qualification fails at ", *joined(irregular), "."]
     note += [" The constraint qualification holds at every feasible point", *where, "."]

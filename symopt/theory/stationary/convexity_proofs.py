@@ -20,8 +20,8 @@ from symopt.compiler.model import Model
 from symopt.linalg.forms import definiteness_kind
 from symopt.problems import Objective, calculus
 from symopt.theory.stationary.given import Box
+from symopt.theory.stationary.place import enclose
 from symopt.theory.stationary.region import Region
-from symopt.theory.stationary.values import enclose
 from symopt.verification import boxes
 from symopt.verification.krawczyk import NoProof, SmoothSystem
 

@@ -8,8 +8,7 @@ from symopt.algebra.expressions import size
 from symopt.algebra.polynomials import Ring, TooBig
 from symopt.algebra.tidy import tidy
 from symopt.problems import Objective, calculus
-from symopt.theory.stationary import values
-from symopt.theory.stationary.values import Place
+from symopt.theory.stationary.place import Place, kernel_of
 from symopt.verification import monotony
 
 _LARGEST_DERIVATIVE = 2500
@@ -39,7 +38,7 @@ def kept_by_factors(objective: Objective, place: Place) -> int | None:
         factored = ring.factored(ring.quotient(excess))
     except (TooBig, ZeroDivisionError):
         return None
-    return monotony.kept_sign(values.kernel_of((factored,), place.variables).on_balls, list(place.enclosure()))
+    return monotony.kept_sign(kernel_of((factored,), place.variables).on_balls, list(place.enclosure()))
 
 
 def is_level_in(variable: sp.Expr, objective: Objective, place: Place) -> bool:

@@ -18,8 +18,8 @@ from symopt.theory.stationary import convex, values
 from symopt.theory.stationary.equations import real_solutions
 from symopt.theory.stationary.kkt import Lagrangian
 from symopt.theory.stationary.minors import MOST_ROWS, Minors
+from symopt.theory.stationary.place import NOWHERE, Place, Point
 from symopt.theory.stationary.region import Region, solved_out
-from symopt.theory.stationary.values import Place, Point
 
 _LONGEST = 80
 
@@ -42,7 +42,7 @@ def dual_of(lagrangian: Lagrangian) -> Dual | None:
         level = lagrangian.expr.xreplace(dict.fromkeys(variables, sp.S.Zero))
         return Dual(level, tuple(Condition(slope, ZERO) for slope in lagrangian.slopes if slope != 0), None)
     if degree == 2:
-        needs = [Condition(tidy(minor), POSITIVE) for minor in Minors(lagrangian.hessian, Place((), ())).leading]
+        needs = [Condition(tidy(minor), POSITIVE) for minor in Minors(lagrangian.hessian, NOWHERE).leading]
         if any(not need.expression.free_symbols and not need.holds() for need in needs):
             return None
     elif lagrangian.is_linear(lagrangian.equalities) and all(
@@ -73,20 +73,19 @@ def dual_blocks(lagrangian: Lagrangian, dual: Dual, solutions: Sequence[Point]) 
     """`solutions` are the KKT points with their multipliers, at which the gap is examined."""
     name = Tex("q(#1)", "q(#1)", (writing.listed(lagrangian.multipliers),))
     where: list[Inline] = ["Where ", *joined([c.relation for c in dual.conditions]), ", "] if dual.conditions else []
-    if dual.minimizer is None:
-        said: list[Inline] = [
-            *where,
-            "L does not depend on the variables, and elsewhere it is unbounded below. So there",
+    said: list[Inline] = ["L does not depend on the variables, and elsewhere it is unbounded below. So there"]
+    if dual.minimizer is not None:
+        said = [
+            "L is convex in the variables, and least at ",
+            values.located(lagrangian.variables, dual.minimizer),
+            ". So",
         ]
-    else:
-        least = values.stated(writing.point(lagrangian.variables), dual.minimizer)
-        said = [*where, "L is convex in the variables, and least at ", least, ". So"]
-    blocks: list[Block] = [Paragraph(*said), Equation(name, Tex(r"\min L", "min L"), dual.expr)]
+    blocks: list[Block] = [Paragraph(*where, *said), Equation(name, Tex(r"\min L", "min L"), dual.expr)]
     for solution in solutions:
         place = Place(lagrangian.unknowns, solution)
         is_inside = all(place.signs(c.expression) <= c.allowed and place.signs(c.expression) for c in dual.conditions)
         if is_inside and not lagrangian.provisos(place) and place.signs(dual.expr - lagrangian.objective.expr) == ZERO:
-            best = values.stated(writing.point(lagrangian.multipliers), solution[len(lagrangian.variables) :])
+            best = values.located(lagrangian.multipliers, solution[len(lagrangian.variables) :])
             level = values.stated(Tex("q", "q"), [place.value(dual.expr)])
             ending = ", the value of f at the KKT point. As q never exceeds a feasible f, it is greatest there, "
             ending += "and there is no gap."

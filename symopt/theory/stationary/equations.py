@@ -16,7 +16,7 @@ from symopt.algebra.tidy import tidy
 from symopt.problems import calculus
 from symopt.theory.stationary.given import Box, default_box
 from symopt.theory.stationary.groebner import GroebnerRing
-from symopt.theory.stationary.values import Place, Point
+from symopt.theory.stationary.place import NOWHERE, Place, Point
 from symopt.theory.stationary.varieties import Solutions, real_variety
 
 _LARGEST_EQUATION = 3000
@@ -76,6 +76,14 @@ def real_solutions(
     # Some solve the equations only with another sign of a root.
     solutions.points = [p for p in solutions.points if not any(map(Place(variables, p).sign, expressions))]
     return solutions
+
+
+def isolated_solutions(
+    expressions: Sequence[sp.Expr], variables: Sequence[sp.Expr], box: Box | None = None
+) -> Solutions | None:
+    """The same, but `None` unless they are single points and none is missing."""
+    found = real_solutions(expressions, variables, box)
+    return found if found is not None and found.is_complete and not found.families else None
 
 
 def _solved(expressions: Sequence[sp.Expr], variables: tuple[sp.Expr, ...], box: Box | None) -> Solutions | None:
@@ -138,7 +146,7 @@ class _Solver:
         if self._cases > _MOST_CASES:
             raise _NoClosedForm
         constant = [e for e in expressions if not e.has(*self._variables)]
-        if any(e.free_symbols or Place((), ()).sign(e) != 0 for e in constant):
+        if any(e.free_symbols or NOWHERE.sign(e) != 0 for e in constant):
             return Solutions()
         if not unknowns:
             return Solutions([()])
@@ -301,11 +309,8 @@ def _solved_for_one(factor: sp.Expr, unknowns: tuple[sp.Expr, ...]) -> tuple[sp.
         if len(present) == 1 < degree - 1 and not any(coefficients[1:-1]):
             power = tidy(-coefficients[-1] / coefficients[0])
             if degree % 2:
-                return unknown, [
-                    sp.Mul(
-                        *(_odd_root(part, degree) ** way for part, way in zip(sp.fraction(power), (1, -1), strict=True))
-                    )
-                ]
+                above, below = (_odd_root(part, degree) for part in sp.fraction(power))
+                return unknown, [above / below]
             return unknown, [] if signs(power) == NEGATIVE else [side * sp.root(power, degree) for side in (-1, 1)]
         if len(present) == 1 and len(coefficients) == 3:
             a, b, c = coefficients

@@ -9,9 +9,9 @@ from symopt.algebra.signs import signs
 from symopt.algebra.tidy import tidy
 from symopt.linalg.forms.reduction import reduce
 from symopt.problems import Objective, calculus
-from symopt.theory.stationary.classification import EXTREMA, PointKind, Verdict, global_extremum
 from symopt.theory.stationary.groebner import GroebnerRing
 from symopt.theory.stationary.varieties import Family
+from symopt.theory.stationary.verdicts import EXTREMA, PointKind, Verdict, global_extremum
 
 _VARIES: Verdict = (
     PointKind.INCONCLUSIVE,

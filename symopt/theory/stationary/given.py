@@ -1,9 +1,10 @@
-"""Boxes, and points that may hold symbols, as users give them."""
+"""Real objectives, boxes, and points that may hold symbols, as users give them."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -12,9 +13,11 @@ from numpy.typing import NDArray
 
 from symopt.document import Inline, Tex
 from symopt.errors import SymoptError
-from symopt.problems import Problem
+from symopt.problems import Objective, Problem
 from symopt.reading import read_expression, read_matrix, read_point, read_problem, spelling_key
-from symopt.theory.stationary.values import Point
+from symopt.reading.statement import negative
+from symopt.theory.stationary.place import Point
+from symopt.verification.system import DENSE_LIMIT
 
 Box: TypeAlias = tuple[tuple[sp.Expr, sp.Expr], ...]
 
@@ -91,3 +94,18 @@ def _symbolic_entries(value: object, problem: Problem) -> Point:
     own = {spelling_key(str(symbol)): given.params.get(symbol, symbol) for symbol in known}
     meanings = {symbol: own.get(spelling_key(str(symbol)), symbol) for symbol in symbols}
     return tuple(entry.xreplace(meanings) for entry in entries) if symbols else ()
+
+
+def real_objective(
+    source: object, variables: object, params: object, constraints: object = None, bounds: object = None
+) -> Objective:
+    objective = Objective.under(source, variables, params, constraints, bounds)
+    if objective.is_maximized and not objective.is_constrained:
+        # Without constraints the two goals have the same stationary points.
+        given = objective.statement
+        objective = Objective(replace(given, expressions=(negative(given.expressions[0]),), goal=""))
+    if len(objective.variables) > DENSE_LIMIT:
+        raise SymoptError(f"This analysis takes up to {DENSE_LIMIT} variables. For more, use minimize and its kind.")
+    if objective.expr.has(sp.I):
+        raise SymoptError("The objective must be real, but it holds the imaginary unit.")
+    return objective

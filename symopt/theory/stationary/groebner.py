@@ -13,7 +13,7 @@ from flint import arb_poly, fmpq_mat, fmpq_poly
 from symopt.algebra.polynomials import Budget, Polynomial, Ring, TooBig
 from symopt.algebra.real_roots import real_roots, root_balls
 from symopt.arithmetic import balls
-from symopt.theory.stationary.values import Point, enclose
+from symopt.theory.stationary.place import Point, enclose
 
 Monomial: TypeAlias = tuple[int, ...]
 

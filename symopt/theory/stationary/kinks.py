@@ -11,9 +11,9 @@ from symopt.algebra.domain import domain_of
 from symopt.algebra.expressions import is_small
 from symopt.algebra.signs import ZERO, Condition
 from symopt.problems import calculus
-from symopt.theory.stationary.equations import real_solutions
+from symopt.theory.stationary.equations import isolated_solutions
+from symopt.theory.stationary.place import Place, Point
 from symopt.theory.stationary.region import Region
-from symopt.theory.stationary.values import Place, Point
 from symopt.theory.stationary.varieties import Solutions
 
 _MOST_DIRECTIONS = 81
@@ -38,8 +38,7 @@ def across_kinks(region: Region) -> Solutions | None:
         # Where a branch's gradient is singular on a seam, the objective may still be flat, as exp(−1/x²) is at 0.
         if not all(condition.holds(closure) for condition in domain_of(gradient, variables).conditions):
             return None
-        solutions = real_solutions(gradient, variables, region.box)
-        if solutions is None or solutions.families or not solutions.is_complete:
+        if (solutions := isolated_solutions(gradient, variables, region.box)) is None:
             return None
         candidates.points += [p for p in solutions.points if region.contains(p) and _touches(branch, p, region)]
         candidates.is_periodic |= solutions.is_periodic

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from symopt.algebra.cofactors import determinant
-from symopt.algebra.signs import NEGATIVE, NOT_POSITIVE, POSITIVE, ZERO, Condition, signs
+from symopt.algebra.signs import NEGATIVE, NOT_NEGATIVE, NOT_POSITIVE, POSITIVE, ZERO, Condition, signs
 from symopt.algebra.tidy import neat, tidy
 from symopt.errors import SymoptError
 from symopt.problems import Objective, calculus
@@ -21,8 +21,8 @@ from symopt.theory.stationary import search
 from symopt.theory.stationary.equations import isolated, real_solutions
 from symopt.theory.stationary.given import Box
 from symopt.theory.stationary.minors import Minors
+from symopt.theory.stationary.place import NOWHERE, Place, Point, ascending
 from symopt.theory.stationary.region import Region
-from symopt.theory.stationary.values import Place, Point, ascending
 from symopt.theory.stationary.varieties import Family, Solutions
 
 _MOST_CASES = 300
@@ -66,10 +66,13 @@ class Lagrangian:
     def independent(self, chosen: Sequence[int], place: Place) -> list[int]:
         return [chosen[row] for row in Minors(self.rows(chosen), place).basis()[0]]
 
+    def idle(self, held: Sequence[int]) -> dict[sp.Symbol, sp.Expr]:
+        """Zero for each of the other multipliers."""
+        return {multiplier: sp.S.Zero for at, multiplier in enumerate(self.multipliers) if at not in held}
+
     def system(self, held: Sequence[int]) -> tuple[list[sp.Expr], list[sp.Expr]]:
         """The equations and the unknowns of the case in which the other multipliers are zero."""
-        zeros = {m: sp.S.Zero for at, m in enumerate(self.multipliers) if at not in held}
-        equations = [*(slope.xreplace(zeros) for slope in self.slopes), *(self.levels[at] for at in held)]
+        equations = [*(slope.xreplace(self.idle(held)) for slope in self.slopes), *(self.levels[at] for at in held)]
         return equations, [*self.variables, *(self.multipliers[at] for at in held)]
 
     def padded(self, held: Sequence[int], solution: Point) -> Point:
@@ -80,13 +83,10 @@ class Lagrangian:
 
     def violated(self, place: Place, held: Sequence[int] = ()) -> int | None:
         """The first constraint that fails, of those that were not solved for."""
-
-        def is_broken(at: int) -> bool:
-            return at not in held and not place.signs(self.levels[at]) & (
-                ZERO if at in self.equalities else NOT_POSITIVE
-            )
-
-        return next(filter(is_broken, range(len(self.levels))), None)
+        needs = ((at, ZERO if at in self.equalities else NOT_POSITIVE) for at in range(len(self.levels)))
+        return next(
+            (at for at, allowed in needs if at not in held and not place.signs(self.levels[at]) & allowed), None
+        )
 
     def active(self, place: Place) -> list[int]:
         return [at for at, level in enumerate(self.levels) if place.signs(level) == ZERO]
@@ -95,7 +95,7 @@ class Lagrangian:
         """What the symbols must meet for a solution to be a KKT point."""
         needs = (e for at in self.inequalities for e in (-self.levels[at], self.multipliers[at]))
         values = (neat(place.value(need)) for need in needs if -1 in place.signs(need))
-        return tuple(Condition(value, POSITIVE | ZERO) for value in dict.fromkeys(values))
+        return tuple(Condition(value, NOT_NEGATIVE) for value in dict.fromkeys(values))
 
 
 @stored
@@ -132,7 +132,7 @@ class Solver:
         self._lagrangian, self._box, self._size = lagrangian, box, len(lagrangian.variables)
         self._region = Region(lagrangian.objective, box)
         linear = [at for at in lagrangian.equalities if lagrangian.is_linear([at])]
-        kept = lagrangian.independent(linear, Place((), ()))
+        kept = lagrangian.independent(linear, NOWHERE)
         self._always = [at for at in lagrangian.equalities if at in kept or at not in linear]
         self._room = max(0, self._size - len(kept))
         count = sum(math.comb(len(lagrangian.inequalities), chosen) for chosen in range(self._room + 1))
@@ -149,7 +149,7 @@ class Solver:
             for chosen in itertools.combinations(lagrangian.inequalities, count):
                 held = tuple(sorted([*self._always, *chosen]))
                 linear = [at for at in held if lagrangian.is_linear([at])]
-                if lagrangian.independent(linear, Place((), ())) == linear:
+                if lagrangian.independent(linear, NOWHERE) == linear:
                     yield held
 
     def cases(self) -> list[Case]:
@@ -217,8 +217,7 @@ class Solver:
             raise SymoptError(
                 f"The KKT points were not found in closed form. Give {names} values in params, or name the variables."
             )
-        zeros = {m: sp.S.Zero for at, m in enumerate(lagrangian.multipliers) if at not in held}
-        posed = Objective(lagrangian.expr.xreplace(zeros), lagrangian.system(held)[1])
+        posed = Objective(lagrangian.expr.xreplace(lagrangian.idle(held)), lagrangian.system(held)[1])
         boxes = [(*(self._box or [side] * self._size), *[side] * len(held)) for side in _SEARCHED]
         found = (point for box in boxes for point in search.search(posed, box, is_proof_wanted=False).points)
         return [point for point in ascending(found) if self._region.contains(point[: self._size])]
@@ -259,3 +258,8 @@ class Solver:
                 multipliers = [neat(place.value(weight / weights[-1])) for weight in weights[:-1]]
                 found.append(self._judged(held, (*point, *multipliers)))
         return found
+
+
+def lagrangian_of(objective: Objective) -> Lagrangian:
+    found: Lagrangian = objective.cached("_lagrangian", lambda: Lagrangian(objective))
+    return found

@@ -10,26 +10,23 @@ from typing import Any
 
 import sympy as sp
 
+from symopt import display
 from symopt.algebra.signs import NEGATIVE, NOT_POSITIVE, POSITIVE, Condition
 from symopt.algebra.tidy import neat, tidy
 from symopt.document import Block, Document, Equation, Inline, Paragraph, Term, Tex
 from symopt.problems import Objective, writing
 from symopt.problems.notation import joined
-from symopt.theory.stationary import classification, values
-from symopt.theory.stationary.classification import EXTREMA, PointKind, StationaryPoint, Verdict, named
-from symopt.theory.stationary.kkt import Candidate, Lagrangian, Solver
+from symopt.theory.stationary import values
+from symopt.theory.stationary.kkt import Candidate, Lagrangian, Solver, lagrangian_of
 from symopt.theory.stationary.minors import MOST_ROWS, Minors
+from symopt.theory.stationary.place import Place, Point
 from symopt.theory.stationary.region import solved_out
-from symopt.theory.stationary.values import Place, Point
+from symopt.theory.stationary.stationary_point import StationaryPoint, as_posed, named
+from symopt.theory.stationary.verdicts import EXTREMA, PointKind, Verdict, verdict
 
 _HESSIAN = Tex(r"\nabla_x^2 L", "∇ₓ²L")
 _TANGENTS = Tex("Z", "Z")
 _REDUCED = Tex(r"Z^{\mathsf{T}} \nabla_x^2 L\, Z", "Zᵀ ∇ₓ²L Z")
-
-
-def lagrangian_of(objective: Objective) -> Lagrangian:
-    found: Lagrangian = objective.cached("_lagrangian", lambda: Lagrangian(objective))
-    return found
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,7 +52,7 @@ class ConstrainedPoint(StationaryPoint):
     @property
     def is_regular(self) -> bool:
         """Whether the active constraints are linear, or have independent gradients."""
-        return self._test.is_independent or self._test.lagrangian.is_linear(self._test.active)
+        return self._test.is_regular
 
     @property
     def provisos(self) -> list[Condition]:
@@ -80,11 +77,8 @@ class ConstrainedPoint(StationaryPoint):
         if self.all_multipliers is not None and 0 < test.tangents.cols <= len(self.point) <= MOST_ROWS:
             blocks = [test.shown(_HESSIAN, test.hessian)]
             if test.tangents.cols < len(self.point):
-                which = (
-                    "constraints with equality or a positive multiplier"
-                    if len(test.binding) < len(test.active)
-                    else "active constraints"
-                )
+                is_weak = len(test.binding) < len(test.active)
+                which = "constraints with equality or a positive multiplier" if is_weak else "active constraints"
                 blocks += [Paragraph("The columns of ", _TANGENTS, f" span the tangent space of the {which}:")]
                 blocks += [test.shown(_TANGENTS, test.tangents), test.shown(_REDUCED, test.curvature.matrix)]
         minors = test.curvature.described() if blocks else []
@@ -96,7 +90,7 @@ class ConstrainedPoint(StationaryPoint):
         if self.kind is PointKind.NOT_STATIONARY:
             return Document("", [*blocks, Paragraph("Take ", self.location, ". ", *self.reason)])
         if self.all_multipliers:
-            found = values.stated(writing.point(lagrangian.multipliers), self.all_multipliers)
+            found = values.located(lagrangian.multipliers, self.all_multipliers)
             blocks.append(Paragraph("They hold at ", self.location, " with ", found, "."))
         return Document("", [*blocks, *self.explained()])
 
@@ -133,6 +127,7 @@ class SecondOrder:
         )
         self.active = lagrangian.active(place)
         self.is_independent = lagrangian.independent(self.active, place) == self.active
+        self.is_regular = self.is_independent or lagrangian.is_linear(self.active)
         # With symbols, a multiplier that may be positive is taken so: the write-up says that it must not be negative.
         self.pressing = [at for at in lagrangian.inequalities if place.signs(lagrangian.multipliers[at]) & POSITIVE]
         self.binding = sorted([*lagrangian.equalities, *self.pressing])
@@ -161,9 +156,7 @@ class SecondOrder:
 
     def shown(self, name: Tex, matrix: sp.MatrixBase) -> Block:
         entries = matrix.applyfunc(lambda entry: neat(self.place.value(entry)))
-        return Equation(
-            name, writing.bare(values.shown(entries)), relation="=" if values.is_shown_exactly(entries) else "≈"
-        )
+        return Equation(name, writing.bare(values.shown(entries)), relation="=" if display.is_exact(entries) else "≈")
 
     def qualification(self) -> list[Inline]:
         lagrangian = self.lagrangian
@@ -171,18 +164,14 @@ class SecondOrder:
             return ["no constraint is active."]
         is_one = len(self.active) == 1
         normals = [values.cell([self.place.value(e) for e in lagrangian.normals.row(at)]) for at in self.active]
-        opening: list[Inline] = [
-            f"the active constraint{' has the gradient' if is_one else 's have the gradients'} ",
-            *joined(normals),
-        ]
         if self.is_independent:
-            return [
-                *opening,
-                f", which {'is not zero' if is_one else 'are independent'}, so the constraint qualification holds.",
-            ]
-        if lagrangian.is_linear(self.active):
-            return [*opening, ". These are dependent, but linear constraints need no other qualification."]
-        return [*opening, f", which {'is zero' if is_one else 'are dependent'}, so the constraint qualification fails."]
+            ending = f", which {'is not zero' if is_one else 'are independent'}, so the constraint qualification holds."
+        elif self.is_regular:
+            ending = ". These are dependent, but linear constraints need no other qualification."
+        else:
+            ending = f", which {'is zero' if is_one else 'are dependent'}, so the constraint qualification fails."
+        subject = "constraint has the gradient" if is_one else "constraints have the gradients"
+        return [f"the active {subject} ", *joined(normals), ending]
 
     def verdict(self) -> Verdict:
         objective, curvature = self.lagrangian.objective, self.curvature
@@ -202,7 +191,7 @@ class SecondOrder:
             return PointKind.SADDLE, (f"f falls along one feasible curve and {rises}, so this is no extremum.",)
         if not self.active:
             free = Objective(objective.expr, objective.variables)
-            kind, reasons = classification.verdict(free, self.place.point[: len(free.variables)], is_stationary=True)
+            kind, reasons = verdict(free, self.place.point[: len(free.variables)], is_stationary=True)
             return kind, (*["For f alone: "] * objective.is_maximized, *reasons)
         return PointKind.INCONCLUSIVE, (f"The Hessian of L is not known to be definite{where}, so it does not decide.",)
 
@@ -213,35 +202,30 @@ def judged(objective: Objective, candidate: Candidate) -> ConstrainedPoint:
     kind, reason = SecondOrder(lagrangian_of(objective), point, multipliers).verdict()
     if candidate.dimension:
         kind, reason = PointKind.INCONCLUSIVE, ("This is one of infinitely many KKT points.",)
-    kind = classification.as_posed(objective, kind)
+    kind = as_posed(objective, kind)
     return ConstrainedPoint(objective, point, kind, reason, candidate.dimension, all_multipliers=multipliers)
 
 
 def classified(objective: Objective, point: Point) -> ConstrainedPoint:
     """Whether a given point is feasible, has multipliers, and passes the second-order test."""
-    lagrangian, place = lagrangian_of(objective), Place(objective.variables, point)
-    if (broken := lagrangian.violated(place)) is not None:
-        reason: tuple[Inline, ...] = (
-            writing.relation(lagrangian.constraints[broken]),
-            " fails, so the point is not feasible.",
-        )
-        return ConstrainedPoint(objective, point, PointKind.NOT_STATIONARY, reason)
+    lagrangian = lagrangian_of(objective)
+
+    def failing(*reason: Inline, kind: PointKind = PointKind.NOT_STATIONARY) -> ConstrainedPoint:
+        return ConstrainedPoint(objective, point, kind, reason)
+
+    if (broken := lagrangian.violated(Place(objective.variables, point))) is not None:
+        return failing(writing.relation(lagrangian.constraints[broken]), " fails, so the point is not feasible.")
     found = Solver(lagrangian, None).at(point)
     if holding := [candidate for candidate in found if candidate.holds]:
         return judged(objective, holding[0])
     test = SecondOrder(lagrangian, point, None)
-    if not (test.is_independent or lagrangian.is_linear(test.active)):
+    if not test.is_regular:
         fact, noun = "No multipliers meet the conditions, so it is no KKT point", named(objective, 1, "local")
         if next(test.cancelling_sums(), None) is not None:
-            return ConstrainedPoint(
-                objective, point, PointKind.INCONCLUSIVE, (f"{fact}, but it may still be a {noun}.",)
-            )
+            return failing(f"{fact}, but it may still be a {noun}.", kind=PointKind.INCONCLUSIVE)
         weaker = "No weights of the right signs cancel the gradients, so Mangasarian–Fromovitz's qualification holds"
-        return ConstrainedPoint(
-            objective, point, PointKind.NOT_STATIONARY, (f"{fact}. {weaker}, and it is no {noun}.",)
-        )
-    reason = ("The gradient of f is no combination of those of the active constraints, so this is no KKT point.",)
+        return failing(f"{fact}. {weaker}, and it is no {noun}.")
     if found and (at := found[0].negative) is not None:
         needed = values.stated(lagrangian.multipliers[at], [found[0].solution[len(point) + at]])
-        reason = ("The equations need a negative multiplier, such as ", needed, ", so this is no KKT point.")
-    return ConstrainedPoint(objective, point, PointKind.NOT_STATIONARY, reason)
+        return failing("The equations need a negative multiplier, such as ", needed, ", so this is no KKT point.")
+    return failing("The gradient of f is no combination of those of the active constraints, so this is no KKT point.")

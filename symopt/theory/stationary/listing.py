@@ -12,10 +12,12 @@ from symopt.algebra.expressions import size
 from symopt.document import Block, Document, Equation, Heading, Inline, Paragraph, Presentable, Table, Tex
 from symopt.problems import Objective, calculus, writing
 from symopt.problems.notation import joined
-from symopt.theory.stationary import classification, periods, scope, values
+from symopt.theory.stationary import periods, scope, values
 from symopt.theory.stationary.by_hand import by_hand, substituting_back
-from symopt.theory.stationary.classification import PointKind, StationaryPoint
-from symopt.theory.stationary.values import Point
+from symopt.theory.stationary.place import Point
+from symopt.theory.stationary.stationary_point import StationaryPoint, named, stated_derivatives
+from symopt.theory.stationary.values import sentence
+from symopt.theory.stationary.verdicts import PointKind
 
 MOST_WORKED_POINTS = 9
 _LONGEST_POLYNOMIAL = 80
@@ -46,7 +48,7 @@ class StationaryPoints(Presentable, list[StationaryPoint]):
     @property
     def message(self) -> str:
         """How the points were found, and how far the list is known to be complete."""
-        return classification.sentence(self._note)
+        return sentence(self._note)
 
     @functools.cached_property
     def _families(self) -> list[tuple[StationaryPoint, list[StationaryPoint]]]:
@@ -83,7 +85,7 @@ class StationaryPoints(Presentable, list[StationaryPoint]):
 
     def words_for(self, item: StationaryPoint) -> str:
         sides = [found.side for found in self.scopes if item in found.best]
-        return classification.named(self.objective, sides[0], "global") if sides else item.kind.words
+        return named(self.objective, sides[0], "global") if sides else item.kind.words
 
     def _summary(self) -> list[Block]:
         """The points and their kinds, without the working."""
@@ -111,7 +113,7 @@ class StationaryPoints(Presentable, list[StationaryPoint]):
             note = ("Solved exactly, these are all the real solutions, for whole numbers ", *joined(counts), ".")
         zero = Tex("#1 = 0", "#1 = 0", (writing.derivative(objective, 1),))
         blocks = [*writing.statement(objective), Paragraph("A point is stationary where ", zero, ". ", *note)]
-        blocks += [*self._summary(), *classification.formulas(objective)]
+        blocks += [*self._summary(), *stated_derivatives(objective)]
         isolated = [item for item in self._candidates if not item.dimension]
         if self.exact and len(isolated) == len(self._candidates) and calculus.is_analytic([objective.expr]):
             listed = [item.point for item in self] if self.is_exhaustive and not self._families else None
@@ -156,13 +158,8 @@ def _family_blocks(item: StationaryPoint) -> list[Block]:
     )[is_flat]
     level = values.stated(Tex("f", "f"), [item.value])
     if item.dimension == len(variables):
-        opening: list[Block] = [
-            Paragraph(
-                "The gradient vanishes throughout a region."
-                if item.remark
-                else "The gradient is zero wherever it is defined."
-            )
-        ]
+        where = "vanishes throughout a region" if item.remark else "is zero wherever it is defined"
+        opening: list[Block] = [Paragraph(f"The gradient {where}.")]
     elif item.equations:
         opening = [
             Paragraph(f"There is a whole {noun} of stationary points: wherever the objective is defined and"),

@@ -13,7 +13,7 @@ from symopt.document import Inline
 from symopt.linalg.forms.entries import whole_multiple
 from symopt.problems.notation import joined
 from symopt.theory.stationary import values
-from symopt.theory.stationary.values import Place
+from symopt.theory.stationary.place import Place
 
 MOST_ROWS = 6
 

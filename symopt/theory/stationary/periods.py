@@ -12,7 +12,7 @@ from symopt.algebra.constants import approximate
 from symopt.algebra.tidy import tidy
 from symopt.problems import calculus
 from symopt.problems.notation import fresh_letter
-from symopt.theory.stationary.classification import StationaryPoint
+from symopt.theory.stationary.stationary_point import StationaryPoint
 
 _WAVES = (sp.sin, sp.cos, sp.tan, sp.cot, sp.sec, sp.csc)
 

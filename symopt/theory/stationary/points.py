@@ -10,21 +10,22 @@ from symopt.algebra.signs import ZERO, Condition, signs
 from symopt.document import Inline
 from symopt.errors import SymoptError
 from symopt.problems import Objective, calculus
-from symopt.theory.stationary import classification, given, periods, search
-from symopt.theory.stationary.classification import PointKind, StationaryPoint, is_defined, verdict
+from symopt.theory.stationary import given, periods, search
 from symopt.theory.stationary.constrained import constrained_points
-from symopt.theory.stationary.equations import real_solutions
+from symopt.theory.stationary.equations import isolated_solutions, real_solutions
 from symopt.theory.stationary.families import family_verdict
-from symopt.theory.stationary.given import Box
+from symopt.theory.stationary.first_order import is_defined, is_gradient_zero
+from symopt.theory.stationary.given import Box, real_objective
 from symopt.theory.stationary.kinks import across_kinks
 from symopt.theory.stationary.listing import StationaryPoints
+from symopt.theory.stationary.place import Place, Point, ascending
 from symopt.theory.stationary.region import Region
-from symopt.theory.stationary.values import Point, ascending
+from symopt.theory.stationary.stationary_point import StationaryPoint
 from symopt.theory.stationary.varieties import Family, Solutions
+from symopt.theory.stationary.verdicts import EXTREMA, PointKind, verdict
 
 _MOST_EXACT_VARIABLES = 50
 _LARGEST_EXACT_OBJECTIVE = 4000
-_DOMAIN = "The domain is where "
 
 
 def stationary_points(
@@ -41,7 +42,7 @@ def stationary_points(
     They are exact where the equations allow. Otherwise they are sought numerically in `box`, which is `(low, high)` or
     one such pair for each variable, and by default reaches from -10 to 10.
     """
-    posed = classification.real_objective(objective, variables, params, constraints, bounds)
+    posed = real_objective(objective, variables, params, constraints, bounds)
     region = None if box is None else given.read_box(box, posed.variables)
     if posed.is_constrained:
         return constrained_points(posed, region)
@@ -68,39 +69,24 @@ def exact_stationary_points(objective: Objective, box: Box | None = None) -> Sta
     if objective.statement.symbols:
         return _with_symbols(Region(objective, None), solutions)
     region = Region(objective, box or (given.default_box(len(objective.variables)) if solutions.is_periodic else None))
-    points = [p for p in solutions.points if region.contains(p) and (not is_analytic or _has_gradient(objective, p))]
+    points = [p for p in solutions.points if (_counts(p, region) if is_analytic else region.contains(p))]
     items = [_judged(point, region) for point in ascending(points)]
     for family in solutions.families:
-        sample = next(
-            (p for p in family.samples if region.contains(p) and _has_gradient(objective, p)),
-            None,
-        )
-        if sample is not None:
-            items.append(
-                StationaryPoint(
-                    objective, sample, *family_verdict(objective, family), family.dimension, family.equations
-                )
-            )
+        if sample := next((p for p in family.samples if _counts(p, region)), None):
+            kind, reason = family_verdict(objective, family)
+            items.append(StationaryPoint(objective, sample, kind, reason, family.dimension, family.equations))
         elif not _misses(family, region):
             return None
     where: list[Inline] = [] if region.box is None else [" with ", *given.described(region.box, objective.variables)]
+    note = region.described()
     if solutions.is_periodic and box is None:
-        note = [
-            *region.described(_DOMAIN),
-            "The equations are periodic, so only their exact solutions",
-            *where,
-            " are listed. Give another box for others.",
-        ]
-        found = StationaryPoints(objective, items, True, False, note)
+        note += ["The equations are periodic, so only their exact solutions", *where]
+        found = StationaryPoints(objective, items, True, False, [*note, " are listed. Give another box for others."])
         found.first_period = _first_period(Region(objective, None)) if is_analytic else []
         found.is_exhaustive = bool(found.first_period)
         return found
-    outcome = (
-        "Solved exactly, these are all the real solutions" if items else "Solved exactly, there is no real solution"
-    )
-    found = StationaryPoints(
-        objective, items, True, True, [*region.described(_DOMAIN), outcome, *where, ".", *_on_kinks(objective)]
-    )
+    note += ["Solved exactly, ", "these are all the real solutions" if items else "there is no real solution", *where]
+    found = StationaryPoints(objective, items, True, True, [*note, ".", *_on_kinks(objective)])
     found.is_exhaustive = box is None
     return found
 
@@ -110,15 +96,10 @@ def _first_period(region: Region) -> list[StationaryPoint]:
     objective, variables = region.objective, region.variables
     lengths = periods.periods_of([*objective.residual, *(c.expression for c in region.domain)], variables)
     cell = tuple((sp.S.Zero, lengths.get(x, sp.S.One)) for x in variables)
-    solutions = real_solutions(list(objective.residual), variables, cell) if lengths else None
-    if solutions is None or solutions.families or not solutions.is_complete:
-        return []
-    points = [p for p in solutions.points if periods.is_in_first_period(dict(zip(variables, p, strict=True)), lengths)]
-    return [
-        _judged(point, region)
-        for point in ascending(points)
-        if region.contains(point) and _has_gradient(objective, point)
-    ]
+    solutions = isolated_solutions(list(objective.residual), variables, cell) if lengths else None
+    points = solutions.points if solutions else []
+    inside = (p for p in points if periods.is_in_first_period(Place(variables, p).values, lengths))
+    return [_judged(point, region) for point in ascending(inside) if _counts(point, region)]
 
 
 def _judged(point: Point, region: Region) -> StationaryPoint:
@@ -131,7 +112,7 @@ def _judged(point: Point, region: Region) -> StationaryPoint:
         found = signs(excess, region.domain) - ZERO
         kind, reason = PointKind.INCONCLUSIVE, (edge, "Its kind within the domain was not determined.")
         if len(found) == 1:
-            kind, side = classification.EXTREMA[min(found)], "below" if 1 in found else "above"
+            kind, side = EXTREMA[min(found)], "below" if 1 in found else "above"
             reason = (edge, f"Within it the objective is nowhere {side} its value here, so this is a global {kind}.")
     return StationaryPoint(objective, point, kind, reason)
 
@@ -156,12 +137,14 @@ def _with_symbols(region: Region, solutions: Solutions) -> StationaryPoints | No
         else "There is no solution for general values of the symbols. "
     )
     return StationaryPoints(
-        objective, items, True, False, [*region.described(_DOMAIN), note, "Special values may have others."]
+        objective, items, True, False, [*region.described(), note, "Special values may have others."]
     )
 
 
-def _has_gradient(objective: Objective, point: Point) -> bool:
-    return is_defined(objective, point) and classification.is_gradient_zero(objective, point)
+def _counts(point: Point, region: Region) -> bool:
+    """A solution of the tidied equations may be outside the region, or where the objective has no gradient."""
+    objective = region.objective
+    return region.contains(point) and is_defined(objective, point) and is_gradient_zero(objective, point)
 
 
 def _misses(family: Family, region: Region) -> bool:
@@ -187,7 +170,7 @@ def _numeric(objective: Objective, box: Box | None) -> StationaryPoints:
         if region.contains(point)
     ]
     note: list[Inline] = [
-        *region.described(_DOMAIN),
+        *region.described(),
         "The equations were solved numerically for ",
         *given.described(sides, objective.variables),
         ". ",

@@ -12,7 +12,7 @@ from symopt.algebra.signs import NOT_POSITIVE, ZERO, Condition, Signs
 from symopt.document import Inline
 from symopt.problems import Objective, Problem
 from symopt.theory.stationary.given import Box
-from symopt.theory.stationary.values import Place, Point
+from symopt.theory.stationary.place import Place, Point
 
 _MOST_CONDITIONS_SHOWN = 8
 
@@ -72,7 +72,7 @@ class Region:
         own = [c for c in self.conditions if c.expression.free_symbols == {x} and c.expression.is_rational_function(x)]
         return domain.solution_set(own, x)
 
-    def described(self, opening: str) -> list[Inline]:
+    def described(self, opening: str = "The domain is where ") -> list[Inline]:
         """A sentence that states the domain, unless that is everything."""
         shown = self.domain[:_MOST_CONDITIONS_SHOWN]
         parts = [part for condition in shown for part in (" and ", condition.relation)][1:]

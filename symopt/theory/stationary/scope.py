@@ -12,14 +12,16 @@ from symopt.algebra import domain
 from symopt.algebra.expressions import is_small, size
 from symopt.algebra.signs import NOT_NEGATIVE, ZERO, Condition, signs
 from symopt.algebra.tidy import tidy
+from symopt.arithmetic.balls import Ball
 from symopt.document import Inline, Paragraph, Tex
-from symopt.problems import Objective, calculus, writing
+from symopt.problems import Objective, calculus
 from symopt.problems.notation import joined
 from symopt.theory.stationary import coercivity, convex, periods, values
-from symopt.theory.stationary.classification import EXTREMA, PointKind, StationaryPoint, named
 from symopt.theory.stationary.equations import isolated
+from symopt.theory.stationary.place import DECISIVE_BITS, Place, Point
 from symopt.theory.stationary.region import Region, conditions_of, solved_out
-from symopt.theory.stationary.values import Place, Point
+from symopt.theory.stationary.stationary_point import StationaryPoint, named
+from symopt.theory.stationary.verdicts import EXTREMA, PointKind
 
 _MOST_VARIABLES = 12
 _LARGEST = 600
@@ -55,7 +57,7 @@ class Scope:
         verb = (
             "are" if len(points) > 1 else "is the" if self.is_unique and not (families or first.dimension) else "is a"
         )
-        where = joined([values.stated(writing.point(objective.variables), point) for point in points])
+        where = joined([values.located(objective.variables, point) for point in points])
         value = (
             [", with the value ", values.cell([first.value])]
             if objective.is_maximized
@@ -122,6 +124,9 @@ class _Landscape:
     def _height(self, item: StationaryPoint) -> sp.Expr:
         return self._side * item.evaluate(self._objective.expr)
 
+    def _enclosed_height(self, point: Point, bits: int = DECISIVE_BITS) -> Ball:
+        return Place(self._objective.variables, point).enclosures([self._side * self._objective.expr], bits)[0]
+
     def _lowest(self) -> list[StationaryPoint] | None:
         """`None` where symbols leave it open."""
         items = self._items
@@ -133,10 +138,7 @@ class _Landscape:
             return [
                 item for item, row in zip(items, gaps, strict=True) if all(gap <= NOT_NEGATIVE for gap in row)
             ] or None
-        balls = [
-            Place(self._objective.variables, item.point).enclosures([self._side * self._objective.expr])[0]
-            for item in items
-        ]
+        balls = [self._enclosed_height(item.point) for item in items]
         return [item for item, own in zip(items, balls, strict=True) if not any(other < own for other in balls)]
 
     def scope(self, is_complete: bool) -> Scope:
@@ -159,9 +161,12 @@ class _Landscape:
         elif lowest and (objection := self._lower_point(lowest[0])):
             scope.only_local, scope.objection = own, objection
         elif lowest and len(scope.only_local) == len(own):
-            scope.objection = ["At ", lowest[0].location, ", ", _F, f" is {self._lower}"]
+            scope.objection = self._is_lower_at(lowest[0].point)
         scope.is_unique = is_complete and bool(lowest) and is_closed_and_smooth(self._objective)
         return scope
+
+    def _is_lower_at(self, point: Point) -> list[Inline]:
+        return ["At ", values.located(self._objective.variables, point), ", ", _F, f" is {self._lower}"]
 
     def _drift(self) -> list[Inline]:
         objective, place = self._objective, Place(self._objective.variables, self._items[0].point)
@@ -261,19 +266,13 @@ class _Landscape:
             )
             if ray.degree() > 0 and ray.LC().is_negative:
                 letter = sp.Symbol("s" if sp.Symbol("t") in objective.variables else "t")
-                along = values.stated(writing.point(objective.variables), lifted(direction, letter))
+                along = values.located(objective.variables, lifted(direction, letter))
                 return [_F, f" is unbounded {self._down} along ", along, " as ", letter, " grows"]
-        level = Place(objective.variables, lowest.point).enclosures([self._side * objective.expr], 256)[0]
+        level = self._enclosed_height(lowest.point, 256)
         for distance, direction in itertools.product(_DISTANCES, directions):
             place = Place(objective.variables, lifted(direction, distance))
-            if place.enclosures([self._side * objective.expr], 256)[0] < level and all(
+            if self._enclosed_height(place.point, 256) < level and all(
                 place.signs(c.expression) & c.allowed for c in (*self._whole.domain, *self._feasible)
             ):
-                return [
-                    "At ",
-                    values.stated(writing.point(objective.variables), place.point),
-                    ", ",
-                    _F,
-                    f" is {self._lower}",
-                ]
+                return self._is_lower_at(place.point)
         return []

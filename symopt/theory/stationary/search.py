@@ -5,21 +5,18 @@ from __future__ import annotations
 import contextlib
 import math
 from dataclasses import dataclass
-from typing import Any, TypeAlias
 
 import numpy as np
 
-from symopt.arithmetic import balls
+from symopt.arithmetic import Vector, balls
 from symopt.compiler.model import Model
 from symopt.problems import Objective, calculus
-from symopt.theory.stationary.classification import is_smooth, refined
+from symopt.theory.stationary.first_order import is_smooth, refined
 from symopt.theory.stationary.given import Box, float_ends
-from symopt.theory.stationary.values import Place, Point
+from symopt.theory.stationary.place import Place, Point
 from symopt.verification import boxes
 from symopt.verification.isolation import Isolation
 from symopt.verification.krawczyk import NoProof, SmoothSystem
-
-Array: TypeAlias = np.ndarray[Any, Any]
 
 _STARTS = 1500
 _NEWTON_STEPS = 120
@@ -27,6 +24,12 @@ _SAME_POINT = 1e-7
 """About the square root of float64's precision, which is how well Newton's method finds a double root."""
 _FLAT = 1e-4
 """A curvature this small beside those nearby counts as zero."""
+_SINGULAR, _AT_REST = 1e-13, 1e-14
+"""Singular values and steps of such a relative size are float64's rounding."""
+_CONSISTENT = 1e-10
+"""A short step that leaves more of the gradient is short because the Hessian is singular, and has found nothing."""
+_SAME_LEVEL = 1e-9
+"""The objective is constant along a curve of stationary points, so its value tells the curves apart."""
 _MOST_POINTS = 400
 _MOST_SINGULAR_POINTS = 24
 _BITS = 96
@@ -46,16 +49,16 @@ class Floats:
     def __init__(self, objective: Objective) -> None:
         self._model = Model.of(objective)
 
-    def evaluate(self, part: str, points: Array) -> Array:
+    def evaluate(self, part: str, points: Vector) -> Vector:
         return self._model.kernel(part).in_float64(False).on_batch(list(points.T.copy()), len(points)).T
 
-    def hessians(self, points: Array) -> Array:
+    def hessians(self, points: Vector) -> Vector:
         pattern = self._model.pattern("jacobian")
         matrices = np.zeros((len(points), *pattern.shape))
         matrices[:, pattern.rows, pattern.columns] = self.evaluate("jacobian", points)
         return matrices
 
-    def newton(self, points: Array, longest: float) -> tuple[Array, Array]:
+    def newton(self, points: Vector, longest: float) -> tuple[Vector, Vector]:
         """Where each start ends, and whether it came to rest. The pseudo-inverse leads onto curves of solutions."""
         points, rests, moving = points.copy(), np.zeros(len(points), bool), np.arange(len(points))
         with np.errstate(all="ignore"):
@@ -65,17 +68,17 @@ class Floats:
                 moving, gradients, hessians = moving[usable], gradients[usable], hessians[usable]
                 if not len(moving):
                     break
-                steps = (np.linalg.pinv(hessians, 1e-13, hermitian=True) @ gradients[..., None])[..., 0]
+                steps = (np.linalg.pinv(hessians, _SINGULAR, hermitian=True) @ gradients[..., None])[..., 0]
                 left = np.abs((hessians @ steps[..., None])[..., 0] - gradients).max(axis=1)
                 lengths, sizes = np.abs(steps).max(axis=1), np.abs(points[moving]).max(axis=1)
                 points[moving] -= steps * np.minimum(1, longest / (lengths + 1e-300))[:, None]
                 scale = np.abs(hessians).max(axis=(1, 2)) * (sizes + longest)
-                rests[moving] = (lengths <= _SAME_POINT * (sizes + longest)) & (left <= 1e-10 * scale)
-                moving = moving[(lengths > 1e-14 * (sizes + longest)) & (sizes < 1e300)]
+                rests[moving] = (lengths <= _SAME_POINT * (sizes + longest)) & (left <= _CONSISTENT * scale)
+                moving = moving[(lengths > _AT_REST * (sizes + longest)) & (sizes < 1e300)]
         return points, rests & np.isfinite(self.evaluate("value", points)[:, 0])
 
 
-def spread(count: int, size: int) -> Array:
+def spread(count: int, size: int) -> Vector:
     """Points that fill the unit cube evenly: multiples of square roots of primes, modulo 1."""
     primes = [k for k in range(2, 8 * size + 8) if all(k % d for d in range(2, math.isqrt(k) + 1))][:size]
     return np.asarray((0.5 + np.outer(np.arange(count), np.sqrt(primes))) % 1)
@@ -111,7 +114,7 @@ def search(objective: Objective, box: Box, *, is_proof_wanted: bool = True) -> F
     return Found(proof.points, curves, is_complete)
 
 
-def _distinct(points: Array, tolerance: Array) -> Array:
+def _distinct(points: Vector, tolerance: Vector) -> Vector:
     kept = []
     while len(points):
         kept.append(points[0])
@@ -119,7 +122,7 @@ def _distinct(points: Array, tolerance: Array) -> Array:
     return np.array(kept).reshape(-1, len(tolerance))
 
 
-def _continues(floats: Floats, points: Array, directions: Array, distance: float) -> Array:
+def _continues(floats: Floats, points: Vector, directions: Vector, distance: float) -> Vector:
     """Whether other stationary points lie just where a curve through each point would put them."""
     result = np.ones(len(points), bool)
     for length in (distance, distance / 3):
@@ -130,10 +133,10 @@ def _continues(floats: Floats, points: Array, directions: Array, distance: float
 
 
 def _one_for_each_level(
-    objective: Objective, floats: Floats, points: Array, dimensions: Array
+    objective: Objective, floats: Floats, points: Vector, dimensions: Vector
 ) -> list[tuple[Point, int]]:
     levels, curves = floats.evaluate("value", points)[:, 0], []
-    tolerance = 1e-9 * np.abs(levels).max(initial=1e-9)
+    tolerance = _SAME_LEVEL * np.abs(levels).max(initial=_SAME_LEVEL)
     for (level,) in _distinct(levels[:, None], np.array([tolerance]))[:_MOST_SINGULAR_POINTS]:
         members = np.flatnonzero(np.abs(levels - level) <= tolerance)
         for index in members[np.argsort(np.linalg.norm(points[members], axis=1))][[0, len(members) // 2, -1]]:
@@ -147,7 +150,7 @@ def _one_for_each_level(
 class _Proof:
     """The points found so far, each with the box in which it is the only one."""
 
-    def __init__(self, objective: Objective, floats: Floats, low: Array, high: Array) -> None:
+    def __init__(self, objective: Objective, floats: Floats, low: Vector, high: Vector) -> None:
         self._objective, self._floats = objective, floats
         self._centres: set[tuple[float, ...]] = set()
         self._isolation: Isolation | None = None
@@ -156,7 +159,7 @@ class _Proof:
             whole = _box(np.nextafter(low, -np.inf), np.nextafter(high, np.inf))
             self._isolation = Isolation(SmoothSystem(Model.of(objective)), whole)
 
-    def add(self, start: Array) -> None:
+    def add(self, start: Vector) -> None:
         if self._is_claimed(start):
             return
         point = refined(self._objective, balls.to_balls(start.tolist()))
@@ -172,7 +175,7 @@ class _Proof:
         self.points.append(point)
         self._centres.add(tuple(centre))
 
-    def _is_claimed(self, point: Array) -> bool:
+    def _is_claimed(self, point: Vector) -> bool:
         return self._isolation is not None and self._isolation.is_claimed(_box(point, point))
 
     def _look_in(self, part: boxes.Box) -> None:
@@ -188,5 +191,5 @@ class _Proof:
             return self._isolation.is_complete(self._look_in)
 
 
-def _box(low: Array, high: Array) -> boxes.Box:
+def _box(low: Vector, high: Vector) -> boxes.Box:
     return boxes.Box(list(zip(balls.to_balls(low.tolist()), balls.to_balls(high.tolist()), strict=True)))

@@ -15,7 +15,7 @@ from symopt.algebra.real_roots import root_balls
 from symopt.arithmetic import balls
 from symopt.theory.stationary.given import Box
 from symopt.theory.stationary.groebner import GroebnerRing
-from symopt.theory.stationary.values import Place, Point
+from symopt.theory.stationary.place import Place, Point
 
 _COST_OF_A_CASE = 4000
 _MOST_SLICES = 24
