@@ -27,6 +27,7 @@ from symopt.problems import Problem
 from symopt.problems.notation import entries
 from symopt.solving import Run, replay
 from symopt.solving.solvers import SOLVERS
+from symopt.theory.convergence.cost import parameters
 from symopt.theory.stationary.place import Point
 
 MOST_WORKED_VARIABLES = 6
@@ -69,8 +70,8 @@ def as_x0(starts: list[Point]) -> Any:
 
 
 def has_symbols(problem: Problem, method: Method, starts: list[Point]) -> bool:
-    given = [*itertools.chain(*starts), *(v for v in method.options.values() if isinstance(v, sp.Basic))]
-    return bool(problem.statement.symbols) or any(value.free_symbols for value in given)
+    is_start_open = any(entry.free_symbols for entry in itertools.chain(*starts))
+    return bool(problem.statement.symbols or parameters(method)) or is_start_open
 
 
 def follow(problem: Problem, method: Method, starts: list[Point], steps: int, digits: int) -> Orbit:

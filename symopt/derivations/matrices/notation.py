@@ -20,6 +20,7 @@ from symopt.problems import writing
 from symopt.problems.notation import joined
 from symopt.reading.matrix_statement import MatrixStatement
 from symopt.reading.spelling import spelling_key
+from symopt.theory.convergence.terms import signed_sum
 
 if TYPE_CHECKING:
     from symopt.derivations.matrices.objective import MatrixObjective
@@ -47,11 +48,8 @@ def _sample(name: str) -> Tex:
 
 
 def _sum(terms: Sequence[tuple[bool, Term]]) -> Term:
-    (is_negative, total), *others = sorted(terms, key=lambda term: term[0]) if terms[0][0] else terms
-    total = -total if is_negative else total
-    for is_negative, term in others:
-        total = total - term if is_negative else total + term
-    return total
+    """With a term that is added first, if there is one."""
+    return signed_sum(sorted(terms, key=lambda term: term[0]) if terms[0][0] else terms)
 
 
 def _is_one_function(node: Entrywise) -> bool:
@@ -72,7 +70,6 @@ class Letters:
         self._taken = {spelling_key(symbol.name) for symbol in symbols}
         self._arrays = {array.name for array in statement.arrays}
         self.definitions: dict[sp.MatrixExpr, Named] = {}
-        self._sums: dict[sp.Expr, Math] = {}
 
     def fresh(self, *letters: str) -> str:
         candidates = itertools.chain(letters, (f"{letters[0]}_{number}" for number in itertools.count(1)))

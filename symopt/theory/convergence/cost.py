@@ -49,6 +49,10 @@ def parameters(method: Method) -> list[sp.Symbol]:
     return sorted({symbol for value in values for symbol in value.free_symbols}, key=str)
 
 
+def has_matrix_option(method: Method) -> bool:
+    return any(getattr(value, "is_Matrix", False) for value in method.options.values())
+
+
 def unknowns(method: Method, coefficient: sp.Expr) -> list[sp.Symbol]:
     """The parameters in a coefficient, and the derivatives of weight functions there."""
     own, weights = set(parameters(method)), method.weights.values()

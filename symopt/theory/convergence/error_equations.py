@@ -5,10 +5,8 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import functools
-import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, TypeAlias
 
 import sympy as sp
 from flint import acb
@@ -22,41 +20,37 @@ from symopt.problems import Problem, Task, calculus
 from symopt.problems.kinds import KINDS
 from symopt.reading import read_digits, read_expression, read_number
 from symopt.theory.convergence import memory
-from symopt.theory.convergence.cost import evaluations_per_step, parameters, unknowns
-from symopt.theory.convergence.equation import ErrorEquation, Improvement, convergence_of
+from symopt.theory.convergence.cost import evaluations_per_step, has_matrix_option, parameters
+from symopt.theory.convergence.equation import ErrorEquation, convergence_of
 from symopt.theory.convergence.fields import NotSmooth, enclose, rounded
 from symopt.theory.convergence.given_root import located
-from symopt.theory.convergence.improvements import cancelling_values
+from symopt.theory.convergence.improvements import with_improvements
 from symopt.theory.convergence.quadratic_rate import QuadraticRate
 from symopt.theory.convergence.quotients import Quotients, TooMuchWork
-from symopt.theory.convergence.series_step import Expansion, Step
+from symopt.theory.convergence.series_step import NO_TERMS, Expansion, Step
 from symopt.theory.convergence.sites import AnyRoot, GivenRoot, Names, Site, ordinary_problem
 from symopt.theory.convergence.systems import in_many_variables
 
 _DEFAULT_DIGITS = 15
 WORKING_BITS = 1024
 """A number that cannot be told from zero with this many bits counts as zero."""
-_MAX_IMPROVEMENTS = 6
-_MAX_CHAINS = 48
-_Expander: TypeAlias = Callable[[Formula, int], ErrorEquation]
-"""From a method and a number of terms."""
 
 
 def error_equation(
     method: str | Method,
-    problem: Any = None,
-    root: Any = None,
+    problem: object = None,
+    root: object = None,
     *,
     terms: int = 1,
     task: str | None = None,
-    multiplicity: Any = None,
-    variables: Any = None,
-    params: Any = None,
+    multiplicity: object = None,
+    variables: object = None,
+    params: object = None,
     digits: int | None = None,
     system: bool = False,
-    constraints: Any = None,
-    bounds: Any = None,
-    **method_options: Any,
+    constraints: object = None,
+    bounds: object = None,
+    **method_options: object,
 ) -> ErrorEquation:
     """The error equation eₖ₊₁ = C·eₖᵖ + … of a method.
 
@@ -202,7 +196,7 @@ def _in_general(method: Method, task: Task, multiplicity: object, count: int, di
         raise SymoptError("For a method with memory, the multiplicity must be a number.")
     formula = _at_multiplicity(formula, times)
     names = _names(formula, task, is_capital=isinstance(times, sp.Symbol))
-    return _derived(formula, functools.partial(_expanded, names, lambda: AnyRoot(names, times, digits)), count)
+    return with_improvements(formula, functools.partial(_expanded, names, lambda: AnyRoot(names, times, digits)), count)
 
 
 def _for_systems(method: Method, task: Task, count: int) -> ErrorEquation:
@@ -220,9 +214,9 @@ def _for_systems(method: Method, task: Task, count: int) -> ErrorEquation:
             in_one_variable = _expanded(plain_names, lambda: AnyRoot(plain_names, 1, 1), method, 1).order
         return in_many_variables(method, names, count, in_one_variable)
 
-    if any(getattr(value, "is_Matrix", False) for value in formula.options.values()):
+    if has_matrix_option(formula):
         raise SymoptError("An error equation for n variables cannot have a matrix of a fixed size as an option.")
-    return _derived(formula, expanded, count)
+    return with_improvements(formula, expanded, count)
 
 
 def at_root(method: Formula, problem: Problem, root: sp.Expr | Ball, count: int, digits: int) -> ErrorEquation:
@@ -236,62 +230,13 @@ def at_root(method: Formula, problem: Problem, root: sp.Expr | Ball, count: int,
         with _explained(method):
             if method.root_index and (times := Step(method, site(), names).multiplicity):
                 method = _at_multiplicity(method, times)
-        result = _derived(method, functools.partial(_expanded, names, site), count)
+        result = with_improvements(method, functools.partial(_expanded, names, site), count)
     except TooMuchWork:
         if not isinstance(root, sp.Expr) or problem.statement.symbols:
             raise
         result = at_root(method, problem, enclose(root, {}), count, digits)
     shown = root if isinstance(root, sp.Expr) else rounded(acb(root), digits)
     return dataclasses.replace(result, problem=problem, root=shown)
-
-
-def _derived(method: Formula, expand: _Expander, count: int) -> ErrorEquation:
-    result = expand(method, count)
-    chains = _improvements(result, expand, count if method.weights else 1, (), [])
-    if not method.weights:
-        found = [chain[-1] for chain in itertools.islice(chains, _MAX_IMPROVEMENTS)]
-        return dataclasses.replace(result, improvements=tuple(found))
-
-    def merit(chain: tuple[Improvement, ...]) -> tuple[float, int, int]:
-        return -(chain[-1].order or 0), len(chain[-1].values), -len(chain)
-
-    # Most ways through the conditions lead nowhere, so only the shortest to the highest order are kept.
-    ranked = sorted(itertools.islice(chains, _MAX_CHAINS), key=merit)
-    others = [chain[-1] for chain in ranked[1:_MAX_IMPROVEMENTS] if merit(chain)[:2] == merit(ranked[0])[:2]]
-    return dataclasses.replace(result, improvements=(*ranked[0], *others) if ranked else ())
-
-
-def _improvements(
-    result: ErrorEquation,
-    expand: _Expander,
-    count: int,
-    earlier: tuple[Improvement, ...],
-    seen: list[dict[sp.Symbol, sp.Expr]],
-) -> Iterator[tuple[Improvement, ...]]:
-    """Each choice after those that led to it. It is checked by expanding again, and then followed further."""
-    before = earlier[-1].values if earlier else {}
-    for values in cancelling_values(result):
-        together = {name: sp.factor(value.xreplace(values)) for name, value in before.items()} | values
-        if together in seen:
-            continue
-        seen.append(together)
-        if any(value.has(sp.Float) for value in values.values()):
-            yield *earlier, Improvement(together, None, None)
-            continue
-        try:
-            better = expand(_with_values(result.method, values), count)
-        except SymoptError:
-            continue
-        if better.order > result.order:
-            yield (chain := (*earlier, Improvement(together, better.order, better.leading, better)))
-            if all(value.free_symbols == set(unknowns(result.method, value)) for value in values.values()):
-                yield from _improvements(better, expand, count, chain, seen)
-
-
-def _with_values(method: Formula, values: dict[sp.Symbol, sp.Expr]) -> Formula:
-    weights = method.weights.values()
-    derivatives = {s.name: value for s, value in values.items() if any(w.has_derivative(s.name) for w in weights)}
-    return method.mapped(lambda name, value: value.xreplace(values)).with_options(**derivatives)
 
 
 @contextlib.contextmanager
@@ -319,7 +264,7 @@ def _expanded(names: Names, make_site: Callable[[], Site], method: Formula, coun
         if isinstance(site.field, Quotients):
             _try_divisors(method, site, names)
         found = memory.next_error(method, step, make_site, names, count) if method.memory else step.error(count)
-        error = found if isinstance(found, Expansion) else Expansion("", True, (), None)
+        error = found if isinstance(found, Expansion) else NO_TERMS
         steps = () if method.memory else step.intermediate(_terms_of_steps(error, count))
     return ErrorEquation(
         *(method, names, error, steps, evaluations_per_step(method), multiplicity),

@@ -22,7 +22,7 @@ from symopt.arithmetic.balls import Ball
 from symopt.errors import SymoptError
 from symopt.methods import Calculus, Formula
 from symopt.methods.weights import Weight
-from symopt.theory.convergence.fields import Coefficient, Numbers, sample
+from symopt.theory.convergence.fields import MEASURE_INSTEAD, Coefficient, Numbers, sample
 from symopt.theory.convergence.series import Series
 from symopt.theory.convergence.series_step import Step
 from symopt.theory.convergence.sites import Names, Site
@@ -40,21 +40,21 @@ _ROUNDS = 12
 _SHAKES, _SHAKE = 6, 0.12
 """Where two terms tie, each leads on one side: the sizes are changed so often, by up to this share."""
 _WHOLE, _TIE, _AS_FORETOLD = 0.01, 1e-6, 0.04
-_RUN_IT = "Run the method with digits=, and pass the run to measured_order."
 
 
 class _TaylorPolynomial(Site):
     """A function with the site's first Taylor coefficients, at their sample values, and exactly."""
 
     def __init__(self, site: Site) -> None:
-        self.field = Numbers(1)
-        series, self.root = site.taylor(site.root), site.field.value(site.root).mid()
+        self.field: Numbers = Numbers(1)
+        self.root: Ball = site.field.value(site.root).mid()
+        series = site.taylor(site.root)
         values = (series[n] for n in range(_DEGREE + (series.valuation() or 0)))
         self.polynomial = acb_poly([0 if site.field.is_zero(c) else site.field.value(c).mid() for c in values])
 
     def taylor(self, point: Coefficient) -> Series:
         if point is not self.root:
-            raise SymoptError(f"The method has memory, and takes f far from the root. {_RUN_IT}")
+            raise SymoptError(f"The method has memory, and takes f far from the root. {MEASURE_INSTEAD}")
         return Series.polynomial(self.field, *self.polynomial.coeffs())
 
     def sampled(self) -> Site:
@@ -72,10 +72,10 @@ class _OnBalls(Calculus):
         value: Ball = polynomial(x - self.site.root)
         return value
 
-    def constant(self, value: sp.Expr) -> Coefficient:
+    def constant(self, value: sp.Expr) -> Ball:
         return self.field.read(value)
 
-    def weight(self, weight: Weight, *arguments: Ball) -> Coefficient:
+    def weight(self, weight: Weight, *arguments: Ball) -> Ball:
         """Its Taylor polynomial, about the limit that the series have found."""
         shown = self._names.values.get(weight.derivative([0] * len(arguments)))
         if shown is None:
@@ -89,7 +89,7 @@ class _OnBalls(Calculus):
                 total += math.prod(powers, start=sample(symbol) if given is None else given)
         return total
 
-    def function(self, name: str, argument: Ball) -> Coefficient:
+    def function(self, name: str, argument: Ball) -> Ball:
         return self.field.apply(getattr(sp, name), acb(argument))
 
 
@@ -113,7 +113,7 @@ class _Probe:
             if all(ball.is_finite() and ball.rel_accuracy_bits() > _KNOWN_BITS for ball in deviations):
                 return [-balls.log2(ball) for ball in deviations]
             self._bits *= 2
-        raise SymoptError(f"The errors of {method.name} fall too fast, or its memory stands still. {_RUN_IT}")
+        raise SymoptError(f"The errors of {method.name} fall too fast, or its memory stands still. {MEASURE_INSTEAD}")
 
     def exponents(self, shares: Sequence[float]) -> list[Exponents | None]:
         """Of the leading term of each next deviation; `None` where no single term leads."""
@@ -129,7 +129,9 @@ def _steady(terms: Sequence[set[Exponents]]) -> tuple[list[float], float]:
     for _ in range(400):
         following = np.array([min(shares @ term for term in row) for row in terms])
         if following.min() <= 0:
-            raise SymoptError(f"The memory of this method does not tend to its limit with the errors. {_RUN_IT}")
+            raise SymoptError(
+                f"The memory of this method does not tend to its limit with the errors. {MEASURE_INSTEAD}"
+            )
         growth = following[0] / shares[0]
         shares = (shares + following) / (shares + following).min()
     return shares.tolist(), growth
@@ -159,4 +161,6 @@ def leading_exponents(method: Formula, site: Site, names: Names) -> list[list[Ex
                 ]
             break
         shares, order = _steady(terms)
-    raise SymoptError(f"No product of earlier errors was found to lead in the next error of {method.name}. {_RUN_IT}")
+    raise SymoptError(
+        f"No product of earlier errors was found to lead in the next error of {method.name}. {MEASURE_INSTEAD}"
+    )

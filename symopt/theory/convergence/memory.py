@@ -19,9 +19,9 @@ from symopt.methods import Formula
 from symopt.methods.rule import Rule
 from symopt.storage import stored
 from symopt.theory.convergence.exponents import Exponents, leading_exponents
-from symopt.theory.convergence.fields import Coefficient
+from symopt.theory.convergence.fields import MEASURE_INSTEAD, Coefficient
 from symopt.theory.convergence.quotients import TooMuchWork
-from symopt.theory.convergence.series_step import Expansion, Monomial, Step
+from symopt.theory.convergence.series_step import NO_TERMS, Expansion, Monomial, Step
 from symopt.theory.convergence.sites import Names, Site, ordinary_problem
 
 ORDER = sp.Symbol("p")
@@ -73,13 +73,13 @@ def next_error(
     if (start == 1 or method.order == 1) and (linear := _recurrence(step, limits)):
         return linear
     if start is None:
-        return Expansion("", True, (), None)
+        return NO_TERMS
     if start <= 1:
         if is_two_point:
             return step.error_of_two_points(count, 0)
         raise SymoptError(
             f"Near this root the next error of {method.name} is of first order or less, and not linear. "
-            "Run the method with digits=, and pass the run to measured_order."
+            + MEASURE_INSTEAD
         )
     rows = leading_exponents(method, make_site(), names)
     if is_two_point:
@@ -135,9 +135,9 @@ class _Terms:
         """Numbers as factors are far cheaper than symbols, and will do if other numbers give the same."""
         field, size, degree = self._step.field, len(exponents), sum(exponents)
         own, other = Step.generic(size), Step.generic(2 * size)[size:]
-        found = field.dot([(self._after(*own)[row][degree], field.read(1 / _product(own, exponents)))])
+        found = field.scaled(self._after(*own)[row][degree], 1 / _product(own, exponents))
         again = self._check.deviations(self._check.limits(), other)[row][degree]
-        is_same = field.value(found).overlaps(again / self._check.field.read(_product(other, exponents)))
+        is_same = field.value(found).overlaps(self._check.field.scaled(again, 1 / _product(other, exponents)))
         return field.written(found) if is_same and not field.is_zero(found) else None
 
     def _by_symbols(self, row: int, exponents: Exponents) -> sp.Expr | None:

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 
 import sympy as sp
 
-from symopt.theory.convergence.fields import NotSmooth
+from symopt.theory.convergence.fields import Coefficient, NotSmooth
 from symopt.theory.convergence.series import Operand, Series
-from symopt.theory.convergence.series_evaluation import Expander
+from symopt.theory.convergence.series_evaluation import applied
 
 
 class Factored(Series):
@@ -25,20 +25,20 @@ class Factored(Series):
     def is_series(self) -> bool:
         return bool(self._start.is_Integer)
 
-    def _coefficient(self, power: int) -> object:
+    def _coefficient(self, power: int) -> Coefficient:
         return self._product[power]
 
     @functools.cached_property
     def _product(self) -> Series:
         if not self.is_series:
             raise NotSmooth("a power that depends on the multiplicity" if self._start.free_symbols else "a root")
-        product, variable = self.rest, sp.Dummy()
+        product = self.rest
         for base, exponent in self.bases.items():
             unit = base.shifted(-_start_of(base))
             whole = exponent.as_coeff_Add()[0].floor()
             product = product * unit ** int(whole)
             if exponent != whole:
-                product = product * Expander(variable, unit)(variable ** (exponent - whole))
+                product = product * applied(functools.partial(pow, exp=exponent - whole), unit)
         return product.shifted(int(self._start))
 
     @staticmethod
@@ -74,11 +74,7 @@ class Factored(Series):
         share = Factored.of(term / Factored(self.bases, self._lifted(1)))
         return Factored(self.bases, self.rest + share._product)
 
-    def __radd__(self, other: Operand) -> Series:
-        return self + other
-
-    def __rmul__(self, other: Operand) -> Series:
-        return self * other
+    __radd__, __rmul__ = __add__, __mul__
 
 
 def _start_of(base: Series) -> int:

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
+from symopt import display
+from symopt.algebra.polynomials import to_rational
 from symopt.arithmetic import Matrix, balls, sparse
-from symopt.arithmetic.balls import Ball
 from symopt.errors import SymoptError
 from symopt.methods import Calculus, Formula, Method, catalog, has_map
 from symopt.methods.defined import Defined
@@ -24,6 +25,8 @@ from symopt.verification import Limit
 from symopt.verification.system import DENSE_LIMIT
 
 _DIGITS = 15
+_LEAST_RATE = 1e-7
+"""A double eigenvalue of zero comes out of float64 at about this size."""
 _LINEAR_IN_THE_ERROR = (catalog.GradientDescent, catalog.Momentum, catalog.FixedPoint, catalog.Newton)
 
 
@@ -77,12 +80,11 @@ def predicted(run: Run) -> Prediction | None:
     if not method.is_linear:
         order = _in_many_variables(method) if method.order is None else method.order
         return None if order is None else Prediction(order)
-    if isinstance(method, Defined) and len(limit.point) <= DENSE_LIMIT:
-        return _on_its_quadratic(method, limit.jacobian)
-    if isinstance(method, _LINEAR_IN_THE_ERROR) and len(limit.point) <= DENSE_LIMIT:
-        rate = _spectral_radius(method, limit)
-        return Prediction(1, rate) if 1e-7 < rate < 1 else None
-    return None
+    if not isinstance(method, (Defined, *_LINEAR_IN_THE_ERROR)) or len(limit.point) > DENSE_LIMIT:
+        return None
+    jacobian = limit.jacobian.toarray() if sparse.is_sparse(limit.jacobian) else limit.jacobian
+    rate = (_on_its_quadratic if isinstance(method, Defined) else _spectral_radius)(method, jacobian)
+    return Prediction(1, rate) if _LEAST_RATE < rate < 1 else None
 
 
 def _in_many_variables(method: Method) -> int | None:
@@ -95,19 +97,18 @@ def _in_many_variables(method: Method) -> int | None:
     return equation.order_of_runs if isinstance(equation, SystemEquation) and equation.order > 1 else None
 
 
-def _on_its_quadratic(method: Formula, hessian: Matrix) -> Prediction | None:
-    curvatures = np.linalg.eigvalsh(hessian.toarray() if sparse.is_sparse(hessian) else hessian)
-    exact = [sp.Rational(f"{curvature:.14g}") for curvature in curvatures]
-    linear = QuadraticRate.of(method, (exact[0], exact[-1]))
-    rate = max(float(linear.at(curvature)) for curvature in exact) if linear else 0
-    return Prediction(1, rate) if 1e-7 < rate < 1 else None
+def _on_its_quadratic(method: Formula, hessian: Matrix) -> float:
+    curvatures = [sp.Rational(f"{curvature:.14g}") for curvature in np.linalg.eigvalsh(hessian)]
+    linear = QuadraticRate.of(method, (curvatures[0], curvatures[-1]))
+    return max(float(linear.at(curvature)) for curvature in curvatures) if linear else math.nan
 
 
 def _in_one_variable(run: Run, method: Formula, limit: Limit) -> Prediction | None:
     with balls.precision(WORKING_BITS):
         point = limit.point[0]
         try:
-            root = located(run.problem, _fraction(point.real) + sp.I * _fraction(point.imag), WORKING_BITS)
+            real, imaginary = (to_rational(display.exactly(+part)) for part in (point.real, point.imag))
+            root = located(run.problem, real + sp.I * imaginary, WORKING_BITS)
             method = method.with_counter_fixed()
             equation = at_root(
                 method, run.problem, enclose(root, {}) if isinstance(root, sp.Expr) else root, 1, _DIGITS
@@ -120,11 +121,6 @@ def _in_one_variable(run: Run, method: Formula, limit: Limit) -> Prediction | No
     if constant is None:
         return Prediction(equation.order, has_constant=False) if 1 < equation.order < math.inf else None
     return Prediction(equation.order, float(constant))
-
-
-def _fraction(ball: Ball) -> sp.Rational:
-    mantissa, exponent = (+ball).mid().man_exp()
-    return int(mantissa) * sp.Integer(2) ** int(exponent)
 
 
 class _Linearized(Calculus):
@@ -140,10 +136,8 @@ class _Linearized(Calculus):
         return np.linalg.solve(matrix, vector)
 
 
-def _spectral_radius(method: Formula, limit: Limit) -> float:
-    jacobian: Matrix = limit.jacobian
-    f = _Linearized(jacobian.toarray() if sparse.is_sparse(jacobian) else jacobian)
+def _spectral_radius(method: Formula, jacobian: Matrix) -> float:
     numeric = method.mapped(lambda name, value: np.array(value.tolist(), float) if value.is_Matrix else float(value))
     parts = 1 + len(method.memory)
-    step = np.vstack(numeric.advance(f, np.split(np.eye(parts * len(limit.point)), parts)))
+    step = np.vstack(numeric.advance(_Linearized(jacobian), np.split(np.eye(parts * len(jacobian)), parts)))
     return float(np.abs(np.linalg.eigvals(step)).max())

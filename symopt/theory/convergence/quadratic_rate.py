@@ -16,6 +16,7 @@ from symopt.errors import SymoptError
 from symopt.methods import Calculus, Formula
 from symopt.problems.notation import Notation
 from symopt.storage import stored
+from symopt.theory.convergence.cost import has_matrix_option, parameters
 from symopt.theory.convergence.memory import recurrence_of
 from symopt.theory.convergence.series_step import Step
 
@@ -70,8 +71,7 @@ class QuadraticRate:
     def of(method: Formula, bounds: tuple[sp.Expr, sp.Expr]) -> QuadraticRate | None:
         """`None` unless the step is linear on quadratics, and the same in every step."""
         state = [sp.Dummy() for name in ("x", *method.memory) if name != "k"]
-        values = [value for value in method.options.values() if isinstance(value, sp.Basic)]
-        if any(value.is_Matrix for value in values):
+        if has_matrix_option(method):
             return None
         try:
             first, second = (
@@ -88,7 +88,7 @@ class QuadraticRate:
             parts = recurrence_of(matrix)
         except SymoptError:
             return None
-        letter = sp.Symbol("sigma") if any(value.has(CURVATURE) for value in values) else CURVATURE
+        letter = sp.Symbol("sigma") if CURVATURE in parameters(method) else CURVATURE
         written = (part.xreplace({_Parabola.curvature: letter}) for part in parts)
         trace, opposite = (min(sp.collect(sp.expand(part), letter), sp.factor(part), key=size) for part in written)
         return QuadraticRate(letter, trace, opposite, bounds)

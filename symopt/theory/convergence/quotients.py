@@ -36,7 +36,7 @@ class TooMuchWork(SymoptError):
         )
 
 
-class Quotients(Ring, Field):
+class Quotients(Ring, Field[Quotient]):
     """Each generator has a meaning and a value, which for a symbol is a random sample.
 
     Polynomials in independent symbols are zero only if they look so. Once a generator such as √3 may obey a relation,
@@ -137,7 +137,7 @@ class Quotients(Ring, Field):
             root = Quotient((value.numerator / scale).sqrt(), value.denominator.sqrt())
         except (DomainError, ValueError):
             return super().square_root(value)
-        return self.dot([(root, self.read(self.sign(root) * sp.sqrt(to_rational(scale))))])
+        return self.scaled(root, self.sign(root) * sp.sqrt(to_rational(scale)))
 
     def _expression(self, value: Quotient) -> sp.Expr:
         return self.write(value.numerator) / self.write(value.denominator)

@@ -7,7 +7,7 @@ every coefficient that comes out is exact.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -26,7 +26,7 @@ class Series:
     # Keeps SymPy from taking over an operation with one of its numbers on the left.
     _op_priority = 100.0
 
-    def __init__(self, field: Field, low: int, rule: Callable[[int], Coefficient]) -> None:
+    def __init__(self, field: Field[Any], low: int, rule: Callable[[int], Coefficient]) -> None:
         self.field, self.low = field, low
         self._rule, self._first = rule, low
         self._known: list[Coefficient] = []
@@ -34,8 +34,15 @@ class Series:
         self._powers = {1: self}
 
     @staticmethod
-    def polynomial(field: Field, *coefficients: Coefficient) -> Series:
+    def polynomial(field: Field[Any], *coefficients: Coefficient) -> Series:
         return Series(field, 0, lambda n: coefficients[n] if n < len(coefficients) else field.zero)
+
+    @staticmethod
+    def lifted(field: Field[Any], value: Operand) -> Series:
+        """A series as it is, and anything else as a constant."""
+        return (
+            value if isinstance(value, Series) else Series.polynomial(field, field.read(sp.sympify(value, strict=True)))
+        )
 
     def __getitem__(self, power: int) -> Coefficient:
         if power < self.low:
@@ -64,9 +71,7 @@ class Series:
             power += 1
 
     def _lifted(self, other: Operand) -> Series:
-        if isinstance(other, Series):
-            return other
-        return Series.polynomial(self.field, self.field.read(sp.sympify(other, strict=True)))
+        return Series.lifted(self.field, other)
 
     def __neg__(self) -> Series:
         return Series(self.field, self.low, lambda n: -self[n])
@@ -130,9 +135,8 @@ class Series:
         return Series(self.field, self.low + power, lambda n: self[n - power])
 
     def derivative(self) -> Series:
-        field = self.field
         low = self.low - 1 if self.low else 0
-        return Series(field, low, lambda n: field.dot([(self[n + 1], field.read(sp.Integer(n + 1)))]))
+        return Series(self.field, low, lambda n: self.field.scaled(self[n + 1], sp.Integer(n + 1)))
 
     def without_constant(self) -> Series:
         return Series(self.field, max(1, self.low), self.__getitem__)

@@ -16,7 +16,7 @@ from symopt.methods.weights import Weight
 from symopt.theory.convergence.fields import Coefficient
 from symopt.theory.convergence.powers import Factored
 from symopt.theory.convergence.series import Operand, Series
-from symopt.theory.convergence.series_evaluation import Expander
+from symopt.theory.convergence.series_evaluation import applied
 from symopt.theory.convergence.sites import Names, Site
 
 _MAX_MULTIPLICITY = 200
@@ -40,9 +40,7 @@ class SeriesCalculus(Calculus):
         return self._site.open_multiplicity or self.near_root.valuation(_MAX_MULTIPLICITY)
 
     def lifted(self, value: Operand) -> Series:
-        return (
-            value if isinstance(value, Series) else Series.polynomial(self._field, self._field.read(sp.S.One * value))
-        )
+        return Series.lifted(self._field, value)
 
     def beside_root(self, factor: Coefficient) -> Series:
         """The point whose error is `factor` times e."""
@@ -88,7 +86,7 @@ class SeriesCalculus(Calculus):
         if taylor is not self.near_root or self._site.open_multiplicity:
             raise SymoptError("The objective's value can be expanded only near a minimum of a known multiplicity.")
         field = self._field
-        rise = Series(field, 1, lambda n: field.dot([(taylor[n - 1], field.read(sp.Rational(1, n)))]))
+        rise = Series(field, 1, lambda n: field.scaled(taylor[n - 1], sp.Rational(1, n)))
         return rise.at(offset) + Series.polynomial(field, self._site.least_value())
 
     def residuals(self, x: Series) -> tuple[list[Series], list[Series]]:
@@ -104,8 +102,7 @@ class SeriesCalculus(Calculus):
     def function(self, name: str, argument: Operand) -> Series:
         if name == "sqrt" and isinstance(argument, Factored) and argument.bases:
             return self.power(argument, sp.S.Half)
-        variable = sp.Dummy()
-        return Expander(variable, self.lifted(argument))(getattr(sp, name)(variable))
+        return applied(getattr(sp, name), self.lifted(argument))
 
     def power(self, base: Operand, exponent: Operand) -> Series:
         if isinstance(exponent, Series):

@@ -27,7 +27,7 @@ class Expander:
     def _expand(self, expression: sp.Expr) -> Series:
         field = self._field
         if not expression.has(self._variable):
-            return Series.polynomial(field, field.read(expression))
+            return Series.lifted(field, expression)
         if expression.is_Add:
             terms = list(map(self, expression.args))
             return Series(field, min(t.low for t in terms), lambda n: field.dot([(t[n], field.one) for t in terms]))
@@ -111,6 +111,9 @@ class Expander:
     def _integral(self, first: Coefficient, slope: Callable[[], Series]) -> Series:
         """The series with this constant term and this derivative, which may refer back to it."""
         field, derivative = self._field, functools.cache(slope)
-        return Series(
-            field, 0, lambda n: field.dot([(derivative()[n - 1], field.read(sp.Rational(1, n)))]) if n else first
-        )
+        return Series(field, 0, lambda n: field.scaled(derivative()[n - 1], sp.Rational(1, n)) if n else first)
+
+
+def applied(function: Callable[[sp.Expr], sp.Expr], series: Series) -> Series:
+    variable = sp.Dummy()
+    return Expander(variable, series)(function(variable))

@@ -13,7 +13,7 @@ from symopt.algebra.tidy import tidy
 from symopt.errors import SymoptError
 from symopt.methods import Formula
 from symopt.storage import stored
-from symopt.theory.convergence.fields import Coefficient
+from symopt.theory.convergence.fields import MEASURE_INSTEAD, Coefficient
 from symopt.theory.convergence.powers import Factored
 from symopt.theory.convergence.series import Series
 from symopt.theory.convergence.series_calculus import SeriesCalculus
@@ -46,6 +46,9 @@ class Expansion:
     remainder: int | None
     """The terms left out are of this power or higher; `None` where only the linear part is known."""
     is_recurrence: bool = False
+
+
+NO_TERMS = Expansion("", True, (), None)
 
 
 class Step:
@@ -132,7 +135,7 @@ class Step:
         name = moving[0].partition("_prev")[0]
         raise SymoptError(
             f"No limit was found for {name} as the iterates near the root, so there is no error equation. "
-            "Run the method with digits=, and pass the run to measured_order."
+            + MEASURE_INSTEAD
         )
 
     def deviations(self, limits: Sequence[Coefficient], factors: Sequence[sp.Expr]) -> list[Series]:

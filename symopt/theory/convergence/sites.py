@@ -56,6 +56,9 @@ class Names:
         used = {name[0] for name in taken if name[1:].lstrip("_").isdigit()}
         return Names(task, sp.Symbol(root), next((c for c in letters if c not in used), "cc"), taken=tuple(taken))
 
+    def shown(self, expression: sp.Expr) -> sp.Expr:
+        return expression.xreplace(self.values)
+
     def coefficient(self, index: int) -> sp.Symbol:
         return sp.Symbol(f"{self.letter}{index}")
 
@@ -77,7 +80,7 @@ class Names:
         self.values[symbol] = sp.Function("f")(self.root)
         return symbol
 
-    def weight_derivative(self, weight: Weight, orders: Sequence[int], limit: Sequence[sp.Expr]) -> Any:
+    def weight_derivative(self, weight: Weight, orders: Sequence[int], limit: Sequence[sp.Expr]) -> sp.Expr:
         """Its value if it was given one, and else its symbol."""
         symbol, (order, *others) = weight.derivative(orders), orders
         letters = [letter.name for letter in weight.letters]
@@ -94,7 +97,8 @@ class Names:
 
 
 class Site(ABC):
-    field: Field
+    field: Field[Any]
+    """Which one is decided by the root that is given."""
     root: Coefficient
     open_multiplicity: sp.Symbol | None = None
     """If the multiplicity m is a symbol, the Taylor series at the root is that of F/eᵐ."""
@@ -119,7 +123,7 @@ class Site(ABC):
 class AnyRoot(Site):
     """A root of the given multiplicity of a smooth function of which nothing else is known."""
 
-    def __init__(self, names: Names, multiplicity: int | sp.Symbol, digits: int, field: Field | None = None) -> None:
+    def __init__(self, names: Names, multiplicity: int | sp.Symbol, digits: int, field: Numbers | None = None) -> None:
         self._names, self._multiplicity, self._digits = names, multiplicity, digits
         self.field = field or Quotients(digits, names.is_coefficient)
         self.root = self.field.read(names.root)
@@ -177,7 +181,7 @@ class GivenRoot(Site):
         outer = self.field
         where = outer.written(point)
         is_exact = self._is_exact or bool(where.free_symbols)
-        inner = Quotients(self._digits) if is_exact else Numbers(self._digits)
+        inner: Field[Any] = Quotients(self._digits) if is_exact else Numbers(self._digits)
         start = inner.read(where) if is_exact else outer.value(point)
         expand = Expander(self._problem.variables[0], Series.polynomial(inner, start, inner.one))
 
@@ -187,7 +191,7 @@ class GivenRoot(Site):
             if not (is_exact and isinstance(outer, Quotients)):
                 return outer.number(value)
             factor, rest = inner.written(value).as_coeff_Mul()
-            return outer.dot([(outer.read(factor), outer.one if rest == 1 else outer.generator(rest))])
+            return outer.scaled(outer.one if rest == 1 else outer.generator(rest), factor)
 
         def carried_over(series: Series) -> Series:
             if series.valuation(-1) is not None:

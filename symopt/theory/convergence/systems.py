@@ -2,38 +2,26 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
-import itertools
-import math
-import random
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import sympy as sp
-from flint import acb
 
-from symopt.arithmetic import Vector, balls
 from symopt.document import Block, Document, Equation, Heading, Inline, Math, Paragraph, Term
 from symopt.errors import SymoptError
 from symopt.methods import Formula
-from symopt.methods.calculus import OnArrays
 from symopt.methods.rule import Rule
 from symopt.problems.notation import Notation
 from symopt.theory.convergence import writeup
 from symopt.theory.convergence.equation import ErrorEquation
-from symopt.theory.convergence.fields import NotSmooth, Numbers
+from symopt.theory.convergence.fields import MEASURE_INSTEAD
 from symopt.theory.convergence.multilinear import ERROR, INVERSE, Forest, Multilinear, NoTrees
 from symopt.theory.convergence.quotients import Quotients
-from symopt.theory.convergence.series import Series
-from symopt.theory.convergence.series_evaluation import Expander
-from symopt.theory.convergence.series_step import Expansion, Monomial
+from symopt.theory.convergence.sample_system import MAX_DEGREE, order_on_sample
+from symopt.theory.convergence.series_step import NO_TERMS, Expansion, Monomial
 from symopt.theory.convergence.sites import Names, ordinary_problem
 
-_MAX_DEGREE = 16
-_SAMPLE_DEGREE = 8
 _MOST_SHOWN_TREES = 60
 
 
@@ -103,25 +91,24 @@ def in_many_variables(method: Formula, names: Names, count: int, in_one_variable
         SystemEquation, method, names, evaluations=None, multiplicity=1, order_in_one_variable=in_one_variable
     )
     try:
-        for degree in range(1, _MAX_DEGREE + 1):
+        for degree in range(1, MAX_DEGREE + 1):
             f = Multilinear(field, names, degree)
             error = _expansion("", method.advance(f, (f.iterate,))[0] - f.root, True, count)
             if len(error.terms) == count or (error.terms and degree > error.terms[-1].power + 1):
                 break
     except NoTrees as reason:
-        order = _order_on_sample(method)
+        order = order_on_sample(method)
         if order is None:
             raise SymoptError(
-                f"There is no error equation for a system, because the formula has {reason}. "
-                "Run the method with digits=, and pass the run to measured_order."
+                f"There is no error equation for a system, because the formula has {reason}. {MEASURE_INSTEAD}"
             ) from None
-        return result(Expansion("", True, (), None), (), order_of_runs=order, obstacle=str(reason))
+        return result(NO_TERMS, (), order_of_runs=order, obstacle=str(reason))
     if not error.terms:
-        raise SymoptError(f"For a system, no term of the error of {method.name} is left up to degree {_MAX_DEGREE}.")
+        raise SymoptError(f"For a system, no term of the error of {method.name} is left up to degree {MAX_DEGREE}.")
     vectors = ((name, value) for name, value in f.steps if f.is_point(value))
     steps = tuple(_expansion(name, value - f.root, True, 1) for name, value in vectors)
     has_slopes = "[x, y; F]" in method.cost
-    return result(error, steps, order_of_runs=_order_on_sample(method) if has_slopes else error.terms[0].power)
+    return result(error, steps, order_of_runs=order_on_sample(method) if has_slopes else error.terms[0].power)
 
 
 def _expansion(name: str, value: Forest, is_point: bool, count: int) -> Expansion:
@@ -132,67 +119,9 @@ def _expansion(name: str, value: Forest, is_point: bool, count: int) -> Expansio
     return Expansion(name, is_point, terms, degrees[-1] + 1 if degrees else None)
 
 
-class _SampleSystem(OnArrays):
-    """Two polynomial equations with random coefficients and the root 0, on series."""
-
-    def __init__(self) -> None:
-        self.field, self._random = Numbers(1), random.Random(0)
-        powers = [p for p in itertools.product(range(_SAMPLE_DEGREE + 1), repeat=2) if 0 < sum(p) <= _SAMPLE_DEGREE]
-        self._rows = [{power: self._number() for power in powers} for _ in range(2)]
-        self.start = balls.array(Series.polynomial(self.field, self.field.zero, self._number()) for _ in range(2))
-
-    def _number(self) -> acb:
-        return acb(self._random.uniform(-1, 1))
-
-    def _partials(self, x: Vector, *by: int) -> Vector:
-        i, j = by.count(0), by.count(1)
-        monomials = {(a, b): x[0] ** (a - i) * x[1] ** (b - j) for a, b in self._rows[0] if a >= i and b >= j}
-
-        def row(factors: dict[tuple[int, ...], acb]) -> Series:
-            terms = [(factors[a, b] * math.perm(a, i) * math.perm(b, j), term) for (a, b), term in monomials.items()]
-            return Series(self.field, 0, lambda n: self.field.dot([(factor, term[n]) for factor, term in terms]))
-
-        return balls.array(map(row, self._rows))
-
-    def evaluate(self, part: str, x: Vector) -> Vector:
-        if part != "residual":
-            raise NotSmooth(part)
-        return self._partials(x)
-
-    def matrix(self, part: str, x: Vector) -> Vector:
-        return np.column_stack([self._partials(x, column) for column in range(2)])
-
-    def second_along(self, x: Vector, vector: Vector) -> Vector:
-        return np.column_stack([sum(self._partials(x, j, k) * vector[k] for k in range(2)) for j in range(2)])
-
-    def solve(self, matrix: Vector, vector: Vector) -> Vector:
-        a, b, c, d = matrix.flat
-        return balls.array([d, -b, -c, a]).reshape(2, 2) @ vector / (a * d - b * c)
-
-    def solver(self, matrix: Vector) -> Callable[[Vector], Vector]:
-        return functools.partial(self.solve, matrix)
-
-    def as_matrix(self, value: Series | int, x: Vector) -> Vector:
-        return np.eye(2, dtype=int).astype(object) * (self.constant(sp.S.One) * value)
-
-    def constant(self, value: sp.Expr) -> Series:
-        return Series.polynomial(self.field, self.field.read(value))
-
-    def function(self, name: str, argument: Vector | Series) -> Vector:
-        variable = sp.Dummy()
-        entries = argument if isinstance(argument, np.ndarray) else [argument]
-        return balls.array(Expander(variable, entry)(getattr(sp, name)(variable)) for entry in entries)
-
-
-def _order_on_sample(method: Formula) -> int | None:
-    f = _SampleSystem()
-    with contextlib.suppress(ArithmeticError, SymoptError):
-        following = method.mapped(lambda name, value: f.constant(value)).advance(f, (f.start,))[0]
-        return min(entry.valuation(_MAX_DEGREE) or 0 for entry in following) or None
-    return None
-
-
 class _SystemWriter(writeup.Writer):
+    is_for_one_variable = False
+
     def __init__(self, equation: SystemEquation) -> None:
         super().__init__(equation)
         self._system = equation
@@ -202,7 +131,7 @@ class _SystemWriter(writeup.Writer):
     def _series(self, expansion: Expansion) -> Math:
         parts = [part for term in expansion.terms for part in sp.Add.make_args(term.coefficient)]
         trees = [part.as_independent(ERROR, as_Add=False) for part in parts[:_MOST_SHOWN_TREES]]
-        total = self._sum([(factor, [tree]) for factor, tree in trees])
+        total = self._terms.sum([(factor, [tree]) for factor, tree in trees])
         if len(parts) > len(trees):
             return total + self._write("…")
         return total + self._write("O(#1)", Term.of(self._write("‖e‖")) ** expansion.remainder)

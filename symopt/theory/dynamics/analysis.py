@@ -15,6 +15,7 @@ from symopt.methods import Formula, Method, has_map, options, symbolic
 from symopt.problems import Problem, Task, calculus
 from symopt.problems.kinds import posed_as
 from symopt.rendering import plain
+from symopt.theory.convergence.cost import parameters
 from symopt.theory.convergence.error_equations import with_symbols
 from symopt.theory.dynamics import grid, planes
 from symopt.theory.dynamics.fixed_points import OperatorFixedPoint, fixed_points_of
@@ -173,7 +174,7 @@ def dynamics(
         raise SymoptError(
             f"dynamics needs the next iterate to be a formula in f and the last one, and for {formula.name} it is not."
         )
-    if any(isinstance(value, sp.Basic) and value.has(*posed.variables) for value in formula.options.values()):
+    if posed.variables[0] in parameters(formula):
         raise SymoptError(
             f"{plain(posed.variables[0])} is both the variable and a parameter of the method. Rename one."
         )

@@ -14,6 +14,7 @@ from symopt.methods import Calculus, Formula
 from symopt.problems import Problem
 from symopt.rendering import plain
 from symopt.storage import stored
+from symopt.theory.convergence.cost import parameters
 from symopt.theory.dynamics import zeros
 from symopt.theory.dynamics.zeros import Zero
 
@@ -127,8 +128,7 @@ def operator_of(method: Formula, problem: Problem) -> RationalMap:
 def _conjugate(method: Formula, scale: sp.Expr, roots: list[sp.Expr], z: sp.Expr) -> RationalMap:
     if not any(root.free_symbols for root in roots):
         roots.sort(key=lambda root: (complex(root).real, complex(root).imag))
-    values = [value for value in method.options.values() if isinstance(value, sp.Basic)]
-    taken = {str(symbol) for value in (z, scale, *roots, *values) for symbol in value.free_symbols}
+    taken = {str(symbol) for value in (z, scale, *roots, *parameters(method)) for symbol in value.free_symbols}
     w = sp.Symbol(next(name for name in _NAMES if name not in taken))
     # As symbols, irrational roots cancel from the operator of a method that is the same on every quadratic.
     a, b = (root if root.is_Rational else sp.Dummy() for root in roots)

@@ -15,7 +15,8 @@ from symopt.display import is_exact, rounded, shown, stated
 from symopt.document import Block, Document, Equation, Heading, Inline, Math, Paragraph, Table, Term, Tex, related
 from symopt.problems import writing
 from symopt.problems.notation import joined
-from symopt.theory.convergence.writeup import signed_sum, stated_method
+from symopt.theory.convergence.terms import signed_sum
+from symopt.theory.convergence.writeup import stated_method
 from symopt.theory.dynamics import zeros
 from symopt.theory.dynamics.fixed_points import OperatorFixedPoint, degenerations
 from symopt.theory.dynamics.planes import is_trapped
