@@ -189,7 +189,7 @@ class GivenRoot(Site):
             if inner.is_zero(value):
                 return outer.zero
             if not (is_exact and isinstance(outer, Quotients)):
-                return outer.number(value)
+                return outer.number(inner.value(value))
             factor, rest = inner.written(value).as_coeff_Mul()
             return outer.scaled(outer.one if rest == 1 else outer.generator(rest), factor)
 

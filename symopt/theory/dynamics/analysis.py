@@ -88,11 +88,11 @@ class Dynamics(Presentable):
 
     def parameter_plane(
         self,
-        region: Any,
+        region: object,
         size: int | tuple[int, int] = 500,
         *,
         critical: int | None = None,
-        tol: Any = None,
+        tol: object = None,
         max_steps: int | None = None,
     ) -> ParameterPlane:
         """For each value of the parameter on a grid, whether the orbits of the free critical points reach a root.
@@ -118,7 +118,7 @@ class Dynamics(Presentable):
             self.problem, self.method, parameter, followed, roots, axes, labels, steps, tolerance, limit
         )
 
-    def plot(self, region: Any = None, size: int | tuple[int, int] = 400, *, ax: Axes | None = None) -> Axes:
+    def plot(self, region: object = None, size: int | tuple[int, int] = 400, *, ax: Axes | None = None) -> Axes:
         """With one parameter, the regions in which strange fixed points attract; with none, the dynamical plane."""
         from symopt.plotting.dynamics import plot_dynamics
 
@@ -154,7 +154,12 @@ class Dynamics(Presentable):
 
 
 def dynamics(
-    method: str | Method, problem: Any = "z^2 - 1", *, variables: Any = None, params: Any = None, **method_options: Any
+    method: str | Method,
+    problem: object = "z^2 - 1",
+    *,
+    variables: object = None,
+    params: object = None,
+    **method_options: object,
 ) -> Dynamics:
     """The rational operator of a method with no memory, with its fixed points and free critical points.
 

@@ -32,8 +32,7 @@ class OperatorFixedPoint:
             return None
         if self.multiplier == 0:
             return "superattracting"
-        excess = abs(sp.N(self.multiplier, zeros.DIGITS)) - 1
-        return "attracting" if excess < -zeros.TIE else "repelling" if excess > zeros.TIE else "indifferent"
+        return {-1: "attracting", 0: "indifferent", 1: "repelling"}[zeros.against_one(self.multiplier)]
 
     @property
     def stability(self) -> sp.Basic:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -25,13 +25,12 @@ _LOG2_TOLERANCES = (-500, 500)
 """Distances are compared as squares, which must fit float64."""
 
 
-def read_axes(variables: int, region: Any, size: object) -> Axes:
+def read_axes(variables: int, region: object, size: object) -> Axes:
     if variables > 2:
         raise SymoptError(f"basins works in one or two variables, not {variables}.")
-    is_nested = not isinstance(region, str) and np.iterable(region) and all(np.ndim(corner) == 1 for corner in region)
-    numbers = read_numbers(
-        [entry for corner in region for entry in corner] if is_nested else region, "region", warn=False
-    )
+    if not isinstance(region, str) and np.iterable(region) and all(np.ndim(corner) == 1 for corner in region):
+        region = [entry for corner in region for entry in corner]
+    numbers = read_numbers(region, "region", warn=False)
     is_complex = any(map(constants.is_complex, numbers))
     if len(numbers) != 2 * variables or (is_complex and variables == 2):
         raise SymoptError(

@@ -132,7 +132,7 @@ def critical_limits(operator: RationalMap, attracts: Sequence[bool], max_steps: 
 
 
 def _is_on_circle(zero: Zero) -> bool:
-    return bool(zero.degree and abs(abs(sp.N(zero.x, zeros.DIGITS)) - 1) < zeros.TIE)
+    return zero.degree > 0 and zeros.against_one(zero.x) == 0
 
 
 def is_trapped(operator: RationalMap, zero: Zero) -> bool:

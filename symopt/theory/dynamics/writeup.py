@@ -89,13 +89,13 @@ def _operator(result: Dynamics) -> list[Block]:
     if conditions is None:
         blocks.append(Paragraph("What follows holds except where a value of a parameter lowers the degree."))
     elif conditions:
-        values = _listed([_vanishing(condition) for condition in conditions])
+        values = _any_vanishes(conditions)
         blocks.append(Paragraph("The degree is lower where ", *values, ". What follows holds for other values."))
     return blocks
 
 
-def _listed(entries: Sequence[Math]) -> list[Inline]:
-    return [part for entry in entries for part in (" or ", entry)][1:]
+def _any_vanishes(conditions: Sequence[sp.Expr]) -> list[Inline]:
+    return [part for condition in conditions for part in (" or ", _vanishing(condition))][1:]
 
 
 def _vanishing(condition: sp.Expr) -> Math:
@@ -148,7 +148,7 @@ def _stability(point: OperatorFixedPoint) -> list[Inline]:
     parts += [". It attracts where ", point.stability]
     above = point.multiplier.as_numer_denom()[0]
     if above.is_polynomial() and (conditions := list(zeros.factors(above.expand())[1])):
-        parts += [", and is superattracting where ", *_listed(list(map(_vanishing, conditions)))]
+        parts += [", and is superattracting where ", *_any_vanishes(conditions)]
     return [*parts, "."]
 
 

@@ -12,13 +12,15 @@ import numpy as np
 import sympy as sp
 from flint import acb, acb_poly
 
+from symopt.algebra.constants import DIGITS
 from symopt.algebra.polynomials import Budget, Ring, TooBig
 from symopt.arithmetic import Vector, balls
+from symopt.arithmetic.balls import Ball
 from symopt.compiler import constants
+from symopt.theory.stationary.place import as_float
 
 BITS = 768
-DIGITS = 30
-TIE = 1e-25
+_TIE = 1e-25
 """A modulus, known to `DIGITS` digits, that is this close to 1 counts as 1."""
 MAX_DEGREE = 400
 _MAX_ALGEBRAIC_DEGREE = 40
@@ -75,13 +77,14 @@ def enclosed_zeros(polynomial: sp.Poly) -> list[acb]:
         return sorted(found, key=lambda zero: (f"{abs(z := balls.to_float(zero)):040.12f}", cmath.phase(z)))
 
 
-def rounded(ball: acb) -> sp.Expr:
-    point = balls.midpoint(ball)
-    real, imaginary = (
-        sp.S.Zero if part == 0 else sp.Float(balls.to_mpmath(part, 4 * DIGITS), DIGITS)
-        for part in (point.real, point.imag)
-    )
-    return real + sp.I * imaginary
+def rounded(ball: Ball) -> sp.Expr:
+    return as_float(ball.real) + sp.I * as_float(ball.imag)
+
+
+def against_one(value: sp.Expr) -> int:
+    """The sign of |value| − 1, where a tie counts as 0."""
+    excess = abs(sp.N(value, DIGITS)) - 1
+    return -1 if excess < -_TIE else 1 if excess > _TIE else 0
 
 
 class PolynomialZero(sp.Function):  # type: ignore[misc]

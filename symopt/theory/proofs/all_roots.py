@@ -16,8 +16,8 @@ from symopt.problems import Equations, Objective, Problem, calculus
 from symopt.reading import read_digits
 from symopt.rendering import plain
 from symopt.theory.proofs.box_roots import BoxFinder
-from symopt.theory.proofs.curve import Curve, Formula, core_of, only_variable, read_interval
-from symopt.theory.proofs.listing import Listing
+from symopt.theory.proofs.curve import Curve, RealFunction, core_of, only_variable, read_interval
+from symopt.theory.proofs.printed_roots import RootPrinter
 from symopt.theory.proofs.rational_roots import rational_roots
 from symopt.theory.proofs.root_list import Root, RootList, Roots, Solutions
 from symopt.theory.proofs.root_search import Found, Search, Undecided
@@ -32,13 +32,13 @@ _SPARE_BITS = 40
 
 
 def roots(
-    equation: Any,
-    interval: Any,
+    equation: object,
+    interval: object,
     *,
     digits: int | None = None,
     max_boxes: int = MAX_BOXES,
-    variables: Any = None,
-    params: Any = None,
+    variables: object = None,
+    params: object = None,
 ) -> RootList[Any]:
     """Every real root in a closed interval or box, each proved or else inside an undecided part of it.
 
@@ -66,19 +66,19 @@ def roots(
     variable, ends = only_variable(problem, "roots"), read_interval(interval)
     if isinstance(problem, Objective):
         # As differentiated, since tidying may cancel a factor at whose zeros there is no derivative.
-        formula = Formula.of(problem, calculus.partials(problem.expr, [variable])[0], problem.expr)
+        formula = RealFunction.of(problem, calculus.partials(problem.expr, [variable])[0], problem.expr)
     else:
-        formula = Formula.of(problem, problem.residual[0])
+        formula = RealFunction.of(problem, problem.residual[0])
     finder = Finder(formula, ends, shown)
     return Roots(finder.roots(limit), problem, ends, finder.boxes, limit)
 
 
 class Finder:
-    def __init__(self, formula: Formula, ends: tuple[sp.Expr, sp.Expr], digits: int | None = None) -> None:
+    def __init__(self, formula: RealFunction, ends: tuple[sp.Expr, sp.Expr], digits: int | None = None) -> None:
         core, self._power = core_of(formula.expression, formula.variable)
         self._formula = dataclasses.replace(formula, expression=core)
-        self._ends, self._listing = ends, Listing(ends, digits)
-        self._bits = self._listing.bits + _SPARE_BITS
+        self._ends, self._printer = ends, RootPrinter(ends, digits)
+        self._bits = self._printer.bits + _SPARE_BITS
         self._resolution = min(max(self._bits - _SPARE_BITS, _RESOLUTION[0]), _RESOLUTION[1])
         self.boxes = 0
 
@@ -95,7 +95,7 @@ class Finder:
         try:
             curve = Curve(self._formula)
         except NoEnclosure as reason:
-            return [self._listing.undecided(low.lower(), high.upper(), str(reason))]
+            return [self._printer.undecided(low.lower(), high.upper(), str(reason))]
         search = Search(curve, self._resolution, self._bits)
         search.run(low, high, max_boxes)
         self.boxes = search.boxes
@@ -122,18 +122,18 @@ class Finder:
                 ]
                 if on_end:
                     end = dataclasses.replace(root, ball=constant(on_end[0]), exact=on_end[0])
-                    item = self._listing.proved(end, self._power)
+                    item = self._printer.proved(end, self._power)
                 elif low < root.ball < high:
-                    item = self._listing.proved(root, self._power)
+                    item = self._printer.proved(root, self._power)
                 else:
                     reason = "There is exactly one root here, but too close to the end to tell on which side."
-                    item = self._listing.undecided(root.ball.lower(), root.ball.upper(), reason)
+                    item = self._printer.undecided(root.ball.lower(), root.ball.upper(), reason)
             yield item
 
     def _explained(self, curve: Curve, box: Undecided) -> Root:
         low, high = box.low, box.high
         if box.is_unvisited:
-            return self._listing.undecided(
+            return self._printer.undecided(
                 low, high, "The work limit was reached. Raise max_boxes, or narrow the interval."
             )
         value, slope = curve.jet(low.union(high), 1)
@@ -155,7 +155,7 @@ class Finder:
             reason += f" {plain(point)} is a root, but was not shown to be the only one."
         elif value.is_finite() and curve(low) * curve(high) < 0:
             reason += " The sign changes, so there is at least one root."
-        return self._listing.undecided(low, high, reason, point)
+        return self._printer.undecided(low, high, reason, point)
 
 
 def _merged(boxes: list[Undecided]) -> list[Undecided]:

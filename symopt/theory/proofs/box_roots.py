@@ -10,15 +10,15 @@ from dataclasses import dataclass
 import sympy as sp
 from flint import arb
 
-from symopt.algebra.domain import domain_of
-from symopt.algebra.signs import ANY, Condition, declared_signs
+from symopt.algebra.signs import declared_signs
 from symopt.arithmetic import balls
 from symopt.arithmetic.balls import Ball
 from symopt.compiler.model import Model
 from symopt.problems import Problem
-from symopt.theory.proofs.listing import Listing
+from symopt.theory.proofs.printed_roots import RootPrinter
 from symopt.theory.proofs.root_list import Solution
 from symopt.theory.proofs.root_search import Found
+from symopt.theory.stationary.region import Region
 from symopt.verification.boxes import Box
 from symopt.verification.enclosure import Enclosure, NoEnclosure, constant
 from symopt.verification.exact_points import is_exactly_zero, simple_points
@@ -49,8 +49,8 @@ class _Isolated:
 class BoxFinder:
     def __init__(self, problem: Problem, sides: Sequence[tuple[sp.Expr, sp.Expr]], digits: int | None) -> None:
         self._problem, self._sides = problem, sides
-        self._listings = [Listing(ends, digits) for ends in sides]
-        self._bits = self._listings[0].bits + _SEARCH_BITS
+        self._printers = [RootPrinter(ends, digits) for ends in sides]
+        self._bits = self._printers[0].bits + _SEARCH_BITS
         self._found: list[_Isolated] = []
         self.boxes = 0
 
@@ -115,7 +115,7 @@ class BoxFinder:
             return self._undecided(Box.around([(ball, ball) for ball in enclosure]), _ON_THE_SIDE)
         values = exact or [None] * len(enclosure)
         roots = map(Found, enclosure, found.region.spans, itertools.repeat(1), values)
-        parts = tuple(map(Listing.proved, self._listings, roots))
+        parts = tuple(map(RootPrinter.proved, self._printers, roots))
         return Solution(parts, next((part.reason for part in parts if not part.proved), ""))
 
     def _exact(self, found: _Isolated) -> list[sp.Expr] | None:
@@ -130,15 +130,13 @@ class BoxFinder:
         return point if all(is_exactly_zero(formula.xreplace(values)) for formula in formulas) else None
 
     def _undecided(self, box: Box, reason: str) -> Solution:
-        pairs = zip(self._listings, box.spans, strict=True)
-        return Solution(tuple(listing.undecided(low, high, reason) for listing, (low, high) in pairs), reason)
+        pairs = zip(self._printers, box.spans, strict=True)
+        return Solution(tuple(printer.undecided(low, high, reason) for printer, (low, high) in pairs), reason)
 
 
 class _Domain:
     def __init__(self, problem: Problem) -> None:
-        declared = (Condition(variable, declared_signs(variable)) for variable in problem.variables)
-        conditions = [*domain_of(problem.formulas, problem.variables, problem.conditions).conditions, *declared]
-        self._conditions = [condition for condition in conditions if condition.allowed != ANY]
+        self._conditions = Region(problem, None).domain
         self._values = Enclosure.of([condition.expression for condition in self._conditions], problem.variables)
 
     def misses(self, box: Box) -> bool:

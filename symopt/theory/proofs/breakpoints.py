@@ -20,7 +20,7 @@ from symopt.algebra.signs import Condition
 from symopt.arithmetic.balls import Ball
 from symopt.errors import SymoptError
 from symopt.problems import calculus
-from symopt.theory.proofs.curve import Curve, Formula, factors_of
+from symopt.theory.proofs.curve import Curve, RealFunction, factors_of
 from symopt.verification.enclosure import NoEnclosure, constant
 from symopt.verification.exact_points import is_exactly_zero
 from symopt.verification.ranges import holds_zero
@@ -39,7 +39,7 @@ class _Unknown(Exception):
     """Nothing was shown."""
 
 
-def is_only_root(formula: Formula, point: sp.Expr, low: Ball, high: Ball) -> bool | None:
+def is_only_root(formula: RealFunction, point: sp.Expr, low: Ball, high: Ball) -> bool | None:
     """Whether the point is a root, if the interval around it is shown to have no other; or else `None`."""
     if size(formula.expression) > _MAX_SIZE:
         return None
@@ -124,7 +124,7 @@ class _Side(_Place):
         self._span = (min(constant(at.point).lower(), end), max(constant(at.point).upper(), end))
 
     def _curve(self, expression: sp.Expr) -> Curve:
-        return Curve(Formula(expression, self.variable))
+        return Curve(RealFunction(expression, self.variable))
 
     def piece(self, expression: sp.Expr) -> sp.Expr:
         if (
@@ -190,7 +190,7 @@ class _Side(_Place):
             raise _Unknown from None
         return value if self._at.sign(value) else sp.S.Zero
 
-    def is_level(self, formula: Formula, level: sp.Expr) -> bool:
+    def is_level(self, formula: RealFunction, level: sp.Expr) -> bool:
         """Whether an objective comes to the point with its value there and with no slope, if it comes at all."""
         try:
             objective = self.piece(formula.objective)

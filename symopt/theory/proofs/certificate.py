@@ -15,6 +15,7 @@ from flint import acb, arb, ctx, fmpq
 from symopt import display
 from symopt.arithmetic import Vector, balls, decimals
 from symopt.arithmetic.balls import Ball
+from symopt.arithmetic.base import Number
 from symopt.compiler.model import Model
 from symopt.compiler.program import Program
 from symopt.document import Block, Document, Equation, Inline, Math, Paragraph, Presentable, Table, Tex
@@ -175,7 +176,7 @@ def _smallest_radius(run: Run) -> Ball:
     return arb(0) if run.digits or run.arithmetic.is_exact else arb(math.ulp(0.0))
 
 
-def _as_printed(value: Any, digits: int | None) -> Ball:
+def _as_printed(value: Number, digits: int | None) -> Ball:
     if decimals.is_complex(value):
         return acb(_as_printed(value.real, digits), _as_printed(value.imag, digits))
     return arb(rounding.value_of(decimals.numeral(value, digits)))
@@ -220,7 +221,7 @@ class Certificate(Presentable):
         return self.proved
 
     @property
-    def center(self) -> Any:
+    def center(self) -> Number | Vector:
         return self.run.x
 
     @property
@@ -231,7 +232,7 @@ class Certificate(Presentable):
     @property
     def radii(self) -> rounding.Real | Vector | None:
         """A radius for each variable, in the shape of `center`; `None` without a proof."""
-        if self._proof is None or not np.ndim(self.center):
+        if self._proof is None or not isinstance(self.center, np.ndarray):
             return self.radius
         return np.array([self._above(radius) for radius in self._proof.radii])
 
@@ -257,7 +258,7 @@ class Certificate(Presentable):
         """The run's, whose signs are proved for the inequalities; `None` without a proof."""
         return self.run.multipliers if self.proved else None
 
-    def _entry(self, value: Any) -> Math:
+    def _entry(self, value: Number) -> Math:
         if isinstance(value, Fraction):
             return sp.Rational.from_coprime_ints(value.numerator, value.denominator)
         return decimals.shown(value, self.run.digits)
@@ -330,7 +331,7 @@ class Certificate(Presentable):
             "proved": self.proved,
             "center": decimals.decimal_text(self.center, self.run.digits),
             "radius": self._proof and rounding.text_of(self._proof.radius),
-            "radii": radii if radii is None or np.ndim(self.center) else radii[0],
+            "radii": radii if radii is None or isinstance(self.center, np.ndarray) else radii[0],
             "kind": self.kind and str(self.kind),
             "reason": self.reason or None,
         } | ({"active": self.active, "multipliers": multipliers} if self.run.problem.is_constrained else {})

@@ -5,12 +5,12 @@ from __future__ import annotations
 import dataclasses
 import itertools
 from collections.abc import Sequence
-from typing import Any
 
 import sympy as sp
 from flint import arb, fmpq
 
 from symopt import display
+from symopt.algebra.polynomials import to_fmpq
 from symopt.algebra.tidy import tidy
 from symopt.arithmetic import balls, decimals
 from symopt.arithmetic.balls import Ball
@@ -18,12 +18,14 @@ from symopt.document import Block, Equation, Inline, Math, Paragraph, Tex
 from symopt.errors import SymoptError
 from symopt.methods.catalog import FixedPoint
 from symopt.problems import FixedPointMap, Problem, calculus, writing
+from symopt.problems.notation import Notation
 from symopt.reading import read_number
 from symopt.rendering import plain
 from symopt.solving import Run
 from symopt.theory.proofs import rounding
 from symopt.theory.proofs.all_roots import Finder
-from symopt.theory.proofs.curve import Curve, Formula, only_variable, read_interval
+from symopt.theory.proofs.curve import Curve, RealFunction, only_variable, read_interval
+from symopt.theory.proofs.rounding import shown_below
 from symopt.theory.proofs.theorem import ERROR, Column, Hypothesis, Theorem, clear_iterates, require_history
 from symopt.verification.boxes import Box, holds_throughout, supremum
 from symopt.verification.enclosure import NoEnclosure, constant
@@ -39,7 +41,13 @@ _DEFAULT_TOLERANCE = sp.Rational(1, 10**10)
 
 
 def banach(
-    problem: Any, interval: Any, x0: Any = None, *, tol: Any = None, variables: Any = None, params: Any = None
+    problem: object,
+    interval: object,
+    x0: object = None,
+    *,
+    tol: object = None,
+    variables: object = None,
+    params: object = None,
 ) -> Contraction:
     """Prove that G maps an interval into itself and contracts it, and bound the steps of x ← G(x).
 
@@ -67,7 +75,7 @@ def banach(
         raise SymoptError("The start must be real.")
     with balls.precision(_BITS + (run.accuracy.finer.bits if run else 0)):
         try:
-            return _applied(problem, Curve(Formula.of(problem, problem.formulas[0])), ends, start, tolerance, run)
+            return _applied(problem, Curve(RealFunction.of(problem, problem.formulas[0])), ends, start, tolerance, run)
         except NoEnclosure as reason:
             return Contraction(problem, [Hypothesis("contraction", None, (str(reason),))], ends, tolerance)
 
@@ -83,12 +91,8 @@ def _applied(
     hypotheses = [_self_map(curve, ends, whole), contraction]
     if start is not None:
         is_inside = bool(ends[0] <= start <= ends[1])
-        finding = (
-            "The start ",
-            _start(start),
-            " lies " + ("in the interval." if is_inside else "outside the interval."),
-        )
-        hypotheses.append(Hypothesis("start", is_inside, finding))
+        where = "in" if is_inside else "outside"
+        hypotheses.append(Hypothesis("start", is_inside, ("The start ", _start(start), f" lies {where} the interval.")))
     if factor is None or not all(hypothesis.holds for hypothesis in hypotheses):
         return Contraction(problem, hypotheses, ends, tol, factor)
     move = high - low if start is None else abs(curve(constant(start)) - constant(start))
@@ -125,7 +129,7 @@ def _contraction(curve: Curve, whole: Box) -> tuple[fmpq | None, Hypothesis]:
         bound = Tex(r"|G'(x)| \le c = #1", "|G'(x)| ≤ c = #1", (display.spelled(factor, 20),))
         return factor, Hypothesis("contraction", True, (_G, " is a contraction: ", bound, " on the interval."))
     if found.attained is not None and found.attained >= 1:
-        steep = Tex(r"|G'(#1)| \ge #2", "|G'(#1)| ≥ #2", (_shown(found.where[0]), _below(found.attained)))
+        steep = Tex(r"|G'(#1)| \ge #2", "|G'(#1)| ≥ #2", (_shown(found.where[0]), shown_below(found.attained)))
         return factor, Hypothesis("contraction", False, (_G, " is not a contraction: ", steep, "."))
     cause = "It is not smooth throughout the interval." if factor is None else "Its slope comes too close to 1."
     return factor, Hypothesis("contraction", None, (_G, " was not shown to be a contraction. ", cause))
@@ -252,10 +256,6 @@ def _shown(ball: Ball, digits: int = 10) -> Math:
     return decimals.shown(balls.midpoint(ball), digits)
 
 
-def _below(ball: Ball) -> Math:
-    return display.spelled(display.rounded_down(ball))
-
-
 def _start(start: sp.Expr) -> Tex:
     return Tex("x_{0} = #1", "x₀ = #1", (_decimal(start),))
 
@@ -265,7 +265,7 @@ def _decimal(number: sp.Expr, least_denominator: int = 10) -> Math:
     is_decimal = number.is_Rational and number.q >= least_denominator and pow(10, number.q.bit_length(), number.q) == 0
     if not is_decimal:
         return number
-    return display.spelled(fmpq(number.p, number.q), abs(number.p).bit_length() + min(number.q.bit_length(), 200))
+    return display.spelled(to_fmpq(number), abs(number.p).bit_length() + min(number.q.bit_length(), 200))
 
 
 def _interval(ends: tuple[sp.Expr, sp.Expr]) -> Tex:
@@ -300,29 +300,16 @@ class Contraction(Theorem):
     def statement(self) -> list[Block]:
         first = Tex(r"\frac{c^{k}}{1 - c}\,|x_{1} - x_{0}|", "c^k/(1 - c)*|x₁ - x₀|")
         last = Tex(r"\frac{c}{1 - c}\,|x_{k} - x_{k-1}|", "c/(1 - c)*|xₖ - xₖ₋₁|")
-        return [
-            Paragraph(
-                *(
-                    "Theorem. If ",
-                    _G,
-                    " maps an interval into itself and ",
-                    Tex(r"|G'| \le c < 1", "|G'| ≤ c < 1"),
-                    " on it, ",
-                ),
-                *(
-                    "then ",
-                    _G,
-                    " has exactly one fixed point there, and the iterates ",
-                    Tex("x_{k+1} = G(x_{k})", "xₖ₊₁ = G(xₖ)"),
-                ),
-                " converge to it from any start in the interval. Their errors obey, a posteriori and a priori,",
-            ),
-            Equation(ERROR, last, first, relation="≤"),
-        ]
+        slope, step = Tex(r"|G'| \le c < 1", "|G'| ≤ c < 1"), Tex("x_{k+1} = G(x_{k})", "xₖ₊₁ = G(xₖ)")
+        theorem = Notation(self.problem).page(
+            """Theorem. If $#1$ maps an interval into itself and $#2$ on it, then $#1$ has exactly one fixed point
+            there, and the iterates $#3$ converge to it from any start in the interval. Their errors obey, a posteriori
+            and a priori,""",
+            *(_G, slope, step),
+        )
+        return [*theorem, Equation(ERROR, last, first, relation="≤")]
 
     def conclusion(self) -> list[Block]:
-        if self.steps is None:
-            return [Paragraph("The theorem gives no guarantee here.")]
         origin: list[Inline] = ["any start in it, since ", Tex(r"e_{k} \le c^{k}(b - a)", "eₖ ≤ c^k*(b - a)")]
         if self._start is not None:
             origin = [_start(self._start)]
@@ -330,7 +317,7 @@ class Contraction(Theorem):
         enough = f"So the interval holds exactly one fixed point, and {count} enough for an error of at most "
         return [*self._working, Paragraph(enough, _decimal(self.tol), " from ", *origin, ".")]
 
-    def figures(self) -> dict[str, Any]:
+    def figures(self) -> dict[str, object]:
         return {
             "interval": [plain(end) for end in self.interval],
             "self_map": self.self_map,

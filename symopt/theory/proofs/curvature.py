@@ -9,6 +9,7 @@ import sympy as sp
 from flint import arb, arb_mat, ctx, fmpq, fmpq_mat
 
 from symopt import display
+from symopt.algebra.polynomials import to_fmpq
 from symopt.arithmetic import balls, elimination
 from symopt.arithmetic.balls import Ball
 from symopt.compiler import derivatives
@@ -19,7 +20,9 @@ from symopt.verification.enclosure import Enclosure, are_finite
 from symopt.verification.krawczyk import has_declared_signs
 
 _WORK = 60_000
-"""Operations that one bound on M may take while the radius is sought. The last bound gets several times more."""
+"""Operations that one bound on M may take while the radius is sought."""
+FINAL_EFFORT = 8
+"""The last bound gets so many times more."""
 _MAX_SPLITS = 40
 _MAX_RESCALINGS = 60
 _BISECTIONS = 12
@@ -38,7 +41,7 @@ def least_eigenvalue(hessian: arb_mat, exact: sp.MatrixBase | None) -> fmpq | No
         return None
     nearest = display.rounded_down(least * (1 + 2.0**-30))
     if exact is not None and all(entry.is_Rational for entry in exact):
-        shifted = fmpq_mat(size, size, [fmpq(entry.p, entry.q) for entry in exact])
+        shifted = fmpq_mat(size, size, list(map(to_fmpq, exact)))
         for index in range(size):
             shifted[index, index] -= nearest
         # Real roots are all at least zero exactly when the coefficients alternate.
@@ -53,6 +56,8 @@ def least_eigenvalue(hessian: arb_mat, exact: sp.MatrixBase | None) -> fmpq | No
 
 class ThirdDerivatives:
     """Bounds on the Lipschitz constant of the Hessian, in the 2-norm."""
+
+    _digits = display.SHOWN_DIGITS
 
     def __init__(self, problem: Problem, center: Sequence[Ball]) -> None:
         # A model of its own, since the problem's is shared and third derivatives would swell it.
@@ -87,13 +92,17 @@ class ThirdDerivatives:
                 trace += entry * entry
         return min(trace.upper(), max(total.upper() for total in row_sums)).sqrt()
 
+    def ball(self, radius: fmpq) -> Box:
+        return Box.around([(entry - radius, entry + radius) for entry in self._center])
+
+    def anywhere(self, box: Box, effort: int = FINAL_EFFORT) -> fmpq | None:
+        """An M for the box; `None` if the function is not seen to be smooth there."""
+        is_allowed = has_declared_signs(self._variables, box.spans)
+        upper = supremum(self._norm, box, effort * self._splits).upper if is_allowed else None
+        return None if upper is None else display.rounded_up(upper, self._digits)
+
     def within(self, radius: fmpq, effort: int = 1) -> fmpq | None:
-        """An M for the ball of that radius; `None` if the objective is not seen to be smooth there."""
-        box = Box.around([(entry - radius, entry + radius) for entry in self._center])
-        if not has_declared_signs(self._variables, box.spans):
-            return None
-        upper = supremum(self._norm, box, effort * self._splits).upper
-        return None if upper is None else display.rounded_up(upper)
+        return self.anywhere(self.ball(radius), effort)
 
     def widest_ball(self, mu: fmpq) -> tuple[fmpq, fmpq] | None:
         """A radius r, about as large as can be, and an M on its ball with r ≤ μ/(2M)."""
@@ -120,5 +129,5 @@ class ThirdDerivatives:
             middle = display.exactly(arb(low * high).sqrt())
             low, high = (middle, high) if fits(middle) else (low, middle)
         radius = display.rounded_down(low)
-        bounds = [bound for bound in (self.within(radius, effort=8), self.within(low)) if bound is not None]
+        bounds = [bound for bound in (self.within(radius, FINAL_EFFORT), self.within(low)) if bound is not None]
         return radius, min(bounds)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import sympy as sp
 from flint import arb
@@ -36,7 +37,7 @@ Factor: TypeAlias = tuple[sp.Expr, int | None]
 
 
 @dataclass(frozen=True)
-class Formula:
+class RealFunction:
     """An expression in one variable, with what else restricts its domain."""
 
     expression: sp.Expr
@@ -46,16 +47,16 @@ class Formula:
     """What the expression is the derivative of, if that has to be defined too."""
 
     @staticmethod
-    def of(problem: Problem, expression: sp.Expr, objective: sp.Expr = sp.S.Zero) -> Formula:
+    def of(problem: Problem, expression: sp.Expr, objective: sp.Expr = sp.S.Zero) -> RealFunction:
         """With the conditions of the problem's text, and the sign that its variable was declared to have."""
         signs = (condition.relation for condition in declared(problem.variables))
-        return Formula(expression, problem.variables[0], (*problem.conditions, *signs), objective)
+        return RealFunction(expression, problem.variables[0], (*problem.conditions, *signs), objective)
 
 
 class Curve:
     """Raises `NoEnclosure` for a formula that cannot be enclosed."""
 
-    def __init__(self, formula: Formula) -> None:
+    def __init__(self, formula: RealFunction) -> None:
         self.formula = formula
         self._graph = graph = Graph(1)
         reader = Reader(graph, {formula.variable: 0})
@@ -147,13 +148,17 @@ def only_variable(problem: Problem, caller: str) -> sp.Expr:
     return given.variables[0]
 
 
-def read_interval(interval: Any) -> tuple[sp.Expr, sp.Expr]:
+def read_interval(interval: object) -> tuple[sp.Expr, sp.Expr]:
     """Two exact real ends in rising order, which may be infinite."""
     if isinstance(interval, sp.Interval):
         interval = interval.args[:2]
     elif isinstance(interval, str):
         interval = [cell for row in vector_cells(interval, "interval") for cell in row]
-    if not hasattr(interval, "__len__") or isinstance(interval, set | dict) or len(interval) != 2:
+    if (
+        not isinstance(interval, Collection | sp.MatrixBase | sp.Tuple)
+        or isinstance(interval, set | dict)
+        or len(interval) != 2
+    ):
         raise SymoptError(f"An interval is a pair (a, b), not {interval!r}.")
     low, high = map(_read_end, interval)
     with balls.precision(4096):

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from symopt import display
 from symopt.arithmetic import balls, decimals
 from symopt.arithmetic.balls import Ball, Balls
 from symopt.compiler import constants
@@ -18,11 +16,22 @@ from symopt.errors import SymoptError
 from symopt.methods import quadratics
 from symopt.methods.catalog import GradientDescent, Newton
 from symopt.problems import Objective
+from symopt.problems.notation import Notation
 from symopt.reading import read_number
 from symopt.rendering import plain
 from symopt.solving import Run
 from symopt.storage import stored
-from symopt.theory.proofs.theorem import ERROR, Column, Hypothesis, Theorem, clear_iterates, require_history
+from symopt.theory.proofs.rounding import shown_above
+from symopt.theory.proofs.theorem import (
+    ERROR,
+    NEXT_ERROR,
+    Column,
+    Hypothesis,
+    Theorem,
+    clear_iterates,
+    error_columns,
+    require_history,
+)
 from symopt.verification.system import DENSE_LIMIT, System
 
 _MAX_CHECKED = 200
@@ -30,7 +39,6 @@ _TOLERANCE = 1e-10
 _SPARE_BITS = 128
 _GAP = Tex("f(x_{k}) - f^{*}", "f(xₖ) - f*")
 _NEXT_GAP = Tex("f(x_{k+1}) - f^{*}", "f(xₖ₊₁) - f*")
-_NEXT_ERROR = Tex("e_{k+1}", "eₖ₊₁")
 _SANDWICH = Tex(r"\mu e_{k}^{2}/2 \le f(x_{k}) - f^{*} \le L e_{k}^{2}/2", "μeₖ²/2 ≤ f(xₖ) - f* ≤ Leₖ²/2")
 _FROM_THE_START = Tex(r"\sqrt{L/\mu}\,(1 - \eta\mu/L)^{k/2}\, e_{0}", "√(L/μ) (1 - ημ/L)^(k/2) e₀")
 
@@ -69,7 +77,7 @@ def _rule(run: Run, mu: sp.Expr, L: sp.Expr) -> _Rule:
     )
 
 
-def linear_guarantee(run: Run, mu: Any = None, L: Any = None) -> LinearGuarantee:
+def linear_guarantee(run: Run, mu: object = None, L: object = None) -> LinearGuarantee:
     """A run of gradient descent with a fixed step, or of damped Newton, beside its linear bounds.
 
     `mu` and `L` bound the Hessian's eigenvalues everywhere. They are taken on trust, but checked at the iterates.
@@ -107,8 +115,8 @@ def _curvatures(problem: Objective, mu: object, L: object) -> tuple[sp.Expr, sp.
     given = [None if value is None else read_number(value, name, warn=False) for name, value in (("mu", mu), ("L", L))]
     if any(value is not None and not value.is_positive for value in given):
         raise SymoptError("mu and L must be positive.")
-    own = quadratics.curvature_bounds(problem) if None in given and problem.is_quadratic else (None, None)
-    least, greatest = (derived if value is None else value for value, derived in zip(given, own or (), strict=True))
+    own = (None in given and problem.is_quadratic and quadratics.curvature_bounds(problem)) or (None, None)
+    least, greatest = (derived if value is None else value for value, derived in zip(given, own, strict=True))
     if least is None or greatest is None:
         raise SymoptError("Pass mu= and L=, bounds on the Hessian's eigenvalues. Only a quadratic can do without.")
     if least > greatest:
@@ -155,8 +163,7 @@ def _columns(run: Run, system: System, solution: Balls, rule: _Rule) -> list[Col
         spread, factor = constants.enclosure(rule.spread)(), constants.enclosure(rule.gap_rate)()
         error_bounds[1:] = [(spread * factor**k).sqrt() * errors[0] for k in range(1, len(errors))]
     return [
-        Column.of("error", ERROR, errors),
-        Column.of("error_bound", "bound", error_bounds, "error"),
+        *error_columns(errors, error_bounds),
         Column.of("gap", _GAP, gaps),
         Column.of("gap_bound", "bound", bounds(gaps, rule.gap_rate), "gap"),
     ]
@@ -188,21 +195,10 @@ class LinearGuarantee(Theorem):
     def statement(self) -> list[Block]:
         rule = self._rule
         bounds = Tex(r"\mu I \preceq \nabla^2 f \preceq L I", "μI ≼ ∇²f ≼ LI")
-        blocks: list[Block] = [
-            Paragraph(
-                "Theorem. If ",
-                bounds,
-                " everywhere with ",
-                Tex(r"\mu > 0", "μ > 0"),
-                ", then ",
-                rule.name,
-                " with a step ",
-                rule.condition,
-                " obeys",
-            ),
-            Equation(_NEXT_GAP, Term.of(rule.gap_factor) * _GAP, relation="≤"),
-        ]
-        errors = Equation(_NEXT_ERROR, Term.of(rule.error_factor) * ERROR, relation="≤")
+        theorem = f"Theorem. If $#1$ everywhere with $μ > 0$, then {rule.name} with a step $#2$ obeys"
+        blocks = Notation(self.problem).page(theorem, bounds, rule.condition)
+        blocks.append(Equation(_NEXT_GAP, Term.of(rule.gap_factor) * _GAP, relation="≤"))
+        errors = Equation(NEXT_ERROR, Term.of(rule.error_factor) * ERROR, relation="≤")
         if rule.spread is None:
             return [*blocks, Paragraph("and, for the distance ", ERROR, " from the minimum,"), errors]
         return [
@@ -217,14 +213,12 @@ class LinearGuarantee(Theorem):
         ]
 
     def conclusion(self) -> list[Block]:
-        if not self.holds:
-            return [Paragraph("The theorem gives no guarantee here.")]
         parts: list[Inline] = ["So each step multiplies ", _GAP, " by at most ", _factor(self._rule.gap_rate)]
         if self._rule.spread is None:
             parts += [", and the error by at most ", _factor(self._rule.rate)]
         return [Paragraph(*parts, ".")]
 
-    def figures(self) -> dict[str, Any]:
+    def figures(self) -> dict[str, object]:
         return {name: decimals.decimal_text(getattr(self, name)) for name in ("mu", "L", "rate", "gap_rate")}
 
 
@@ -232,4 +226,4 @@ def _factor(rate: sp.Expr) -> Math:
     if rate.is_Rational and rate.q < 10_000:
         return rate
     with balls.precision(_SPARE_BITS):
-        return display.spelled(display.rounded_up(constants.enclosure(rate)(), 10), 10)
+        return shown_above(constants.enclosure(rate)(), 10)

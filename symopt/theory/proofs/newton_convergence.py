@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import sympy as sp
 from flint import fmpq
@@ -21,6 +20,7 @@ from symopt.methods.catalog import Newton
 from symopt.problems import Objective, Problem, Task
 from symopt.problems.base import require_square
 from symopt.problems.kinds import posed_as
+from symopt.problems.notation import Notation
 from symopt.reading import read_point
 from symopt.solving import Run
 from symopt.theory.proofs import rounding, simple_root
@@ -28,7 +28,16 @@ from symopt.theory.proofs.curvature import ThirdDerivatives, least_eigenvalue
 from symopt.theory.proofs.curve import read_interval
 from symopt.theory.proofs.newton_factor import factor_norm
 from symopt.theory.proofs.newton_roots import Kantorovich, RadiusOfConvergence, about_root, from_start
-from symopt.theory.proofs.theorem import ERROR, Column, Hypothesis, Theorem, clear_iterates, require_history
+from symopt.theory.proofs.rounding import shown_above
+from symopt.theory.proofs.theorem import (
+    NEXT_ERROR,
+    Column,
+    Hypothesis,
+    Theorem,
+    clear_iterates,
+    error_columns,
+    require_history,
+)
 from symopt.verification import Kind
 from symopt.verification.enclosure import NoEnclosure, constant
 from symopt.verification.hessian import kind_of
@@ -41,22 +50,21 @@ _DIGITS = 60
 _SPARE_BITS = 256
 _MU, _M = Tex(r"\mu", "μ"), sp.Symbol("M")
 _SQUARED_ERROR = Tex("e_{k}^{2}", "eₖ²")
-_POSITIVE = Tex(r"\mu > 0", "μ > 0")
 _NO_RADIUS = fmpq(0)
 
 
 def guarantee(
-    objective: Any,
-    minimum: Any = None,
+    objective: object,
+    minimum: object = None,
     *,
-    root: Any = None,
-    x0: Any = None,
-    interval: Any = None,
+    root: object = None,
+    x0: object = None,
+    interval: object = None,
     run: Run | None = None,
-    variables: Any = None,
-    params: Any = None,
-    constraints: Any = None,
-    bounds: Any = None,
+    variables: object = None,
+    params: object = None,
+    constraints: object = None,
+    bounds: object = None,
 ) -> Guarantee | RadiusOfConvergence | Kantorovich:
     """A proof that Newton's method converges: within a radius of a minimum or a root, or from one start.
 
@@ -70,7 +78,8 @@ def guarantee(
         constraints, bounds: refused, since the theorems are for a problem with none.
     """
     if isinstance(objective, Run):
-        objective, run = objective.problem, objective
+        run = objective
+        objective = run.problem
     if sum(point is not None for point in (minimum, root, x0)) > 1 or (x0 is not None and interval is not None):
         raise SymoptError("Give either the solution, for a radius about it, or x0 alone, for Kantorovich's theorem.")
     is_for_root = any(value is not None for value in (root, x0, interval))
@@ -111,11 +120,13 @@ def guarantee(
         return about_root(problem, given, start, _read_region(interval, len(start)), arithmetic, run)
 
 
-def _read_region(interval: Any, size: int) -> list[tuple[sp.Expr, sp.Expr]] | None:
+def _read_region(interval: object, size: int) -> list[tuple[sp.Expr, sp.Expr]] | None:
     if interval is None:
         return None
-    is_list = isinstance(interval, list | tuple) and all(isinstance(side, list | tuple) for side in interval)
-    sides = list(map(read_interval, interval)) if is_list else [read_interval(interval)] * size
+    if isinstance(interval, list | tuple) and all(isinstance(side, list | tuple) for side in interval):
+        sides = list(map(read_interval, interval))
+    else:
+        sides = [read_interval(interval)] * size
     if len(sides) != size or any(end.is_infinite for side in sides for end in side):
         raise SymoptError(f"interval is one pair of finite ends, or a pair for each of the {size} variables.")
     return sides
@@ -200,14 +211,8 @@ def _lipschitz(problem: Objective, box: list[Ball], mu: fmpq) -> tuple[fmpq | No
     if found is None:
         return fmpq(0), None, Hypothesis("lipschitz", None, (reason,))
     radius, bound = found
-    finding = (
-        "Within ",
-        display.spelled(radius),
-        " of it the third derivative is bounded by ",
-        _named(_M, bound),
-        ".",
-    )
-    return radius, bound, Hypothesis("lipschitz", True, finding)
+    finding = ("Within ", display.spelled(radius), " of it the third derivative is bounded by ", _named(_M, bound))
+    return radius, bound, Hypothesis("lipschitz", True, (*finding, "."))
 
 
 def _columns(
@@ -221,8 +226,7 @@ def _columns(
     damped = "\\eta " if run.method.is_linear else ""
     header = Tex(rf"\Vert I - {damped}H_{{k}}\Vert", f"‖I - {'η' * bool(damped)}Hₖ‖")
     return [
-        Column.of("error", ERROR, errors),
-        Column.of("error_bound", "bound", bounds[:-1], "error"),
+        *error_columns(errors, bounds[:-1]),
         Column.of("contraction", header, norms),
         Column.of("contraction_bound", "bound", factors, "contraction"),
     ]
@@ -256,7 +260,7 @@ class Guarantee(Theorem):
         self.mu = None if mu is None else rounding.float_below(mu)
         self.M = None if lipschitz is None else rounding.float_above(lipschitz)
         self.radius = math.inf if radius is None else rounding.float_below(radius)
-        self.minimum: Any = None if point is None else float(point[0]) if problem.is_scalar else point.astype(float)
+        self.minimum = simple_root.in_floats(problem, point)
 
     def statement(self) -> list[Block]:
         curvature = Tex(r"\nabla^2 f(x^{*}) \succeq \mu I", "∇²f(x*) ≽ μI")
@@ -264,34 +268,24 @@ class Guarantee(Theorem):
             curvature = Tex(r"f''(x^{*}) \ge \mu", "f''(x*) ≥ μ")
         reach = Tex(r"r \le \mu/(2M)", "r ≤ μ/(2M)")
         error = Tex(r"e_{k} = \Vert x_{k} - x^{*}\Vert", "eₖ = ‖xₖ - x*‖")
-        return [
-            Paragraph(
-                *(
-                    "Theorem. Let ",
-                    simple_root.SOLUTION,
-                    " be a stationary point with ",
-                    curvature,
-                    " for some ",
-                    _POSITIVE,
-                    ", ",
-                ),
-                *("and let the Hessian have the Lipschitz constant ", _M, " within a distance ", reach, " of it. "),
-                *("Then Newton's iterates stay in that ball once they are in it, and their errors ", error, " obey"),
-            ),
-            Equation(Tex("e_{k+1}", "eₖ₊₁"), Term.of(_M) / _MU * _SQUARED_ERROR, relation="≤"),
-        ]
+        theorem = Notation(self.problem).page(
+            """Theorem. Let $#1$ be a stationary point with $#2$ for some $μ > 0$, and let the Hessian have the
+            Lipschitz constant $M$ within a distance $#3$ of it. Then Newton's iterates stay in that ball once they are
+            in it, and their errors $#4$ obey""",
+            *(simple_root.SOLUTION, curvature, reach, error),
+        )
+        return [*theorem, Equation(NEXT_ERROR, Term.of(_M) / _MU * _SQUARED_ERROR, relation="≤")]
 
     def conclusion(self) -> list[Block]:
-        if self._mu is None or self._lipschitz is None:
-            return [Paragraph("The theorem gives no guarantee here.")]
+        assert self._mu is not None and self._lipschitz is not None
         blocks: list[Block] = [Paragraph("So one full step reaches the minimum from any start.")]
         if self._radius is not None:
-            ratio = display.spelled(display.rounded_up(self._lipschitz / self._mu))
+            ratio = shown_above(self._lipschitz / self._mu)
             blocks = [
                 Paragraph(
                     "So convergence is quadratic from any start within ", _named(sp.Symbol("r"), self._radius), ", with"
                 ),
-                Equation(Tex("e_{k+1}", "eₖ₊₁"), Term.of(ratio) * _SQUARED_ERROR, relation="≤"),
+                Equation(NEXT_ERROR, Term.of(ratio) * _SQUARED_ERROR, relation="≤"),
             ]
         return blocks + (self._about_the_table() if self.columns else [])
 
@@ -313,7 +307,7 @@ class Guarantee(Theorem):
             Paragraph("In the ball the norm of that factor is at most ", bound, ". ", entry),
         ]
 
-    def figures(self) -> dict[str, Any]:
+    def figures(self) -> dict[str, object]:
         return {
             "minimum": decimals.decimal_text(self.minimum),
             "mu": rounding.text_of(self._mu),

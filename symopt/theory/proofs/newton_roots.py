@@ -6,7 +6,6 @@ Both are in the affine invariant form and the 2-norm, with Lipschitz constants o
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import sympy as sp
 from flint import arb, arb_mat, fmpq
@@ -15,25 +14,24 @@ from symopt import display
 from symopt.arithmetic import Digits, decimals
 from symopt.arithmetic.balls import Ball, Balls
 from symopt.compiler.model import Model
-from symopt.document import Block, Paragraph, Tex
+from symopt.document import Block, Math, Tex
 from symopt.errors import SymoptError
 from symopt.problems import Problem, writing
 from symopt.problems.notation import Notation
 from symopt.solving import Run
 from symopt.theory.proofs import rounding, simple_root
-from symopt.theory.proofs.curvature import ThirdDerivatives
-from symopt.theory.proofs.theorem import ERROR, Column, Hypothesis, Theorem, clear_iterates
+from symopt.theory.proofs.curvature import FINAL_EFFORT, ThirdDerivatives
+from symopt.theory.proofs.rounding import shown_above, shown_below
+from symopt.theory.proofs.theorem import Hypothesis, Theorem, clear_iterates, error_columns
 from symopt.verification.boxes import Box, supremum
 from symopt.verification.enclosure import NoEnclosure, are_finite, constant
-from symopt.verification.krawczyk import NoProof, SmoothSystem, has_declared_signs
+from symopt.verification.krawczyk import NoProof, SmoothSystem
 
 _KEPT_DIGITS = 10
 """Of the constants, so that rounding them does not reach the digits that are shown of a radius."""
-_FINAL_EFFORT = 8
 _REACHES = (fmpq(2), fmpq(3, 2), fmpq(5, 4), fmpq(9, 8))
 """The balls that Kantorovich's theorem is tried on, in first steps. The solution lies between one and two away."""
 _UNBOUNDED = "The second derivatives could not be bounded there: there may be a pole, a kink or the domain's edge."
-_NO_GUARANTEE = "The theorem gives no guarantee here."
 
 
 def _length(entries: Sequence[Ball]) -> Ball:
@@ -41,8 +39,14 @@ def _length(entries: Sequence[Ball]) -> Ball:
     return sum((entry.abs_upper() ** 2 for entry in entries), arb(0)).sqrt()
 
 
+def _least_length(entries: Sequence[Ball]) -> Ball:
+    return sum((entry.abs_lower() ** 2 for entry in entries), arb(0)).sqrt()
+
+
 class _Lipschitz(ThirdDerivatives):
     """Bounds on how fast A⁻¹F′ changes: L between any two points, and L₀ from the centre."""
+
+    _digits = _KEPT_DIGITS
 
     def __init__(self, problem: Problem, equations: SmoothSystem, center: Sequence[Ball]) -> None:
         super().__init__(problem, center)
@@ -74,7 +78,7 @@ class _Lipschitz(ThirdDerivatives):
     def _from_center(self, box: Box) -> Ball:
         pairs = list(zip(box.balls, self._center, strict=True))
         by_slopes = self._norm(Box.around([(hull := part.union(middle), hull) for part, middle in pairs]))
-        distance = sum(((part - middle).abs_lower() ** 2 for part, middle in pairs), arb(0)).sqrt()
+        distance = _least_length([part - middle for part, middle in pairs])
         if not by_slopes.is_finite() or not distance > 0:
             return by_slopes
         change = self.inverse * (self._equations.jacobian(box.balls) - self._at_center)
@@ -85,15 +89,7 @@ class _Lipschitz(ThirdDerivatives):
         tensor = self._tensor(self._center)
         return arb(0) if tensor is None else max(entry.abs_lower() for entry in tensor.entries())
 
-    def ball(self, radius: fmpq) -> Box:
-        return Box.around([(entry - radius, entry + radius) for entry in self._center])
-
-    def anywhere(self, box: Box, effort: int = _FINAL_EFFORT) -> fmpq | None:
-        is_allowed = has_declared_signs(self._variables, box.spans)
-        upper = supremum(self._norm, box, effort * self._splits).upper if is_allowed else None
-        return None if upper is None else display.rounded_up(upper, _KEPT_DIGITS)
-
-    def both(self, box: Box, effort: int = _FINAL_EFFORT) -> tuple[fmpq, fmpq] | None:
+    def both(self, box: Box, effort: int = FINAL_EFFORT) -> tuple[fmpq, fmpq] | None:
         if (anywhere := self.anywhere(box, effort)) is None:
             return None
         upper = supremum(self._from_center, box, effort * self._splits).upper
@@ -105,15 +101,7 @@ class _Lipschitz(ThirdDerivatives):
         return None if found is None else found[0] + 2 * found[1]
 
 
-def _above(value: fmpq) -> Any:
-    return display.spelled(display.rounded_up(value))
-
-
-def _below(value: fmpq) -> Any:
-    return display.spelled(display.rounded_down(value))
-
-
-def _finding(problem: Problem, name: str, holds: bool | None, text: str, *arguments: Any) -> Hypothesis:
+def _finding(problem: Problem, name: str, holds: bool | None, text: str, *arguments: Math) -> Hypothesis:
     return Hypothesis(name, holds, tuple(_Words(problem).say(text, *arguments)))
 
 
@@ -124,7 +112,7 @@ class _Words(Notation):
         super().__init__(problem, is_plain=True)
         self.letter = "x"
 
-    def __call__(self, text: str, *arguments: Any) -> Tex:
+    def __call__(self, text: str, *arguments: Math) -> Tex:
         is_plain_f = self.is_scalar and not self.problem.has_objective
         return super().__call__(text.replace("F", "f") if is_plain_f else text, *arguments)
 
@@ -152,11 +140,8 @@ def about_root(
     except (NoProof, NoEnclosure, ZeroDivisionError) as reason:
         return RadiusOfConvergence(problem, [Hypothesis("regular", None, (str(reason),))], point)
     text = "At the root $#1$ the " + ("derivative is not zero." if len(point) == 1 else "Jacobian is regular.")
-    hypotheses = [
-        _finding(
-            problem, "regular", True, text, simple_root.stated(center, simple_root.exact_point(problem, center, given))
-        )
-    ]
+    root = simple_root.stated(center, simple_root.exact_point(problem, center, given))
+    hypotheses = [_finding(problem, "regular", True, text, root)]
     if region is None:
         widest = bounds.widest_ball(fmpq(4))
         room, where = (widest[0], "Within $#3$ of it") if widest else (fmpq(0), "")
@@ -174,7 +159,7 @@ def about_root(
     slots = [f"#{at + 1}" for at in range(len(sides))]
     box = Tex(r" \times ".join(slots), " × ".join(slots), tuple(sides))
     text = where + ", the constants $L = #1$ and $L₀ = #2$ will do."
-    hypotheses.append(_finding(problem, "lipschitz", True, text, *map(_above, found), _below(room), box))
+    hypotheses.append(_finding(problem, "lipschitz", True, text, *map(shown_above, found), shown_below(room), box))
     result = RadiusOfConvergence(problem, hypotheses, point, found, room)
     return result if run is None else result.with_run(run, point)
 
@@ -204,12 +189,12 @@ class RadiusOfConvergence(Theorem):
             min(room, 2 / total) if total else fmpq(room) for total in (anywhere + 2 * from_root, 3 * anywhere)
         ]
         self.radius, self.classical_radius = map(rounding.float_below, self._radii)
-        self.root: Any = None if point is None else float(point[0]) if problem.is_scalar else point.astype(float)
+        self.root = simple_root.in_floats(problem, point)
 
     def with_run(self, run: Run, solution: Balls) -> RadiusOfConvergence:
         (anywhere, from_root), errors = self._constants or (0, 0), clear_iterates(run, solution)[1]
         bounds = [anywhere * e * e / (2 * (1 - from_root * e)) if e < self._radii[0] else None for e in errors[:-1]]
-        self.columns = (Column.of("error", ERROR, errors), Column.of("error_bound", "bound", [None, *bounds], "error"))
+        self.columns = tuple(error_columns(errors, [None, *bounds]))
         return self.beside(run)
 
     def statement(self) -> list[Block]:
@@ -222,15 +207,13 @@ class RadiusOfConvergence(Theorem):
         )
 
     def conclusion(self) -> list[Block]:
-        if self._constants is None:
-            return [Paragraph(_NO_GUARANTEE)]
         return _Words(self.problem).page(
             "So convergence is quadratic from any start closer than $#1$. With $L$ alone, the classical radius "
             "$2/(3 L)$ gives $#2$.",
-            *map(_below, self._radii),
+            *map(shown_below, self._radii),
         )
 
-    def figures(self) -> dict[str, Any]:
+    def figures(self) -> dict[str, object]:
         anywhere, from_root = self._constants or (None, None)
         exact = {"L": anywhere, "L0": from_root}
         return {
@@ -256,7 +239,7 @@ def from_start(problem: Problem, start: tuple[sp.Expr, ...], run: Run | None) ->
     correction = (bounds.inverse * arb_mat(len(center), 1, equations.residual(center))).entries()
     step = display.rounded_up(_length(correction), _KEPT_DIGITS)
     text = "From $x₀ = #1$ the first step is no longer than $η = #2$."
-    hypotheses = [_finding(problem, "regular", True, text, writing.point(start), _above(step))]
+    hypotheses = [_finding(problem, "regular", True, text, writing.point(start), shown_above(step))]
     tried = [
         (reach * step, bound) for reach in _REACHES if (bound := bounds.anywhere(bounds.ball(reach * step))) is not None
     ]
@@ -265,12 +248,13 @@ def from_start(problem: Problem, start: tuple[sp.Expr, ...], run: Run | None) ->
     # The majorant is negative between its zeros, the smaller of which is t*.
     fitting = [(r, L) for r, L in tried if 2 * L * step <= 1 and (L * r * r / 2 - r + step <= 0 or L * r >= 1)]
     room, bound = fitting[0] if fitting else tried[0]
-    least_step = sum((entry.abs_lower() ** 2 for entry in correction), arb(0)).sqrt()
-    holds = True if fitting else False if 2 * bounds.least() * least_step > 1 else None
+    holds = True if fitting else False if 2 * bounds.least() * _least_length(correction) > 1 else None
     text = "Within $R = #1$ of it $L = #2$ will do, which gives $h = #3$" + (
         "." if fitting else ". That is too large for this ball." if holds is None else ". No $L$ brings that to $1/2$."
     )
-    hypotheses.append(_finding(problem, "small_step", holds, text, _below(room), _above(bound), _above(bound * step)))
+    hypotheses.append(
+        _finding(problem, "small_step", holds, text, shown_below(room), shown_above(bound), shown_above(bound * step))
+    )
     result = Kantorovich(problem, hypotheses, step, bound, room)
     return result.with_run(run) if run and fitting else result
 
@@ -318,7 +302,7 @@ class Kantorovich(Theorem):
         bounds = [2 * step / (1 + root)]
         for _ in errors[1:]:
             bounds.append(bounds[-1] ** 2 / (2 * bounds[-1] + 2 * root / lipschitz))
-        self.columns = (Column.of("error", ERROR, errors), Column.of("error_bound", "bound", bounds, "error"))
+        self.columns = tuple(error_columns(errors, bounds))
         return self.beside(run)
 
     def statement(self) -> list[Block]:
@@ -333,12 +317,13 @@ class Kantorovich(Theorem):
 
     def conclusion(self) -> list[Block]:
         near, far = self._figures["radius"], self._figures["uniqueness_radius"]
-        if near is None or far is None:
-            return [Paragraph(_NO_GUARANTEE)]
+        assert near is not None and far is not None
         text = "So the iterates converge to a solution within $t* = #1$ of the start"
         return _Words(self.problem).page(
-            text + (", and there is no other closer than $#2$." if far > near else "."), _above(near), _below(far)
+            text + (", and there is no other closer than $#2$." if far > near else "."),
+            shown_above(near),
+            shown_below(far),
         )
 
-    def figures(self) -> dict[str, Any]:
+    def figures(self) -> dict[str, object]:
         return {name: rounding.text_of(value, _KEPT_DIGITS) for name, value in self._figures.items()}

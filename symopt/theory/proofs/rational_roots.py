@@ -15,7 +15,7 @@ from symopt.algebra.signs import Condition, Signs
 from symopt.arithmetic import balls
 from symopt.arithmetic.balls import Ball
 from symopt.errors import SymoptError
-from symopt.theory.proofs.curve import Formula
+from symopt.theory.proofs.curve import RealFunction
 from symopt.theory.proofs.root_search import Found
 
 _MAX_DEGREE = 300
@@ -23,7 +23,7 @@ _MAX_DEGREE = 300
 _SPARE_BITS = 32
 
 
-def rational_roots(formula: Formula, bits: int) -> list[Found] | None:
+def rational_roots(formula: RealFunction, bits: int) -> list[Found] | None:
     """In rising order, to `bits` bits or as many as tell them apart. `None` unless it and its domain are rational."""
     ring = Ring([formula.variable], Budget(degree=_MAX_DEGREE))
     try:
@@ -45,7 +45,7 @@ def rational_roots(formula: Formula, bits: int) -> list[Found] | None:
         bits *= 2
 
 
-def _conditions(formula: Formula) -> list[Condition] | None:
+def _conditions(formula: RealFunction) -> list[Condition] | None:
     """All that the formula needs, if they are known and nothing has a kink or a jump."""
     relations = list(formula.conditions)
     for part in walk([formula.expression, formula.objective, *(relation.lhs for relation in relations)]):

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 
 import numpy as np
 import sympy as sp
@@ -130,6 +131,7 @@ class Solution:
         return f"({sides}) ({'proved' if self.proved else 'undecided'})"
 
 
+_Ends: TypeAlias = tuple[sp.Expr, sp.Expr]
 Item = TypeVar("Item", bound=Root | Solution)
 
 
@@ -139,7 +141,9 @@ class RootList(Presentable, list[Item], Generic[Item]):
     _nouns: ClassVar[tuple[str, str]]
     """For what is sought, and for what is left undecided."""
 
-    def __init__(self, items: Iterable[Item], problem: Problem, interval: Any, boxes: int, max_boxes: int) -> None:
+    def __init__(
+        self, items: Iterable[Item], problem: Problem, interval: _Ends | Sequence[_Ends], boxes: int, max_boxes: int
+    ) -> None:
         list.__init__(self, items)
         self.problem, self.interval = problem, interval
         self.boxes, self.max_boxes = boxes, max_boxes
@@ -158,12 +162,12 @@ class RootList(Presentable, list[Item], Generic[Item]):
     def unabridged(self) -> Document:
         return self._document(len(self))
 
+    @abstractmethod
     def _rows(self) -> tuple[list[Inline], Callable[[Item], list[Inline]]]:
         """The header, and the cells of an item."""
-        raise NotImplementedError
 
-    def _where(self) -> list[Tex]:
-        raise NotImplementedError
+    @abstractmethod
+    def _where(self) -> list[Tex]: ...
 
     def _document(self, most: int) -> Document:
         blocks: list[Block] = [*writing.statement(self.problem), Paragraph(*self._summary())]

@@ -19,7 +19,7 @@ from symopt.arithmetic import balls
 from symopt.arithmetic.balls import Ball
 from symopt.problems import calculus
 from symopt.theory.proofs import breakpoints
-from symopt.theory.proofs.curve import Curve, Formula, core_of, factors_of
+from symopt.theory.proofs.curve import Curve, RealFunction, core_of, factors_of
 from symopt.verification.boxes import Box, BoxSearch, Span
 from symopt.verification.enclosure import constant
 from symopt.verification.exact_points import inner_roots, simple_points, vanishes_at
@@ -142,7 +142,7 @@ class Search:
             return [], []
         cores = [core_of(part, variable) for part in sp.Mul.make_args(formula.expression)]
         factors = [
-            (Curve(Formula(factor, variable)), power and times and power * times)
+            (Curve(RealFunction(factor, variable)), power and times and power * times)
             for core, power in cores
             for factor, times in factors_of(core, variable)
         ]

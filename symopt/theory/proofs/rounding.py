@@ -1,4 +1,4 @@
-"""Bounds as text, floats and `mpf`s, rounded to the side on which a statement stays true."""
+"""Bounds as numerals, text, floats and `mpf`s, rounded to the side on which a statement stays true."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ import mpmath
 from flint import arb, ctx, fmpq
 
 from symopt.arithmetic import balls, decimals
-from symopt.display import SHOWN_DIGITS, exactly
+from symopt.arithmetic.balls import Ball
+from symopt.display import SHOWN_DIGITS, exactly, rounded_down, rounded_up, spelled
 from symopt.document import Numeral
 
 Real: TypeAlias = "float | Fraction | mpmath.mpf"
@@ -49,3 +50,11 @@ def mpf_beside(number: fmpq, bits: int, *, above: bool) -> mpmath.mpf:
     with balls.precision(bits):
         ball = arb(number)
         return balls.to_mpmath(ball.upper() if above else ball.lower(), ctx.prec + 2)
+
+
+def shown_above(value: Ball | fmpq, digits: int = SHOWN_DIGITS) -> Numeral:
+    return spelled(rounded_up(value, digits), digits)
+
+
+def shown_below(value: Ball | fmpq) -> Numeral:
+    return spelled(rounded_down(value))

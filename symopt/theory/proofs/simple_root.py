@@ -9,7 +9,7 @@ import sympy as sp
 from flint import arb
 
 from symopt.algebra.expressions import size
-from symopt.arithmetic import Digits, balls, decimals
+from symopt.arithmetic import Digits, Vector, balls, decimals
 from symopt.arithmetic.balls import Ball, Balls
 from symopt.compiler.model import Model
 from symopt.document import Math, Tex, related
@@ -61,3 +61,7 @@ def exact_point(problem: Problem, box: list[Ball], given: tuple[sp.Expr, ...]) -
 
 def shown(point: Sequence[Ball] | Balls) -> Math:
     return writing.point([decimals.shown(entry.mid(), _SHORT_DIGITS) for entry in point])
+
+
+def in_floats(problem: Problem, point: Balls | None) -> float | Vector | None:
+    return None if point is None else float(point[0]) if problem.is_scalar else point.astype(float)

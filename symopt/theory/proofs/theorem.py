@@ -18,7 +18,7 @@ from symopt.problems import Problem, writing
 from symopt.solving import Run
 from symopt.storage import stored
 
-ERROR = Tex("e_{k}", "eₖ")
+ERROR, NEXT_ERROR = Tex("e_{k}", "eₖ"), Tex("e_{k+1}", "eₖ₊₁")
 _MAX_ROWS = 30
 _SHOWN_DIGITS = 4
 _SHOWN_SLACK = 1 + 10.0**-_SHOWN_DIGITS
@@ -62,6 +62,10 @@ class Column:
             for value in values
         ]
         return Column(key, header, kept, bounds)
+
+
+def error_columns(errors: Sequence[Ball], bounds: Sequence[Ball | None]) -> list[Column]:
+    return [Column.of("error", ERROR, errors), Column.of("error_bound", "bound", bounds, "error")]
 
 
 class Theorem(Presentable):
@@ -110,10 +114,10 @@ class Theorem(Presentable):
 
     @abstractmethod
     def conclusion(self) -> list[Block]:
-        """What follows for this problem."""
+        """What follows for this problem, if the theorem holds."""
 
     @abstractmethod
-    def figures(self) -> dict[str, Any]:
+    def figures(self) -> dict[str, object]:
         """The theorem's own entries of `to_dict`."""
 
     def document(self) -> Document:
@@ -126,16 +130,17 @@ class Theorem(Presentable):
         blocks = [*writing.statement(self.problem), *self.statement()]
         labels = {True: "", False: " So a hypothesis fails.", None: " So a hypothesis is not established."}
         blocks += [Paragraph(*hypothesis.finding, labels[hypothesis.holds]) for hypothesis in self.hypotheses]
-        return Document(self.title, [*blocks, *self.conclusion(), *self._table(most)])
+        blocks += self.conclusion() if self.holds else [Paragraph("The theorem gives no guarantee here.")]
+        return Document(self.title, [*blocks, *self._table(most)])
 
     def _table(self, most: int) -> list[Block]:
-        def line(row: dict[str, Any]) -> list[Inline]:
-            values = (row[column.key] for column in self.columns)
-            return [row["step"], *("" if value is None else decimals.shown(value, _SHOWN_DIGITS) for value in values)]
+        def line(step: int) -> list[Inline]:
+            values = (column.values[step] for column in self.columns)
+            return [step, *("" if value is None else decimals.shown(value, _SHOWN_DIGITS) for value in values)]
 
-        rows = self.rows
-        shown = rows if len(rows) <= most else [*rows[: most // 2], None, *rows[-(most // 2) :]]
-        lines = [None if row is None else line(row) for row in shown]
+        steps = range(len(self.rows))
+        shown = steps if len(steps) <= most else [*steps[: most // 2], None, *steps[-(most // 2) :]]
+        lines = [None if step is None else line(step) for step in shown]
         if not lines:
             return []
         blocks: list[Block] = [Table([Tex("k", "k"), *(column.header for column in self.columns)], lines)]
@@ -176,7 +181,7 @@ def clear_iterates(run: Run, solution: Balls) -> tuple[list[Balls], list[Ball]]:
     points: list[Balls] = []
     errors: list[Ball] = []
     for point in accuracy.points:
-        error: Any = accuracy.finer.norm(point - solution)
+        error = balls.to_ball(accuracy.finer.norm(point - solution))
         if points and (not balls.log2(error) > floor or errors[-1].is_zero()):
             break
         points.append(point)

@@ -8,6 +8,7 @@ import sympy as sp
 from flint import arb, fmpq
 
 from symopt import display
+from symopt.algebra.polynomials import to_fmpq
 from symopt.arithmetic import Digits, balls, decimals
 from symopt.arithmetic.balls import Ball
 from symopt.theory.proofs import rounding
@@ -18,7 +19,7 @@ from symopt.verification.enclosure import constant
 _FLOAT_PLACES = 17
 
 
-class Listing:
+class RootPrinter:
     """For one variable, with the interval that it is sought in."""
 
     def __init__(self, ends: tuple[sp.Expr, sp.Expr], digits: int | None) -> None:
@@ -32,7 +33,7 @@ class Listing:
         start, end = (display.exactly(edge) if edge.is_finite() else None for edge in root.region)
         middle, spread = display.exactly(root.ball), display.exactly(root.ball.rad())
         if root.exact is not None and root.exact.is_Rational:
-            middle, spread = fmpq(root.exact.p, root.exact.q), fmpq(0)
+            middle, spread = to_fmpq(root.exact), fmpq(0)
         best = middle if abs(middle) > spread else fmpq(0)
         for center, places in self._decimals(best):
             reach = display.rounded_up(abs(center - middle) + spread, 2)
@@ -51,7 +52,7 @@ class Listing:
             yield _nearest(number, self._places + extra), self._places + extra
 
     def undecided(self, low: Ball, high: Ball, reason: str, exact: sp.Expr | None = None) -> Root:
-        first, last = (fmpq(edge.p, edge.q) if edge.is_Rational else None for edge in self._ends)
+        first, last = (to_fmpq(edge) if edge.is_Rational else None for edge in self._ends)
         start, end = display.exactly(low), display.exactly(high)
         start, end = start if first is None else max(start, first), end if last is None else min(end, last)
         middle, width = (start + end) / 2, end - start
