@@ -1,7 +1,4 @@
-"""Worked derivations: a method's rule, the rule with a problem's expressions put in, and the result.
-
-`tracing` gets all three from a formula's own `update`. Methods with control flow are described in `procedures`.
-"""
+"""Worked derivations: a method's rule, the rule with a problem's expressions put in, and the result."""
 
 from symopt.derivations.derivation import Derivation, derive
 

@@ -42,11 +42,8 @@ def steps_needed(
     if method.narrowing is None or len(starts) != 2:
         return write.page("The iteration goes on until a step is no longer than $#1$.", numbers.constant(tol))
     ratio = abs(starts[1][0] - starts[0][0]) / tol
-    width, n, is_halving = (
-        numbers.constant(ratio * tol),
-        sp.Symbol("n" if write.index != "n" else "m"),
-        method.narrowing == sp.S.Half,
-    )
+    width, is_halving = numbers.constant(ratio * tol), method.narrowing == sp.S.Half
+    n = sp.Symbol("n" if write.index != "n" else "m")
     with balls.precision(128 + 4 * numbers.digits):
         least = sp.log(ratio if is_halving else ratio / 2) / sp.log(1 / method.narrowing)
         shown = numbers.rounded(constants.enclosure(least)())

@@ -30,25 +30,19 @@ _MOST_ROWS = 8
 
 
 def derive(
-    problem: Problem, method: str | Method, x0: object, steps: int | None, given: dict[str, Any], **display: Any
+    problem: Problem, method: str | Method, x0: object, steps: int | None, given: dict[str, object], **display: Any
 ) -> Derivation:
     """The derivation of any method on any problem."""
     found = catalog.method_for(problem, method, given)
     if isinstance(found, LagrangeNewton):
         system = _system(problem)
-        return derive_plain(
-            system,
-            "newton",
-            x0 if x0 is None else _with_multipliers(system, x0, found),
-            steps,
-            {"step": found.step},
-            **display,
-        )
+        start = None if x0 is None else _with_multipliers(system, x0, found)
+        return derive_plain(system, "newton", start, steps, {"step": found.step}, **display)
     kind = ConstrainedDerivation if isinstance(found, UnderConstraints) else Derivation
     return derive_plain(problem, method, x0, steps, given, kind=kind, **display)
 
 
-def update_map(problem: Problem, method: str | Method, given: dict[str, Any]) -> Value:
+def update_map(problem: Problem, method: str | Method, given: dict[str, object]) -> Value:
     found = catalog.method_for(problem, method, given)
     if isinstance(found, LagrangeNewton):
         return _system(problem).newton_map(found.step)
@@ -96,13 +90,10 @@ class ConstrainedDerivation(Derivation):
         points = [self.starts[0]]
         for k in range(self.steps):
             at = dict(zip(self.problem.variables, points[-1], strict=True))
-            following = self._following(k)
-            if (
-                following is None
-                or sizes.extent(sp.Tuple(*(point := [e.xreplace(at) for e in following]))) > sizes.READABLE
-            ):
+            point = tuple(entry.xreplace(at) for entry in self._following(k) or ())
+            if not point or sizes.extent(sp.Tuple(*point)) > sizes.READABLE:
                 break
-            points.append(tuple(point))
+            points.append(point)
         return orbit.Orbit(points)
 
     def _following(self, k: int) -> list[sp.Expr] | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+from collections.abc import Sequence
 from typing import Any
 
 import sympy as sp
@@ -22,6 +23,7 @@ from symopt.derivations import (
     sizes,
     splittings,
 )
+from symopt.derivations.findings import Findings
 from symopt.derivations.starts import read_starts
 from symopt.display import Value
 from symopt.document import Block, Document, Equation, Heading, Paragraph, Presentable
@@ -33,7 +35,7 @@ from symopt.methods.descent import Descent
 from symopt.methods.line_search import PARABOLA
 from symopt.methods.linear import Splitting
 from symopt.methods.record import Record, converted
-from symopt.methods.rule import Rule
+from symopt.methods.rule import Line, Rule
 from symopt.problems import Problem, Task, calculus, writing
 from symopt.problems.notation import Notation
 from symopt.reading import read_number
@@ -57,7 +59,7 @@ def derive(
     method: str | Method,
     x0: object,
     steps: int | None,
-    given: dict[str, Any],
+    given: dict[str, object],
     *,
     tol: object = None,
     digits: int | None = None,
@@ -69,10 +71,11 @@ def derive(
     shown = _DEFAULT_DIGITS if digits is None else options.whole(1)("digits", digits)
     if shown > _MOST_DIGITS:
         raise SymoptError(f"A derivation shows up to {_MOST_DIGITS} digits. For more, use {problem.task}.")
+    make, is_full = kind or Derivation, options.flag("full", full)
     if x0 is None:
         if steps is not None or tol is not None:
             raise SymoptError(f"{'steps' if tol is None else 'tol'}= needs a start to iterate from: pass x0= too.")
-        return (kind or Derivation)(problem, suited, [], 0, shown, options.flag("full", full))
+        return make(problem, suited, [], 0, shown, is_full)
     starts, tolerance = read_starts(x0, problem, suited), None
     suited = suited.started_from(len(starts))
     count = _DEFAULT_STEPS if steps is None else options.whole(0)("steps", steps)
@@ -86,7 +89,7 @@ def derive(
         raise SymoptError(
             f"A derivation shows up to {conclusions.MOST_STEPS:,} steps. For a longer run, use {problem.task}."
         )
-    return (kind or Derivation)(problem, suited, starts, count, shown, options.flag("full", full), tolerance)
+    return make(problem, suited, starts, count, shown, is_full, tolerance)
 
 
 class Derivation(Presentable):
@@ -109,7 +112,7 @@ class Derivation(Presentable):
     def _follow(self) -> orbit.Orbit:
         return orbit.follow(self.problem, self.method, self.starts, self.steps, self.digits)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return type(self), (self.problem, self.method, self.starts, self.steps, self.digits, self.full, self.tol)
 
     @functools.cached_property
@@ -146,7 +149,7 @@ class Derivation(Presentable):
         return None if isinstance(self._form, str) else self.problem.update_map(self.method)
 
     @property
-    def intermediates(self) -> dict[str, Any]:
+    def intermediates(self) -> dict[str, Value]:
         """The method's named steps as formulas in the variables."""
         return {} if isinstance(self._form, str) else dict(self._form.steps)
 
@@ -164,13 +167,13 @@ class Derivation(Presentable):
         """For each step, the quantities that the method names, as SymPy values like the iterates."""
         digits, found = max(self.digits, _ITERATE_DIGITS), self._orbit
 
-        def rounded(enclosed: Any) -> Any:
+        def rounded(enclosed: numbers.Enclosed) -> Value | None:
             try:
                 return numbers.as_sympy(enclosed, digits)
             except numbers.Unresolved:
                 return None
 
-        def either(enclosed: Any, exact: Value) -> Any:
+        def either(enclosed: numbers.Enclosed, exact: Value) -> Value | None:
             return exact if numbers.is_short(exact) else rounded(enclosed)
 
         def public(record: Record | None) -> Record:
@@ -199,27 +202,27 @@ class Derivation(Presentable):
         return newton.determinant(self.problem) if self._is_newton and sizes.is_manageable(self.problem) else None
 
     @functools.cached_property
-    def fixed_points(self) -> list[Any] | None:
+    def fixed_points(self) -> list[Value] | None:
         """For Newton's method and plain iteration, the real points sought, if they are few and found exactly."""
         found = fixed_points.solutions(self.problem) if self._is_newton or self.method.sketch == "cobweb" else None
         return None if found is None else [self.problem.shaped(sp.ImmutableMatrix(point)) for point in found]
 
     @functools.cached_property
-    def _findings(self) -> quadratics.Findings:
+    def _findings(self) -> Findings:
         method, form, rule = self.method, self._form, self._rule
         if isinstance(method, Splitting):
             return splittings.analysis(Notation(self.problem), method, self.digits)
         if rule is None or not has_map(method):
-            return quadratics.Findings()
+            return Findings()
         bowl, start = quadratics.Bowl.of(self.problem), self.starts[0] if self.starts else None
         if isinstance(method, Momentum):
             findings = momentum.analysis(rule, method, bowl)
             # Without a quadratic, the analysis is not about the problem in hand.
             return findings if bowl is not None or self.full else dataclasses.replace(findings, blocks=[])
         if method.memory and bowl is not None and bowl.bounds and (linear := QuadraticRate.of(method, bowl.bounds)):
-            return quadratics.Findings(linear.blocks(rule.notation), rate=linear.rate)
+            return Findings(linear.blocks(rule.notation), rate=linear.rate)
         if method.memory or isinstance(form, str) or not formulas.is_explicit(form):
-            return quadratics.Findings()
+            return Findings()
         if bowl is not None:
             is_zig_zag = isinstance(method, SteepestDescent) and method.search is PARABOLA
             findings = (quadratics.zig_zag if is_zig_zag else quadratics.fixed_step)(
@@ -298,17 +301,11 @@ class Derivation(Presentable):
 
     def _method(self, write: Notation) -> list[Block]:
         problem, method, rule = self.problem, self.method, self._rule
-        orders, uses_residuals = (
-            (rule.orders, rule.uses_residuals)
-            if rule
-            else (method.derivatives, not method.derivatives and problem.has_residuals)
-        )
+        orders = rule.orders if rule else method.derivatives
+        uses_residuals = rule.uses_residuals if rule else not orders and problem.has_residuals
         blocks = write.page(method.remark(problem)) if self.full else []
-        if (
-            Task.SOLVE in method.tasks
-            and orders
-            and not ((self._is_newton or method.is_safeguarded) and problem.has_objective)
-        ):
+        is_made_for_minima = problem.has_objective and (self._is_newton or method.is_safeguarded)
+        if Task.SOLVE in method.tasks and orders and not is_made_for_minima:
             blocks += formulas.purpose(write)
         if sizes.is_manageable(problem):
             blocks += formulas.derivatives(write, [] if uses_residuals else list(orders), uses_residuals)
@@ -339,11 +336,9 @@ class Derivation(Presentable):
 
     def to_dict(self) -> dict[str, Any]:
         method = self.method
-        lines = (
-            Rule(self.problem, method, is_plain=True).general()
-            if isinstance(method, Formula) and method.shows_lines
-            else []
-        )
+        lines: Sequence[Line] = []
+        if isinstance(method, Formula) and method.shows_lines:
+            lines = Rule(self.problem, method, is_plain=True).general()
         return {
             "format": 1,
             "problem": self.problem.to_dict(),
@@ -357,7 +352,7 @@ class Derivation(Presentable):
         }
 
 
-def _text(value: Any) -> Any:
+def _text(value: Value | list[Value] | None) -> object:
     if isinstance(value, sp.Tuple | list):
         return list(map(_text, value))
     if isinstance(value, sp.MatrixBase):

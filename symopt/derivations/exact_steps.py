@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from typing import Any
 
 import sympy as sp
 
@@ -84,7 +83,7 @@ class _Guided(Symbolic):
         next(self._outcomes, None)
         return super().solve(matrix, vector)
 
-    def holds(self, test: Test, *operands: Any) -> bool:
+    def holds(self, test: Test, *operands: Value) -> bool:
         if (outcome := next(self._outcomes, None)) is None:
             raise _NotExact
         return outcome
@@ -95,7 +94,7 @@ class _Guided(Symbolic):
             raise _NotExact
         return value
 
-    def search(self, method: Descent, x: Value, direction: Value, first: Any) -> tuple[Found, Any]:
+    def search(self, method: Descent, x: Value, direction: Value, first: Value) -> tuple[Found, Value]:
         guide = next(self._searches, None)
         if guide is None or not numbers.is_short(direction):
             raise _NotExact
@@ -145,7 +144,7 @@ def _tidied(value: Value) -> Value:
 
 
 def exact_step(
-    problem: Problem, method: Formula, state: tuple[Any, ...], guide: Record, *, is_first: bool = False
+    problem: Problem, method: Formula, state: tuple[Value, ...], guide: Record, *, is_first: bool = False
 ) -> Record:
     """The record of one step, or of how the first state comes from the starts. It has no `following` if it stops short.
 
@@ -166,8 +165,8 @@ def exact_step(
     return tidied
 
 
-def parts(value: Any) -> list[Any]:
+def parts(value: object) -> list[Value]:
     """The numbers, vectors and matrices in a structure."""
-    found: list[Any] = []
+    found: list[Value] = []
     converted(value, found.append)
     return found

@@ -14,9 +14,9 @@ from symopt import display
 from symopt.algebra.constants import is_zero, number_sign
 from symopt.algebra.domain import domain_of
 from symopt.derivations import sizes
+from symopt.derivations.findings import Findings
 from symopt.derivations.forms import neat
 from symopt.derivations.numbers import Numbers
-from symopt.derivations.quadratics import Findings
 from symopt.display import Value
 from symopt.document import Block, Inline, Paragraph, Term, related
 from symopt.errors import SymoptError
@@ -31,6 +31,8 @@ from symopt.theory.stationary.verdicts import verdict
 
 _HIGHEST_ORDER = 6
 _MOST_LISTED = 12
+_DEFECT = 1e-4
+"""A defective eigenvalue is found only to the square or cube root of float64's precision."""
 
 
 def zeros_of(problem: Problem, expressions: Sequence[sp.Expr]) -> list[Point] | None:
@@ -144,12 +146,10 @@ def _affine(write: Notation, following: sp.Expr, start: Point | None) -> Finding
         1: "So the iteration diverges from every start but $#1$.",
         None: "So the iterates converge to $#1$ from every start exactly if $#2 < 1$, and then with that rate.",
     }
+    power = Term.of(factor) ** write.index_symbol
     blocks = [
         Paragraph("Each step multiplies the error by the same number:"),
-        write.equation(
-            error,
-            Term.of(factor) ** write.index_symbol * first if first != 1 else Term.of(factor) ** write.index_symbol,
-        ),
+        write.equation(error, power if first == 1 else power * first),
         *write.page(verdicts[_compared_with_one(factor)] + proviso, centre, abs(factor)),
     ]
     return Findings(blocks, write.problem.shaped(sp.ImmutableMatrix([kth])), rate=abs(factor))
@@ -200,8 +200,7 @@ def _in_several_variables(problem: Problem, following: Value, point: Point, numb
         return "order 2 or more"
     matrix = np.array([float(ball) for ball in place.enclosures(slopes, 128)]).reshape(len(point), -1)
     radius = float(np.abs(np.linalg.eigvals(matrix)).max())
-    # A defective eigenvalue is found only to the square or cube root of float64's precision.
-    if radius < 1e-4 or abs(radius - 1) < 1e-4:
+    if radius < _DEFECT or abs(radius - 1) < _DEFECT:
         return "not determined"
     return f"linear, with rate {radius:.{min(4, numbers.digits)}g}" if radius < 1 else "unstable"
 

@@ -14,6 +14,16 @@ def neat(value: sp.Expr) -> sp.Expr:
     return value.evalf(DIGITS) if value.is_number and value.has(sp.Float) else tidy.neat(value)
 
 
+def unwrapped(math: Math) -> Math:
+    """What a term holds, if it is a single value."""
+    return math.operands[0] if isinstance(math, Term) and math.operator == "leaf" else math
+
+
+def shape(math: Math) -> tuple[int, int]:
+    inner = unwrapped(math)
+    return inner.shape if isinstance(inner, sp.MatrixBase) else (1, 1)
+
+
 def storeys(math: Math) -> int:
     """How many fractions stand inside one another."""
     if isinstance(math, Term):

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import re
-from typing import Any
 
 import sympy as sp
 
 from symopt.derivations import forms, sizes
 from symopt.derivations.numbers import Numbers
 from symopt.display import Value
-from symopt.document import Block, Equation, Inline, Math, Paragraph, Term, Tex, related
+from symopt.document import Block, Equation, Inline, Math, Paragraph, Tex, related
 from symopt.methods import Formula, Method
 from symopt.methods.calculus import Recorder
 from symopt.methods.record import Record, converted
@@ -29,7 +28,7 @@ def derivatives(notation: Notation, orders: list[int], uses_residuals: bool = Fa
         return notation.page(
             "The system is $A @x = @b$, with $$A = #1$$ $$@b = #2$$", problem.residual_jacobian, right_side(problem)
         )
-    shown: list[tuple[Math, Any]] = []
+    shown: list[tuple[Math, Value]] = []
     if uses_residuals:
         column, point = sp.ImmutableMatrix(problem.formulas), writing.listed(problem.variables)
         if column.rows > sizes.MOST_ROWS:
@@ -72,17 +71,14 @@ def purpose(notation: Notation) -> list[Block]:
 def general_rule(method: Method, rule: Rule | None, write: Notation, numbers: Numbers) -> list[Block]:
     """The lines of a formula, what the method says beside them, and the values of the letters in both."""
     blocks: list[Block] = []
+    closing: list[Inline] = []
     if rule is not None and isinstance(method, Formula) and method.shows_lines:
         passages = rule.passages(write)
         blocks = [Paragraph("The rule is"), *(Equation(p.name, p.term) for p in passages if isinstance(p, Line))]
-        decisions = (passage for passage in passages if isinstance(passage, Decision))
-        provisos = [
-            write.say(d.test.otherwise + " ", *(name for name, _ in d.operands)) for d in decisions if d.test.otherwise
-        ]
-    else:
-        provisos = []
+        for passage in passages:
+            if isinstance(passage, Decision) and passage.test.otherwise:
+                closing += write.say(passage.test.otherwise + " ", *(name for name, _ in passage.operands))
     blocks += method.described(write)
-    closing = [part for proviso in provisos for part in proviso]
     return [*blocks, *_settings(method, rule, write, blocks, closing, numbers)]
 
 
@@ -96,7 +92,7 @@ def _settings(
         for part in said_parts
         if isinstance(part, Tex | sp.Symbol)
     )
-    values: list[tuple[Math, Any]] = []
+    values: list[tuple[Math, Value]] = []
 
     def keep(name: str, value: Value) -> None:
         letter = value if isinstance(value, sp.Symbol) else write.letter_for(method.letters.get(name, name))
@@ -114,8 +110,7 @@ def _settings(
 
 
 def _is_square(value: Math) -> bool:
-    inner = value.operands[0] if isinstance(value, Term) and value.operator == "leaf" else value
-    return isinstance(inner, sp.MatrixBase) and inner.cols > 1
+    return forms.shape(value)[1] > 1
 
 
 def _mathematics(block: Block) -> list[Math]:
@@ -163,7 +158,7 @@ def applied_rule(rule: Rule, method: Formula, form: ClosedForm, longest: int) ->
     return [Paragraph(*opening), *blocks]
 
 
-def _recorded(method: Formula, f: Symbolic, state: tuple[Any, ...], following: tuple[Any, ...]) -> Record:
+def _recorded(method: Formula, f: Symbolic, state: tuple[Value, ...], following: tuple[Value, ...]) -> Record:
     record = Record(state=state, following=following)
     method.mapped(lambda name, value: value).advance(Recorder(f, record), state)
     return record

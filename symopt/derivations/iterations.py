@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from flint import acb
@@ -12,7 +12,7 @@ from symopt.arithmetic import balls
 from symopt.arithmetic.balls import Balls
 from symopt.compiler.model import Model
 from symopt.derivations import worked_steps
-from symopt.derivations.numbers import Numbers, Unresolved
+from symopt.derivations.numbers import Enclosed, Numbers, Unresolved
 from symopt.derivations.orbit import MOST_WORKED_VARIABLES, Orbit, column, given_steps
 from symopt.document import Block, Inline, Math, Paragraph, Table, related
 from symopt.methods import Formula, Method, Status, has_map
@@ -90,16 +90,15 @@ def _evaluated(problem: Problem, part: str, point: Balls) -> Balls:
 
 def _norm(vector: Balls) -> balls.Ball:
     with balls.precision(2048):
-        squares: Any = abs(vector) @ abs(vector)
-        return squares.nonnegative_part().sqrt()
+        return balls.to_ball(abs(vector) @ abs(vector)).nonnegative_part().sqrt()
 
 
 def _table(method: Method, write: Notation, orbit: Orbit, numbers: Numbers) -> Table:
     problem, points = write.problem, orbit.enclosures
     columns: list[tuple[Inline, list[Inline]]] = [(write.index_symbol, list(range(len(points))))]
 
-    def add(name: Inline, values: list[Any]) -> None:
-        cells = ["" if value is None else numbers.cell(np.ravel(value)[0]) for value in values]
+    def add(name: Inline, values: Sequence[Enclosed | None]) -> None:
+        cells = ["" if value is None else numbers.cell(np.asarray(value, object).flat[0]) for value in values]
         columns.append((write(name) if isinstance(name, str) else name, cells + [""] * (len(points) - len(cells))))
 
     is_bracket = isinstance(method, Formula) and method.is_bracketing(2)
@@ -119,15 +118,11 @@ def _table(method: Method, write: Notation, orbit: Orbit, numbers: Numbers) -> T
         residuals[-1] = balls.to_balls([0] * len(residuals[-1]))
     if method.takes_constraints:
         if orbit.run is not None and problem.is_restricted:
-            add(
-                "violation",
-                [balls.to_ball(orbit.run.violation_at(x)) for x in orbit.run.outcome.iterates[: len(points)]],
-            )
+            iterates = orbit.run.outcome.iterates[: len(points)]
+            add("violation", [balls.to_ball(orbit.run.violation_at(x)) for x in iterates])
     elif not write.is_scalar:
-        add(
-            "‖G(@xₖ) − @xₖ‖" if problem.is_map else "‖A @xₖ − @b‖" if is_linear(problem) else "‖@F(@xₖ)‖",
-            list(map(_norm, residuals)),
-        )
+        norm = "‖G(@xₖ) − @xₖ‖" if problem.is_map else "‖A @xₖ − @b‖" if is_linear(problem) else "‖@F(@xₖ)‖"
+        add(norm, list(map(_norm, residuals)))
     elif not problem.is_map and not (is_bracket and method.descends):
         add("@F(@xₖ)", [residual[0] for residual in residuals])
     if is_bracket and not method.descends:

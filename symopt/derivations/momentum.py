@@ -6,8 +6,9 @@ import sympy as sp
 
 from symopt.algebra.constants import is_zero
 from symopt.algebra.tidy import tidy
+from symopt.derivations.findings import Findings
 from symopt.derivations.forms import neat
-from symopt.derivations.quadratics import Bowl, Findings, equals
+from symopt.derivations.quadratics import Bowl, equals
 from symopt.document import Block, Equation, Inline, Math, Paragraph, Term, Tex, related
 from symopt.methods import symbolic
 from symopt.methods.catalog import Momentum

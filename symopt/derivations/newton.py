@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import sympy as sp
 
 from symopt.algebra import cofactors, polynomials
 from symopt.algebra.tidy import tidy
 from symopt.derivations import models, sizes
-from symopt.document import Block, Equation, Paragraph, Term, Tex
+from symopt.document import Block, Equation, Math, Paragraph, Term, Tex
 from symopt.problems import Problem, calculus
 from symopt.problems.notation import Notation
 
@@ -71,7 +69,7 @@ def inverse(write: Notation, divisor: sp.Expr | None) -> list[Block]:
     ]
 
 
-def _explicit_inverse(matrix: sp.MatrixBase, divisor: sp.Expr) -> Any:
+def _explicit_inverse(matrix: sp.MatrixBase, divisor: sp.Expr) -> Math | None:
     """The shorter of the inverse written out and the adjugate over the determinant."""
     try:
         whole = sp.ImmutableMatrix(polynomials.solve(matrix, sp.eye(matrix.rows)))
@@ -79,11 +77,7 @@ def _explicit_inverse(matrix: sp.MatrixBase, divisor: sp.Expr) -> Any:
         return None
     if sizes.extent(whole) > sizes.PRINTABLE:
         return None
-    adjugate = (
-        sp.ImmutableMatrix([[matrix[1, 1], -matrix[0, 1]], [-matrix[1, 0], matrix[0, 0]]])
-        if matrix.rows == 2
-        else whole.applyfunc(lambda entry: tidy(entry * divisor))
-    )
-    scaled = Term.of(1) / divisor * adjugate
+    adjugate = cofactors.adjugate(matrix) if matrix.rows == 2 else whole.applyfunc(lambda entry: tidy(entry * divisor))
+    scaled = Term.of(1) / divisor * sp.ImmutableMatrix(adjugate)
     best = whole if matrix.is_diagonal() else min(whole, scaled, key=sizes.extent)
     return best if sizes.extent(best) <= sizes.SHORT * 3 // 2 else None

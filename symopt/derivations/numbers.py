@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-from typing import Any
+import itertools
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import sympy as sp
 from flint import acb, arb
 
 from symopt.arithmetic import balls, decimals
-from symopt.arithmetic.balls import Ball
+from symopt.arithmetic.balls import Ball, Balls
+from symopt.arithmetic.base import Number
 from symopt.compiler import constants
 from symopt.derivations import sizes
 from symopt.display import Value
@@ -24,7 +27,9 @@ _LONGEST_FRACTION = (26, 16)
 """Digits above and below the bar together: on its own, and in a vector or a matrix."""
 _LONGEST_CONSTANT = 12
 _LONGEST_DECIMAL = 10**9
-NEARLY_ZERO = Tex(r"\approx 0", "≈ 0")
+Enclosed: TypeAlias = "Ball | Balls"
+"""A number, a vector or a matrix."""
+_NEARLY_ZERO = Tex(r"\approx 0", "≈ 0")
 
 
 class Unresolved(ArithmeticError):
@@ -40,7 +45,7 @@ def is_short(value: Value, *, stands_alone: bool = True) -> bool:
     return all(map(holds, entries(value)))
 
 
-def _number(ball: Ball, digits: int) -> Any:
+def _number(ball: Ball, digits: int) -> Number:
     """The ball's midpoint as an `mpf` or `mpc`, with zero for a part that is only rounding noise."""
     for part in (ball.real, ball.imag):
         is_noise = part.contains(0) and part.rad() < _NEGLIGIBLE
@@ -60,7 +65,7 @@ def as_float(ball: Ball, digits: int) -> sp.Expr:
     return real + imaginary * sp.I
 
 
-def as_sympy(enclosed: Any, digits: int) -> Value:
+def as_sympy(enclosed: Enclosed, digits: int) -> Value:
     array = np.asarray(enclosed, object)
     if array.size == 1:
         return as_float(array.item(), digits)
@@ -96,7 +101,7 @@ class Numbers:
         figures = shown.digits.rstrip("0") if is_that_short else shown.digits.ljust(self.digits, "0")
         return dataclasses.replace(shown, digits=figures)
 
-    def rounded(self, enclosed: Any) -> Rounded:
+    def rounded(self, enclosed: Enclosed) -> Rounded:
         array = np.asarray(enclosed, object)
         if array.size == 1:
             return Rounded(self.numeral(array.item()))
@@ -108,7 +113,7 @@ class Numbers:
 
     def cell(self, ball: Ball) -> str | Math:
         try:
-            return NEARLY_ZERO if _number(ball, self.digits) == 0 and not ball.is_exact() else self.numeral(ball)
+            return _NEARLY_ZERO if _number(ball, self.digits) == 0 and not ball.is_exact() else self.numeral(ball)
         except Unresolved:
             return ""
 
@@ -119,7 +124,7 @@ class Numbers:
         with balls.precision(4 * self.digits + 256):
             return self.rounded(constants.enclosure(value)())
 
-    def either(self, enclosed: Any, exact: Value) -> Math:
+    def either(self, enclosed: Enclosed, exact: Value) -> Math:
         return self.exactly(exact) if is_short(exact, stands_alone=self.has_room) else self.rounded(enclosed)
 
     def record(self, enclosed: Record | None, exact: Record | None) -> Record:
@@ -129,21 +134,20 @@ class Numbers:
         return merged(enclosed, exact or Record(), self.either, self.rounded)
 
 
-def merged(enclosed: Record, exact: Record, either: Any, rounded: Any) -> Record:
+def merged(
+    enclosed: Record, exact: Record, either: Callable[[Enclosed, Value], object], rounded: Callable[[Enclosed], object]
+) -> Record:
     """Each quantity through `either` where the exact record has it too, and else through `rounded`."""
 
-    def one(value: Any, *known: Any) -> Any:
-        with contextlib.suppress(ValueError, TypeError):
-            if known:
-                return converted(value, either, *known)
+    def one(value: object, known: object) -> object:
+        if known is not None:
+            with contextlib.suppress(ValueError, TypeError):
+                return converted(value, either, known)
         return converted(value, rounded)
 
-    def each(values: Any, known: Any) -> list[Any]:
-        return [one(value, *known[position : position + 1]) for position, value in enumerate(values)]
+    def each(values: Sequence[object], known: Sequence[object]) -> list[object]:
+        return list(map(one, values, itertools.chain(known, itertools.repeat(None))))
 
-    details = {
-        key: one(value, *[exact.details[key]] if key in exact.details else [])
-        for key, value in enclosed.details.items()
-    }
+    details = {key: one(value, exact.details.get(key)) for key, value in enclosed.details.items()}
     state, following = tuple(each(enclosed.state, exact.state)), tuple(each(enclosed.following, exact.following))
     return Record(details, state, each(enclosed.values, exact.values), enclosed.outcomes, following)

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -65,7 +64,7 @@ def given_steps(method: Method) -> int:
     return method.leading_iterates - 1 if isinstance(method, Formula) else 0
 
 
-def as_x0(starts: list[Point]) -> Any:
+def as_x0(starts: list[Point]) -> Sequence[sp.Expr]:
     return starts[0] if len(starts) == 1 else [start[0] for start in starts]
 
 
@@ -166,7 +165,7 @@ def _in_fractions(problem: Problem, method: Method, starts: list[Point], orbit: 
     def is_long(x: Value) -> bool:
         return not is_short(sp.Matrix(exactly(x)))
 
-    def in_sympy(value: Any) -> Any:
+    def in_sympy(value: object) -> Value:
         array = np.asarray(entrywise(to_rational)(value), object)
         return array.item() if array.size == 1 else sp.ImmutableMatrix(array.tolist())
 

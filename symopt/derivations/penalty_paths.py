@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from symopt.algebra.signs import Condition
+from symopt.algebra.signs import NOT_NEGATIVE, POSITIVE, Condition
 from symopt.algebra.tidy import neat
 from symopt.derivations import sizes
 from symopt.document import Block, Equation, Inline, Paragraph, Tex, related
@@ -24,7 +24,6 @@ _MOST_INEQUALITIES = 4
 _MOST_VARIABLES = 4
 _THRESHOLDS = (0, 1, 10, 100)
 """A case may hold only once the weight of a penalty is beyond one of these, or that of a barrier below its inverse."""
-_POSITIVE, _NOT_NEGATIVE = frozenset({1}), frozenset({0, 1})
 
 
 class Path(NamedTuple):
@@ -52,7 +51,7 @@ def _cases(problem: Objective, method: Method, weight: sp.Symbol, names: list[sp
     inequalities, squares = [row for row in rows if not row.is_equality], sp.Add(*(h**2 for h in equalities))
     if isinstance(method, Barrier):
         logarithms = sp.Add(*(sp.log(-row.expression) for row in inequalities))
-        needs = [Condition(-row.expression, _POSITIVE) for row in inequalities]
+        needs = [Condition(-row.expression, POSITIVE) for row in inequalities]
         estimates = [row.expression / weight if row.is_equality else -weight / row.expression for row in rows]
         yield _Case(problem.expr - weight * logarithms + squares / (2 * weight), [], needs, estimates)
     elif isinstance(method, AugmentedLagrangian):
@@ -65,7 +64,7 @@ def _cases(problem: Objective, method: Method, weight: sp.Symbol, names: list[sp
             for broken in itertools.combinations(inequalities, count):
                 function = problem.expr + weight * (squares + sp.Add(*(row.expression**2 for row in broken))) / 2
                 needs = [
-                    Condition(row.expression, _POSITIVE) if row in broken else Condition(-row.expression, _NOT_NEGATIVE)
+                    Condition(row.expression, POSITIVE) if row in broken else Condition(-row.expression, NOT_NEGATIVE)
                     for row in inequalities
                 ]
                 estimates = [weight * row.expression * int(row.is_equality or row in broken) for row in rows]
@@ -97,11 +96,11 @@ def path_of(problem: Objective, method: Method) -> Path | None:
                 continue
             at = dict(zip(variables, point, strict=True))
             there = hessian.xreplace(at).applyfunc(neat)
-            minors = (Condition(there[:k, :k].det(method="berkowitz"), _POSITIVE) for k in range(1, len(point) + 1))
-            roots = [Condition(p.base, _NOT_NEGATIVE) for p in sp.Tuple(*point).atoms(sp.Pow) if not p.exp.is_Integer]
+            minors = (Condition(there[:k, :k].det(method="berkowitz"), POSITIVE) for k in range(1, len(point) + 1))
+            roots = [Condition(p.base, NOT_NEGATIVE) for p in sp.Tuple(*point).atoms(sp.Pow) if not p.exp.is_Integer]
             needs = [Condition(neat(c.expression.xreplace(at)), c.allowed) for c in (*roots, *case.needs, *minors)]
             for beyond in _THRESHOLDS:
-                given = [Condition(1 - beyond * weight if is_barrier else weight - beyond, _POSITIVE)] * bool(beyond)
+                given = [Condition(1 - beyond * weight if is_barrier else weight - beyond, POSITIVE)] * bool(beyond)
                 if all(need.holds(given) for need in needs):
                     estimates = [(name, neat(e.xreplace(at))) for name, e in zip(names, case.estimates, strict=True)]
                     return Path(weight, case.function, case.violated, point, estimates, beyond)
@@ -120,11 +119,7 @@ def written(path: Path, problem: Objective, method: Method) -> list[Block]:
     where: list[Inline] = []
     if not is_barrier and not all(row.is_equality for row in rows_of(problem)):
         broken = joined([writing.relation(row) for row in path.violated])
-        where = (
-            [", where only ", *broken, " fail" + "s" * (len(broken) == 1)]
-            if broken
-            else [", where no inequality fails"]
-        )
+        where = [", where ", *(["only ", *broken] if broken else ["no inequality"]), " fail" + "s" * (len(broken) <= 1)]
     proviso: list[Inline] = []
     if path.beyond:
         proviso = [" for ", weight < sp.Rational(1, path.beyond) if is_barrier else weight > path.beyond]

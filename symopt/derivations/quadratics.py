@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import sympy as sp
 
 from symopt.algebra.constants import DIGITS
 from symopt.derivations import sizes
+from symopt.derivations.findings import Findings
 from symopt.derivations.forms import neat
 from symopt.display import Value
 from symopt.document import Block, Equation, Inline, Math, Paragraph, Term, related
@@ -24,22 +24,10 @@ from symopt.theory.stationary.place import Point
 
 _LARGEST_SYMBOLIC_HESSIAN = 40
 _LONGEST_CONSTANT = 10
+_LONGEST_START = 30
 
 Modes = dict[sp.Expr, sp.ImmutableMatrix]
 """For each eigenvalue of the iteration matrix, the part of the first error along its eigenvectors."""
-
-
-@dataclass
-class Findings:
-    """`Derivation` describes each of these."""
-
-    blocks: list[Block] = field(default_factory=list)
-    kth_iterate: Value = None
-    iteration_matrix: Value = None
-    eigenvalues: list[sp.Expr] | None = None
-    rate: sp.Expr | None = None
-    best_step: sp.Expr | None = None
-    best_momentum: sp.Expr | None = None
 
 
 @dataclass(frozen=True)
@@ -73,32 +61,28 @@ class Bowl:
         is_assumed = kind is DefinitenessKind.CONDITIONAL
         return Bowl(problem, hessian, minimum, is_assumed, bounds) if isinstance(minimum, sp.MatrixBase) else None
 
+    @property
+    def best_rate(self) -> sp.Expr | None:
+        """(M − m)/(M + m): that of the best fixed step, and the worst of steepest descent."""
+        return self.bounds and neat((self.bounds[1] - self.bounds[0]) / sum(self.bounds))
+
     def introduction(self, write: Notation) -> list[Block]:
         definite = "positive" if write.is_scalar else "positive definite"
+        opening = (
+            "Assume that it is {}. The minimum is then at " if self.is_assumed else "which is {}. The minimum is at "
+        )
         blocks: list[Block] = [
             Paragraph("The objective is quadratic, with the constant Hessian"),
             Equation(write("S"), writing.bare(self.hessian)),
-            Paragraph(
-                f"Assume that it is {definite}. The minimum is then at "
-                if self.is_assumed
-                else f"which is {definite}. The minimum is at ",
-                related(write("@x*"), writing.point(list(self.minimum))),
-                ".",
-            ),
+            Paragraph(opening.format(definite), related(write("@x*"), writing.point(list(self.minimum))), "."),
         ]
         if self.bounds is None:
-            return [
-                *blocks,
-                Paragraph("Let ", write("m"), " and ", write("M"), " be its least and greatest eigenvalues."),
-            ]
-        least, greatest = (values.stated(write(name), [bound]) for name, bound in zip("mM", self.bounds, strict=True))
-        return [
-            *blocks,
-            Paragraph("The least and greatest eigenvalues of ", write("S"), " are ", least, " and ", greatest, "."),
-        ]
+            return blocks + write.page("Let $m$ and $M$ be its least and greatest eigenvalues.")
+        ends = (values.stated(write(name), [bound]) for name, bound in zip("mM", self.bounds, strict=True))
+        return blocks + write.page("The least and greatest eigenvalues of $S$ are $#1$ and $#2$.", *ends)
 
 
-def equals(name: Any, formula: Value, value: sp.Expr | None) -> Equation:
+def equals(name: Math, formula: Value, value: sp.Expr | None) -> Equation:
     """A formula in m and M, followed by its value where that is a number."""
     if value is None or not value.is_number:
         return Equation(name, formula)
@@ -210,23 +194,14 @@ def fixed_step(write: Notation, method: Formula, form: ClosedForm, bowl: Bowl, s
 
 
 def _best_fixed_step(write: Notation, bowl: Bowl, findings: Findings) -> None:
-    rate = None
-    if bowl.bounds is not None:
-        least, greatest = bowl.bounds
-        findings.best_step, rate = neat(2 / (least + greatest)), neat((greatest - least) / (greatest + least))
+    findings.best_step = bowl.bounds and neat(2 / sum(bowl.bounds))
     findings.blocks += [
-        Paragraph(
-            *("With a step ", write("η"), ", each eigenvalue ", write("λ"), " of ", write("S"), " gives the factor "),
-            *(
-                write("1 − η λ"),
-                ". So the method converges for ",
-                write("0 < η < 2/M"),
-                ", and fastest where the factors of ",
-            ),
-            *(write("m"), " and ", write("M"), " are opposite:"),
+        *write.page(
+            """With a step $η$, each eigenvalue $λ$ of $S$ gives the factor $1 − η λ$. So the method converges for
+            $0 < η < 2/M$, and fastest where the factors of $m$ and $M$ are opposite:"""
         ),
         equals(write("η*"), 2 / Term.of(write("m + M")), findings.best_step),
-        equals(write("ρ*"), Term.of(write("M − m")) / write("M + m"), rate),
+        equals(write("ρ*"), Term.of(write("M − m")) / write("M + m"), bowl.best_rate),
     ]
 
 
@@ -235,23 +210,17 @@ def zig_zag(write: Notation, method: Formula, form: ClosedForm, bowl: Bowl, star
     if write.is_scalar:
         return Findings()
     findings = Findings(bowl.introduction(write))
-    if method.options["preconditioner"] is None:
-        if bowl.bounds is not None:
-            findings.rate = neat((bowl.bounds[1] - bowl.bounds[0]) / (bowl.bounds[1] + bowl.bounds[0]))
+    preconditioner = method.options["preconditioner"]
+    if preconditioner is None:
+        findings.rate = bowl.best_rate
         findings.blocks += [
-            Paragraph(
-                "By Kantorovich's inequality, each step multiplies ",
-                write("f − f(@x*)"),
-                " by at most ",
-                write("ρ²"),
-                ", where",
-            ),
+            *write.page("By Kantorovich's inequality, each step multiplies $f − f(@x*)$ by at most $ρ²$, where"),
             equals(write("ρ"), Term.of(write("M − m")) / write("M + m"), findings.rate),
         ]
     opening: list[Inline] = ["From "]
-    if start is None and method.options["preconditioner"] is None:
+    if start is None and preconditioner is None:
         start, opening = _worst_start(bowl), ["Some starts reach this bound. From "]
-    if start is None or len(start) != 2 or "s" not in form.steps or sizes.extent(sp.Tuple(*start)) > 30:
+    if start is None or len(start) != 2 or "s" not in form.steps or sizes.extent(sp.Tuple(*start)) > _LONGEST_START:
         return findings
     variables = bowl.problem.variables
 
@@ -265,26 +234,15 @@ def zig_zag(write: Notation, method: Formula, form: ClosedForm, bowl: Bowl, star
     errors = [(sp.ImmutableMatrix(point) - bowl.minimum).applyfunc(neat) for point in (start, second)]
     before, after = ((error.T * bowl.hessian * error)[0] for error in errors)
     factor, index = neat(after / before), write.index_symbol
-    direction = (
-        bowl.hessian
-        if method.options["preconditioner"] is None
-        else solution(method.options["preconditioner"], bowl.hessian)
-    )
+    direction = bowl.hessian if preconditioner is None else solution(preconditioner, bowl.hessian)
     if factor == 0:
         findings.blocks.append(Paragraph("From ", _start(write, start), ", the first step reaches the minimum."))
         return findings
-    found = (
-        _modes((sp.eye(2) - lengths[0] * direction).applyfunc(neat), errors[0])
-        if is_zero(lengths[0] - lengths[1])
-        else None
-    )
+    is_steady = is_zero(lengths[0] - lengths[1])
+    found = _modes((sp.eye(2) - lengths[0] * direction).applyfunc(neat), errors[0]) if is_steady else None
     opening.append(_start(write, start))
     if found is not None:
-        opening += [
-            ", every step has the same length ",
-            related(write("sₖ"), lengths[0]),
-            ", and the iterates zig-zag:",
-        ]
+        opening += write.say(", every step has the same length $sₖ = #1$, and the iterates zig-zag:", lengths[0])
         _kth_iterate(write, bowl, found, findings, opening)
     else:
         pairs = _power(factor, sp.floor(index / 2))
@@ -297,7 +255,7 @@ def zig_zag(write: Notation, method: Formula, form: ClosedForm, bowl: Bowl, star
             Paragraph(
                 *opening,
                 ", the iterates zig-zag. Successive gradients are orthogonal"
-                + " in the preconditioner's metric" * (direction is not bowl.hessian)
+                + " in the preconditioner's metric" * (preconditioner is not None)
                 + ", so in two variables every second error has the same direction:",
             ),
             *(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -14,8 +14,9 @@ from symopt.derivations import sizes
 from symopt.derivations.exact_steps import merit_along
 from symopt.derivations.forms import with_slashes
 from symopt.derivations.numbers import Numbers, as_float, is_short
+from symopt.derivations.orbit import column
 from symopt.display import Value
-from symopt.document import Block, Equation, Inline, Math, Paragraph
+from symopt.document import Block, Equation, Inline, Math, Paragraph, Table
 from symopt.methods import Method
 from symopt.methods.line_search import LineSearch
 from symopt.methods.record import Found, Record
@@ -70,8 +71,7 @@ def along(
 
 
 def _midpoints(vector: Value) -> Value:
-    entries = [to_rational(balls.midpoint(ball).fmpq()) for ball in np.ravel(vector)]
-    return entries[0] if len(entries) == 1 else sp.ImmutableMatrix(entries)
+    return column(tuple(to_rational(balls.midpoint(ball).fmpq()) for ball in np.ravel(vector)))
 
 
 def _merit(write: Notation, line: Along | None) -> list[Block]:
@@ -100,7 +100,7 @@ def worked(write: Notation, search: LineSearch, found: Found, line: Along | None
     rows = [[t.length, t.value, t.bound, *[t.slope] * has_slopes, t.outcome] for t in found.trials]
     table = write.table(header, [[_with_slash(cell) for cell in row] for row in rows])
     if len(rows) > _MOST_TRIALS:
-        table = type(table)(table.header, [*table.rows[: _MOST_TRIALS // 2], None, *table.rows[-_MOST_TRIALS // 2 :]])
+        table = Table(table.header, [*table.rows[: _MOST_TRIALS // 2], None, *table.rows[-_MOST_TRIALS // 2 :]])
     rounding = ", rounded," * any(is_rounded(cell) for row in rows for cell in row)
     return [
         *blocks,
@@ -110,6 +110,6 @@ def worked(write: Notation, search: LineSearch, found: Found, line: Along | None
     ]
 
 
-def _with_slash(cell: Any) -> Any:
+def _with_slash(cell: Inline | None) -> Inline | None:
     """A stacked fraction would crowd the rows."""
     return with_slashes(cell, True) if isinstance(cell, sp.Rational) else cell

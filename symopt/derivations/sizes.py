@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import sympy as sp
 
@@ -26,7 +25,7 @@ PRINTABLE = 4000
 """What is printed because nothing can stand in for it."""
 
 
-def extent(math: Math | Any) -> int:
+def extent(math: Math) -> int:
     if isinstance(math, Term):
         return 1 + sum(map(extent, math.operands))
     if isinstance(math, Tex):

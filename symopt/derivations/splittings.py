@@ -12,8 +12,8 @@ from symopt.algebra.constants import number_sign
 from symopt.algebra.tidy import neat
 from symopt.arithmetic import balls, sparse
 from symopt.derivations import sizes
+from symopt.derivations.findings import Findings
 from symopt.derivations.numbers import as_float
-from symopt.derivations.quadratics import Findings
 from symopt.document import Block, Equation, Paragraph, Term
 from symopt.methods.linear import MOST_WRITTEN, SOR, Splitting, best_factor, float_matrix, young_radius
 from symopt.problems import writing

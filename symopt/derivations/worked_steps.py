@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -14,7 +13,7 @@ from symopt.arithmetic import balls
 from symopt.compiler.model import Model
 from symopt.derivations import forms, searches, sizes
 from symopt.derivations.exact_steps import is_workable
-from symopt.derivations.numbers import Numbers, Unresolved
+from symopt.derivations.numbers import Enclosed, Numbers, Unresolved
 from symopt.derivations.orbit import Orbit, column, given_steps
 from symopt.document import Block, Inline, Math, Paragraph, Term, Tex
 from symopt.methods import Formula, Method, has_map
@@ -25,11 +24,6 @@ from symopt.methods.symbolic import Symbolic
 from symopt.problems.notation import Notation, joined
 
 _DYADIC_BITS = 8
-
-
-def _matrix_in(value: Math | None) -> sp.MatrixBase | None:
-    inner = value.operands[0] if isinstance(value, Term) and value.operator == "leaf" else value
-    return inner if isinstance(inner, sp.MatrixBase) else None
 
 
 class _Page:
@@ -56,13 +50,11 @@ class _Page:
         return self.blocks
 
     def state_evaluations(self, *apart_from: Math, closing: str = ",") -> None:
-        self._stated.update(
-            name.operands[0] if isinstance(name, Term) and name.operator == "leaf" else name for name in apart_from
-        )
+        self._stated.update(map(forms.unwrapped, apart_from))
         new = {e.name: e.value for e in sorted(self.evaluations, key=lambda e: e.order) if e.name not in self._stated}
         self._stated.update(new)
         self.evaluations = []
-        shapes = {name: getattr(_matrix_in(value), "shape", (1, 1)) for name, value in new.items()}
+        shapes = {name: forms.shape(value) for name, value in new.items()}
         shown = {name: value for name, value in new.items() if shapes[name][0] <= sizes.MOST_ROWS}
         inline = [self.write.stated(name, value) for name, value in shown.items() if shapes[name][1] == 1]
         matrices = [self.write.equation(name, value) for name, value in shown.items() if shapes[name][1] > 1]
@@ -78,9 +70,8 @@ def _unsigned(term: Term) -> Term:
 
 def _sides(line: Line, *, shows_formula: bool) -> list[Math]:
     bare = _unsigned(line.filled)
-    is_idle = (bare.operator == "leaf" and not isinstance(bare.operands[0], Tex)) or sizes.extent(
-        line.filled
-    ) > sizes.READABLE
+    is_a_value = bare.operator == "leaf" and not isinstance(bare.operands[0], Tex)
+    is_idle = is_a_value or sizes.extent(line.filled) > sizes.READABLE
     return [*[line.term] * (shows_formula or is_idle), *[forms.with_slashes(line.filled)] * (not is_idle), line.value]
 
 
@@ -142,10 +133,11 @@ def step(method: Method, rule: Rule | None, write: Notation, orbit: Orbit, index
     return page.close()
 
 
-def _if_dyadic(value: Any) -> sp.Expr:
+def _if_dyadic(value: Enclosed) -> sp.Expr:
     """A radius or a weight that is only ever doubled and halved is exact in both runs."""
-    is_short = not isinstance(value, np.ndarray) and value.is_exact() and value.bits() <= _DYADIC_BITS
-    return to_rational(display.exactly(value)) if is_short else sp.nan
+    if isinstance(value, np.ndarray) or not value.is_exact() or value.bits() > _DYADIC_BITS:
+        return sp.nan
+    return to_rational(display.exactly(value))
 
 
 def _chosen(page: _Page, method: Method, orbit: Orbit, index: int, record: Record, numbers: Numbers) -> None:
@@ -159,7 +151,7 @@ def _chosen(page: _Page, method: Method, orbit: Orbit, index: int, record: Recor
         names = {"formulas": write("@r(@xₖ)"), "formulas_jacobian": Tex("J(#1)", "J(#1)", (write.iterate(),))}
     for order, (part, name) in enumerate(names.items()):
         with balls.precision(2048):
-            enclosed: Any = model.kernel(part).on_balls(x, orbit.run is not None and orbit.run.arithmetic.is_complex)
+            enclosed = model.kernel(part).on_balls(x, orbit.run is not None and orbit.run.arithmetic.is_complex)
         if order:
             pattern, found = model.pattern(part), enclosed
             enclosed = np.full(pattern.shape, balls.to_ball(0), object)

@@ -31,12 +31,12 @@ SINGULAR = "There is no step: the matrix that the method inverts was singular at
 class MatrixDerivation(Presentable):
     """`map` is the next iterate, and `intermediates` define the names in it. Each was checked on random numbers."""
 
-    def __init__(self, problem: MatrixObjective, method: str | Method, options: dict[str, Any]) -> None:
+    def __init__(self, problem: MatrixObjective, method: str | Method, options: dict[str, object]) -> None:
         self.problem, self.method = problem, steps.suited(problem, method, options)
         self.gradient = problem.gradient
         self._step = steps.step_of(problem, self.method)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return MatrixDerivation, (self.problem, self.method, {})
 
     @property
@@ -96,16 +96,11 @@ class MatrixDerivation(Presentable):
             blocks.append(Paragraph("This holds away from the kinks, where there is no derivative."))
         if sp.Tuple(self._following, *shown).has(Logistic):
             sigma = Tex(r"\sigma(t) = 1/(1 + e^{-t})", "σ(t) = 1/(1 + exp(-t))")
-            blocks.append(
-                Paragraph(
-                    "The logistic function ", sigma, " has the derivative ", Tex(r"\sigma(1 - \sigma)", "σ(1 - σ)"), "."
-                )
-            )
-        blocks += [
-            *self._convexity(),
-            *([Heading("The step"), *self._rule()] if self._following else []),
-            *self._solved(),
-        ]
+            slope = Tex(r"\sigma(1 - \sigma)", "σ(1 - σ)")
+            blocks.append(Paragraph("The logistic function ", sigma, " has the derivative ", slope, "."))
+        blocks += self._convexity()
+        blocks += [Heading("The step"), *self._rule()] if self._following else []
+        blocks += self._solved()
         return Document(self.method.title, blocks)
 
     def _rules(self) -> list[Block]:
@@ -118,15 +113,9 @@ class MatrixDerivation(Presentable):
             samples = sums.get(part)
             if samples is None and len(parts) == 1 and problem.normal == part:
                 continue
-            slope = matrix_gradient(
-                part if samples is None else samples.term, x, symmetric=problem.matrix_statement.symmetric
-            )
-            slope = problem.algebra.tidy(slope, is_upright=True, scalars=steps.with_tidy_scalars)
-            name = Tex(
-                r"\nabla \left[#1\right]",
-                "∇[#1]",
-                (letters.scalar(part if samples is None else samples.term, written),),
-            )
+            formula = part if samples is None else samples.term
+            slope = steps.tidied(problem, matrix_gradient(formula, x, symmetric=problem.matrix_statement.symmetric))
+            name = Tex(r"\nabla \left[#1\right]", "∇[#1]", (letters.scalar(formula, written),))
             blocks.append(Equation(name, letters.matrix(slope)))
         if not blocks:
             return []
@@ -134,7 +123,7 @@ class MatrixDerivation(Presentable):
 
     def _rule(self) -> list[Block]:
         letters, step, x = self.problem.letters, self._step, sp.Symbol(self.problem.variable.name)
-        length = self.method.options.get("step")
+        length, following = self.method.options.get("step"), letters.matrix(self._following[0], step.state[0])
         if step.term is not None:
             name, slope = self._at("f_i", "fᵢ"), self._at(r"\nabla f_i", "∇fᵢ")
             return [
@@ -142,12 +131,7 @@ class MatrixDerivation(Presentable):
                 Equation(name, letters.scalar(step.term)),
                 Equation(slope, letters.matrix(step.term_gradient)),
                 Paragraph("A step goes against the gradient of one of them:"),
-                Equation(
-                    x,
-                    Term.of(x) - Term.of(length) * slope,
-                    letters.matrix(step.following[0], step.state[0]),
-                    relation=("←", "="),
-                ),
+                Equation(x, Term.of(x) - Term.of(length) * slope, following, relation=("←", "=")),
             ]
         direction: Term = Term.of(self._at(r"\nabla f", "∇f"))
         if type(self.method) is Newton:
@@ -155,9 +139,7 @@ class MatrixDerivation(Presentable):
         elif type(self.method) is not GradientDescent or length is None:
             return [Paragraph("Putting the derivatives into the method's rule gives the step above.")]
         rule = Term.of(x) - (direction if length == 1 else Term.of(length) * direction)
-        blocks: list[Block] = [
-            Equation(x, rule, letters.matrix(letters.named(step.following[0]), step.state[0]), relation=("←", "="))
-        ]
+        blocks: list[Block] = [Equation(x, rule, following, relation=("←", "="))]
         if not self._following.has(step.state[0]):
             blocks.append(
                 Paragraph("That does not depend on ", x, ", so one step from any start ends at the stationary point.")
@@ -221,22 +203,17 @@ class MatrixDerivation(Presentable):
         for scale, chain in problem.algebra.terms(problem.curvature):
             half = len(chain) // 2
             middle = chain[half] if len(chain) % 2 else sp.Identity(1)
-            if list(chain[:half]) != problem.algebra.transposes(chain[len(chain) - half :]) or scale.has(
-                problem.variable
-            ):
+            is_symmetric = list(chain[:half]) == problem.algebra.transposes(chain[len(chain) - half :])
+            if not is_symmetric or scale.has(problem.variable):
                 return None
             if not signs(scale.xreplace(sizes)) <= NOT_NEGATIVE:
                 if scale.is_number or scale.has(sp.MatrixExpr):
                     return None
-                needs.append(
-                    Tex(r"#1 \ge 0", "#1 ≥ 0", (sp.Mul(*(f for f in sp.Mul.make_args(scale) if not f.is_positive)),))
-                )
+                unsigned = sp.Mul(*(factor for factor in sp.Mul.make_args(scale) if not factor.is_positive))
+                needs.append(Tex(r"#1 \ge 0", "#1 ≥ 0", (unsigned,)))
             if middle in problem.matrix_statement.symmetric:
-                needs.append(
-                    Tex(
-                        r"#1 \text{ is positive semidefinite}", "#1 is positive semidefinite", (sp.Symbol(middle.name),)
-                    )
-                )
+                words = " is positive semidefinite"
+                needs.append(Tex(rf"#1 \text{{{words}}}", "#1" + words, (sp.Symbol(middle.name),)))
             elif not (
                 isinstance(middle, sp.Identity)
                 or (isinstance(middle, sp.DiagMatrix) and _is_not_negative(middle.args[0]))

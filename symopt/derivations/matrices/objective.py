@@ -37,7 +37,7 @@ class MatrixObjective(Presentable):
         self.matrix_statement, self.variable = statement, statement.variable
         self.algebra = Algebra(statement.symmetric)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return MatrixObjective, (self.matrix_statement,)
 
     @property
@@ -134,13 +134,13 @@ class MatrixObjective(Presentable):
     def newton_map(self, step: object = 1) -> sp.MatrixExpr:
         return self.update_map("newton", step=step)
 
-    def update_map(self, method: str | Method = "newton", **options: Any) -> sp.MatrixExpr | sp.Tuple:
+    def update_map(self, method: str | Method = "newton", **options: object) -> sp.MatrixExpr | sp.Tuple:
         """The next iterate; for a method with memory, a `Tuple` with the next memory. `sgd` takes the sample i."""
         if (found := MatrixDerivation(self, method, options).map) is None:
             raise SymoptError(SINGULAR)
         return found
 
-    def derive(self, method: str | Method = "newton", *, full: bool = False, **options: Any) -> MatrixDerivation:
+    def derive(self, method: str | Method = "newton", *, full: bool = False, **options: object) -> MatrixDerivation:
         if given := [name for name in ("x0", "steps", "tol", "digits") if options.pop(name, None) is not None]:
             names = ", ".join(array.name for array in self.matrix_statement.lacking) or "the sizes"
             raise SymoptError(f"{given[0]}= is for iterations on numbers. Give values for {names} in params.")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, NoReturn
 
 import sympy as sp
 
@@ -32,7 +32,7 @@ class Step(NamedTuple):
     is_mean: bool = False
 
 
-def suited(objective: MatrixObjective, name: str | Method, options: dict[str, Any]) -> Method:
+def suited(objective: MatrixObjective, name: str | Method, options: dict[str, object]) -> Method:
     """With a symbol for a step or momentum that is not given."""
     method = catalog.get_method("newton" if name == "auto" else name, **options)
     if Task.MINIMIZE not in method.tasks or method.one_variable:
@@ -52,7 +52,7 @@ class _OnMatrices(Calculus):
         self._gradient = gradient
         self._objective, self._points = objective, dict[sp.MatrixExpr, sp.MatrixExpr]()
 
-    def derivative(self, x: Any, order: int = 1) -> Any:
+    def derivative(self, x: sp.MatrixExpr, order: int = 1) -> sp.MatrixExpr:
         objective = self._objective
         found = (objective.curvature if order else objective.slope).xreplace({objective.variable: x})
         if not order and x == objective.variable:
@@ -60,25 +60,25 @@ class _OnMatrices(Calculus):
         self._points[found] = x
         return found
 
-    def value(self, x: Any) -> Any:
+    def value(self, x: sp.MatrixExpr) -> sp.Expr:
         return self._objective.normal.xreplace({self._objective.variable: x})
 
-    def solve(self, matrix: Any, vector: Any) -> Any:
+    def solve(self, matrix: sp.MatrixExpr, vector: sp.MatrixExpr) -> sp.MatrixExpr:
         objective = self._objective
         if vector in self._points and matrix == objective.curvature and objective.solution is not None:
             return sp.MatAdd(self._points[vector], sp.MatMul(-1, objective.solution))
         return sp.MatMul(sp.Inverse(matrix), vector)
 
-    def times(self, matrix: Any, vector: Any) -> Any:
+    def times(self, matrix: sp.MatrixExpr, vector: sp.MatrixExpr) -> sp.MatrixExpr:
         return sp.MatMul(matrix, vector)
 
-    def dot(self, a: Any, b: Any) -> Any:
+    def dot(self, a: sp.MatrixExpr, b: sp.MatrixExpr) -> sp.Expr:
         return sp.Trace(self._objective.algebra.tidy(sp.MatMul(sp.Transpose(a), b)))
 
-    def let(self, name: str, value: Any) -> Any:
+    def let(self, name: str, value: sp.Expr) -> sp.Expr:
         return self._objective.algebra.tidy(value) if getattr(value, "is_Matrix", False) else value
 
-    def _needs_entries(self, *arguments: Any, **keywords: Any) -> Any:
+    def _needs_entries(self, *arguments: object, **keywords: object) -> NoReturn:
         raise SymoptError("This method needs the entries of its vectors.")
 
     outer = coordinate = entrywise = as_matrix = projection = residuals = _needs_entries
@@ -102,20 +102,17 @@ def step_of(objective: MatrixObjective, method: Method) -> Step:
         raise SymoptError(f"{method.name} has no map in matrix notation.{cause} {remedy}") from None
     if gradient != objective.slope:
         following = sp.Tuple(*following).xreplace({gradient: objective.letters.define(objective.gradient, "g", "q")})
-    tidied = tuple(algebra.tidy(entry, is_flat=True) for entry in following)
-    for before, after in zip(following, tidied, strict=True):
+    flattened = tuple(algebra.tidy(entry, is_flat=True) for entry in following)
+    for before, after in zip(following, flattened, strict=True):
         if not check_equal(before, after, symmetric, may_be_undefined=True):
             return Step(state, ())
-    return Step(state, tidied)
+    return Step(state, flattened)
 
 
 def _stochastic(objective: MatrixObjective, method: StochasticGradient) -> Step:
     """f is the sum of the terms fᵢ, or their mean if it divides by their number."""
-    x, symmetric, counts = (
-        objective.variable,
-        objective.matrix_statement.symmetric,
-        {s.count for s in objective.samples.values()},
-    )
+    x, symmetric = objective.variable, objective.matrix_statement.symmetric
+    counts = {samples.count for samples in objective.samples.values()}
     totals = {part: sp.Dummy() for part in objective.samples}
     outer = objective.expr.xreplace(totals)
     weights = {part: outer.diff(total) for part, total in totals.items()} if len(counts) == 1 else {}
@@ -125,24 +122,22 @@ def _stochastic(objective: MatrixObjective, method: StochasticGradient) -> Step:
         raise SymoptError("In matrix notation, sgd takes one sample and a fixed step.")
     (count,), rest = counts, outer.xreplace(dict.fromkeys(totals.values(), sp.S.Zero))
     is_mean = all(sp.denom(weight).has(count) for weight in weights.values())
-    share = sp.Add(*(weight * objective.samples[part].term for part, weight in weights.items()))
-    term = (
-        sp.Add(*(weight * count * objective.samples[part].term for part, weight in weights.items()), rest)
-        if is_mean
-        else share + rest / count
-    )
-    check_equal(objective.expr, sp.Sum(term, (INDEX, 0, count - 1)) / (count if is_mean else 1), symmetric)
-    slope = objective.algebra.tidy(
-        matrix_gradient(term, x, symmetric=symmetric), is_upright=True, scalars=with_tidy_scalars
-    )
-    following = objective.algebra.tidy(
-        sp.MatAdd(x, sp.MatMul(-method.step, slope)), is_upright=True, scalars=with_tidy_scalars
-    )
-    check_equal(following, x - method.step * matrix_gradient(term, x, symmetric=symmetric), symmetric)
+    times = count if is_mean else 1
+    shares = (weight * times * objective.samples[part].term for part, weight in weights.items())
+    term = sp.Add(*shares, rest if is_mean else rest / count)
+    check_equal(objective.expr, sp.Sum(term, (INDEX, 0, count - 1)) / times, symmetric)
+    gradient = matrix_gradient(term, x, symmetric=symmetric)
+    slope = tidied(objective, gradient)
+    following = tidied(objective, sp.MatAdd(x, sp.MatMul(-method.step, slope)))
+    check_equal(following, x - method.step * gradient, symmetric)
     return Step((x,), (following,), term, slope, is_mean)
 
 
-def with_tidy_scalars(scale: sp.Expr) -> sp.Expr:
+def tidied(objective: MatrixObjective, matrix: sp.MatrixExpr) -> sp.MatrixExpr:
+    return objective.algebra.tidy(matrix, is_upright=True, scalars=_with_tidy_scalars)
+
+
+def _with_tidy_scalars(scale: sp.Expr) -> sp.Expr:
     """As a product whose one sum takes any minus sign."""
     hidden = {part: sp.Dummy(real=True) for part in matrix_scalars(scale)}
     factors = list(sp.Mul.make_args(sp.factor_terms(with_logistic(scale.xreplace(hidden)))))
