@@ -78,8 +78,9 @@ class Bowl:
         ]
         if self.bounds is None:
             return blocks + write.page("Let $m$ and $M$ be its least and greatest eigenvalues.")
-        ends = (values.stated(write(name), [bound]) for name, bound in zip("mM", self.bounds, strict=True))
-        return blocks + write.page("The least and greatest eigenvalues of $S$ are $#1$ and $#2$.", *ends)
+        least, greatest = (values.stated(write(name), [bound]) for name, bound in zip("mM", self.bounds, strict=True))
+        subject = write.say("The least and greatest eigenvalues of $S$ are ")
+        return [*blocks, Paragraph(*subject, least, " and ", greatest, ".")]
 
 
 def equals(name: Math, formula: Value, value: sp.Expr | None) -> Equation:
@@ -242,7 +243,8 @@ def zig_zag(write: Notation, method: Formula, form: ClosedForm, bowl: Bowl, star
     found = _modes((sp.eye(2) - lengths[0] * direction).applyfunc(neat), errors[0]) if is_steady else None
     opening.append(_start(write, start))
     if found is not None:
-        opening += write.say(", every step has the same length $sₖ = #1$, and the iterates zig-zag:", lengths[0])
+        length = related(write("sₖ"), lengths[0])
+        opening += [", every step has the same length ", length, ", and the iterates zig-zag:"]
         _kth_iterate(write, bowl, found, findings, opening)
     else:
         pairs = _power(factor, sp.floor(index / 2))

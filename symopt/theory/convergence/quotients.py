@@ -153,7 +153,7 @@ class Quotients(Ring, Field[Quotient]):
             sp.Add(*(monomial * _sum(terms) for monomial, terms in self._by_symbols(polynomial).items()))
             for polynomial in (value.numerator, value.denominator)
         )
-        return _shortest(above / below)
+        return _rationalized(above / below)
 
     def _in_symbols(self, value: Quotient) -> sp.Expr:
         """By powers of the unknowns, as papers print it, unless factors are much shorter."""
@@ -215,7 +215,8 @@ def _sum(terms: Sequence[_Term]) -> sp.Expr:
     return sp.Add(*(sp.Mul(to_rational(factor), *(m**p for m, p in powers.items())) for powers, factor in terms))
 
 
-def _shortest(expression: sp.Expr) -> sp.Expr:
+def _rationalized(expression: sp.Expr) -> sp.Expr:
+    """`neat` clears a denominator of its roots only in a number, and a coefficient may hold parameters."""
     if size(expression) > _MAX_TIDIED_SIZE:
         return expression
     return min(sp.expand(sp.radsimp(expression, symbolic=False)), tidy(expression), key=size)
