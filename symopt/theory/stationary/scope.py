@@ -9,8 +9,9 @@ from dataclasses import dataclass, field
 import sympy as sp
 
 from symopt.algebra import domain
+from symopt.algebra.branches import jumps
 from symopt.algebra.expressions import is_small, size
-from symopt.algebra.signs import NOT_NEGATIVE, ZERO, Condition, signs
+from symopt.algebra.signs import NOT_NEGATIVE, NOT_ZERO, ZERO, Condition, signs
 from symopt.algebra.tidy import tidy
 from symopt.arithmetic.balls import Ball
 from symopt.document import Inline, Paragraph, Tex
@@ -80,6 +81,11 @@ def scopes(items: Sequence[StationaryPoint], is_complete: bool) -> list[Scope]:
     ]
 
 
+def _off_the_jumps(formulas: Sequence[sp.Expr], variables: Sequence[sp.Expr]) -> list[Condition]:
+    """A slope does not show a jump, as that of acot x does not at 0."""
+    return [Condition(jump, NOT_ZERO) for formula in formulas for jump in jumps(formula) if jump.has(*variables)]
+
+
 def is_closed_and_smooth(objective: Objective) -> bool:
     """Whether the feasible set is closed, and every formula is differentiable all round it."""
     formulas = [objective.expr, *(constraint.expression for constraint in objective.constraints)]
@@ -87,6 +93,7 @@ def is_closed_and_smooth(objective: Objective) -> bool:
     found = domain.domain_of([*formulas, *slopes], objective.variables, objective.conditions)
     needs = (
         *(c.strict for c in found.conditions),
+        *_off_the_jumps(formulas, objective.variables),
         *(c for c in domain.declared(objective.variables) if 0 not in c.allowed or not objective.is_constrained),
     )
     # A declared sign would prove itself.
@@ -229,7 +236,8 @@ class _Landscape:
         stretch, found = self._whole.stretch(x), domain.domain_of([slope], [x])
         inside = [condition.strict for condition in self._whole.domain]
         is_interval = len(stretch or ()) == 1 and all(c.expression.is_rational_function(x) for c in inside)
-        is_smooth = found.is_known and calculus.is_analytic([slope]) and all(c.holds(inside) for c in found.conditions)
+        needs = (*found.conditions, *_off_the_jumps([objective.expr], [x]))
+        is_smooth = found.is_known and calculus.is_analytic([slope]) and all(need.holds(inside) for need in needs)
         if not (is_interval and self._whole.is_known and is_smooth) or periods.periods_of([slope], [x]):
             return []
         if not all(

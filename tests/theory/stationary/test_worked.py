@@ -216,3 +216,16 @@ def test_the_can_of_least_area():
 def test_infinitely_many_kkt_points():
     points = so.stationary_points("x^2 + y^2", constraints="x^2 + y^2 = 1")
     assert [(p.dimension, p.multipliers) for p in points] == [(1, [-1])] and not points.complete
+
+
+@pytest.mark.parametrize("formula", ["Piecewise((x^2, x < 3), (x^2 - 100, True))", "x^2 - 100 acot(x - 3)"])
+def test_a_jump_that_the_slope_does_not_show(formula):
+    # Each is positive or zero at its local minimum, and below −90 just right of x = 3.
+    found = so.stationary_points(formula)
+    assert len(found) and not any(found.is_global(item) for item in found)
+
+
+def test_a_jump_within_bounds_leaves_no_least_value():
+    # Just right of 3 the objective nears 9 − 50π ≈ −148, and at the bound x = 4 it is only 16 − 25π ≈ −63.
+    found = so.stationary_points("x^2 - 100 acot(x - 3)", bounds=(-4, 4))
+    assert not any(found.is_global(item) for item in found)
