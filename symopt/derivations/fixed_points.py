@@ -12,7 +12,6 @@ import sympy as sp
 
 from symopt import display
 from symopt.algebra.constants import is_zero, number_sign
-from symopt.algebra.domain import domain_of
 from symopt.derivations import sizes
 from symopt.derivations.findings import Findings
 from symopt.derivations.forms import neat
@@ -138,7 +137,7 @@ def _affine(write: Notation, following: sp.Expr, start: Point | None) -> Finding
         Term.of(x) - centre if centre else x
         for x in (write.iterate(), start[0] if start else write.at_step(0).iterate())
     )
-    is_partial = bool(domain_of(write.problem.formulas, [variable], write.problem.conditions).conditions)
+    is_partial = bool(Region(write.problem, None).domain)
     proviso = " That holds for as long as the iterates stay in the domain." * is_partial
     verdicts = {
         -1: "So the iterates converge to $#1$ from every start, linearly with rate $#2$.",

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from symopt.algebra.constants import DIGITS
+from symopt.algebra.signs import ZERO
 from symopt.derivations import sizes
 from symopt.derivations.findings import Findings
 from symopt.derivations.forms import neat
@@ -21,6 +22,7 @@ from symopt.problems import Objective, Problem, calculus, writing
 from symopt.problems.notation import Notation, entries
 from symopt.theory.stationary import values
 from symopt.theory.stationary.place import Point
+from symopt.theory.stationary.region import Region
 
 _LARGEST_SYMBOLIC_HESSIAN = 40
 _LONGEST_CONSTANT = 10
@@ -55,11 +57,12 @@ class Bowl:
             minimum = solution(hessian, -problem.residual.xreplace(dict.fromkeys(problem.variables, sp.S.Zero)))
         except ZeroDivisionError:
             return None
+        if not isinstance(minimum, sp.MatrixBase) or _is_outside(Region(problem, None), tuple(minimum)):
+            return None
         bounds = quadratics.curvature_bounds(problem)
         if bounds is not None and (hessian.rows > 8 or quadratics.short_eigenvalues(hessian) is None):
             bounds = (sp.Float(bounds[0], DIGITS), sp.Float(bounds[1], DIGITS)) if bounds[0] else None
-        is_assumed = kind is DefinitenessKind.CONDITIONAL
-        return Bowl(problem, hessian, minimum, is_assumed, bounds) if isinstance(minimum, sp.MatrixBase) else None
+        return Bowl(problem, hessian, minimum, kind is DefinitenessKind.CONDITIONAL, bounds)
 
     @property
     def best_rate(self) -> sp.Expr | None:
@@ -81,6 +84,11 @@ class Bowl:
         least, greatest = (values.stated(write(name), [bound]) for name, bound in zip("mM", self.bounds, strict=True))
         subject = write.say("The least and greatest eigenvalues of $S$ are ")
         return [*blocks, Paragraph(*subject, least, " and ", greatest, ".")]
+
+
+def _is_outside(region: Region, point: Point) -> bool:
+    """A point on the edge is not, since iterates may tend to it from within."""
+    return any(not region.signs_at(c.expression, point) & (c.allowed | ZERO) for c in region.domain)
 
 
 def equals(name: Math, formula: Value, value: sp.Expr | None) -> Equation:

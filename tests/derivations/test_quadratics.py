@@ -89,3 +89,8 @@ def test_the_rate_is_not_the_best_one_where_parameters_are_given():
     # Both eigenvalues are complex for 1 ≤ λ ≤ 9, and then have the modulus √β.
     assert float(derivation.rate.subs(b, 9).evalf()) == pytest.approx(0.5**0.5)
     assert so.Objective("x^4 + x^2 + y^2").derive("heavy_ball", step=0.1, momentum=0.5).rate is None
+
+
+def test_a_vertex_outside_the_domain_is_no_minimum():
+    page = " ".join(str(so.Objective((sp.Symbol("x", positive=True) + 1) ** 2).derive("gradient_descent")).split())
+    assert "The minimum is at" not in page and "as long as the iterates stay in the domain" in page
