@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MATRIX_TEXT = re.compile(r"^\s*[\[{]|;|\n.*\S|\\begin|Matrix|array|^[^A-Za-zα-ω]*$|^[^()]*,")
+_NEGATED = "This is the negative of the formula that is to be maximized, so its minima are that formula's maxima"
 
 
 @stored
@@ -241,9 +242,13 @@ def _from_residual(matrix: sp.ImmutableMatrix, f: object) -> Quadratic:
 
 def _from_formula(source: object, variables: object, params: object) -> Quadratic:
     statement: Statement = getattr(source, "statement", None) or read_problem(source, variables, params)
-    if len(statement.expressions) != 1:
+    if statement.constraints or statement.bounds:
+        raise SymoptError("quadratic_form takes no account of constraints or bounds. Leave them out, or use minimize.")
+    has_residuals = getattr(source, "has_residuals", False)
+    if len(statement.expressions) != 1 and not has_residuals:
         raise SymoptError(f"A quadratic is one formula, but {len(statement.expressions)} were given.")
-    formula, level = statement.expressions[0].xreplace(statement.params).doit(), sp.S.One
+    given = sp.Add(*(residual**2 for residual in statement.expressions)) if has_residuals else statement.expressions[0]
+    formula, level = given.xreplace(statement.params).doit(), sp.S.One
     x = statement.variables
     check_size(len(x))
     gradient = [formula.diff(variable) for variable in x]
@@ -255,7 +260,7 @@ def _from_formula(source: object, variables: object, params: object) -> Quadrati
         )
     origin = dict.fromkeys(x, sp.S.Zero)
     b, c = -sp.ImmutableMatrix(gradient).xreplace(origin), formula.xreplace(origin)
-    if statement.sides[0] is not None and (centre := reduce(A, b).solution) is not None:
+    if statement.sides[0] is not None and not has_residuals and (centre := reduce(A, b).solution) is not None:
         # An equation names its own level set, the one where the two sides agree.
         height = neat(b.dot(centre) / 2 - c)
         level = sp.S.Zero if is_zero(height) else height
@@ -263,4 +268,5 @@ def _from_formula(source: object, variables: object, params: object) -> Quadrati
     restrictions = tuple(
         condition.relation for condition in (*declared(x), *typed) if condition.expression.free_symbols
     )
-    return Quadratic(A, b, c, x, level, formula=formula, notes=statement.notes, restrictions=restrictions)
+    notes = (*statement.notes, *[_NEGATED] * (statement.goal == "maximize"))
+    return Quadratic(A, b, c, x, level, formula=formula, notes=notes, restrictions=restrictions)

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from typeset import assert_typesets
 
-from symopt import rendering
+from symopt import LeastSquares, Objective, rendering
 from symopt.document import Document
 from symopt.errors import SymoptError
 from symopt.linalg.forms import quadratic_form
@@ -112,3 +112,21 @@ def test_write_ups_typeset_and_travel(tmp_path):
         assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
     blocks = [block for result in results for block in result.document().blocks]
     assert_typesets(rendering.latex(Document("Quadratics", blocks), standalone=True), tmp_path)
+
+
+def test_constraints_are_refused_rather_than_dropped():
+    for problem in ("x^2 + y^2 subject to x + y = 1", Objective("x^2 + y^2", bounds=(1, 2))):
+        with pytest.raises(SymoptError, match="no account of constraints"):
+            quadratic_form(problem)
+
+
+def test_residuals_stand_for_the_sum_of_their_squares():
+    # The mean of 1 and 3, from which each differs by 1.
+    mean = quadratic_form(LeastSquares(["x = 1", "x = 3"]))
+    assert (list(mean.x), mean.value) == ([2], 2)
+    with pytest.raises(SymoptError, match="not a quadratic"):
+        quadratic_form(LeastSquares(["x^2 - 1"]))
+
+
+def test_a_formula_to_maximize_is_said_to_be_negated():
+    assert "the negative of the formula" in str(quadratic_form("maximize 3 - x^2 + x"))
