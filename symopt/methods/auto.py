@@ -21,17 +21,8 @@ from symopt.problems.notation import Notation
 if TYPE_CHECKING:
     from symopt.methods.oracle import Oracle
 
-_DESCENTS = {
-    "newton_plain": scalings.newton_plain,
-    "newton_by_size": scalings.newton_by_size,
-    "newton_by_curvature": scalings.newton_by_curvature,
-    "newton_exact": scalings.newton_exact,
-    "fit_plain": scalings.fit_plain,
-    "fit_by_size": scalings.fit_by_size,
-    "fit_by_curvature": scalings.fit_by_curvature,
-}
 _STRATEGIES: dict[str, Callable[[Oracle, Vector], Iterator[Vector]]] = {
-    **_DESCENTS,
+    **scalings.DESCENTS,
     "damped_newton": root_strategies.damped_newton,
     "residual_descent": root_strategies.residual_descent,
     "sign_search": root_strategies.sign_search,
@@ -58,11 +49,7 @@ class Auto(Method):
     def suited_to(self, problem: Problem) -> Method:
         is_scalar = len(problem.variables) == 1
         if problem.has_objective and not problem.has_residuals:
-            strategies = (
-                ["newton_plain"]
-                if is_scalar
-                else ["newton_plain", "newton_by_size", "newton_by_curvature", "newton_exact"]
-            )
+            strategies = ["newton_plain"] + ["newton_by_size", "newton_by_curvature", "newton_exact"] * (not is_scalar)
         elif problem.has_residuals:
             strategies = ["fit_by_curvature", "fit_by_size", "fit_plain", "newton_by_curvature", "newton_plain"]
         else:
@@ -124,7 +111,7 @@ class Auto(Method):
 
     def iterates(self, f: Oracle, x: Vector, /, *starts: Vector) -> Iterator[Vector]:
         steps_from = functools.partial(_STRATEGIES[self._strategy], f)
-        if self._strategy in _DESCENTS:
+        if self._strategy in scalings.DESCENTS:
             steps_from = functools.partial(smoothing.across_kinks, f, steps_from=steps_from)
             steps_from = functools.partial(plateaus.across_plateaus, f, steps_from=steps_from)
         if len(starts) == 2:

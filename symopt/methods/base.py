@@ -28,12 +28,11 @@ if TYPE_CHECKING:
 ROOT_FINDING = frozenset(Task)
 """A method that finds a zero serves every task, since every problem has a residual."""
 MINIMIZING = frozenset({Task.MINIMIZE, Task.LEAST_SQUARES})
+_KEYWORDS = ("digits", "exact", "tol", "max_steps", "history", "callback", "variables", "params")
 
 
 def _meant(name: str) -> str:
-    close = difflib.get_close_matches(
-        name, ("digits", "exact", "tol", "max_steps", "history", "callback", "variables", "params"), 1, 0.5
-    )
+    close = difflib.get_close_matches(name, _KEYWORDS, 1, 0.5)
     return f" Did you mean the keyword {close[0]}?" if close else ""
 
 
@@ -80,7 +79,7 @@ class Method(ABC):
         attributes = {name: value for kind in reversed(cls.__mro__) for name, value in vars(kind).items()}
         cls._options_of_class = {name: value for name, value in attributes.items() if isinstance(value, Option)}
 
-    def __init__(self, **options: Any) -> None:
+    def __init__(self, **options: object) -> None:
         declared = self.declared_options()
         self.options: dict[str, Any] = {name: option.default for name, option in declared.items()}
         if options:
@@ -89,7 +88,7 @@ class Method(ABC):
     def declared_options(self) -> dict[str, Option]:
         return self._options_of_class
 
-    def _read(self, options: dict[str, Any]) -> dict[str, Any]:
+    def _read(self, options: Mapping[str, object]) -> dict[str, object]:
         declared = self.declared_options()
         # A formula's parameter β may be passed as beta.
         spellings = {spelling_key(name): name for name in declared}
@@ -103,25 +102,21 @@ class Method(ABC):
                 raise SymoptError(f"The method {self.name} has no option {name!r}. {valid}{_meant(name)}")
         return {name: declared[name].read(name, value) for name, value in options.items() if value is not None}
 
-    def with_options(self, **options: Any) -> Self:
+    def with_options(self, **options: object) -> Self:
         """A copy with other values for some options."""
         return self._holding(self.options | self._read(options)) if options else self
 
-    def mapped(self, convert: Callable[[str, Any], Any]) -> Self:
+    def mapped(self, convert: Callable[[str, sp.Basic], object]) -> Self:
         """A copy whose exact options have gone through `convert`, to run on another kind of number."""
-        return self._holding(
-            {
-                name: convert(name, value) if isinstance(value, sp.Basic) else value
-                for name, value in self.options.items()
-            }
-        )
+        exact = {name: convert(name, value) for name, value in self.options.items() if isinstance(value, sp.Basic)}
+        return self._holding(self.options | exact)
 
-    def _holding(self, options: dict[str, Any]) -> Self:
+    def _holding(self, options: dict[str, object]) -> Self:
         method = object.__new__(type(self))
         vars(method).update(vars(self), options=options)
         return method
 
-    def __setstate__(self, fields: dict[str, Any]) -> None:
+    def __setstate__(self, fields: dict[str, object]) -> None:
         vars(self).update(fields)
         # A stored method lacks the options that were added since.
         self.options = {name: option.default for name, option in self._options_of_class.items()} | self.options

@@ -170,10 +170,10 @@ class _Cutting(_Bracketing, Formula):
     @abstractmethod
     def cut(self, f: Calculus, a: Operand, b: Operand) -> Operand: ...
 
-    def initial_state(self, f: Calculus, x: Operand, /, *others: Any) -> tuple[Any, ...]:
+    def initial_state(self, f: Calculus, x: Operand, /, *others: Operand) -> tuple[Operand, ...]:
         return self.cut(f, x, *others), x, *others
 
-    def update(self, f: Calculus, x: Operand, /, *memory: Operand) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Operand) -> tuple[Operand, ...]:
         a, b = memory
         f.note(a=a, b=b)
         a, b = (x, b) if f.holds(_HAVE_ONE_SIGN, f(x), f(a)) else (a, x)
@@ -243,11 +243,11 @@ class GoldenSection(_Bracketing, Formula):
         again, so a step takes one new value, and shrinks the interval by the factor $ρ$.
         The iterate is the midpoint."""
 
-    def initial_state(self, f: Calculus, x: Operand, /, *others: Any) -> tuple[Any, ...]:
+    def initial_state(self, f: Calculus, x: Operand, /, *others: Operand) -> tuple[Operand, ...]:
         a, (b,), ratio = x, others, f.named_constant("rho", _GOLDEN)
         return f.midpoint(a, b), a, b, b - ratio * (b - a), a + ratio * (b - a)
 
-    def update(self, f: Calculus, x: Operand, /, *memory: Operand) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Operand) -> tuple[Operand, ...]:
         (a, b, c, d), ratio = memory, f.named_constant("rho", _GOLDEN)
         f.note(a=a, b=b, c=c, d=d)
         if f.holds(_IS_LOWER, f.value(c), f.value(d), c, d):
@@ -271,7 +271,6 @@ class Brent(_Bracketing):
         If only two of the values differ, the secant takes its place: $$@xₖ₊₁ = b − {@F(b) (b − a)}/{@F(b) − @F(a)}$$
         The proposal is taken if it lies within three quarters of the way from $b$ to $c$ and the step is less than
         half the one before last. Otherwise the bracket is halved."""
-    derivatives = (0,)
 
     def first_iterate(self, f: Oracle, *starts: Vector) -> Vector:
         return starts[1] if self._signs(f, *starts)[1] == 0 else starts[0]

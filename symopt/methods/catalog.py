@@ -1,21 +1,18 @@
-"""The methods by name."""
+"""The methods by name. Those that have no name of their own are imported when needed, to keep commands quick."""
 
 from __future__ import annotations
 
 import difflib
-from typing import Any
+from collections.abc import Mapping
 
 from symopt.errors import SymoptError
 from symopt.methods.auto import Auto
 from symopt.methods.base import Method
 from symopt.methods.bracketing import Bisection, Brent, GoldenSection, RegulaFalsi
 from symopt.methods.conjugate import ConjugateGradient, FletcherReeves, PolakRibiere
-from symopt.methods.constrained.default import ConstrainedAuto
-from symopt.methods.constrained.equations import BoundedAuto
 from symopt.methods.constrained.penalties import AugmentedLagrangian, Barrier, Penalty
 from symopt.methods.constrained.proximal import ProjectedGradient, ProximalGradient
 from symopt.methods.constrained.sqp import SQP, LagrangeNewton
-from symopt.methods.defined import define_method
 from symopt.methods.fixed_point import Aitken, FixedPoint
 from symopt.methods.gradient import (
     BarzilaiBorwein,
@@ -29,6 +26,7 @@ from symopt.methods.interpolation import Muller, Secant, Steffensen
 from symopt.methods.linear import SOR, GaussSeidel, Jacobi
 from symopt.methods.momentum import AdaGrad, Adam, HeavyBall, Momentum, Nesterov
 from symopt.methods.newton import GaussNewton, GlobalizedNewton, Newton
+from symopt.methods.options import as_name
 from symopt.methods.quasi_newton import BFGS, DFP, SR1, Broyden, LimitedMemoryBFGS
 from symopt.methods.trust_region import CubicNewton, Dogleg, LevenbergMarquardt, TrustRegion
 from symopt.problems import Problem, Task
@@ -53,7 +51,7 @@ BUILT_IN: tuple[type[Method], ...] = (
 _BY_NAME = {kind.name: kind for kind in BUILT_IN}
 
 
-def get_method(method: str | Method, **options: Any) -> Method:
+def get_method(method: str | Method, **options: object) -> Method:
     """A method object with values for its options, from a name, from the text of a formula, or from another."""
     return _look_up(method, None).with_options(**options)
 
@@ -63,10 +61,12 @@ def _look_up(method: str | Method, task: Task | None) -> Method:
         return method
     if not isinstance(method, str):
         raise SymoptError(f"A method is a name or a method object, not {method!r}. Make one with define_method.")
-    name = method.strip().lower().replace("-", "_").replace(" ", "_")
+    name = as_name(method)
     if name in _BY_NAME:
         return _BY_NAME[name]()
     if "(" in method:
+        from symopt.methods.defined import define_method
+
         return define_method(method)
     names = _names_for(task)
     close = difflib.get_close_matches(name, names, 1)
@@ -79,10 +79,13 @@ def _names_for(task: Task | None) -> list[str]:
 
 
 def restricted_default(problem: Problem) -> Method:
+    from symopt.methods.constrained.default import ConstrainedAuto
+    from symopt.methods.constrained.equations import BoundedAuto
+
     return ConstrainedAuto() if problem.has_objective else BoundedAuto()
 
 
-def method_for(problem: Problem, method: str | Method, options: dict[str, Any]) -> Method:
+def method_for(problem: Problem, method: str | Method, options: Mapping[str, object]) -> Method:
     """The method with its options, checked against the problem but not yet suited to it."""
     found = _look_up(method, problem.task)
     if problem.is_constrained and type(found) is Auto:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import sympy as sp
 
 from symopt.errors import SymoptError
@@ -15,12 +13,7 @@ from symopt.methods.linear import LinearConjugateGradient
 from symopt.methods.record import Name, Test
 from symopt.problems import Problem
 
-_IS_POSITIVE = Test(
-    lambda f, beta: beta > 0,
-    "",
-    "Since $#1 ≤ 0$, the method restarts against the gradient.",
-    "If $#1 ≤ 0$, the method restarts against the gradient.",
-)
+_IS_POSITIVE = Test.positive("the method restarts against the gradient")
 
 
 class FletcherReeves(Descent):
@@ -33,7 +26,7 @@ class FletcherReeves(Descent):
         # Below 1/2, the strong Wolfe conditions keep Fletcher and Reeves's directions downhill.
         return {**super().usual(), "curvature": sp.Rational(1, 10)}
 
-    def initial_state(self, f: Calculus, x: Operand, /, *others: Any) -> tuple[Any, ...]:
+    def initial_state(self, f: Calculus, x: Operand, /, *others: Operand) -> tuple[Operand, ...]:
         return x, -f.gradient(x)
 
     def direction(self, f: Calculus, x: Operand, /, *memory: Operand) -> Operand:
@@ -41,7 +34,7 @@ class FletcherReeves(Descent):
             f.note(residual=-f.unrecorded.gradient(x))
         return memory[0]
 
-    def remember(self, f: Calculus, x: Operand, following: Operand, /, *memory: Operand) -> tuple[Any, ...]:
+    def remember(self, f: Calculus, x: Operand, following: Operand, /, *memory: Operand) -> tuple[Operand, ...]:
         (d,) = memory
         residual = f.let(Name("r", "", 1), -f.gradient(following))
         beta = f.let("beta", self.weight(f, x, f.gradient(following), d))

@@ -7,7 +7,7 @@ import functools
 import inspect
 from collections import Counter
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import sympy as sp
 
@@ -15,7 +15,7 @@ from symopt.arithmetic import Vector
 from symopt.document import Block, Paragraph
 from symopt.errors import SymoptError
 from symopt.methods.base import MINIMIZING, ROOT_FINDING, Formula, Method
-from symopt.methods.calculus import Calculus
+from symopt.methods.calculus import Calculus, Operand
 from symopt.methods.options import Option, number
 from symopt.methods.record import NEXT, Name
 from symopt.methods.typed_program import Entrywise, Program, fractional_exponents, program_of
@@ -34,7 +34,7 @@ _PRINCIPAL = "A fractional power is the principal one, which is complex where it
 _read_again = functools.lru_cache(maxsize=256)(read_method)
 
 
-def define_method(text: str | Callable[..., Any], name: str | None = None) -> Formula:
+def define_method(text: str | Callable[..., object], name: str | None = None) -> Formula:
     """A method from its formula: named intermediate steps, then the next iterate.
 
     As text: `"y = x - f(x)/f'(x); y - f(y)/f'(x)"`. Any other name is a parameter, and so an option of the method.
@@ -61,14 +61,14 @@ def define_method(text: str | Callable[..., Any], name: str | None = None) -> Fo
     return Defined(definition, name or ("custom" if own_name.startswith("<") else own_name), defaults)
 
 
-class _Recorder(Calculus):
+class _Recorder(Calculus[sp.Expr]):
     def __init__(self) -> None:
         self.steps: list[tuple[sp.Symbol, sp.Expr]] = []
 
-    def derivative(self, x: Any, order: int = 1) -> Any:
+    def derivative(self, x: sp.Expr, order: int = 1) -> sp.Expr:
         return FunctionAt(order, x)
 
-    def let(self, name: str, value: Any) -> Any:
+    def let(self, name: str, value: sp.Expr) -> sp.Expr:
         if name == ITERATE.name or any(name == symbol.name for symbol, _ in self.steps):
             raise SymoptError(f"The name {name} is taken: give each step a name of its own.")
         self.steps.append((sp.Symbol(name), exact_decimals(sp.sympify(value, strict=True))))
@@ -82,7 +82,7 @@ class Defined(Formula):
     """1 where f in the formula is the objective, whose derivative is the residual."""
     leading_iterates = 1
 
-    def __init__(self, definition: MethodText, name: str, defaults: dict[str, Any]) -> None:
+    def __init__(self, definition: MethodText, name: str, defaults: dict[str, object]) -> None:
         self.definition, self.name = definition, name
         """As it was typed. In `text`, the options that shape the formulas have been put in."""
         if not definition.calls(FunctionAt) and not definition.calls(forms.Slope):
@@ -91,7 +91,7 @@ class Defined(Formula):
         self._adopt()
         self.options |= self._read(defaults)
 
-    def __setstate__(self, fields: dict[str, Any]) -> None:
+    def __setstate__(self, fields: dict[str, object]) -> None:
         super().__setstate__(fields)
         self._adopt()
 
@@ -150,9 +150,8 @@ class Defined(Formula):
         return {name: Weight.of(name, arguments, self.options) for name, arguments in self.text.weights.items()}
 
     def _program(self, keeps_operators: bool = False) -> Program:
-        return program_of(
-            self._shaped_text(is_for_print=True) if keeps_operators else self.text, self.shift, keeps_operators
-        )
+        text = self._shaped_text(is_for_print=True) if keeps_operators else self.text
+        return program_of(text, self.shift, keeps_operators)
 
     @property
     def title(self) -> str:
@@ -178,11 +177,8 @@ class Defined(Formula):
         text = self.text
         if count == 1 and len(self.starts) > 1:
             same = {entry.symbol: ITERATE for entry in text.carried if entry.first == ITERATE}
-            used = [
-                formula
-                for symbol, formula in text.steps
-                if symbol not in self._program().skipped_at_first and symbol not in self._program().openings
-            ]
+            unused = self._program().skipped_at_first | self._program().openings.keys()
+            used = [formula for symbol, formula in text.steps if symbol not in unused]
             if any(formula.xreplace(same).has(sp.nan, sp.zoo) for formula in (*used, text.result)):
                 raise SymoptError(
                     f"From one start, x_{{k-1}} is x_k in the first step, where {self.name} then divides by zero. "
@@ -216,7 +212,7 @@ class Defined(Formula):
                 declared |= {key: Option(number, None, key) for key in self.options if weight.has_derivative(key)}
         return declared
 
-    def with_options(self, **options: Any) -> Self:
+    def with_options(self, **options: object) -> Self:
         if not options:
             return self
         keys = {spelling_key(name) for name in self._shapers}
@@ -229,11 +225,11 @@ class Defined(Formula):
         method.options |= method._read({name: value for name, value in options.items() if name not in shaping})
         return method
 
-    def _values(self, f: Calculus, x: Any) -> Values:
+    def _values(self, f: Calculus, x: Operand) -> Values:
         known = {ITERATE: x} | {symbol: self.options[symbol.name] for symbol in self.text.parameters}
         return Values(f, self.text, known, self.weights)
 
-    def initial_state(self, f: Calculus, x: Any, /, *others: Any) -> tuple[Any, ...]:
+    def initial_state(self, f: Calculus, x: Operand, /, *others: Operand) -> tuple[Operand, ...]:
         x, *earlier = reversed((x, *others))
         values, memory = self._values(f, x), []
         if self.text.counter is not None:
@@ -243,15 +239,14 @@ class Defined(Formula):
             if entry.name == ITERATE and earlier:
                 memory.append(earlier[min(-entry.offset, len(earlier)) - 1])
             else:
-                memory.append(
-                    values.number(unread.get(self.text.rank(entry.symbol), ITERATE) if first is None else first)
-                )
+                formula = unread.get(self.text.rank(entry.symbol), ITERATE) if first is None else first
+                memory.append(values.number(formula))
         return x, *memory, *[0] * (len(self.memory) - len(memory))
 
     def iterates(self, f: Oracle, x: Vector, /, *starts: Vector) -> Iterator[Vector]:
         return Formula.iterates(self.started_from(max(1, len(starts))), f, x, *starts)
 
-    def update(self, f: Calculus, x: Any, /, *memory: Any) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Operand) -> Operand | tuple[Operand, ...]:
         text, program, values = self.text, self._program(f.keeps_operators), self._values(f, x)
         values.known |= {entry.symbol: value for entry, value in zip(text.carried, memory, strict=False)}
         counter = memory[len(text.carried) :]
@@ -260,7 +255,7 @@ class Defined(Formula):
         names = {at_step(entry.name, 1): Name(entry.name.name, offset=1) for entry in text.carried}
         names[NEXT_ITERATE] = NEXT
 
-        def step(symbol: sp.Symbol) -> Any:
+        def step(symbol: sp.Symbol) -> Operand:
             value = functools.partial(values.number, program.steps[symbol])
             for index, given in program.openings.get(symbol, {}).items():
                 value = functools.partial(f.if_zero, counter[0] - index, functools.partial(values.number, given), value)

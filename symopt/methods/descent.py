@@ -71,13 +71,17 @@ class Descent(Formula):
         _, following = self.along(f, x, d, self.first_length(*memory))
         return (following, *self.remember(f, x, following, *memory)) if self.memory else following
 
+    def pair(self, f: Calculus, x: Operand, following: Operand) -> tuple[Operand, Operand]:
+        """The step s and the gradient's change y."""
+        return f.let("s", following - x), f.let("y", f.gradient(following) - f.gradient(x))
+
     def downhill(self, f: Calculus, x: Operand, d: Operand) -> Operand:
         """The direction, unless a search would be sent uphill along it."""
         if self.may_point_uphill and self._searches and not f.holds(_DOWNHILL, f.dot(f.gradient(x), d)):
             return f.let(DIRECTION, -f.gradient(x))
         return d
 
-    def along(self, f: Calculus, x: Operand, direction: Operand, first: Any) -> tuple[Operand, Operand]:
+    def along(self, f: Calculus, x: Operand, direction: Operand, first: Operand | None) -> tuple[Operand, Operand]:
         """The length of the step, and the next iterate."""
         search = self.search
         if isinstance(search, Closed):
@@ -92,7 +96,7 @@ class Descent(Formula):
             f.note(direction=-uphill, step_length=self.step)
         return x - self.step * uphill
 
-    def first_length(self, *memory: Any) -> Any:
+    def first_length(self, *memory: Any) -> Operand | None:
         """The fixed step or the first trial; `None` leaves it to the search. One that is named starts from 1."""
         is_unit = self.has_natural_length or (self.line_search is not None and not self.search.is_exact)
         return 1 if self.step is None and is_unit else self.step
@@ -130,7 +134,7 @@ class Descent(Formula):
         usual = self.usual()
         return self.options | {name: usual[name] for name in self.search.constants if self.options[name] is None}
 
-    def mapped(self, convert: Callable[[str, Any], Any]) -> Self:
+    def mapped(self, convert: Callable[[str, sp.Basic], object]) -> Self:
         return Method.mapped(self._holding(self.settings()), convert)
 
     def suited_to(self, problem: Problem) -> Method:
@@ -142,10 +146,8 @@ class Descent(Formula):
             for name in _USUAL:
                 if given[name] is not None and declared[name].default is None:
                     raise SymoptError(f'{name} is a constant of a line search. Name one too: line_search="armijo".')
-        elif (
-            "curvature" in method.search.constants
-            and (given["curvature"] - given["sufficient_decrease"]).is_nonpositive
-        ):
+        is_wolfe = "curvature" in method.search.constants
+        if is_wolfe and (given["curvature"] - given["sufficient_decrease"]).is_nonpositive:
             raise SymoptError("The Wolfe conditions need sufficient_decrease below curvature.")
         return method
 

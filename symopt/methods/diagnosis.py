@@ -59,8 +59,10 @@ def _is_discontinuous(f: Oracle, part: str, x: Vector, axis: int) -> bool:
 
 
 def why_no_descent(f: Oracle, x: Vector) -> Breakdown | None:
-    if f.arithmetic.is_complex or (cause := underflow(f, x)):
-        return None if f.arithmetic.is_complex else cause
+    if f.arithmetic.is_complex:
+        return None
+    if cause := underflow(f, x):
+        return cause
     system, nouns = f.locator.system, f.problem.nouns
     stuck = f"no step from x = {{x}} lowers {nouns.function if f.problem.has_objective else nouns.residual}"
     for axis in range(min(len(x), _MOST_PROBED)):

@@ -20,7 +20,10 @@ if TYPE_CHECKING:
 
 _CLOSE = -26
 """After a Newton step this small beside the iterate, float64 has nothing left to add."""
-_STEADY_STEPS = 6
+_STEADY_STEPS, _STEADY_LENGTH = 6, -6
+"""So many steps that shrink at one rate, down to 2⁻⁶ of the iterate, are the sign of a multiple root."""
+_SLOWEST_RATE, _RATE_DRIFT = -0.01, 0.1
+"""log₂ of the largest ratio of steps that counts as shrinking, and the share by which that may vary."""
 _REACH = 10
 """A solution counts as the one being approached if it lies within 2¹⁰ steps' length."""
 _MAX_ESCAPES, _MAX_RETURNS = 30, 2
@@ -69,11 +72,12 @@ class _Approach:
     def is_closing_in(self, x: Vector) -> bool:
         length, size = self._magnitude(x - self._x), self._magnitude(x)
         ratio = length - self.length
-        self._steady = self._steady + 1 if ratio < -0.01 and abs(ratio - self._ratio) < 0.1 * abs(ratio) else 0
+        is_same_rate = ratio < _SLOWEST_RATE and abs(ratio - self._ratio) < _RATE_DRIFT * abs(ratio)
+        self._steady = self._steady + 1 if is_same_rate else 0
         self._x, self.length, self._ratio, self._steps = x, length, ratio, self._steps + 1
         self._unit = max(self._unit, min(0.0, size))
         is_close = length <= max(size, self._unit + _CLOSE / 2) + _CLOSE
-        is_steady = self._steady >= _STEADY_STEPS and length <= max(size, self._unit) - 6
+        is_steady = self._steady >= _STEADY_STEPS and length <= max(size, self._unit) + _STEADY_LENGTH
         if self._steps < self._quiet_until or not (is_close or is_steady):
             return False
         self._quiet_until = self._steps + 2 + self._steps // 2

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import random
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -38,10 +39,10 @@ class _Preconditioned(Descent):
     def uphill(self, f: Calculus, x: Operand) -> Operand:
         return f.gradient(x) if self.preconditioner is None else f.solve(self.preconditioner, f.gradient(x))
 
-    def direction(self, f: Calculus, x: Operand, /, *memory: Any) -> Operand:
+    def direction(self, f: Calculus, x: Operand, /, *memory: Operand) -> Operand:
         return -self.uphill(f, x)
 
-    def update(self, f: Calculus, x: Operand, /, *memory: Any) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Operand) -> Operand:
         search = self.search
         if search is FIXED:
             return self.fixed_step(f, x, self.uphill(f, x))
@@ -81,7 +82,7 @@ class SteepestDescent(_Preconditioned):
     name, usual_search = "steepest_descent", "exact"
 
 
-_MOVES = Test(lambda f, d: f.arithmetic.magnitude(d) > -float("inf"), "", "So the iterate stays where it is.")
+_MOVES = Test(lambda f, d: f.arithmetic.magnitude(d) > -math.inf, "", "So the iterate stays where it is.")
 
 
 class CoordinateDescent(Descent):
@@ -96,39 +97,36 @@ class CoordinateDescent(Descent):
     def longest_pause(self, size: int) -> float:
         return size
 
-    def initial_state(self, f: Calculus, x: Operand, /, *others: Any) -> tuple[Any, ...]:
+    def initial_state(self, f: Calculus, x: Operand, /, *others: Operand) -> tuple[Operand, ...]:
         return x, 0
 
-    def update(self, f: Calculus, x: Operand, /, *memory: Any) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: int) -> tuple[Operand, ...]:
         (k,) = memory
         d = f.let(DIRECTION, -f.coordinate(f.gradient(x), k))
         return self.along(f, x, d, self.first_length())[1] if f.holds(_MOVES, d) else x, k + 1
 
 
-_BENDS_UPWARDS = Test(
-    lambda f, bend: bend > 0, "", "Since $#1 ≤ 0$, the length is kept.", "If $#1 ≤ 0$, the length is kept."
-)
+_BENDS_UPWARDS = Test.positive("the length is kept")
 
 
 class BarzilaiBorwein(Descent):
     """Gradient steps whose length fits the last change of the gradient. `step` is the first, or else it is sought."""
 
     name, title, cost = "barzilai_borwein", "The Barzilai–Borwein method", "∇f"
-    memory, has_tests, usual_search = ("t",), True, None
+    memory, has_tests = ("t",), True
 
-    def initial_state(self, f: Calculus, x: Operand, /, *others: Any) -> tuple[Any, ...]:
+    def initial_state(self, f: Calculus, x: Operand, /, *others: Operand) -> tuple[Operand, ...]:
         return x, self.step
 
-    def first_length(self, *memory: Any) -> Any:
+    def first_length(self, *memory: Operand | None) -> Operand | None:
         return memory[0]
 
-    def update(self, f: Calculus, x: Operand, /, *memory: Any) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Operand | None) -> tuple[Operand, ...]:
         (t,) = memory
-        stepper = (
-            self._holding(self.options | {"line_search": "armijo"}) if t is None and self.search is FIXED else self
-        )
+        is_sought = t is None and self.search is FIXED
+        stepper = self._holding(self.options | {"line_search": "armijo"}) if is_sought else self
         length, following = stepper.along(f, x, f.let(DIRECTION, -f.gradient(x)), t)
-        s, y = f.let("s", following - x), f.let("y", f.gradient(following) - f.gradient(x))
+        s, y = self.pair(f, x, following)
         bend = f.dot(s, y)
         return following, f.let("t", f.dot(s, s) / bend) if f.holds(_BENDS_UPWARDS, bend) else length
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import sympy as sp
 
 from symopt.methods.base import Formula
@@ -20,7 +18,7 @@ class _ThroughLastIterates(Formula):
     def leading_iterates(self) -> int:
         return 1 + len(self.memory)
 
-    def initial_state(self, f: Calculus, x: Operand, /, *others: Any) -> tuple[Any, ...]:
+    def initial_state(self, f: Calculus, x: Operand, /, *others: Operand) -> tuple[Operand, ...]:
         points = [x, *others]
         while len(points) < self.leading_iterates:
             points.append(points[-1] + points[-1] / 10_000 + f.constant(sp.Rational(1, 2**30)))
@@ -33,7 +31,7 @@ class Secant(_ThroughLastIterates):
     name, title, order = "secant", "The secant method", (1 + 5**0.5) / 2
     starts, memory, sketch = (1, 2), ("x_prev",), "secant"
 
-    def update(self, f: Calculus, x: Operand, /, *memory: Operand) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Operand) -> tuple[Operand, ...]:
         (previous,) = memory
         return x - f(x) * (x - previous) / (f(x) - f(previous)), x
 
@@ -53,7 +51,7 @@ class Muller(_ThroughLastIterates):
     starts, memory = (1, 2, 3), ("x_prev", "x_prev2")
     is_rational, may_turn_complex, decides = False, True, True
 
-    def update(self, f: Calculus, x: Operand, /, *memory: Operand) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Operand) -> tuple[Operand, ...]:
         previous, oldest = memory
         newer = f.let(Name("delta", ""), (f(x) - f(previous)) / (x - previous))
         older = f.let(Name("delta", "", -1), (f(previous) - f(oldest)) / (previous - oldest))
@@ -69,5 +67,5 @@ class Steffensen(Formula):
     name, title, order, cost = "steffensen", "Steffensen's method", 2, "2 f"
     one_variable = True
 
-    def update(self, f: Calculus, x: Operand, /, *memory: Operand) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Operand) -> Operand:
         return x - f(x) ** 2 / (f(x + f(x)) - f(x))

@@ -11,7 +11,7 @@ from symopt.arithmetic import Scalar, Vector
 from symopt.methods import diagnosis
 from symopt.methods.bracketing import brent
 from symopt.methods.calculus import Calculus, Operand
-from symopt.methods.record import STEP_LENGTH, Trial
+from symopt.methods.record import STEP_LENGTH, Found, Trial
 from symopt.methods.status import Breakdown, Status
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ no_descent = functools.partial(
     "Try another start or method, or more digits.",
     diagnosis.why_no_descent,
 )
-uphill = functools.partial(
+_uphill = functools.partial(
     Breakdown,
     Status.STALLED,
     "the direction at x = {x} does not lead downhill, so a line search has no step to find",
@@ -96,7 +96,7 @@ class Closed(LineSearch, ABC):
     """A length that is a formula."""
 
     @abstractmethod
-    def length(self, f: Calculus, x: Operand, direction: Operand, first: Any) -> Operand: ...
+    def length(self, f: Calculus, x: Operand, direction: Operand, first: Operand | None) -> Operand: ...
 
 
 class Searching(LineSearch, ABC):
@@ -119,7 +119,7 @@ class _Parabola(Closed):
     is_exact = True
     rule = "The objective is quadratic, so along a line it is a parabola, and the step goes to its lowest point."
 
-    def length(self, f: Calculus, x: Operand, direction: Operand, first: Any) -> Operand:
+    def length(self, f: Calculus, x: Operand, direction: Operand, first: Operand | None) -> Operand:
         slope = f.dot(f.gradient(x), direction)
         return f.let(STEP_LENGTH, -(slope / f.dot(direction, f.times(f.hessian(x), direction))))
 
@@ -226,6 +226,24 @@ class _Exact(Searching):
             if line.is_negligible(found - previous):
                 break
         return found
+
+
+def searched(f: Oracle, method: Descent, x: Vector, direction: Vector, first: Operand | None) -> tuple[Found, Vector]:
+    """`Calculus.search` on numbers."""
+    search, zero = method.search, f.arithmetic.number(0)
+    assert isinstance(search, Searching)
+    line = Line(f, x, direction, None if search.is_exact else method.sufficient_decrease)
+    try:
+        if not line.first_slope < 0:
+            raise _uphill() if f.arithmetic.magnitude(direction) > -math.inf else no_descent()
+        trial = search.guess(line, f.kept.get("length")) if first is None else zero + first
+        length, point = search.run(line, method, trial)
+        f.kept["length"] = length
+    except Breakdown as breakdown:
+        if not method.may_pause or breakdown.status is not Status.STALLED:
+            raise
+        length, point = zero, x
+    return Found(length, f.value(x) if f.is_recording else None, line.first_slope, line.trials), point
 
 
 FIXED, PARABOLA = _Fixed(), _Parabola()

@@ -105,10 +105,8 @@ class Splitting(Method):
         total: Term | None = Term.of(value) if value != 0 else None
         for column, a in ((column, a) for column, a in enumerate(coefficients) if a != 0 and column != row):
             is_added = a.could_extract_minus_sign()
-            known, size = (
-                Term.of((new if self.uses_new_values and column < row else old)[column]),
-                -a if is_added else a,
-            )
+            known = Term.of((new if self.uses_new_values and column < row else old)[column])
+            size = -a if is_added else a
             term = known if size == 1 else size * known
             total = (term if is_added else -term) if total is None else total + term if is_added else total - term
         solved = Term.of(0) if total is None else total if coefficients[row] == 1 else total / coefficients[row]
@@ -172,7 +170,7 @@ class SOR(Splitting):
 
 def best_factor(radius: sp.Expr) -> sp.Expr:
     factor = 2 / (1 + sp.sqrt(neat(1 - radius**2)))
-    return sp.Rational(f"{float(factor):.12g}") if factor.has(sp.Float) else factor
+    return quadratics.to_12_digits(float(factor)) if factor.has(sp.Float) else factor
 
 
 def young_radius(problem: Problem) -> sp.Expr | None:
@@ -231,7 +229,7 @@ class LinearConjugateGradient(Formula):
             )
         return self
 
-    def initial_state(self, f: Calculus, x: Operand, /, *others: Operand) -> tuple[Any, ...]:
+    def initial_state(self, f: Calculus, x: Operand, /, *others: Operand) -> tuple[Operand, ...]:
         return x, -f(x), -f(x)
 
     def update(self, f: Calculus, x: Operand, /, *memory: Operand) -> tuple[Operand, ...]:

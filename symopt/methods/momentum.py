@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -29,9 +30,9 @@ class Momentum(Formula):
     M = Option(POSITIVE)
 
     @staticmethod
+    @abstractmethod
     def best(m: sp.Expr, M: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         """The best step and momentum."""
-        raise NotImplementedError
 
     def _bounds(self, problem: Problem) -> tuple[sp.Expr, sp.Expr] | None:
         m, M = self.m, self.M
@@ -56,9 +57,8 @@ class Momentum(Formula):
         if (M - m).is_negative:
             raise SymoptError(f"The bound m = {m} must not exceed M = {M}.")
         step, momentum = self.best(m, M)
-        return self.with_options(step=step, momentum=momentum, m=m, M=M).with_options(
-            step=self.step, momentum=self.momentum
-        )
+        best = self.with_options(step=step, momentum=momentum, m=m, M=M)
+        return best.with_options(step=self.step, momentum=self.momentum)
 
 
 class HeavyBall(Momentum):
@@ -72,10 +72,10 @@ class HeavyBall(Momentum):
         low, high = sp.sqrt(m), sp.sqrt(M)
         return (2 / (high + low)) ** 2, ((high - low) / (high + low)) ** 2
 
-    def initial_state(self, f: Calculus, x: Operand, /, *others: Any) -> tuple[Any, ...]:
+    def initial_state(self, f: Calculus, x: Operand, /, *others: Operand) -> tuple[Operand, ...]:
         return x, 0 * x
 
-    def update(self, f: Calculus, x: Operand, /, *memory: Any) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Operand) -> tuple[Operand, ...]:
         z = f.let("z", f.gradient(x) + self.momentum * memory[0])
         if f.is_recording:
             f.note(direction=-z, step_length=self.step)
@@ -93,10 +93,10 @@ class Nesterov(Momentum):
         low, high = sp.sqrt(m), sp.sqrt(M)
         return 1 / M, (high - low) / (high + low)
 
-    def initial_state(self, f: Calculus, x: Operand, /, *others: Any) -> tuple[Any, ...]:
+    def initial_state(self, f: Calculus, x: Operand, /, *others: Operand) -> tuple[Operand, ...]:
         return x, x
 
-    def update(self, f: Calculus, x: Operand, /, *memory: Any) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Operand) -> tuple[Operand, ...]:
         (y,) = memory
         following = f.let(NEXT, y - self.step * f.gradient(y))
         f.note(y=y, step_length=self.step)
@@ -126,10 +126,10 @@ class AdaGrad(_Adaptive):
 
     name, title, memory, usual_step = "adagrad", "AdaGrad", ("v",), sp.Rational(1, 100)
 
-    def initial_state(self, f: Calculus, x: Operand, /, *others: Any) -> tuple[Any, ...]:
+    def initial_state(self, f: Calculus, x: Operand, /, *others: Operand) -> tuple[Operand, ...]:
         return x, 0 * x
 
-    def update(self, f: Calculus, x: Operand, /, *memory: Any) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Operand) -> tuple[Operand, ...]:
         g = f.let("g", f.gradient(x))
         v = f.let("v", memory[0] + f.entrywise(lambda entry: entry**2, g))
         return self.along(f, x, f.let(DIRECTION, -self.scaled(f, g, v)), self.first_length())[1], v
@@ -144,10 +144,10 @@ class Adam(_Adaptive):
     beta1 = Option(FROM_0_BELOW_1, sp.Rational(9, 10))
     beta2 = Option(FROM_0_BELOW_1, sp.Rational(999, 1000))
 
-    def initial_state(self, f: Calculus, x: Operand, /, *others: Any) -> tuple[Any, ...]:
+    def initial_state(self, f: Calculus, x: Operand, /, *others: Operand) -> tuple[Operand, ...]:
         return x, 0 * x, 0 * x, 0
 
-    def update(self, f: Calculus, x: Operand, /, *memory: Any) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Operand) -> tuple[Operand, ...]:
         m, v, k = memory
         g = f.let("g", f.gradient(x))
         m = f.let("m", self.beta1 * m + (1 - self.beta1) * g)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import sympy as sp
 
-from symopt.arithmetic import Vector
+from symopt.arithmetic import Scalar, Vector
 from symopt.document import Block
-from symopt.methods.base import MINIMIZING, ROOT_FINDING
+from symopt.methods.base import ROOT_FINDING
 from symopt.methods.calculus import Calculus, Operand
 from symopt.methods.descent import Descent
 from symopt.methods.line_search import FIXED
@@ -64,15 +64,16 @@ class GaussNewton(_Damped):
         return f.fit(jacobian, residuals)
 
 
-def _is_steep_enough(f: Oracle, descent: Any, v: Vector) -> bool:
+def _is_steep_enough(f: Oracle, descent: Scalar, v: Vector) -> bool:
     """In logarithms, the test needs no root and so works on fractions."""
-    arithmetic, method = f.arithmetic, f.method
+    arithmetic, given = f.arithmetic, f.method.options
     if "curvature" not in f.kept:
         scale = arithmetic.magnitude(f.gradient(f.start)) - max(0.0, arithmetic.magnitude(f.start))
         f.kept["curvature"] = scale + _SMALL_CURVATURE
-    first, second = (f.kept["curvature"] if a is None else arithmetic.log2(a) for a in (method.alpha1, method.alpha2))
-    length = arithmetic.magnitude(v)
-    return descent > 0 and arithmetic.log2(descent) >= min(first, second + float(method.p) * length) + 2 * length
+    alphas = given["alpha1"], given["alpha2"]
+    first, second = (f.kept["curvature"] if alpha is None else arithmetic.log2(alpha) for alpha in alphas)
+    power, length = float(given["p"]), arithmetic.magnitude(v)
+    return descent > 0 and arithmetic.log2(descent) >= min(first, second + power * length) + 2 * length
 
 
 _IS_STEEP_ENOUGH = Test(
@@ -86,7 +87,7 @@ class GlobalizedNewton(Descent):
     """Newton's direction where it leads steeply enough downhill, else the gradient's, with Armijo backtracking."""
 
     name, title, order, cost = "globalized_newton", "Globalized Newton", 2, "∇f, ∇²f; f a trial"
-    tasks, usual_search, has_natural_length, has_tests = MINIMIZING, "armijo", True, True
+    usual_search, has_natural_length, has_tests = "armijo", True, True
     letters: ClassVar[Mapping[str, str]] = {**Descent.letters, "alpha1": "a_1", "alpha2": "a_2", "p": "q"}
     rule = """That holds if $@vₖ$ exists and leads steeply enough downhill,
         $$−∇f(@xₖ)ᵀ @vₖ ≥ min(a₁, a₂ ‖@vₖ‖^q) ‖@vₖ‖²$$ and otherwise $@dₖ = −∇f(@xₖ)$."""

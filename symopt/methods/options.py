@@ -14,7 +14,7 @@ import sympy as sp
 from symopt.errors import SymoptError
 from symopt.reading import read_expression, read_matrix, read_number
 
-Reader: TypeAlias = Callable[[str, Any], Any]
+Reader: TypeAlias = Callable[[str, object], Any]
 
 
 @dataclass
@@ -25,7 +25,7 @@ class Option:
     """
 
     read: Reader
-    default: Any = None
+    default: object = None
     name: str = ""
 
     def __set_name__(self, owner: type, name: str) -> None:
@@ -35,10 +35,14 @@ class Option:
         return self if method is None else method.options[self.name]
 
 
-def _real(wanted: str, holds: Callable[[sp.Expr], Any]) -> Reader:
-    def read(name: str, value: Any) -> sp.Expr:
-        is_formula = isinstance(value, str) or (isinstance(value, sp.Expr) and value.free_symbols)
-        number = read_expression(value) if is_formula else read_number(value, name, warn=False)
+def _number_or_formula(name: str, value: object) -> sp.Expr:
+    is_formula = isinstance(value, str) or (isinstance(value, sp.Expr) and value.free_symbols)
+    return read_expression(value) if is_formula else read_number(value, name, warn=False)
+
+
+def _real(wanted: str, holds: Callable[[sp.Expr], object]) -> Reader:
+    def read(name: str, value: object) -> sp.Expr:
+        number = _number_or_formula(name, value)
         if not number.free_symbols and not (number.is_real and holds(number)):
             raise SymoptError(f"{name} must be {wanted}, not {number}.")
         return number
@@ -46,17 +50,15 @@ def _real(wanted: str, holds: Callable[[sp.Expr], Any]) -> Reader:
     return read
 
 
-def number(name: str, value: Any) -> sp.Expr:
+def number(name: str, value: object) -> sp.Expr:
     """Real or complex."""
-    is_formula = isinstance(value, str) or (isinstance(value, sp.Expr) and value.free_symbols)
     if isinstance(value, str):
         # As a number, text such as 2+0.2i has the imaginary unit in it; as a formula it would have a symbol i.
         with contextlib.suppress(SymoptError):
             return read_number(value, name, warn=False)
-    return read_expression(value) if is_formula else read_number(value, name, warn=False)
+    return _number_or_formula(name, value)
 
 
-REAL = _real("a real number", lambda value: True)
 POSITIVE = _real("positive", lambda value: value > 0)
 NOT_NEGATIVE = _real("zero or positive", lambda value: value >= 0)
 FROM_1_UP = _real("at least 1", lambda value: value >= 1)
@@ -64,11 +66,11 @@ BETWEEN_0_AND_1 = _real("strictly between 0 and 1", lambda value: 0 < value < 1)
 FROM_0_BELOW_1 = _real("at least 0 and below 1", lambda value: 0 <= value < 1)
 
 
-def whole(least: int) -> Reader:
-    def read(name: str, value: Any) -> int:
+def whole(least: int) -> Callable[[str, object], int]:
+    def read(name: str, value: object) -> int:
         if isinstance(value, str | sp.Integer):
-            value = read_number(value, name)
-            value = int(value) if value.is_Integer else value
+            number = read_number(value, name)
+            value = int(number) if number.is_Integer else number
         if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
             raise SymoptError(f"{name} must be a whole number of at least {least}, not {value}.")
         return int(value)
@@ -76,9 +78,14 @@ def whole(least: int) -> Reader:
     return read
 
 
+def as_name(text: str) -> str:
+    """Case, spaces and hyphens make no difference to a name."""
+    return text.strip().lower().replace("-", "_").replace(" ", "_")
+
+
 def one_of(*choices: str) -> Reader:
-    def read(name: str, value: Any) -> str:
-        choice = value.strip().lower().replace("-", "_").replace(" ", "_") if isinstance(value, str) else None
+    def read(name: str, value: object) -> str:
+        choice = as_name(value) if isinstance(value, str) else None
         if choice not in choices:
             raise SymoptError(f"{name} must be {', '.join(choices[:-1])} or {choices[-1]}, not {value!r}.")
         return choice
@@ -86,7 +93,7 @@ def one_of(*choices: str) -> Reader:
     return read
 
 
-def flag(name: str, value: Any) -> bool:
+def flag(name: str, value: object) -> bool:
     if isinstance(value, str):
         value = {"true": True, "yes": True, "false": False, "no": False}.get(value.lower(), value)
     if not isinstance(value, bool | np.bool_):
@@ -94,7 +101,7 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def definite_matrix(name: str, value: Any) -> sp.ImmutableMatrix:
+def definite_matrix(name: str, value: object) -> sp.ImmutableMatrix:
     matrix = read_matrix(value, warn=False)
     if not matrix.is_square:
         raise SymoptError(f"{name} must be a square matrix, not {matrix.rows}×{matrix.cols}.")
@@ -107,7 +114,7 @@ def definite_matrix(name: str, value: Any) -> sp.ImmutableMatrix:
     return matrix
 
 
-def definite_matrix_or_number(name: str, value: Any) -> sp.Expr | sp.ImmutableMatrix:
+def definite_matrix_or_number(name: str, value: object) -> sp.Expr | sp.ImmutableMatrix:
     """A number stands for that multiple of the identity, and so does "I"."""
     if isinstance(value, str) and value.strip() == "I":
         return sp.S.One

@@ -4,162 +4,56 @@ from __future__ import annotations
 
 import functools
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from symopt.arithmetic import Arithmetic, Digits, Float64, Matrix, Scalar, Vector, balls, sparse
+from symopt.arithmetic import Arithmetic, Digits, Float64, Matrix, Scalar, Vector, balls
 from symopt.compiler import constants
-from symopt.compiler.graph import Graph
 from symopt.compiler.kernel import Kernel
 from symopt.compiler.model import Model
-from symopt.compiler.reader import Reader
-from symopt.errors import SymoptError
 from symopt.methods import line_search
+from symopt.methods.accurate_step import State, accurate_step
 from symopt.methods.base import Formula, Method
-from symopt.methods.calculus import Calculus, OnArrays, Recorder
+from symopt.methods.calculus import Calculus, Operand, Recorder
 from symopt.methods.descent import Descent
+from symopt.methods.evaluator import Evaluator
 from symopt.methods.options import require_number
 from symopt.methods.record import Found, Record, Test, converted, entrywise
 from symopt.methods.status import Breakdown, Status
 from symopt.verification.constrained import locator_for
 from symopt.verification.system import DENSE_LIMIT
 
-State = tuple[Any, ...]
-"""The iterate, followed by the memory."""
 Advance = Callable[[Any, Calculus, State], State]
 
-_beyond_evaluation = functools.partial(
-    Breakdown, Status.DIVERGED, "the numbers in the step from x = {x} are too large to evaluate"
-)
 _REMEMBERED = 12
 """Evaluations that are kept, which is enough for any built-in step to repeat none."""
 _CLEAR_CHANGE = 2.0**-32
 """A sum over many rows in float64 is trusted to this share of itself."""
 _GIANT_STEP = 20
 """A float64 step 2²⁰ times the size of the iterate may come of a derivative that is all rounding error."""
+_CLEAR_OF_NOISE = 6
+"""A change this many bits above the rounding error has its sign and its first digit."""
+_UNDERFLOW_BITS = 1100
+"""Where the point gives no scale, a step counts down to about the smallest float."""
+_SMALLEST_ENTRY = 160
+"""In float64 a step that only moves a small entry still counts, until it is this many bits below the point."""
+_GUARD_BITS = 24
 
 
-def bind(method: Method, arithmetic: Arithmetic) -> Any:
+def bind(method: Method, arithmetic: Arithmetic) -> Method:
     """The method with its options as numbers of the arithmetic."""
 
-    def convert(name: str, value: Any) -> Any:
+    def convert(name: str, value: sp.Basic) -> Matrix | Scalar:
         require_number(method.name, name, value)
         if isinstance(value, sp.MatrixBase):
             return constants.convert_point(list(value), arithmetic, name).reshape(value.shape)
         return constants.convert(value, arithmetic, name)
 
     return method.mapped(convert)
-
-
-class SingularMatrix(ZeroDivisionError):
-    """A linear system could not be solved. `part` names the matrix, if it is one of the problem's own."""
-
-    def __init__(self, part: str | None = None, x: Vector | None = None) -> None:
-        self.part, self.x = part, x
-
-
-class Evaluator(OnArrays):
-    """Evaluates at the current precision, and raises `Breakdown` where the problem is undefined."""
-
-    def __init__(self, model: Model, arithmetic: Arithmetic) -> None:
-        self.model, self.problem = model, model.problem
-        self._last_matrix: tuple[Matrix, str, Vector] | None = None
-        self.arithmetic = arithmetic
-        self._in_float64: dict[str, Callable[[Vector], tuple[Vector, bool]]] = {}
-
-    def evaluate(self, part: str, x: Vector) -> Vector:
-        arithmetic = self.arithmetic
-        function = self._in_float64.get(part)
-        if function is None and isinstance(arithmetic, Float64):
-            function = self._in_float64[part] = self.model.kernel(part).in_float64(arithmetic.is_complex).at_point
-        if function is not None:
-            entries, is_finite = function(x)
-        else:
-            is_finite = arithmetic.is_finite(entries := self.model.kernel(part).evaluate(arithmetic, x))
-        if not is_finite:
-            if not arithmetic.is_finite(x):
-                raise ZeroDivisionError
-            raise self._undefined(part, x)
-        return entries
-
-    def _undefined(self, part: str, x: Vector) -> Breakdown:
-        problem, nouns = self.problem, self.problem.nouns
-        noun = {
-            "value": nouns.function,
-            "formulas": "a residual" if problem.has_residuals else nouns.function,
-            "residual": nouns.residual if problem.has_objective else nouns.function,
-            "jacobian": "the Hessian" if problem.has_objective else f"the {nouns.matrix}",
-        }.get(part, "a derivative")
-        with balls.precision(self.arithmetic.bits + 64):
-            enclosures = self.model.kernel(part).on_balls(balls.to_balls(x), self.arithmetic.is_complex)
-        if not self.arithmetic.is_exact and all(ball.is_finite() or balls.is_unresolved(ball) for ball in enclosures):
-            return Breakdown(
-                Status.DIVERGED, f"{noun} is too large to evaluate near x = {{x}}", "Start closer to a solution."
-            )
-        reason = f"the step from x = {{x}} needs {noun} at a point where it is undefined"
-        return Breakdown(Status.OUTSIDE_DOMAIN, reason, "Start elsewhere.")
-
-    def matrix(self, part: str, x: Vector) -> Matrix:
-        matrix = self.model.pattern(part).assemble(self.arithmetic, self.evaluate(part, x))
-        self._last_matrix = matrix, part, x
-        return matrix
-
-    def solve(self, matrix: Matrix, vector: Vector) -> Vector:
-        try:
-            return self.arithmetic.solve(matrix, vector)
-        except ZeroDivisionError:
-            raise self._singular_matrix(matrix) from None
-
-    def solver(self, matrix: Matrix) -> Callable[[Vector], Vector]:
-        try:
-            return super().solver(matrix)
-        except ZeroDivisionError:
-            raise self._singular_matrix(matrix) from None
-
-    def fit(self, matrix: Matrix, vector: Vector) -> Vector:
-        try:
-            return self.arithmetic.fit(matrix, vector)
-        except ZeroDivisionError:
-            raise self._singular_matrix(matrix) from None
-
-    def _singular_matrix(self, matrix: Matrix) -> SingularMatrix:
-        last = self._last_matrix
-        return SingularMatrix(*last[1:]) if last is not None and last[0] is matrix else SingularMatrix()
-
-    def as_matrix(self, value: Any, x: Vector) -> Matrix:
-        if sparse.is_sparse(value):
-            return value.toarray()
-        return value if np.ndim(value) == 2 else self.arithmetic.identity(len(x)) * value
-
-    def conjugate(self, vector: Vector) -> Vector:
-        return self.arithmetic.adjoint(vector)
-
-    def constant(self, value: sp.Expr) -> Vector:
-        return constants.convert_point([value], self.arithmetic, "constant")
-
-    def function(self, name: str, argument: Any) -> Vector:
-        if self.arithmetic.is_exact and name not in ("Abs", "sign"):
-            raise SymoptError(f"Exact mode needs a rational method, and this one uses {name}. Use digits= instead.")
-        arithmetic, kernel = self.arithmetic, _function_kernel(name)
-        arguments = arithmetic.vector(np.ravel(argument).tolist())
-        if name == "sqrt" and isinstance(arithmetic, Float64):
-            values = np.sqrt(arguments)
-        else:
-            values = np.concatenate([kernel.evaluate(arithmetic, entry) for entry in arguments[:, None]])
-        if not arithmetic.is_finite(values) and arithmetic.is_finite(arguments):
-            fault = "undefined" if arithmetic.is_complex else "not a real number"
-            reason = f"the step from x = {{x}} needs {name} at a point where it is {fault}"
-            raise Breakdown(Status.OUTSIDE_DOMAIN, reason, "Start elsewhere.")
-        return values
-
-
-@functools.cache
-def _function_kernel(name: str) -> Kernel:
-    graph, argument = Graph(1), sp.Dummy()
-    return Kernel(graph, [Reader(graph, {argument: 0}).read(getattr(sp, name)(argument))])
 
 
 class Oracle(Evaluator):
@@ -179,13 +73,13 @@ class Oracle(Evaluator):
         """What a search or a test carries from step to step."""
         self._decides = isinstance(method, Formula) and method.decides
         self.locator = locator_for(model, arithmetic, method.takes_constraints)
-        self.evaluations: dict[str, int] = {}
+        self.evaluations: dict[str, int] = defaultdict(int)
         self._domain = model.domain
         self._vouched: Vector | None = None
         self.exact_method = method
-        self._recent: dict[tuple[str, int], tuple[Vector, Any]] = {}
-        self._noise: Scalar | None = None
-        self._precise: dict[int, tuple[Vector, Any]] = {}
+        self._recent: dict[tuple[str, int], tuple[Vector, Vector | None]] = {}
+        self._noise: float | None = None
+        self._precise: dict[int, tuple[Vector, balls.Ball]] = {}
         self._side: tuple[Kernel, list[Scalar]] | None = None
 
     def confine(self, sides: Kernel | None, x: Vector) -> None:
@@ -217,7 +111,7 @@ class Oracle(Evaluator):
         """Count an evaluation unless it is a repeat. The point is kept so that its id stays its own."""
         recent, key = self._recent, (part, id(x))
         if key not in recent:
-            self.evaluations[part] = self.evaluations.get(part, 0) + 1
+            self.evaluations[part] += 1
             if len(recent) >= _REMEMBERED:
                 del recent[next(iter(recent))]
         recent[key] = (x, entries)
@@ -263,10 +157,10 @@ class Oracle(Evaluator):
                 return True
         return False
 
-    def let(self, name: str, value: Any) -> Any:
+    def let(self, name: str, value: Vector) -> Vector:
         return self.arithmetic.settle(value)
 
-    def note(self, **details: Any) -> None:
+    def note(self, **details: object) -> None:
         if self.is_recording:
             self.record.details |= details
 
@@ -274,7 +168,7 @@ class Oracle(Evaluator):
         if self.is_recording:
             self.note(_value=self.value(x))
 
-    def holds(self, test: Test, *operands: Any) -> bool:
+    def holds(self, test: Test, *operands: Operand) -> bool:
         return bool(test.check(self, *operands))
 
     def at_most(self, a: Scalar, b: Scalar) -> bool:
@@ -284,30 +178,15 @@ class Oracle(Evaluator):
 
     def slope(self, x: Vector, direction: Vector) -> Scalar:
         """The derivative of the merit along a direction."""
-        slope = self(x) @ direction if self.problem.has_objective else 2 * (self(x) @ (self.jacobian(x) @ direction))
-        return self.arithmetic.settle(slope)
+        if self.problem.has_objective:
+            return self.arithmetic.settle(self(x).dot(direction))
+        return self.arithmetic.settle(2 * self(x).dot(self.jacobian(x) @ direction))
 
-    def search(self, method: Descent, x: Vector, direction: Vector, first: Any) -> tuple[Found, Vector]:
-        search, zero = method.search, self.arithmetic.number(0)
-        line = line_search.Line(self, x, direction, None if search.is_exact else method.sufficient_decrease)
-        assert isinstance(search, line_search.Searching)
-        try:
-            if not line.first_slope < 0:
-                raise (
-                    line_search.uphill()
-                    if self.arithmetic.magnitude(direction) > -math.inf
-                    else line_search.no_descent()
-                )
-            first = search.guess(line, self.kept.get("length")) if first is None else zero + first
-            length, point = search.run(line, method, first)
-            self.kept["length"] = length
-        except Breakdown as breakdown:
-            if not method.may_pause or breakdown.status is not Status.STALLED:
-                raise
-            length, point = zero, x
-        return Found(length, self.value(x) if self.is_recording else None, line.first_slope, line.trials), point
+    def search(self, method: Descent, x: Vector, direction: Vector, first: Operand | None) -> tuple[Found, Vector]:
+        return line_search.searched(self, method, x, direction, first)
 
     def first_state(self, starts: Sequence[Vector]) -> State:
+        assert isinstance(self.method, Formula)
         state = self.step(type(self.method).begin, tuple(starts))
         self.opening, self.record = self.record, Record()
         return state
@@ -324,10 +203,10 @@ class Oracle(Evaluator):
             try:
                 result = advance(self.method, self, state)
             except ZeroDivisionError as error:
-                raise self._singular(state[0], error) from None
+                raise self.singular(state[0], error) from None
             return converted(result, arithmetic.settle) if arithmetic.digits else result
         if not isinstance(arithmetic, Float64):
-            return self._checked(advance, self.method, arithmetic, state)
+            return accurate_step(self.model, arithmetic, lambda f: advance(self.method, f, state), state, self._note)
         can_redo = self.model.size <= DENSE_LIMIT
         try:
             result = advance(self.method, self, state)
@@ -340,66 +219,21 @@ class Oracle(Evaluator):
                 return result
         except ArithmeticError as error:
             if not can_redo:
-                raise error if isinstance(error, Breakdown) else self._singular(state[0], error) from None
+                raise error if isinstance(error, Breakdown) else self.singular(state[0], error) from None
         if not can_redo:
-            raise self._singular(state[0])
+            raise self.singular(state[0])
         careful = Digits(17, arithmetic.is_complex)
         method, state = bind(self.exact_method, careful), converted(state, entrywise(balls.to_ball))
-        result = converted(self._checked(advance, method, careful, state), entrywise(balls.to_float, arithmetic.dtype))
+        result = accurate_step(self.model, careful, lambda f: advance(method, f, state), state)
+        result = converted(result, entrywise(balls.to_float, arithmetic.dtype))
         if not arithmetic.is_finite(result[0]):
             raise Breakdown(Status.DIVERGED, "the step from x = {x} overflows float64", "Start closer to a solution.")
         return result
 
-    def _recorded(self, advance: Advance, method: Any, calculus: Calculus, state: State) -> State:
+    def _recorded(self, advance: Advance, method: Method, calculus: Calculus, state: State) -> State:
         record = self.record = Record(state=state)
         record.following = advance(method, Recorder(calculus, record), state)
         return record.following
-
-    def _checked(self, advance: Advance, method: Any, arithmetic: Arithmetic, state: State) -> State:
-        attempts: list[_Attempt] = []
-        results: list[State] = []
-
-        def compute() -> tuple[Vector, ...]:
-            attempts.append(_Attempt(self.model, arithmetic))
-            results[:], parts = [advance(method, attempts[-1], state)], []
-            converted(results[0], lambda part: parts.append(part if np.ndim(part) == 1 else np.ravel(part)))
-            return tuple(parts)
-
-        try:
-            settled = iter(arithmetic.accurately(compute))
-        except ZeroDivisionError as error:
-            if (root := attempts[-1].root_beside(state[0])) is not None:
-                return (root, *state[1:])
-            raise (_beyond_evaluation() if attempts[-1].was_unresolved() else self._singular(state[0], error)) from None
-        finally:
-            if arithmetic is self.arithmetic:
-                for (part, _), (x, _) in attempts[-1].seen.items():
-                    self._note(part, x)
-        result: State = converted(
-            results[0], lambda part: next(settled) if np.ndim(part) == 1 else next(settled).reshape(np.shape(part))[()]
-        )
-        if not arithmetic.is_finite(result[0]):
-            if (root := attempts[-1].root_beside(state[0])) is not None:
-                return (root, *state[1:])
-            if not arithmetic.is_exact and (any(map(balls.is_unresolved, result[0])) or attempts[-1].was_unresolved()):
-                raise _beyond_evaluation()
-            raise self._singular(state[0])
-        return result
-
-    def _singular(self, x: Vector, error: ArithmeticError | None = None) -> Breakdown:
-        if not isinstance(error, SingularMatrix):
-            return Breakdown(Status.SINGULAR, "the method's formula divides by zero at x = {x}", "Start elsewhere.")
-        if error.x is not x:
-            fault = "divides by zero" if len(x) == 1 else "needs the inverse of a singular matrix"
-            return Breakdown(Status.SINGULAR, f"the step from x = {{x}} {fault}", "Start elsewhere.")
-        if self.problem.has_objective and error.part == "jacobian":
-            fault, remedy = "the Hessian is singular", 'use method="trust_region"'
-        else:
-            fault = "the derivative is zero" if len(x) == 1 else "the Jacobian is singular"
-            remedy = "leave out method= for a safeguarded one"
-        return Breakdown(
-            Status.SINGULAR, f"{fault} at x = {{x}}, so Newton's step is undefined", f"Start elsewhere, or {remedy}."
-        )
 
     def terms_gradient(self, x: Vector, terms: Sequence[int]) -> Vector:
         """The gradient of some of the terms that the objective is the sum of."""
@@ -419,10 +253,8 @@ class Oracle(Evaluator):
         if self.model.is_rounded:
             # Balls would cost too much. What rounding swamps is found from the slopes, by the trapezoidal rule.
             return change if abs(change) > _CLEAR_CHANGE * abs(before) else (self(x) + self(y)) @ (y - x) / 2
-        noise = self._noise
-        if noise is not None and arithmetic.log2(change) > max(noise, arithmetic.log2(before) - arithmetic.bits) + 6:
-            return change
-        return self._precise_change(x, y)
+        noise = math.inf if self._noise is None else max(self._noise, arithmetic.log2(before) - arithmetic.bits)
+        return change if arithmetic.log2(change) > noise + _CLEAR_OF_NOISE else self._precise_change(x, y)
 
     def _precise_change(self, x: Vector, y: Vector) -> Scalar | None:
         kernel, bits = self.model.kernel("value"), self.arithmetic.bits
@@ -447,39 +279,8 @@ class Oracle(Evaluator):
         arithmetic = self.arithmetic
         length, size = arithmetic.magnitude(step), arithmetic.magnitude(x)
         if arithmetic.is_exact or size == -math.inf:
-            return not length > -arithmetic.bits - 1100
+            return not length > -arithmetic.bits - _UNDERFLOW_BITS
         if isinstance(arithmetic, Float64):
-            return not length > size - 54 and bool(np.array_equal(x + step, x) or not length > size - 160)
-        return not length > size - arithmetic.bits - 24
-
-
-class _Attempt(Evaluator):
-    """One try at a formula's step, at one precision."""
-
-    def __init__(self, model: Model, arithmetic: Arithmetic) -> None:
-        super().__init__(model, arithmetic)
-        self.seen: dict[tuple[str, int], tuple[Vector, Vector]] = {}
-
-    def evaluate(self, part: str, x: Vector) -> Vector:
-        if (part, id(x)) not in self.seen:
-            self.seen[part, id(x)] = (x, super().evaluate(part, x))
-        return self.seen[part, id(x)][1]
-
-    def root_beside(self, start: Vector) -> Vector | None:
-        """A point within the step at which the residual is zero, so that the rest of the formula is 0/0."""
-        is_exact = self.arithmetic.is_exact
-        for (part, _), (x, values) in self.seen.items():
-            is_zero = all(value == 0 if is_exact else value.is_finite() and value.contains(0) for value in values)
-            if part == "residual" and is_zero and x is not start and not self.was_unresolved():
-                return self.arithmetic.settle(x)
-        return None
-
-    def was_unresolved(self) -> bool:
-        """Whether some value was beyond any precision, as the sine of 10^(10⁹) is, and so only seemed to be zero."""
-
-        def is_unresolved(part: str, x: Vector) -> bool:
-            kernel, point = self.model.kernel(part), balls.midpoints(x)
-            (values,) = balls.accurately(lambda: [kernel.on_balls(point, self.arithmetic.is_complex)], 53)
-            return any(map(balls.is_unresolved, values))
-
-        return not self.arithmetic.is_exact and any(is_unresolved(part, x) for (part, _), (x, _) in self.seen.items())
+            is_short = not length > size - arithmetic.bits - 1
+            return is_short and bool(np.array_equal(x + step, x) or not length > size - _SMALLEST_ENTRY)
+        return not length > size - arithmetic.bits - _GUARD_BITS

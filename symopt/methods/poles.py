@@ -25,8 +25,7 @@ def sides(model: Model) -> Kernel | None:
 
     if model.is_complex or {"divide", "power", "tan", *_POLES_AT_WHOLE_NUMBERS}.isdisjoint(model.graph.operations):
         return None
-    kernel: Kernel | None = model.problem.cached("_pole_sides", build)
-    return kernel
+    return model.problem.cached("_pole_sides", build)
 
 
 def _labels(graph: Graph, nodes: list[Node]) -> list[Node]:

@@ -33,9 +33,12 @@ def curvature_bounds(problem: Objective) -> tuple[sp.Expr, sp.Expr] | None:
     if problem.statement.symbols:
         return None
     lowest, highest = _numeric_bounds(problem)
-    return sp.Rational(f"{lowest:.12g}") if lowest > _NEGLIGIBLE * highest else sp.S.Zero, sp.Rational(
-        f"{highest:.12g}"
-    )
+    return to_12_digits(lowest if lowest > _NEGLIGIBLE * highest else 0), to_12_digits(highest)
+
+
+def to_12_digits(value: float) -> sp.Rational:
+    """Which is as far as an eigenvalue in float64 can be trusted."""
+    return sp.Rational(f"{value:.12g}")
 
 
 def short_eigenvalues(matrix: sp.MatrixBase) -> list[sp.Expr] | None:
@@ -60,5 +63,4 @@ def _numeric_bounds(problem: Objective) -> tuple[float, float]:
         eigenvalues = np.linalg.eigvalsh(hessian)
         return float(eigenvalues[0]), float(eigenvalues[-1])
 
-    bounds: tuple[float, float] = problem.cached("_curvature_bounds", compute)
-    return bounds
+    return problem.cached("_curvature_bounds", compute)

@@ -21,20 +21,18 @@ from symopt.problems.notation import Notation
 if TYPE_CHECKING:
     from symopt.methods.oracle import Oracle
 
+_History = tuple[Operand, ...]
+"""A vector from each of the last steps, newest first."""
+
 _SMALL_ANGLE = -26
 """log₂ of the cosine below which the rank-one update is skipped: Nocedal and Wright's 10⁻⁸."""
 
-_BENDS_UPWARDS = Test(
-    lambda f, bend: bend > 0, "", "Since $#1 ≤ 0$, the update is skipped.", "If $#1 ≤ 0$, the update is skipped."
-)
+_BENDS_UPWARDS = Test.positive("the update is skipped")
 
 
 class _Secant(Descent):
     order, usual_search = None, "strong_wolfe"
     has_natural_length = may_point_uphill = has_tests = True
-
-    def pair(self, f: Calculus, x: Operand, following: Operand) -> tuple[Operand, Operand]:
-        return f.let("s", following - x), f.let("y", f.gradient(following) - f.gradient(x))
 
 
 class QuasiNewton(_Secant):
@@ -49,14 +47,14 @@ class QuasiNewton(_Secant):
     def can_update(self, f: Calculus, H: Operand, s: Operand, y: Operand) -> bool:
         return f.holds(_BENDS_UPWARDS, f.dot(s, y))
 
-    def initial_state(self, f: Calculus, x: Operand, /, *others: Any) -> tuple[Any, ...]:
+    def initial_state(self, f: Calculus, x: Operand, /, *others: Operand) -> tuple[Operand | None, ...]:
         return x, f.as_matrix(1 if self.H0 is None else self.H0, x)
 
-    def direction(self, f: Calculus, x: Operand, /, *memory: Any) -> Operand:
+    def direction(self, f: Calculus, x: Operand, /, *memory: Operand | None) -> Operand:
         (H,) = memory
         return -f.gradient(x) if H is None else -f.times(H, f.gradient(x))
 
-    def remember(self, f: Calculus, x: Operand, following: Operand, /, *memory: Any) -> tuple[Any, ...]:
+    def remember(self, f: Calculus, x: Operand, following: Operand, /, *memory: Any) -> tuple[Operand | None, ...]:
         (H,), (s, y) = memory, self.pair(f, x, following)
         if not self.can_update(f, H, s, y):
             f.note(H=H)
@@ -87,10 +85,10 @@ class BFGS(QuasiNewton):
     def _scales_itself(self) -> bool:
         return self.H0 is None and self.line_search is None
 
-    def initial_state(self, f: Calculus, x: Operand, /, *others: Any) -> tuple[Any, ...]:
+    def initial_state(self, f: Calculus, x: Operand, /, *others: Operand) -> tuple[Operand | None, ...]:
         return (x, None) if self._scales_itself else super().initial_state(f, x)
 
-    def first_length(self, *memory: Any) -> Any:
+    def first_length(self, *memory: object) -> Operand | None:
         return self.step if memory[0] is None else super().first_length()
 
     def described(self, write: Notation) -> list[Block]:
@@ -153,13 +151,13 @@ class LimitedMemoryBFGS(_Secant):
         Then $@dₖ = −@r$, and $@xₖ₊₁ = @xₖ + αₖ @dₖ$."""
     pairs = Option(whole(1), 10)
 
-    def initial_state(self, f: Calculus, x: Operand, /, *others: Any) -> tuple[Any, ...]:
+    def initial_state(self, f: Calculus, x: Operand, /, *others: Operand) -> tuple[Operand, _History, _History]:
         return x, (), ()
 
-    def first_length(self, *memory: Any) -> Any:
+    def first_length(self, *memory: object) -> Operand | None:
         return super().first_length() if memory[0] or self.line_search else self.step
 
-    def direction(self, f: Calculus, x: Operand, /, *memory: Any) -> Operand:
+    def direction(self, f: Calculus, x: Operand, /, *memory: _History) -> Operand:
         q, shares = f.gradient(x), []
         pairs = list(enumerate(zip(*memory, strict=True), 1))
         for age, (s, y) in pairs:
@@ -171,7 +169,7 @@ class LimitedMemoryBFGS(_Secant):
             q = f.let(Name("r", "", -age), q + (share - f.dot(y, q) / f.dot(s, y)) * s)
         return -q
 
-    def remember(self, f: Calculus, x: Operand, following: Operand, /, *memory: Any) -> tuple[Any, ...]:
+    def remember(self, f: Calculus, x: Operand, following: Operand, /, *memory: _History) -> tuple[_History, ...]:
         pair = self.pair(f, x, following)
         if not f.holds(_BENDS_UPWARDS, f.dot(*pair)):
             return memory
@@ -185,10 +183,10 @@ class Broyden(Formula):
     # With no decision in it, it still runs as such a method does: B is an estimate, and needs no guard digits.
     decides = True
 
-    def initial_state(self, f: Calculus, x: Operand, /, *others: Any) -> tuple[Any, ...]:
+    def initial_state(self, f: Calculus, x: Operand, /, *others: Operand) -> tuple[Operand, ...]:
         return x, f.as_matrix(f.jacobian(x), x)
 
-    def update(self, f: Calculus, x: Operand, /, *memory: Any) -> Any:
+    def update(self, f: Calculus, x: Operand, /, *memory: Operand) -> tuple[Operand, ...]:
         (B,) = memory
         s = f.let("s", -f.solve(B, f(x)))
         following = f.let(NEXT, x + s)

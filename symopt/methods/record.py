@@ -42,6 +42,11 @@ class Test(NamedTuple):
     failed: str
     otherwise: str = ""
 
+    @staticmethod
+    def positive(otherwise: str) -> Test:
+        """That the one operand is positive, with what follows if it is not."""
+        return Test(lambda f, value: value > 0, "", f"Since $#1 ≤ 0$, {otherwise}.", f"If $#1 ≤ 0$, {otherwise}.")
+
 
 class Trial(NamedTuple):
     """A length that a line search tried, with φ and φ′ there if they are defined and were needed."""

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _MAX_HALVINGS = 1200
 _SEARCH_EXPONENTS = (*(k / 2 for k in range(-12, 41)), *range(21, 64), *range(64, 1000, 16))
+_WANDERING_STEPS = 200
 _RESTARTS, _RESTART_STEPS = 16, 50
 _RESTART_UNKNOWNS = 1000
 """In all restarts together, so that a large system gets few or none."""
@@ -135,7 +136,7 @@ def wandering_newton(f: Oracle, x: Vector) -> Iterator[Vector]:
     offsets = np.random.default_rng(0).integers(32, 128, len(x)).tolist()
     aside = arithmetic.vector([arithmetic.number(offset, 1024) for offset in offsets])
     step = aside * arithmetic.power_of_two(max(0.0, arithmetic.magnitude(x)))
-    for _ in range(200):
+    for _ in range(_WANDERING_STEPS):
         while not f.is_defined(y := arithmetic.settle(x + step)):
             if f.is_negligible(step := step / 2, x):
                 raise _no_root()

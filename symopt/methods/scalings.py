@@ -13,12 +13,17 @@ from symopt.methods.trust_region import trust_region_steps
 if TYPE_CHECKING:
     from symopt.methods.oracle import Oracle
 
+Derivatives = Callable[[Vector], tuple[Vector, Matrix]]
+"""From a point to a vector and its Jacobian there."""
+Units = Callable[[Vector, Matrix], Vector]
+"""From a point and its Hessian to the length that counts as 1 in each variable."""
+
 
 def cautious_steps(
     f: Oracle,
     x: Vector,
-    derivatives: Callable[[Vector], tuple[Vector, Matrix]],
-    units_for: Callable[[Vector, Matrix], Vector] | None,
+    derivatives: Derivatives,
+    units_for: Units | None,
     change: Callable[[Vector, Vector], Scalar | None] | None = None,
 ) -> Iterator[Vector]:
     arithmetic = f.arithmetic
@@ -27,16 +32,14 @@ def cautious_steps(
         gradient, hessian = derivatives(point)
         units = None if units_for is None else units_for(point, hessian)
         if units is not None:
-            gradient, hessian = (
-                arithmetic.settle(gradient * units),
-                arithmetic.settle(arithmetic.scaled(hessian, units)),
-            )
+            gradient = arithmetic.settle(gradient * units)
+            hessian = arithmetic.settle(arithmetic.scaled(hessian, units))
         return CautiousModel(arithmetic, gradient, hessian), units
 
     return trust_region_steps(f, x, model_at, change or f.change)
 
 
-def _units_by_curvature(f: Oracle) -> Callable[[Vector, Matrix], Vector]:
+def _by_curvature(f: Oracle) -> Units:
     """Moré's scaling: each variable by the greatest curvature seen along it."""
     arithmetic, greatest = f.arithmetic, [f.arithmetic.number(0)] * f.model.size
 
@@ -48,15 +51,13 @@ def _units_by_curvature(f: Oracle) -> Callable[[Vector, Matrix], Vector]:
     return units
 
 
-def _units_by_size(f: Oracle, start: Vector) -> Callable[[Vector, Matrix], Vector]:
+def _by_size(f: Oracle, start: Vector) -> Units:
     """Each variable by its own size, so that steps are relative; the start's size keeps zero from being a trap."""
     floor = [abs(entry) / 4 if abs(entry) > 0 else f.arithmetic.number(1) for entry in start.tolist()]
     return lambda x, hessian: f.arithmetic.settle(f.arithmetic.vector(list(map(max, floor, map(abs, x.tolist())))))
 
 
-def gauss_newton(
-    f: Oracle, linearized: Callable[[Vector], tuple[Vector, Matrix]]
-) -> Callable[[Vector], tuple[Vector, Matrix]]:
+def gauss_newton(f: Oracle, linearized: Derivatives) -> Derivatives:
     def derivatives(x: Vector) -> tuple[Vector, Matrix]:
         residuals, jacobian = linearized(x)
         gradient, hessian = 2 * (jacobian.T @ residuals), 2 * (jacobian.T @ jacobian)
@@ -67,29 +68,16 @@ def gauss_newton(
     return derivatives
 
 
-def newton_plain(f: Oracle, x: Vector) -> Iterator[Vector]:
-    return cautious_steps(f, x, f.linearized, None)
-
-
-def newton_by_curvature(f: Oracle, x: Vector) -> Iterator[Vector]:
-    return cautious_steps(f, x, f.linearized, _units_by_curvature(f))
-
-
-def newton_by_size(f: Oracle, x: Vector) -> Iterator[Vector]:
-    return cautious_steps(f, x, f.linearized, _units_by_size(f, x))
-
-
-def newton_exact(f: Oracle, x: Vector) -> Iterator[Vector]:
+def _exact_steps(f: Oracle, x: Vector) -> Iterator[Vector]:
     return trust_region_steps(f, x, lambda y: (QuadraticModel(f.arithmetic, *f.linearized(y)), None), f.change)
 
 
-def fit_plain(f: Oracle, x: Vector) -> Iterator[Vector]:
-    return cautious_steps(f, x, gauss_newton(f, f.residuals), None)
-
-
-def fit_by_curvature(f: Oracle, x: Vector) -> Iterator[Vector]:
-    return cautious_steps(f, x, gauss_newton(f, f.residuals), _units_by_curvature(f))
-
-
-def fit_by_size(f: Oracle, x: Vector) -> Iterator[Vector]:
-    return cautious_steps(f, x, gauss_newton(f, f.residuals), _units_by_size(f, x))
+DESCENTS: dict[str, Callable[[Oracle, Vector], Iterator[Vector]]] = {
+    "newton_plain": lambda f, x: cautious_steps(f, x, f.linearized, None),
+    "newton_by_size": lambda f, x: cautious_steps(f, x, f.linearized, _by_size(f, x)),
+    "newton_by_curvature": lambda f, x: cautious_steps(f, x, f.linearized, _by_curvature(f)),
+    "newton_exact": _exact_steps,
+    "fit_plain": lambda f, x: cautious_steps(f, x, gauss_newton(f, f.residuals), None),
+    "fit_by_size": lambda f, x: cautious_steps(f, x, gauss_newton(f, f.residuals), _by_size(f, x)),
+    "fit_by_curvature": lambda f, x: cautious_steps(f, x, gauss_newton(f, f.residuals), _by_curvature(f)),
+}

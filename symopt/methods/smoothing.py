@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
@@ -101,7 +100,8 @@ def _stage(f: Oracle, switches: Switches, x: Vector, width: int) -> Iterator[Vec
             following = f.arithmetic.vector([f.arithmetic.from_ball(arb(entry)) for entry in y.tolist()])
             if not f.is_defined(following):
                 return
-            f.evaluations = dict(Counter(f.evaluations) + Counter(rounded.evaluations))
+            for part, count in rounded.evaluations.items():
+                f.evaluations[part] += count
             rounded.evaluations.clear()
             f.note(smoothing=f.arithmetic.power_of_two(width))
             yield following

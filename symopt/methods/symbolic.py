@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import sympy as sp
 
@@ -38,14 +37,14 @@ class ClosedForm:
     """The matrices or numbers that linear systems were solved with, before anything cancelled."""
 
 
-class Symbolic(Calculus):
+class Symbolic(Calculus[Value]):
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self.is_scalar = len(problem.variables) == 1
         self.variables = self._shaped(sp.ImmutableMatrix(problem.variables))
-        self.steps: dict[str, Any] = {}
-        self.divisors: list[Any] = []
-        self._derivatives: list[Any] = []
+        self.steps: dict[str, Value] = {}
+        self.divisors: list[Value] = []
+        self._derivatives: list[Value] = []
 
     def _shaped(self, matrix: Value) -> Value:
         return matrix[0, 0] if self.is_scalar else matrix
@@ -64,13 +63,10 @@ class Symbolic(Calculus):
     def derivative(self, x: Value, order: int = 1) -> Value:
         problem, known = self._problem, self._derivatives
         while len(known) <= order:
-            known.append(
-                problem.differentiate(known[-1])
-                if len(known) > 1
-                else problem.residual_jacobian
-                if known
-                else problem.residual
-            )
+            if len(known) < 2:
+                known.append(problem.residual_jacobian if known else problem.residual)
+            else:
+                known.append(problem.differentiate(known[-1]))
         return self._at(self._shaped(known[order]), x)
 
     def value(self, x: Value) -> Value:
@@ -84,18 +80,18 @@ class Symbolic(Calculus):
         value = sp.sympify(value, strict=True)
         return value if self.is_scalar or value.is_Matrix else sp.ImmutableMatrix.eye(len(x)) * value
 
-    def coordinate(self, vector: Value, k: Any) -> Value:
+    def coordinate(self, vector: Value, k: int) -> Value:
         if self.is_scalar:
             return vector
         return sp.ImmutableMatrix([entry * int(row == k % len(vector)) for row, entry in enumerate(vector)])
 
-    def entrywise(self, formula: Callable[..., Any], *vectors: Any) -> Value:
+    def entrywise(self, formula: Callable[..., Value], *vectors: Value) -> Value:
         return formula(*vectors) if self.is_scalar else sp.ImmutableMatrix(list(map(formula, *vectors)))
 
     def image(self, x: Value) -> Value:
         return self._at(self._shaped(sp.ImmutableMatrix(self._problem.formulas)), x)
 
-    def residuals(self, x: Value) -> tuple[Value, Any]:
+    def residuals(self, x: Value) -> tuple[Value, Value]:
         column = sp.ImmutableMatrix(self._problem.formulas)
         return self._at(column, x), self._at(self._problem.differentiate(column), x)
 
@@ -157,7 +153,7 @@ class Symbolic(Calculus):
         return self.steps[name]
 
 
-def _each(value: Value, function: Any) -> Value:
+def _each(value: Value, function: Callable[[sp.Expr], sp.Expr]) -> Value:
     if isinstance(value, sp.MatrixBase):
         return sp.ImmutableMatrix(value.applyfunc(function))
     return value if isinstance(value, sp.MatrixExpr) else function(sp.sympify(value, strict=True))
@@ -182,10 +178,10 @@ class _Standing:
 
     _op_priority = 100.0
 
-    def __init__(self, product: sp.MatMul, scale: Any = 1) -> None:
+    def __init__(self, product: sp.MatMul, scale: sp.Expr = 1) -> None:
         self._product, self._scale = product, scale
 
-    def __rmul__(self, scale: Any) -> _Standing:
+    def __rmul__(self, scale: sp.Expr) -> _Standing:
         if getattr(scale, "is_Matrix", False):
             raise SymoptError(_TOO_LARGE)
         return _Standing(self._product, self._scale * scale)
@@ -200,13 +196,12 @@ class _Standing:
         return sp.MatAdd(start, sp.MatMul(-self._scale, *self._product.args))
 
 
-def formula_for(problem: Problem, method: str | Method, options: dict[str, Any]) -> Method:
+def formula_for(problem: Problem, method: str | Method, options: Mapping[str, object]) -> Method:
     """The method suited to the problem, with a symbol for a step or momentum that is neither given nor derivable."""
     found = catalog.method_for(problem, method, options)
     left_open = [name for name in found.open_options(problem) if found.options[name] is None]
-    return found.with_options(**{name: fresh_symbol(found.letters[name], problem) for name in left_open}).suited_to(
-        problem
-    )
+    symbols = {name: fresh_symbol(found.letters[name], problem) for name in left_open}
+    return found.with_options(**symbols).suited_to(problem)
 
 
 def fresh_symbol(name: str, problem: Problem) -> sp.Symbol:
@@ -249,14 +244,12 @@ def closed_form(problem: Problem, method: Formula, f: Symbolic | None = None) ->
         following = (sp.nan,)
     if any(entry.has(sp.nan, sp.zoo) for entry in following):
         names = ", ".join(map(str, problem.variables))
+        advice = f" Its variables are {names}; if some are parameters, name the others in variables=."
         raise SymoptError(
             f"{method.name} has no map for this problem: it would divide by zero at every point, "
             f"as when the {'Hessian' if problem.has_objective else 'Jacobian'} is singular everywhere."
-            + (
-                f" Its variables are {names}; if some are parameters, name the others in variables=."
-                if len(problem.variables) > 1
-                else ""
-            )
+            + advice
+            * (len(problem.variables) > 1)
         )
     return ClosedForm(state, f.steps, following, tuple(f.divisors))
 
@@ -267,7 +260,7 @@ def _tidy_next(start: Value, following: Value) -> Value:
     return following if isinstance(following, sp.MatrixExpr) else tidy_update(start, sp.sympify(following, strict=True))
 
 
-def update_map(problem: Problem, method: str | Method, options: dict[str, Any]) -> Value:
+def update_map(problem: Problem, method: str | Method, options: Mapping[str, object]) -> Value:
     suited = formula_for(problem, method, options)
     if not has_map(suited):
         raise SymoptError(

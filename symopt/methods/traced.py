@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,9 @@ from flint import fmpq
 
 from symopt.arithmetic import Vector, balls
 from symopt.compiler import linear
+from symopt.compiler.float_kernel import FloatKernel
 from symopt.compiler.graph import Graph, Node
+from symopt.compiler.kernel import Kernel
 from symopt.compiler.model import Model
 from symopt.compiler.reader import Reader
 from symopt.methods.base import Formula
@@ -80,6 +83,14 @@ class Tracer(OnArrays):
         parts = (self.number(part) if isinstance(part, int) else part for part in state)
         return np.concatenate([np.asarray(part, object).ravel() for part in parts])
 
+    def unflattened(self, shapes: Sequence[tuple[int, ...]]) -> list[Vector]:
+        """The first inputs as a state whose parts have these shapes."""
+        parts = np.split(self.inputs, np.cumsum(list(map(math.prod, shapes))))
+        return [part.reshape(shape)[()] for part, shape in zip(parts, shapes, strict=False)]
+
+    def kernel(self, outputs: Iterable[Traced], is_complex: bool) -> FloatKernel:
+        return Kernel(self.graph, [entry.node for entry in outputs]).in_float64(is_complex)
+
     def evaluate(self, part: str, x: Vector) -> Vector:
         self.visited.setdefault(tuple(entry.node for entry in x), x)
         return self._array(self.graph.copy_from(self.model.graph, self.model.nodes(part), [entry.node for entry in x]))
@@ -106,7 +117,7 @@ class Tracer(OnArrays):
     def conjugate(self, vector: Vector) -> Vector:
         return vector.conj()
 
-    def if_zero(self, value: Traced | int, then: Callable[[], Any], otherwise: Callable[[], Any]) -> Any:
+    def if_zero(self, value: Any, then: Callable[[], Vector], otherwise: Callable[[], Vector]) -> Any:
         if isinstance(value, int):
             return super().if_zero(value, then, otherwise)
         condition = value.apply("equal", self.number(0.0)).node

@@ -39,19 +39,18 @@ class Attempt(NamedTuple):
     step: Any
     predicted: Any
     value: Any
-    actual: Any
     ratio: Any
     points: dict[str, Any]
     """What else the step was made from."""
 
 
 def _attempted(
-    f: Oracle, key: str, setting: Scalar, step: Vector, promised: Scalar, change: Scalar | None, **points: Any
+    f: Oracle, key: str, setting: Scalar, step: Vector, promised: Scalar, change: Scalar | None, **points: Vector | str
 ) -> None:
     attempts = [*f.record.details.get("_attempts", ())]
     ratio = None if change is None or not promised < 0 else change / promised
     value = None if change is None else f.record.details.get("_value", 0) + change
-    attempts.append(Attempt(setting, step, -promised, value, None if change is None else -change, ratio, points))
+    attempts.append(Attempt(setting, step, -promised, value, ratio, points))
     f.note(**{key: setting}, direction=step, ratio=ratio, trials=[a.setting for a in attempts], _attempts=attempts)
 
 

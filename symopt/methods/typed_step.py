@@ -5,12 +5,11 @@ from __future__ import annotations
 import functools
 import operator
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symopt.methods.calculus import Calculus
+from symopt.methods.calculus import Calculus, Operand
 from symopt.methods.typed_program import Entrywise, Solved, Times, is_array
 from symopt.methods.weights import Weight
 from symopt.reading import FunctionAt, MethodText
@@ -37,30 +36,32 @@ def _factors(product: sp.Expr) -> tuple[sp.Rational, list[tuple[bool, sp.Expr]]]
 class Values:
     """The values of formulas within one step. Each is worked out once, and each matrix is factorized once."""
 
-    def __init__(self, f: Calculus, text: MethodText, known: dict[sp.Expr, Any], weights: Mapping[str, Weight]) -> None:
+    def __init__(
+        self, f: Calculus, text: MethodText, known: dict[sp.Expr, Operand], weights: Mapping[str, Weight]
+    ) -> None:
         self._f, self._text, self.known, self._weights = f, text, known, weights
         self._has_vectors = bool(text.subject)
-        self.pending: dict[sp.Expr, Callable[[], Any]] = {}
+        self.pending: dict[sp.Expr, Callable[[], Operand]] = {}
         """Named steps that are worked out when they are first read."""
-        self._solvers: dict[sp.Expr, Callable[[Any], Any]] = {}
+        self._solvers: dict[sp.Expr, Callable[[Operand], Operand]] = {}
 
-    def __call__(self, formula: sp.Expr) -> Any:
+    def __call__(self, formula: sp.Expr) -> Operand:
         if formula not in self.known:
             self.known[formula] = self.pending[formula]() if formula in self.pending else self._compute(formula)
         return self.known[formula]
 
-    def number(self, formula: sp.Expr) -> Any:
+    def number(self, formula: sp.Expr) -> Operand:
         """The value, but never as a Python integer, which a calculus would take for a count."""
         value = self(formula)
         return self._constant(sp.Integer(value)) if isinstance(value, int) else value
 
-    def _constant(self, number: sp.Expr) -> Any:
+    def _constant(self, number: sp.Expr) -> Operand:
         return self._scalar(self._f.constant(number))
 
-    def _scalar(self, value: Any) -> Any:
+    def _scalar(self, value: Operand) -> Operand:
         return self._f.scalar(value) if self._has_vectors else value
 
-    def _compute(self, formula: sp.Expr) -> Any:
+    def _compute(self, formula: sp.Expr) -> Operand:
         if formula.is_Integer:
             return int(formula)
         if formula.is_number:
@@ -77,7 +78,7 @@ class Values:
             return self._power(formula.base, formula.exp)
         return self._scalar(self._f.function(type(formula).__name__, self.number(formula.args[0])))
 
-    def _node(self, node: sp.FunctionClass, first: sp.Expr, *rest: sp.Expr) -> Any:
+    def _node(self, node: sp.FunctionClass, first: sp.Expr, *rest: sp.Expr) -> Operand:
         f = self._f
         if node == FunctionAt:
             point = self.number(rest[0])
@@ -95,7 +96,7 @@ class Values:
             return 0 * x if first == 0 else f.entrywise(lambda entry: 0 * entry + self(first), x)
         if node == Entrywise:
             return f.entrywise(functools.partial(self._at_entries, first, rest), *map(self, rest))
-        operations: dict[sp.FunctionClass, Callable[..., Any]] = {
+        operations: dict[sp.FunctionClass, Callable[..., Operand]] = {
             Times: f.times,
             forms.Inner: f.dot,
             forms.Outer: f.outer,
@@ -106,7 +107,7 @@ class Values:
         }
         return operations[node](*map(self, (first, *rest)))
 
-    def _at_entries(self, formula: sp.Expr, vectors: tuple[sp.Expr, ...], *entries: Any) -> Any:
+    def _at_entries(self, formula: sp.Expr, vectors: tuple[sp.Expr, ...], *entries: Operand) -> Operand:
         inner = Values(self._f, self._text, dict(zip(vectors, entries, strict=True)), self._weights)
         inner._has_vectors = False
         norms = (power for power in formula.atoms(sp.Pow) if power.base.func == forms.Norm)
@@ -114,18 +115,18 @@ class Values:
             inner.pending[part] = functools.partial(self, part)
         return inner(formula)
 
-    def _sum(self, formula: sp.Expr) -> Any:
+    def _sum(self, formula: sp.Expr) -> Operand:
         first, others = _terms(formula)
         total = self(first)
         for is_subtracted, term in others:
             total = total - self(term) if is_subtracted else total + self(term)
         return total
 
-    def _product(self, formula: sp.Expr) -> Any:
+    def _product(self, formula: sp.Expr) -> Operand:
         coefficient, factors = _factors(formula)
-        above: list[Any] = [abs(coefficient.p)] * (abs(coefficient.p) != 1)
-        below: list[Any] = [coefficient.q] * (coefficient.q != 1)
-        last: list[Any] = []
+        above: list[Operand] = [abs(coefficient.p)] * (abs(coefficient.p) != 1)
+        below: list[Operand] = [coefficient.q] * (coefficient.q != 1)
+        last: list[Operand] = []
         for is_divisor, factor in factors:
             is_last = not is_divisor and self._has_vectors and is_array(factor, self._text)
             (below if is_divisor else last if is_last else above).append(self(factor))
@@ -139,7 +140,7 @@ class Values:
             product = product * last[0] if above or below else last[0]
         return -product if coefficient.p < 0 else product
 
-    def _power(self, base: sp.Expr, exponent: sp.Expr) -> Any:
+    def _power(self, base: sp.Expr, exponent: sp.Expr) -> Operand:
         f = self._f
         if base.func == forms.Norm and exponent.is_even:
             square = f.norm(self(base.args[0]), is_squared=True)

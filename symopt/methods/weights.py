@@ -6,7 +6,6 @@ import inspect
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import sympy as sp
 
@@ -26,10 +25,10 @@ class Weight:
 
     name: str
     letters: tuple[sp.Symbol, ...]
-    given: Mapping[str, Any]
+    given: Mapping[str, sp.Expr]
 
     @staticmethod
-    def of(name: str, arguments: Sequence[sp.Expr], given: Mapping[str, Any]) -> Weight:
+    def of(name: str, arguments: Sequence[sp.Expr], given: Mapping[str, sp.Expr]) -> Weight:
         """Its variables are named after the steps that it is applied to."""
         if len(arguments) > len(_USUAL_LETTERS):
             raise SymoptError(f"The weight function {name} can have up to {len(_USUAL_LETTERS)} arguments.")
@@ -54,7 +53,7 @@ class Weight:
             f"If {self.name}(…) is a product, give {self.name} a number or write {self.name}*(…)."
         )
 
-    def read(self, name: str, value: Any) -> WeightFormula | sp.Expr:
+    def read(self, name: str, value: object) -> WeightFormula | sp.Expr:
         """A formula; or a number or a symbol, which makes the name a plain factor."""
         if isinstance(value, WeightFormula):
             return value
@@ -66,7 +65,7 @@ class Weight:
             raise SymoptError(f"The method gives {name} {len(self.letters)} arguments, and this takes {len(letters)}.")
         return WeightFormula(letters, body)
 
-    def _parts(self, value: Any) -> tuple[tuple[sp.Symbol, ...], sp.Expr]:
+    def _parts(self, value: object) -> tuple[tuple[sp.Symbol, ...], sp.Expr]:
         if isinstance(value, sp.Lambda):
             return tuple(value.variables), exact_decimals(value.expr)
         if isinstance(value, str):

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import contextlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
 
-from symopt.arithmetic import Vector
+from symopt.arithmetic import Matrix, Vector, sparse
 from symopt.compiler.model import Model
 from symopt.compiler.program import Program
 from symopt.errors import SymoptError
 from symopt.methods.base import MINIMIZING, Method
-from symopt.methods.constrained.searches import dense
 from symopt.methods.status import Breakdown, Status
 from symopt.problems import Problem, calculus
 from symopt.problems.lagrangian import rows_of
@@ -21,6 +20,9 @@ from symopt.reading import read_numbers
 
 if TYPE_CHECKING:
     from symopt.methods.oracle import Oracle
+
+SUFFICIENT_DECREASE = 10_000
+"""A step must bring one part in this many of the decrease that its slope promises."""
 
 
 class UnderConstraints(Method):
@@ -36,7 +38,7 @@ class UnderConstraints(Method):
         return None
 
 
-def multiplier_values(name: str, value: Any) -> sp.ImmutableMatrix:
+def multiplier_values(name: str, value: object) -> sp.ImmutableMatrix:
     numbers = read_numbers(value, name, warn=False)
     if not all(number.is_real for number in numbers):
         raise SymoptError(f"{name} must be real.")
@@ -74,9 +76,8 @@ class Rows:
 
     def hessian(self, x: Vector, multipliers: Vector) -> Vector:
         """Of the Lagrangian, by x."""
-        counts, size = self._f.evaluations, len(x)
-        counts["jacobian"] = counts.get("jacobian", 0) + 1
-        unknowns = np.concatenate([x, multipliers])
+        self._f.evaluations["jacobian"] += 1
+        unknowns, size = np.concatenate([x, multipliers]), len(x)
         return self._evaluated(self._program.of_rows, "jacobian", unknowns, "the Lagrangian's Hessian")[:size, :size]
 
     def excess(self, values: Vector) -> Vector:
@@ -100,6 +101,10 @@ class Rows:
             with contextlib.suppress(ZeroDivisionError):
                 multipliers[self.is_equality] = arithmetic.fit(self.jacobian(x)[self.is_equality].T, -self._f(x))
         return arithmetic.settle(multipliers)
+
+
+def dense(matrix: Matrix) -> Vector:
+    return np.asarray(matrix.toarray() if sparse.is_sparse(matrix) else matrix)
 
 
 def unless_empty(array: Vector) -> Vector | None:

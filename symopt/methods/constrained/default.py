@@ -11,12 +11,21 @@ from typing import TYPE_CHECKING, ClassVar, TypeAlias
 import numpy as np
 
 from symopt import limits
-from symopt.arithmetic import Float64, Vector, balls
-from symopt.compiler import constants
-from symopt.compiler.program import LOWER, UPPER, Program
+from symopt.arithmetic import Float64, Vector
+from symopt.compiler.program import Program
 from symopt.errors import SymoptError
 from symopt.methods.base import Method
 from symopt.methods.constrained import searches
+from symopt.methods.constrained.bounds import (
+    by_size,
+    clipped,
+    from_floats,
+    in_floats,
+    infeasible,
+    inside,
+    off_the_bounds,
+    require_room,
+)
 from symopt.methods.constrained.searches import Scaled
 from symopt.methods.status import Breakdown, Status
 from symopt.problems import Problem
@@ -79,52 +88,9 @@ class ConstrainedAuto(Method):
         yield from last_steps(f, ending)
 
 
-def in_floats(x: Vector) -> Vector:
-    return x if x.dtype == float else balls.to_balls(x).astype(float)
-
-
-def from_floats(f: Oracle, x: Vector) -> Vector:
-    return x if f.arithmetic.dtype is float else clipped(f, balls.to_balls(x.tolist()))
-
-
-def clipped(f: Oracle, x: Vector) -> Vector:
-    """The nearest point within the bounds, in the run's arithmetic."""
-    program, arithmetic = Program.of(f.problem), f.arithmetic
-    if arithmetic.dtype is float:
-        return program.clipped(x)
-    x = x.copy()
-    for place, side in program.outside(balls.to_balls(x)):
-        x[place] = arithmetic.settle(constants.convert(program.end(place, side), arithmetic, "bound"))
-    return x
-
-
-def inside(f: Oracle, x: Vector) -> Vector:
-    """The start moved into the bounds, and off them if the problem is undefined there, as log x is at 0."""
-    program, x = Program.of(f.problem), clipped(f, x)
-    if f.is_defined(x):
-        return x
-    moved = from_floats(f, off_the_bounds(program, in_floats(x)))
-    return moved if f.is_defined(moved) else x
-
-
-def off_the_bounds(program: Program, x: Vector) -> Vector:
-    margin = np.minimum(_by_size(program, x), program.upper - program.lower) / 100
-    return x + margin * (LOWER * (x >= program.upper) + UPPER * (x <= program.lower))
-
-
 def last_steps(f: Oracle, limit: Limit) -> Iterator[Vector]:
     for point in (*limit.path, limit.point):
         yield clipped(f, point.astype(float) if f.arithmetic.dtype is float else point)
-
-
-def _by_size(program: Program, x: Vector) -> Vector:
-    """Each variable's own size. One that is about zero takes that of its bounds, or of the others."""
-    sizes, widths = np.abs(x), program.upper - program.lower
-    usual = sizes.max() or 1.0
-    if sizes.min() > 1e-7 * usual:
-        return sizes
-    spare = np.where((widths > 0) & (widths < 1e3 * usual), widths, usual)
-    return np.where(sizes > 1e-10 * spare, sizes, spare)
 
 
 def _alike(program: Program, x: Vector) -> Vector:
@@ -159,20 +125,20 @@ class _Hunt:
         program, start = self._program, self._start
         sqp, multipliers, feasibility = searches.by_sqp, searches.by_multipliers, searches.to_feasibility
         if program.problem.has_residuals and not program.general and program.smooth is None:
-            yield start, _by_size, [searches.by_fitting]
+            yield start, by_size, [searches.by_fitting]
         if program.size > _MANY_VARIABLES and not program.general:
             yield start, _alike, [multipliers]
-            yield start, _by_size, [multipliers]
+            yield start, by_size, [multipliers]
             return
-        yield start, _by_size, [sqp]
+        yield start, by_size, [sqp]
         yield start, _as_typed, [sqp]
         yield start, _by_range, [feasibility, sqp]
-        yield start, _by_size, [multipliers]
+        yield start, by_size, [multipliers]
         random = np.random.default_rng(0)
         for attempt in range(_OTHER_STARTS if program.size <= _MANY_VARIABLES else 0):
-            spread = np.maximum(_by_size(program, start), _by_range(program, start) * (attempt % 2))
+            spread = np.maximum(by_size(program, start), _by_range(program, start) * (attempt % 2))
             other = start + spread * random.normal(size=len(start)) * 2.0 ** (attempt - 4)
-            yield off_the_bounds(program, program.clipped(other)), _by_size, [feasibility, sqp]
+            yield off_the_bounds(program, program.clipped(other)), by_size, [feasibility, sqp]
 
     def outcome(self) -> tuple[list[Vector], Limit | Breakdown]:
         begun: list[Vector] = []
@@ -187,11 +153,8 @@ class _Hunt:
             self._failures.append(path or [x])
             if self._has_run_away(self._failures[-1][-1]) and count > 1:
                 break
-            if (
-                count == 1
-                and not self._has_been_feasible()
-                and infeasibility.proof(self._program, self._least_violated[-1])
-            ):
+            is_doubtful = count == 1 and not self._has_been_feasible()
+            if is_doubtful and infeasibility.proof(self._program, self._least_violated[-1]):
                 break
         if self._has_been_feasible() or self._is_feasible(self._least_violated[-1]):
             return self._unsolved()
@@ -205,7 +168,7 @@ class _Hunt:
             return None
         x = self._start
         for _ in range(_ROUGH_SEARCHES):
-            x = self._searched(path, x, _by_size, searches.roughly)
+            x = self._searched(path, x, by_size, searches.roughly)
             if (limit := locator.plain_minimum_near(x)) and not self._is_uphill(x, limit):
                 return limit
         return None
@@ -279,15 +242,3 @@ class _Hunt:
         state = "feasible" if self._is_feasible(path[-1]) else "not feasible"
         reason = f"every search stopped short of a {nouns.goal}, the best at x = {{x}}, which is {state}"
         return path, Breakdown(Status.STALLED, reason, "Try another start, or bring the variables to similar sizes.")
-
-
-def require_room(program: Program, x: Vector) -> None:
-    if program.is_empty:
-        raise infeasible(program, x)
-
-
-def infeasible(program: Program, x: Vector) -> Breakdown:
-    if why := infeasibility.proof(program, x):
-        return Breakdown(Status.INFEASIBLE, f"the problem is proved infeasible, since {why}", "Relax a constraint.")
-    reason = "no feasible point was found, but it is not proved that there is none; the search ended at x = {x}"
-    return Breakdown(Status.INFEASIBLE, reason, "Try another start, or relax a constraint.")

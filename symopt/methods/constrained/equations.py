@@ -14,7 +14,8 @@ import sympy as sp
 from symopt.arithmetic import Float64, Matrix, Vector
 from symopt.compiler.model import DerivedModel, Model
 from symopt.compiler.program import Program
-from symopt.methods.constrained import default, searches
+from symopt.methods.constrained import bounds, default, searches
+from symopt.methods.constrained.base import dense
 from symopt.methods.status import Breakdown, Status
 from symopt.problems import Problem
 from symopt.verification.system import DENSE_LIMIT
@@ -43,15 +44,15 @@ class BoundedAuto(default.ConstrainedAuto):
         return None
 
     def iterates(self, f: Oracle, x: Vector, /, *starts: Vector) -> Iterator[Vector]:
-        program, start, first = Program.of(f.problem), default.in_floats(x), None
-        default.require_room(program, start)
+        program, start, first = Program.of(f.problem), bounds.in_floats(x), None
+        bounds.require_room(program, start)
         for path in _searches(f, program, start):
             first = path if first is None else first
             if limit := f.locator.limit_near(path[-1] if path else start, precise=True):
-                yield from (default.from_floats(f, point) for point in path)
+                yield from (bounds.from_floats(f, point) for point in path)
                 yield from default.last_steps(f, limit)
                 return
-        yield from (default.from_floats(f, point) for point in first or ())
+        yield from (bounds.from_floats(f, point) for point in first or ())
         reason = "no search found a solution within the bounds; the first ended at x = {x}"
         raise Breakdown(Status.STALLED, reason, "There may be none: try another start, or wider bounds.")
 
@@ -62,7 +63,7 @@ def _searches(f: Oracle, program: Program, start: Vector) -> Iterator[list[Vecto
     for attempt in range(1 + others):
         x = start
         if attempt:
-            u = logarithms.inward(default.off_the_bounds(program, start))
+            u = logarithms.inward(bounds.off_the_bounds(program, start))
             x = logarithms.outward(
                 u + random.normal(size=len(u)) * attempt * np.where(logarithms.is_free, 1 + abs(u), 1)
             )[0]
@@ -78,7 +79,7 @@ def _searches(f: Oracle, program: Program, start: Vector) -> Iterator[list[Vecto
 
 def _linearized(f: Oracle, model: Model, x: Vector) -> tuple[Vector, Matrix]:
     for part in ("residual", "jacobian"):
-        f.evaluations[part] = f.evaluations.get(part, 0) + 1
+        f.evaluations[part] += 1
     return searches.formulas(model, x), searches.formulas_jacobian(model, x)
 
 
@@ -111,7 +112,7 @@ def _by_least_squares(f: Oracle, program: Program, x: Vector) -> Iterator[Vector
 
     def jacobian(y: Vector) -> Vector:
         path.append(y := program.clipped(y))
-        return np.nan_to_num(searches.dense(_linearized(f, program.origin, y)[1]))
+        return np.nan_to_num(dense(_linearized(f, program.origin, y)[1]))
 
     searches.fitted(
         lambda y: searches.formulas(program.origin, program.clipped(y)), jacobian, x, program.lower, program.upper
@@ -165,12 +166,12 @@ class _Logarithms:
 
     def search(self, f: Oracle, program: Program, x: Vector) -> Iterator[Vector]:
         """Levenberg and Marquardt's steps, since terms that are far too small to count make the Jacobian singular."""
-        model, u, damping = self._terms[0], self.inward(default.off_the_bounds(program, x)), 1e-6
+        model, u, damping = self._terms[0], self.inward(bounds.off_the_bounds(program, x)), 1e-6
         for _ in range(_MOST_STEPS):
             x, slopes = self.outward(u)
             terms, derivatives = _linearized(f, model, x)
             residual, weights = self._balance(terms)
-            left, sizes, right = np.linalg.svd(weights @ searches.dense(derivatives) * slopes)
+            left, sizes, right = np.linalg.svd(weights @ dense(derivatives) * slopes)
             while damping < 1e12:
                 step = -(sizes / (sizes**2 + damping) * (residual @ left)) @ right
                 step /= max(1.0, np.abs(step[~self.is_free]).max(initial=0.0) / _LONGEST_LOGARITHM)

@@ -15,6 +15,7 @@ from symopt.arithmetic.quadratic_program import bordered
 from symopt.document import Block
 from symopt.errors import SymoptError
 from symopt.methods.constrained.base import (
+    SUFFICIENT_DECREASE,
     Rows,
     UnderConstraints,
     is_quadratic_program,
@@ -32,7 +33,6 @@ _MOST_STEPS = 300
 _MOST_HALVINGS = 80
 _RUNAWAY = 60
 """A subproblem whose iterate has grown by this many bits is taken to have no minimum ahead."""
-_SUFFICIENT_DECREASE = 10_000
 _LAST_PLACES = 3
 
 
@@ -75,19 +75,15 @@ class _Subproblem:
                 length < size - arithmetic.bits / 2
                 or arithmetic.log2(slope) < arithmetic.log2(value) + 8 - arithmetic.bits
             )
-            floor = (
-                -math.inf
-                if arithmetic.is_exact
-                else max(size - arithmetic.bits - _LAST_PLACES, first_size - 8 * arithmetic.bits)
-            )
-            if length <= floor or (is_tiny and length >= last):
+            floor = max(size - arithmetic.bits - _LAST_PLACES, first_size - 8 * arithmetic.bits)
+            if length <= (-math.inf if arithmetic.is_exact else floor) or (is_tiny and length >= last):
                 return x, terms
             if size > first_size + _RUNAWAY:
                 reason = f"the {self._noun} keeps falling as its minimization runs off from x = {{x}}"
                 raise Breakdown(Status.DIVERGED, reason, self._remedy)
             for _ in range(_MOST_HALVINGS):
                 there = self._at(y := arithmetic.settle(x + step))
-                if there and (is_tiny or not there[0] - value > slope / _SUFFICIENT_DECREASE):
+                if there and (is_tiny or not there[0] - value > slope / SUFFICIENT_DECREASE):
                     break
                 step, slope = step / 2, slope / 2
             else:
@@ -124,11 +120,9 @@ class _Subproblem:
         return step, arithmetic.settle(gradient @ step)
 
 
-def _shifted_squares(
-    rows: Rows, multipliers: Vector, weight: Scalar, settle: Callable[[Any], Any]
-) -> Callable[[Vector], Terms]:
+def _shifted_squares(f: Oracle, rows: Rows, multipliers: Vector, weight: Scalar) -> Callable[[Vector], Terms]:
     def terms(values: Vector) -> Terms:
-        slopes = rows.excess(settle(multipliers + values * weight))
+        slopes = rows.excess(f.arithmetic.settle(multipliers + values * weight))
         curved = rows.is_equality | (slopes > 0)
         total = sum(np.where(curved, values * (multipliers + slopes) / 2, -multipliers * multipliers / (2 * weight)))
         return Terms(total, slopes, curved, rows.zeros[curved] + 1 / weight)
@@ -184,7 +178,7 @@ class Penalty(_Sequential):
         weight = settle(self.rho)
         while True:
             f.note(rho=weight)
-            x, _ = self._step(f, rows, x, _shifted_squares(rows, rows.zeros, weight, settle))
+            x, _ = self._step(f, rows, x, _shifted_squares(f, rows, rows.zeros, weight))
             yield x
             weight = settle(weight * self.growth)
 
@@ -211,7 +205,7 @@ class AugmentedLagrangian(_Sequential):
         weight, multipliers = settle(self.rho), rows.zeros if self.multipliers is None else rows.given(self.multipliers)
         while True:
             f.note(rho=weight)
-            x, multipliers = self._step(f, rows, x, _shifted_squares(rows, multipliers, weight, settle))
+            x, multipliers = self._step(f, rows, x, _shifted_squares(f, rows, multipliers, weight))
             yield x
             weight = settle(weight * self.growth)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, TypeAlias
+from typing import TYPE_CHECKING, ClassVar, TypeAlias, TypeVar
 
 import numpy as np
 import sympy as sp
@@ -17,7 +17,7 @@ from symopt.arithmetic.quadratic_program import Inconsistent, QuadraticProgram
 from symopt.compiler import constants
 from symopt.compiler.program import Program
 from symopt.errors import SymoptError
-from symopt.methods.constrained import default
+from symopt.methods.constrained import bounds
 from symopt.methods.constrained.base import Rows
 from symopt.methods.status import Breakdown, Status
 from symopt.problems import Problem, calculus
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from symopt.methods.oracle import Oracle
 
 Projection: TypeAlias = Callable[[Vector], Vector]
+_Entry = TypeVar("_Entry")
 
 
 class ConvexSet(ABC):
@@ -48,24 +49,26 @@ class Box(ConvexSet):
 
     def on_numbers(self, f: Oracle) -> Projection:
         program, arithmetic = Program.of(f.problem), f.arithmetic
-        default.require_room(program, default.in_floats(f.start))
+        bounds.require_room(program, bounds.in_floats(f.start))
         if not arithmetic.is_exact:
-            return lambda v: default.clipped(f, v)
+            return lambda v: bounds.clipped(f, v)
         ends = [
             [end if end is None else constants.convert(end, arithmetic, "bound") for end in pair] for pair in self.ends
         ]
-
-        def clip(v: Vector) -> Vector:
-            raised = (entry if lower is None else max(entry, lower) for entry, (lower, _) in zip(v, ends, strict=True))
-            return arithmetic.vector(
-                [e if upper is None else min(e, upper) for e, (_, upper) in zip(raised, ends, strict=True)]
-            )
-
-        return clip
+        return lambda v: arithmetic.vector(_clipped(v.tolist(), ends, max, min))
 
     def on_symbols(self, v: Sequence[sp.Expr]) -> list[sp.Expr]:
-        raised = (e if lower is None else sp.Max(e, lower) for e, (lower, _) in zip(v, self.ends, strict=True))
-        return [e if upper is None else sp.Min(e, upper) for e, (_, upper) in zip(raised, self.ends, strict=True)]
+        return _clipped(v, self.ends, sp.Max, sp.Min)
+
+
+def _clipped(
+    v: Sequence[_Entry],
+    ends: Sequence[Sequence[_Entry | None]],
+    larger: Callable[..., _Entry],
+    smaller: Callable[..., _Entry],
+) -> list[_Entry]:
+    raised = (e if lower is None else larger(e, lower) for e, (lower, _) in zip(v, ends, strict=True))
+    return [e if upper is None else smaller(e, upper) for e, (_, upper) in zip(raised, ends, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,7 @@ class Ball(ConvexSet):
     def on_numbers(self, f: Oracle) -> Projection:
         arithmetic = f.arithmetic
         if not self.radius.is_nonnegative:
-            raise default.infeasible(Program.of(f.problem), default.in_floats(f.start))
+            raise bounds.infeasible(Program.of(f.problem), bounds.in_floats(f.start))
         centre = constants.convert_point(self.centre, arithmetic, "centre")
         square = constants.convert(self.radius**2, arithmetic, "radius")
 
@@ -127,15 +130,11 @@ class Polyhedron(ConvexSet):
         identity, jacobian = np.asarray(arithmetic.identity(len(f.start))), rows.jacobian(f.start)
 
         def project(v: Vector) -> Vector:
+            nearest = QuadraticProgram(arithmetic, identity, 0 * v, jacobian, rows.values(v), rows.is_equality)
             try:
-                return (
-                    v
-                    + QuadraticProgram(arithmetic, identity, 0 * v, jacobian, rows.values(v), rows.is_equality)
-                    .solve()
-                    .step
-                )
+                return v + nearest.solve().step
             except Inconsistent:
-                raise default.infeasible(Program.of(f.problem), default.in_floats(v)) from None
+                raise bounds.infeasible(Program.of(f.problem), bounds.in_floats(v)) from None
 
         return project
 

@@ -113,11 +113,8 @@ class ProjectedGradient(UnderConstraints):
 
         length, previous = arithmetic.number(1) if self.step is None else self.step, x
         for k in itertools.count():
-            y = (
-                arithmetic.settle(x + (x - previous) * arithmetic.number(k - 1, k + 2))
-                if self.accelerated and k > 1
-                else x
-            )
+            is_ahead = self.accelerated and k > 1
+            y = arithmetic.settle(x + (x - previous) * arithmetic.number(k - 1, k + 2)) if is_ahead else x
             gradient, trials = smooth(y), []
             while True:
                 v = arithmetic.settle(y - gradient * length)
@@ -138,31 +135,36 @@ class ProjectedGradient(UnderConstraints):
     def _origin(self) -> str:
         return "@yₖ" if self.accelerated else "@xₖ"
 
+    @property
+    def _eta(self) -> str:
+        return "ηₖ" if self.step is None else "η"
+
+    def _slope(self, write: Notation) -> str:
+        return f"{self.smooth_letter}'({self._origin})" if write.is_scalar else f"∇{self.smooth_letter}({self._origin})"
+
     def _landing(self, problem: Problem) -> tuple[str, str]:
         """The next iterate from v, and what that means."""
         return "P(@vₖ)", self.parts(problem)[1].rule
 
     def described(self, write: Notation) -> list[Block]:
-        letter, origin, eta = self.smooth_letter, self._origin, "ηₖ" if self.step is None else "η"
+        letter, origin, slope = self.smooth_letter, self._origin, self._slope(write)
         landing, meaning = self._landing(write.problem)
-        nabla = f"{letter}'" if write.is_scalar else f"∇{letter}"
         text = "The rule is $$@yₖ = @xₖ + {#1 − 1}/{#1 + 2} (@xₖ − @xₖ₋₁)$$" if self.accelerated else "The rule is"
-        text += f" $$@vₖ = {origin} − {eta} {nabla}({origin})$$ $$@xₖ₊₁ = {landing}$$ {meaning}"
+        text += f" $$@vₖ = {origin} − {self._eta} {slope}$$ $$@xₖ₊₁ = {landing}$$ {meaning}"
         if self.step is None:
             text += f""" The length $ηₖ$ starts at 1, and is halved until $@d = @xₖ₊₁ − {origin}$ has
-                ${letter}(@xₖ₊₁) ≤ {letter}({origin}) + {nabla}({origin})ᵀ @d + {{‖@d‖²}}/{{2 ηₖ}}$."""
+                ${letter}(@xₖ₊₁) ≤ {letter}({origin}) + {slope}ᵀ @d + {{‖@d‖²}}/{{2 ηₖ}}$."""
         return write.page(text + " The first step has $@y₀ = @x₀$." * self.accelerated, write.index_symbol)
 
     def worked(self, write: Notation, details: Mapping[str, Any]) -> list[Block]:
-        letter, origin = self.smooth_letter, self._origin
-        slope = f"{letter}'({origin})" if write.is_scalar else f"∇{letter}({origin})"
+        slope = self._slope(write)
         blocks: list[Block] = [write.equation("@yₖ", details["y"])] if self.accelerated else []
         blocks += write.page("Here $#1$.", write.stated(slope, details["gradient"]))
         if self.step is None:
             halvings = len(details["trials"]) - 1
             opening = f"After {halvings} halving{'s' * (halvings > 1)}," if halvings else "The test holds with"
             blocks += write.page(f"{opening} $#1$.", write.stated("ηₖ", details["step_length"]))
-        blocks.append(write.equation("@vₖ", f"{origin} − {'ηₖ' if self.step is None else 'η'} {slope}", details["v"]))
+        blocks.append(write.equation("@vₖ", f"{self._origin} − {self._eta} {slope}", details["v"]))
         return blocks + write.page(f"Then ${self._landing(write.problem)[0]}$ is")
 
     def closed_map(self, problem: Problem) -> list[sp.Expr] | None:
@@ -186,14 +188,10 @@ def _lies_under_parabola(f: Oracle, x: Vector, y: Vector, length: Scalar) -> boo
     change, arithmetic = f.change(x, y), f.arithmetic
     if change is None:
         return False
-    linear = f(x) @ step
     # Where the parabola fits exactly, rounding must not count against it.
-    slack = (
-        0
-        if arithmetic.is_exact
-        else (abs(f(x)) @ abs(step) + abs(change)) * arithmetic.power_of_two(4 - arithmetic.bits)
-    )
-    return not change > linear + step @ step / (2 * length) + slack
+    rounding = 0 if arithmetic.is_exact else arithmetic.power_of_two(4 - arithmetic.bits)
+    slack = (abs(f(x)) @ abs(step) + abs(change)) * rounding
+    return not change > f(x) @ step + step @ step / (2 * length) + slack
 
 
 class ProximalGradient(ProjectedGradient):
@@ -215,9 +213,8 @@ class ProximalGradient(ProjectedGradient):
         pieces, region = self.parts(problem)
         if pieces is None:
             return super()._landing(problem)
-        eta = "ηₖ" if self.step is None else "η"
         meaning = f"""For each term $w |t − a|$ of the objective, the soft threshold $S$ takes that variable's entry
-            $u$ to $a + sign(u − a) max(|u − a| − {eta} w, 0)$."""
+            $u$ to $a + sign(u − a) max(|u − a| − {self._eta} w, 0)$."""
         return ("P(S(@vₖ))", f"{meaning} {region.rule}") if problem.is_restricted else ("S(@vₖ)", meaning)
 
     def described(self, write: Notation) -> list[Block]:

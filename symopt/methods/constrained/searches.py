@@ -12,9 +12,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from symopt.arithmetic import Float64, Matrix, Vector, sparse
+from symopt.arithmetic import Float64, Matrix, Vector
 from symopt.compiler.model import Model
 from symopt.compiler.program import Program
+from symopt.methods.constrained.base import dense
 from symopt.verification.constrained.active_sets import slopes
 
 _UNDEFINED = 1e100
@@ -57,7 +58,7 @@ class Scaled:
         return self.program.clipped(y * self.units)
 
     def _move_to(self, key: bytes, x: Vector) -> None:
-        self._counts["value"] = self._counts.get("value", 0) + 1
+        self._counts["value"] += 1
         values, self._is_defined = self._levels(x)
         self._values = values * self._weights if self._is_defined else np.sign(self._weights) * _UNDEFINED
         self._key, self._x, self._slopes = key, x, None
@@ -81,7 +82,7 @@ class Scaled:
         return self._slopes
 
     def _unscaled_slopes(self, x: Vector) -> Vector:
-        self._counts["residual"] = self._counts.get("residual", 0) + 1
+        self._counts["residual"] += 1
         flat, is_finite = self._gradients(x)
         return flat.reshape(-1, len(x)) if is_finite else np.vstack(slopes(self.program, x)[1:])
 
@@ -208,10 +209,6 @@ def formulas_jacobian(model: Model, x: Vector) -> Matrix:
     return model.pattern("formulas_jacobian").assemble(
         Float64(), model.kernel("formulas_jacobian").evaluate(Float64(), x)
     )
-
-
-def dense(matrix: Matrix) -> Vector:
-    return np.asarray(matrix.toarray() if sparse.is_sparse(matrix) else matrix)
 
 
 def fitted(

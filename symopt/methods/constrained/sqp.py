@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import math
+from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -14,7 +15,7 @@ from symopt.arithmetic import Scalar, Vector
 from symopt.arithmetic.quadratic_program import Inconsistent, QuadraticProgram, Solution
 from symopt.document import Block, Paragraph
 from symopt.methods.base import Method
-from symopt.methods.constrained.base import Rows, UnderConstraints, multiplier_values, unless_empty
+from symopt.methods.constrained.base import SUFFICIENT_DECREASE, Rows, UnderConstraints, multiplier_values, unless_empty
 from symopt.methods.options import POSITIVE, Option, one_of
 from symopt.methods.status import Breakdown, Status
 from symopt.problems import Problem, writing
@@ -25,8 +26,6 @@ if TYPE_CHECKING:
     from symopt.methods.oracle import Oracle
 
 _MOST_HALVINGS = 60
-_SUFFICIENT_DECREASE = 10_000
-"""A step must bring one part in this many of the decrease that its slope promises."""
 _FIRST_SHIFT = -6
 """log₂ of the first multiple of I that is added to a Hessian, beside its norm."""
 
@@ -53,11 +52,11 @@ class _OnLagrangian(UnderConstraints):
             f.note(direction=found.step, multipliers=unless_empty(multipliers), active=active)
             yield x
 
-    def solved(self, f: Oracle, x: Vector, model: QuadraticProgram, active: list[int] | None) -> Solution:
-        raise NotImplementedError
+    @abstractmethod
+    def solved(self, f: Oracle, x: Vector, model: QuadraticProgram, active: list[int] | None) -> Solution: ...
 
-    def length(self, f: Oracle, rows: Rows, x: Vector, model: QuadraticProgram, found: Solution) -> Scalar:
-        raise NotImplementedError
+    @abstractmethod
+    def length(self, f: Oracle, rows: Rows, x: Vector, model: QuadraticProgram, found: Solution) -> Scalar: ...
 
 
 class LagrangeNewton(_OnLagrangian):
@@ -81,7 +80,7 @@ class LagrangeNewton(_OnLagrangian):
             reason = "the KKT matrix is singular at x = {x}, so Newton's step is undefined"
             raise Breakdown(Status.SINGULAR, reason, 'Start elsewhere, or use method="sqp".') from None
 
-    def length(self, f: Oracle, rows: Rows, x: Vector, model: QuadraticProgram, found: Solution) -> Any:
+    def length(self, f: Oracle, rows: Rows, x: Vector, model: QuadraticProgram, found: Solution) -> Scalar:
         return self.step
 
 
@@ -146,7 +145,7 @@ class SQP(_OnLagrangian):
             with contextlib.suppress(Breakdown):
                 y = arithmetic.settle(x + step * length)
                 change = f.value(y) - f.value(x) + weight * (sum(abs(rows.excess(rows.values(y)))) - before)
-                if is_tiny or not change > length * slope / _SUFFICIENT_DECREASE:
+                if is_tiny or not change > length * slope / SUFFICIENT_DECREASE:
                     f.note(step_length=length, trials=trials)
                     return length
             length = length / 2
