@@ -13,10 +13,10 @@ from sympy.matrices.expressions.applyfunc import ElementwiseApplyFunction
 from sympy.matrices.expressions.matexpr import MatrixElement
 
 from symopt.errors import SymoptError
-from symopt.linalg.calculus.entrywise import Entrywise, entrywise
+from symopt.linalg.calculus.entrywise import Entrywise, entrywise, on_one_entry
 from symopt.linalg.calculus.index_sums import without_indices
 from symopt.linalg.calculus.numeric_check import MATRIX_SCALARS, Unsupported, check_derivative, matrix_scalars
-from symopt.linalg.calculus.products import Algebra, Product
+from symopt.linalg.calculus.products import Algebra, Product, multiplied
 from symopt.reading import exact_decimals
 
 _MOST_STEPS = 20_000
@@ -85,7 +85,7 @@ def as_scalar(expression: sp.Expr) -> sp.Expr:
         if expression.shape != (1, 1):
             raise Unsupported(expression, "it is a matrix where a scalar belongs")
         scale, chain = Product.of(expression)
-        return as_scalar(scale) * sp.Trace(Product(sp.S.One, chain).matrix())
+        return as_scalar(scale) * sp.Trace(multiplied(chain))
     if isinstance(expression, MATRIX_SCALARS) or not expression.has(sp.MatrixSymbol):
         return expression
     if isinstance(expression, sp.Sum):
@@ -148,7 +148,7 @@ class _Backward:
 
     def _trace(self, chain: Sequence[sp.MatrixExpr]) -> sp.Expr:
         scale, chain = self._algebra.product(sp.S.One, chain)
-        matrix = Product(sp.S.One, chain).matrix()
+        matrix = multiplied(chain)
         if isinstance(matrix, sp.Identity) and matrix.rows == 1:
             return scale
         return scale * (matrix.trace() if isinstance(matrix, sp.MatrixBase) else sp.Trace(matrix))
@@ -228,9 +228,8 @@ class _Backward:
             yield from self._scalar(sp.Trace(base) ** exponent, adjoint.scale * self._trace(adjoint.chain))
         elif isinstance(adjoint.chain[0], sp.Identity) and exponent.is_integer and not exponent.has(self._variable):
             lower = sp.MatPow(base, exponent - 1) if exponent != 2 else base
-            yield from self._matrix(
-                base, self._algebra.product(adjoint.scale * exponent, [self._algebra.transpose(lower)])
-            )
+            transposed = self._algebra.transpose(lower)
+            yield from self._matrix(base, self._algebra.product(adjoint.scale * exponent, [transposed]))
         elif exponent.is_Integer and abs(exponent) <= _HIGHEST_POWER:
             yield from self._product(sp.S.One, [base if exponent > 0 else sp.Inverse(base)] * abs(exponent), adjoint)
         else:
@@ -243,11 +242,8 @@ class _Backward:
                 if operand.has(self._variable) and (slope := _slope(matrix.formula, letter)) != 0:
                     weights = self._algebra.tidy(entrywise(slope, matrix.operands, matrix.shape))
                     scale, chain = Product.of(weights)
-                    weighted = (
-                        adjoint
-                        if isinstance(chain[0], sp.OneMatrix)
-                        else self._weighted(Product(sp.S.One, chain).matrix(), adjoint)
-                    )
+                    is_uniform = isinstance(chain[0], sp.OneMatrix)
+                    weighted = adjoint if is_uniform else self._weighted(multiplied(chain), adjoint)
                     yield from self._matrix(operand, Product(scale * weighted.scale, weighted.chain))
         elif isinstance(matrix, sp.HadamardProduct):
             for k, factor in enumerate(matrix.args):
@@ -255,10 +251,9 @@ class _Backward:
                 weights = others[0] if len(others) == 1 else sp.HadamardProduct(*others)
                 yield from self._matrix(factor, self._weighted(weights, adjoint))
         elif isinstance(matrix, ElementwiseApplyFunction | sp.HadamardPower):
-            is_power = isinstance(matrix, sp.HadamardPower)
-            if is_power and (matrix.exp.is_Matrix or matrix.exp.has(self._variable)):
+            if isinstance(matrix, sp.HadamardPower) and (matrix.exp.is_Matrix or matrix.exp.has(self._variable)):
                 raise Unsupported(matrix, "its exponent is not a constant")
-            operand, value = (matrix.base, entry**matrix.exp) if is_power else (matrix.expr, matrix.function(entry))
+            operand, value = on_one_entry(matrix, entry)
             slope = _slope(value, entry)
             factor, rest = slope.as_independent(entry, as_Add=False)
             scaled = Product(adjoint.scale * factor, adjoint.chain)
@@ -275,4 +270,4 @@ class _Backward:
         if any(factor.has(self._probe) for factor in chain) and 1 in weights.shape:
             diagonal = sp.DiagMatrix(weights)
             return self._algebra.product(scale, [diagonal, *chain] if weights.cols == 1 else [*chain, diagonal])
-        return Product(scale, (sp.HadamardProduct(weights, Product(sp.S.One, chain).matrix()),))
+        return Product(scale, (sp.HadamardProduct(weights, multiplied(chain)),))

@@ -20,7 +20,7 @@ class Logistic(sp.Function):  # type: ignore[misc]
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         return self * (1 - self)
 
-    def doit(self, **hints: Any) -> sp.Expr:
+    def doit(self, **hints: object) -> sp.Expr:
         return 1 / (1 + sp.exp(-self.args[0].doit(**hints)))
 
     def _eval_evalf(self, precision: int) -> sp.Expr:
@@ -43,10 +43,10 @@ class Entrywise(sp.MatrixExpr):  # type: ignore[misc]
     def formula(self) -> sp.Expr:
         return self.args[0].expr
 
-    def _entry(self, i: sp.Expr, j: sp.Expr, **hints: Any) -> sp.Expr:
+    def _entry(self, i: sp.Expr, j: sp.Expr, **hints: object) -> sp.Expr:
         return self.formula.doit().xreplace({entry: matrix[i, j] for entry, matrix in self.operands.items()})
 
-    def doit(self, **hints: Any) -> sp.MatrixExpr:
+    def doit(self, **hints: object) -> sp.MatrixExpr:
         done = self.func(self.args[0], *(operand.doit(**hints) for operand in self.args[1:]))
         return done.as_explicit() if any(isinstance(operand, sp.MatrixBase) for operand in done.args) else done
 
@@ -56,8 +56,7 @@ class Named(sp.MatrixExpr):  # type: ignore[misc]
     """A matrix that prints as its name. `doit` puts its definition in."""
 
     def __new__(cls, name: str | Str, definition: sp.MatrixExpr) -> Named:
-        named: Named = sp.Basic.__new__(cls, Str(str(name)), definition)
-        return named
+        return sp.Basic.__new__(cls, Str(str(name)), definition)
 
     @property
     def name(self) -> str:
@@ -71,10 +70,10 @@ class Named(sp.MatrixExpr):  # type: ignore[misc]
     def shape(self) -> tuple[sp.Expr, sp.Expr]:
         return self.definition.shape
 
-    def _entry(self, i: sp.Expr, j: sp.Expr, **hints: Any) -> sp.Expr:
+    def _entry(self, i: sp.Expr, j: sp.Expr, **hints: object) -> sp.Expr:
         return self.definition[i, j]
 
-    def doit(self, **hints: Any) -> sp.MatrixExpr:
+    def doit(self, **hints: object) -> sp.MatrixExpr:
         return self.definition.doit(**hints)
 
     def _sympystr(self, printer: Any) -> Any:
@@ -105,6 +104,13 @@ def entrywise(formula: sp.Expr, operands: dict[sp.Symbol, sp.MatrixExpr], shape:
         weight, rest = sp.factor_terms(rest).as_independent(*operands, as_Add=False)
         terms.insert(0, sp.MatMul(weight, applied(rest, operands)))
     return sp.MatMul(scale, sp.MatAdd(*terms))
+
+
+def on_one_entry(matrix: sp.MatrixExpr, entry: sp.Symbol) -> tuple[sp.MatrixExpr, sp.Expr]:
+    """The operand of SymPy's entrywise function or power, and what that makes of an entry."""
+    if isinstance(matrix, sp.HadamardPower):
+        return matrix.base, entry**matrix.exp
+    return matrix.expr, matrix.function(entry)
 
 
 def with_logistic(formula: sp.Expr) -> sp.Expr:

@@ -21,7 +21,7 @@ from sympy.matrices.expressions.applyfunc import ElementwiseApplyFunction
 from sympy.matrices.expressions.matexpr import MatrixElement
 
 from symopt.errors import SymoptError
-from symopt.linalg.calculus.entrywise import Entrywise, Named
+from symopt.linalg.calculus.entrywise import Entrywise, Named, on_one_entry
 from symopt.rendering import plain
 
 MATRIX_SCALARS = (sp.Trace, sp.Determinant, MatrixElement)
@@ -68,7 +68,7 @@ def check_derivative(
             with np.errstate(all="ignore"):
                 claimed = point.matrix(derivative).real
                 point.values[variable] = point.values[variable] + 1j * _STEP * direction
-                stepped = point.matrix(function) if function.is_Matrix else np.array(point.scalar(function))
+                stepped = point.array(function)
         except (ArithmeticError, np.linalg.LinAlgError):
             continue
         expected = claimed @ direction if function.is_Matrix else np.sum(claimed * direction)
@@ -104,9 +104,7 @@ def check_equal(
         point = _Point(sp.Tuple(first, second), symmetric, attempt)
         try:
             with np.errstate(all="ignore"):
-                a, b = (
-                    point.matrix(side) if side.is_Matrix else np.array(point.scalar(side)) for side in (first, second)
-                )
+                a, b = point.array(first), point.array(second)
         except (ArithmeticError, np.linalg.LinAlgError):
             continue
         if np.linalg.norm(a - b) > _TOLERANCE * max(1, float(np.linalg.norm(a))):
@@ -167,6 +165,9 @@ class _Point:
     def _shape(self, matrix: sp.MatrixExpr) -> tuple[int, int]:
         rows, columns = (self._sizes.get(size) or int(self.scalar(sp.S(size)).real) for size in matrix.shape)
         return rows, columns
+
+    def array(self, expression: sp.Expr) -> NDArray[np.inexact]:
+        return self.matrix(expression) if expression.is_Matrix else np.array(self.scalar(expression))
 
     def scalar(self, expression: sp.Expr) -> complex:
         if expression.is_Matrix:
@@ -255,9 +256,7 @@ class _Point:
         if isinstance(matrix, sp.MatPow):
             return self._power(matrix)
         if isinstance(matrix, ElementwiseApplyFunction | sp.HadamardPower):
-            entry = sp.Dummy()
-            is_power = isinstance(matrix, sp.HadamardPower)
-            operand, value = (matrix.base, entry**matrix.exp) if is_power else (matrix.expr, matrix.function(entry))
+            operand, value = on_one_entry(matrix, entry := sp.Dummy())
             return np.array([[self._stepped(value, {entry: v}) for v in row] for row in self.matrix(operand)])
         raise Unsupported(matrix, f"a {type(matrix).__name__} cannot be checked numerically")
 

@@ -33,6 +33,10 @@ class Product(NamedTuple):
         return factors[0] if len(factors) == 1 else sp.MatMul(*factors)
 
 
+def multiplied(chain: Sequence[sp.MatrixExpr]) -> sp.MatrixExpr:
+    return Product(sp.S.One, tuple(chain)).matrix()
+
+
 class Algebra:
     """Transposes, inverses, products and sums, given which matrix symbols are symmetric."""
 

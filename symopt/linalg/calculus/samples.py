@@ -9,7 +9,7 @@ from sympy.matrices.expressions.applyfunc import ElementwiseApplyFunction
 from sympy.matrices.expressions.matexpr import MatrixElement
 
 from symopt.linalg.calculus.entrywise import Entrywise, applied
-from symopt.linalg.calculus.products import Algebra, Product
+from symopt.linalg.calculus.products import Algebra, Product, multiplied
 
 INDEX = sp.Symbol("i", integer=True)
 """Counts the samples, from 0."""
@@ -103,7 +103,7 @@ class _Reader:
             return sp.S.One
         scale, chain = Product.of(vector)
         if scale != 1 and not scale.has(self._variable):
-            return scale * self.entry(Product(sp.S.One, chain).matrix())
+            return scale * self.entry(multiplied(chain))
         return self._entries.setdefault(vector, sp.Dummy(real=True))
 
     def scalar(self, node: sp.Basic) -> sp.Expr:
@@ -151,26 +151,20 @@ class _Reader:
 
     def _whole(self, factor: sp.MatrixExpr) -> sp.MatrixExpr:
         """The matrix of which the factor is the row i."""
-        if (
-            isinstance(factor, sp.MatrixSlice)
-            and factor.rowslice[0] == self._index
-            and factor.shape == (1, factor.parent.cols)
-        ):
+        is_row = isinstance(factor, sp.MatrixSlice) and factor.shape == (1, factor.parent.cols)
+        if is_row and factor.rowslice[0] == self._index:
             return factor.parent
-        sliced = factor.arg if isinstance(factor, sp.Transpose) else None
-        if (
-            isinstance(sliced, sp.MatrixSlice)
-            and sliced.colslice[0] == self._index
-            and sliced.shape == (sliced.parent.rows, 1)
-        ):
-            return self._algebra.transpose(sliced.parent)
+        if isinstance(factor, sp.Transpose) and isinstance(sliced := factor.arg, sp.MatrixSlice):
+            is_column = sliced.shape == (sliced.parent.rows, 1)
+            if is_column and sliced.colslice[0] == self._index:
+                return self._algebra.transpose(sliced.parent)
         raise _NoVectors
 
     def _along_rows(self, term: Product) -> sp.Expr:
         scale, chain = self.scalar(term.scale), list(term.chain)
         places = [at for at, factor in enumerate(chain) if factor.has(self._index)]
         if not places:
-            return scale * self.scalar(Product(sp.S.One, term.chain).matrix())
+            return scale * self.scalar(multiplied(term.chain))
         if cut := next((at for at in range(1, len(chain)) if chain[at].rows == 1), None):
             return scale * sp.Mul(
                 *(self._along_rows(Product(sp.S.One, tuple(part))) for part in (chain[:cut], chain[cut:]))
@@ -178,9 +172,9 @@ class _Reader:
         if places == [len(chain) - 1] != [0]:
             chain, places = self._algebra.transposes(chain), [0]
         if places == [0]:
-            return scale * self.entry(Product(sp.S.One, (self._whole(chain[0]), *chain[1:])).matrix())
+            return scale * self.entry(multiplied((self._whole(chain[0]), *chain[1:])))
         if places != [0, len(chain) - 1]:
             raise _NoVectors
-        left = Product(sp.S.One, (self._whole(chain[0]), *chain[1:-1])).matrix()
+        left = multiplied((self._whole(chain[0]), *chain[1:-1]))
         right = self._whole(self._algebra.transpose(chain[-1]))
         return scale * self.entry(sp.MatMul(sp.HadamardProduct(left, right), sp.OneMatrix(right.cols, 1)))

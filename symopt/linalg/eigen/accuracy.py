@@ -11,7 +11,7 @@ import numpy as np
 
 from symopt.arithmetic import Float64, Matrix, Vector
 from symopt.linalg.eigen.algorithms import Step
-from symopt.linalg.eigen.loop import CUBIC_METHODS, Outcome
+from symopt.linalg.eigen.loop import Outcome
 from symopt.linalg.eigen.reference import Reference
 from symopt.methods import Status
 from symopt.solving import orders
@@ -30,7 +30,8 @@ class Stage:
 
 class Accuracy:
     def __init__(self, outcome: Outcome, reference: Reference | None) -> None:
-        self._outcome, self._reference, self._method = outcome, reference, outcome.plan.method
+        self._outcome, self._reference = outcome, reference
+        self._is_cubic, self._on_matrix = outcome.plan.algorithm.is_cubic, outcome.plan.algorithm.iterate == "matrix"
 
     @functools.cached_property
     def stages(self) -> list[Stage]:
@@ -44,7 +45,7 @@ class Accuracy:
             return None
         estimates = reference.lifted(outcome.estimates[last])
         is_finished = last < outcome.steps or outcome.status is Status.CONVERGED
-        if not is_finished and (outcome.status is not Status.MAX_STEPS or self._method in CUBIC_METHODS):
+        if not is_finished and (outcome.status is not Status.MAX_STEPS or self._is_cubic):
             return None
         places = list(range(outcome.stages[last], outcome.stages[last] + len(estimates)))
         if not is_finished and any(reference.ratio(place) == 1 for place in places):
@@ -68,15 +69,14 @@ class Accuracy:
     def log2_errors(self) -> list[float | None]:
         """Of the vectors or, for the QR methods, of the entries of the scaled matrix that are being worked on."""
         outcome, reference = self._outcome, self._reference
-        errors: list[float | None] = []
         if reference is None:
             return [None] * (outcome.steps + 1)
+        errors: list[float | None] = []
         with outcome.plan.arithmetic.working():
-            steps = None if self._method.endswith("qr") else outcome.plan.replay(outcome.steps)
+            steps = None if self._on_matrix else outcome.plan.replay(outcome.steps)
             for stage in self.stages:
-                spaces = (
-                    [] if steps is None else [reference.vectors[:, reference.cluster(k)] for k in stage.targets or []]
-                )
+                targets = [] if steps is None else stage.targets or []
+                spaces = [reference.vectors[:, reference.cluster(k)] for k in targets]
                 for index in stage.steps:
                     step = None if steps is None else next(steps)
                     if stage.targets is None:
@@ -98,7 +98,7 @@ class Accuracy:
         columns = reference.lifted(step.iterate).reshape(len(step.iterate), -1).T
         with reference.arithmetic.working():
             differences = [
-                column - limit_of(reference, column, space) for column, space in zip(columns, spaces, strict=True)
+                column - _limit_of(reference, column, space) for column, space in zip(columns, spaces, strict=True)
             ]
             return self._resolved(reference.arithmetic.magnitude(np.concatenate(differences)))
 
@@ -112,7 +112,7 @@ class Accuracy:
         targets, reference = self.targets_at(step), self._reference
         if targets is None or reference is None:
             return 0.0
-        if not self._method.endswith("qr"):
+        if not self._on_matrix:
             return math.log2(len(targets)) / 2
         size = reference.arithmetic.magnitude(reference.values[targets])
         return size if size > -math.inf else -self._outcome.exponent
@@ -130,7 +130,7 @@ class Accuracy:
     def convergence(self, stage: Stage) -> orders.Convergence:
         errors = self._clear_errors(stage)
         found = orders.measure(errors, errors, self.floor)
-        if self._method not in CUBIC_METHODS or found.order is None:
+        if not self._is_cubic or found.order is None:
             return found
         # Three errors give any order at all while the shift is still settling, so the step before must confirm it.
         earlier = orders.local_orders(errors)[-2]
@@ -148,7 +148,7 @@ class Accuracy:
     def slowest(self, stage: Stage) -> int | None:
         """The place of the eigenvalue, among those sought, that theory expects to take longest."""
         reference = self._reference
-        if reference is None or self._method in CUBIC_METHODS:
+        if reference is None or self._is_cubic:
             return None
         first = self._outcome.stages[stage.steps.start]
         places = stage.targets or range(first, first + len(self._outcome.estimates[stage.steps.start]))
@@ -162,19 +162,15 @@ class Accuracy:
     @functools.cached_property
     def leading(self) -> Stage:
         """The first stage or, where stages take only a few steps each, the one whose order is the median."""
-        measured = {stage.steps.start: self.convergence(stage).order or 0 for stage in self.stages}
-        telling = [stage for stage in self.stages if self._method in CUBIC_METHODS and measured[stage.steps.start]]
-        return (
-            sorted(telling, key=lambda stage: measured[stage.steps.start])[len(telling) // 2]
-            if telling
-            else self.stages[0]
-        )
+        measured = [(self.convergence(stage).order, stage) for stage in self.stages if self._is_cubic]
+        telling = sorted(((order, stage) for order, stage in measured if order), key=lambda pair: pair[0])
+        return telling[len(telling) // 2][1] if telling else self.stages[0]
 
 
-def limit_of(reference: Reference, vector: Vector, space: Matrix) -> Vector:
+def _limit_of(reference: Reference, vector: Vector, space: Matrix) -> Vector:
     """The unit vector of the eigenspace that is closest, which settles the sign too."""
     arithmetic = reference.arithmetic
     weights = arithmetic.settle(vector @ space)
     if arithmetic.magnitude(weights) == -math.inf:
-        return np.asarray(space[:, 0])
-    return np.asarray(arithmetic.settle(space @ weights / arithmetic.norm(weights)))
+        return space[:, 0]
+    return arithmetic.settle(space @ weights / arithmetic.norm(weights))

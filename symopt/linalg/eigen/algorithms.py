@@ -7,6 +7,7 @@ import math
 import random
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -218,12 +219,26 @@ def _chase(arithmetic: Arithmetic, diagonal: Vector, beside: Vector, rows: Matri
         rows[k : k + 2] = settle(np.array([[cosine, sine], [-sine, cosine]]) @ rows[k : k + 2])
 
 
-ALGORITHMS: dict[str, Callable[[Setting], Iterator[Step]]] = {
-    "shifted_qr": shifted_qr,
-    "power": power,
-    "inverse": inverse,
-    "rayleigh": rayleigh,
-    "deflation": power,
-    "orthogonal": orthogonal,
-    "qr": unshifted_qr,
+class Algorithm(NamedTuple):
+    steps: Callable[[Setting], Iterator[Step]]
+    title: str
+    options: tuple[str, ...]
+    iterate: Literal["vector", "basis", "matrix"]
+    """A unit vector, orthonormal columns, or a matrix that is similar to the given one and has its scale."""
+    is_cubic: bool = False
+    seeks_one: bool = False
+    """Whether it finds one eigenpair unless it is told otherwise, rather than all."""
+
+
+_SHIFTED = ("x0", "shift", "count")
+ALGORITHMS = {
+    "shifted_qr": Algorithm(shifted_qr, "The shifted QR algorithm", (), "matrix", is_cubic=True),
+    "power": Algorithm(power, "The power method", _SHIFTED, "vector", seeks_one=True),
+    "inverse": Algorithm(inverse, "Inverse iteration", _SHIFTED, "vector", seeks_one=True),
+    "rayleigh": Algorithm(
+        rayleigh, "Rayleigh quotient iteration", ("x0", "count"), "vector", is_cubic=True, seeks_one=True
+    ),
+    "deflation": Algorithm(power, "The power method with deflation", _SHIFTED, "vector"),
+    "orthogonal": Algorithm(orthogonal, "Orthogonal iteration", ("x0", "count", "qr"), "basis"),
+    "qr": Algorithm(unshifted_qr, "The QR algorithm", ("qr",), "matrix"),
 }

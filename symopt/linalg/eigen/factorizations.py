@@ -13,8 +13,7 @@ Factorization: TypeAlias = Callable[[Arithmetic, Matrix], tuple[Matrix, Matrix]]
 
 
 def normalized(arithmetic: Arithmetic, vector: Vector) -> Vector:
-    unit: Vector = arithmetic.settle(vector / arithmetic.norm(vector))
-    return unit
+    return arithmetic.settle(vector / arithmetic.norm(vector))
 
 
 def projected(arithmetic: Arithmetic, vector: Vector, basis: Matrix) -> Vector:
@@ -57,12 +56,11 @@ def gram_schmidt(arithmetic: Arithmetic, matrix: Matrix) -> tuple[Matrix, Matrix
     """As `householder`. A column that depends on those before it is replaced by an axis that does not."""
     height, width = matrix.shape
     orthogonal = first_axes(arithmetic, height, width)
+    resolved_bits = arithmetic.bits + (40 if arithmetic.digits else 0)
     for k in range(width):
         basis = orthogonal[:, :k]
         column = projected(arithmetic, matrix[:, k], basis)
-        if arithmetic.magnitude(column) <= arithmetic.magnitude(matrix[:, k]) - arithmetic.bits - (
-            40 if arithmetic.digits else 0
-        ):
+        if arithmetic.magnitude(column) <= arithmetic.magnitude(matrix[:, k]) - resolved_bits:
             axis = np.full(height, arithmetic.number(0), arithmetic.dtype)
             axis[min(range(height), key=lambda row: arithmetic.magnitude(basis[row]))] = arithmetic.number(1)
             column = projected(arithmetic, axis, basis)

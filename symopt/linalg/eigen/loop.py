@@ -14,21 +14,21 @@ import sympy as sp
 
 from symopt.arithmetic import Arithmetic, Digits, Float64, Matrix, Vector, balls, sparse
 from symopt.compiler import constants
-from symopt.linalg.eigen.algorithms import ALGORITHMS, Setting, Step
+from symopt.linalg.eigen.algorithms import ALGORITHMS, Algorithm, Setting, Step
 from symopt.linalg.eigen.factorizations import FACTORIZATIONS
 from symopt.linalg.eigen.matrix import Symmetric, scaled
 from symopt.methods import Status
 from symopt.solving.driver import drive
 from symopt.storage import stored
 
-VECTOR_METHODS = ("power", "inverse", "rayleigh", "deflation")
-CUBIC_METHODS = ("rayleigh", "shifted_qr")
 _STEPS_FOR_A_BIT = 200
 """Enough for a rate of 0.996."""
 _FLOAT_WORK, _BALL_WORK = 10**10, 2 * 10**7
 _SPARE_BITS = 36
 """An eigenvalue may be this far below the norm before its last digits suffer."""
 _MOST_EXTRA_DIGITS = 2000
+_SAME_RESIDUAL = 1e-9
+"""Iterates are compared only once their residuals' logarithms agree this closely, since that costs less."""
 
 
 @stored
@@ -48,6 +48,10 @@ class Plan:
     extra_digits: int = 0
 
     @property
+    def algorithm(self) -> Algorithm:
+        return ALGORITHMS[self.method]
+
+    @property
     def arithmetic(self) -> Arithmetic:
         return Float64() if self.digits is None else Digits(self.digits + self.extra_digits)
 
@@ -55,7 +59,7 @@ class Plan:
         """For the scaled matrix, with the exponent that undoes the scaling. Call it in the arithmetic's context."""
         arithmetic, start = self.arithmetic, self.start
         matrix, exponent = self.matrix.numbers(arithmetic)
-        if self.method.endswith("qr") and sparse.is_sparse(matrix):
+        if self.algorithm.iterate == "matrix" and sparse.is_sparse(matrix):
             matrix = matrix.toarray()
         if isinstance(start, sp.MatrixBase):
             start = arithmetic.settle(constants.convert_point(list(start), arithmetic, "start")).reshape(start.shape)
@@ -65,7 +69,7 @@ class Plan:
 
     def replay(self, steps: int) -> Iterator[Step]:
         """Call it in the arithmetic's context."""
-        return itertools.islice(ALGORITHMS[self.method](self.setting()[0]), steps + 1)
+        return itertools.islice(self.algorithm.steps(self.setting()[0]), steps + 1)
 
 
 @dataclass(frozen=True)
@@ -91,6 +95,11 @@ class Outcome:
     def steps(self) -> int:
         return len(self.stages) - 1
 
+    @property
+    def iterate_exponent(self) -> int:
+        """What undoes the scaling of an iterate or its error. Unit vectors have none."""
+        return self.exponent if self.plan.algorithm.iterate == "matrix" else 0
+
 
 def run(plan: Plan) -> Outcome:
     """With `digits`, as many more are carried as the smallest eigenvalue needs for all of its own to be right."""
@@ -109,14 +118,15 @@ def run(plan: Plan) -> Outcome:
 
 def _step_limit(plan: Plan, setting: Setting) -> int:
     bits = setting.arithmetic.bits
-    if plan.method in CUBIC_METHODS:
+    if plan.algorithm.is_cubic:
         return (30 + 2 * bits.bit_length()) * plan.count
     entries = setting.matrix.nnz if sparse.is_sparse(setting.matrix) else setting.size**2
     work = entries + 8 * setting.size * plan.count
-    if plan.method not in VECTOR_METHODS:
+    is_one_by_one = plan.algorithm.iterate == "vector"
+    if not is_one_by_one:
         work *= 2 * plan.count
     affordable = _FLOAT_WORK // work if plan.digits is None else _BALL_WORK // (work * (1 + bits // 2000))
-    return max(200, min(_STEPS_FOR_A_BIT * bits * (plan.count if plan.method in VECTOR_METHODS else 1), affordable))
+    return max(200, min(_STEPS_FOR_A_BIT * bits * (plan.count if is_one_by_one else 1), affordable))
 
 
 def _attempt(plan: Plan) -> Outcome:
@@ -135,7 +145,7 @@ def _attempt(plan: Plan) -> Outcome:
         return Status.CONVERGED if step.is_final else None
 
     status = drive(
-        ALGORITHMS[plan.method](setting),
+        plan.algorithm.steps(setting),
         [keep, lambda step: _repetition(setting, recent)],
         arithmetic,
         plan.method,
@@ -181,11 +191,8 @@ def _repetition(setting: Setting, recent: collections.deque[Step]) -> Status | N
     if len(recent) < 3:
         return None
     first, middle, last = recent
-    if (
-        first.stage != last.stage
-        or last.residual < setting.resolution / 2
-        or abs(first.residual - last.residual) > 1e-9
-    ):
+    is_unchanged = first.stage == last.stage and not abs(first.residual - last.residual) > _SAME_RESIDUAL
+    if not is_unchanged or last.residual < setting.resolution / 2:
         return None
     magnitude = setting.arithmetic.magnitude
     # A vector may come back with its sign changed, and so may a column of a matrix. Single entries may not.

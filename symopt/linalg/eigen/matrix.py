@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-from flint import arb, fmpq, fmpq_mat
+from flint import arb, fmpq_mat
 
+from symopt.algebra.polynomials import to_fmpq
 from symopt.arithmetic import Arithmetic, Float64, Matrix, balls, sparse
 from symopt.compiler import constants
 from symopt.errors import SymoptError
@@ -42,7 +43,7 @@ class Symmetric:
         """How many eigenvalues are exactly zero, if the entries are fractions."""
         if not self.is_exact or not all(entry.is_Rational for entry in self.entries):
             return None
-        return self.size - int(fmpq_mat([[fmpq(e.p, e.q) for e in row] for row in self.entries.tolist()]).rank())
+        return self.size - int(fmpq_mat(self.size, self.size, list(map(to_fmpq, self.entries))).rank())
 
     def numbers(self, arithmetic: Arithmetic) -> tuple[Matrix, int]:
         """The matrix over the power of two that brings its norm to about 1, and that power's exponent."""
@@ -81,9 +82,8 @@ def read_symmetric(value: Any, *, in_digits: bool) -> Symmetric:
     if any(constants.is_complex(entry) for entry in matrix):
         raise SymoptError("eigen takes real symmetric matrices. For a Hermitian one, use definiteness.")
     if not in_digits and matrix.rows > _READ_EXACTLY_UP_TO:
-        return Symmetric(
-            _symmetric_floats(constants.convert_point(list(matrix), Float64(), "entry").reshape(matrix.shape))
-        )
+        floats = constants.convert_point(list(matrix), Float64(), "entry").reshape(matrix.shape)
+        return Symmetric(_symmetric_floats(floats))
     if places := symmetry.asymmetries(matrix):
         if not symmetry.is_rounding(matrix, places):
             raise _not_symmetric(matrix, *places[0])
@@ -98,7 +98,7 @@ def _check_shape(shape: tuple[int, ...], in_digits: bool) -> None:
         raise SymoptError(f"With digits=, eigen takes up to {_MOST_ROWS_IN_DIGITS} rows, not {shape[0]:,}.")
 
 
-def _symmetric_floats(value: Any) -> Matrix:
+def _symmetric_floats(value: Matrix) -> Matrix:
     if value.dtype.kind == "c":
         raise SymoptError("eigen takes real symmetric matrices, and this one is complex.")
     if sparse.is_sparse(value):
@@ -115,7 +115,7 @@ def _symmetric_floats(value: Any) -> Matrix:
     return matrix / 2 + matrix.T / 2
 
 
-def _not_symmetric(matrix: Any, row: int, column: int) -> SymoptError:
+def _not_symmetric(matrix: Matrix | sp.MatrixBase, row: int, column: int) -> SymoptError:
     return SymoptError(
         f"The matrix is not symmetric: row {row + 1}, column {column + 1} holds {matrix[row, column]}, but row "
         f"{column + 1}, column {row + 1} holds {matrix[column, row]}. eigen takes symmetric matrices."

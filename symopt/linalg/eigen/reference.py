@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -46,14 +45,13 @@ class Reference:
 
     def distance(self, a: Scalar, b: Scalar) -> float:
         with self.arithmetic.working():
-            return self.arithmetic.magnitude(self.arithmetic.vector([a - b]))
+            return self.arithmetic.log2(a - b)
 
     def cleared(self, index: int) -> Scalar:
         """An eigenvalue, or zero if it is only rounding noise."""
         value = self.values[index]
-        return (
-            0 * value if self.distance(value, 0) <= self.resolution and isinstance(self.arithmetic, Float64) else value
-        )
+        is_noise = isinstance(self.arithmetic, Float64) and self.distance(value, 0) <= self.resolution
+        return 0 * value if is_noise else value
 
     def nearest(self, estimate: Scalar) -> int:
         return min(range(len(self.values)), key=lambda index: self.distance(self.values.item(index), estimate))
@@ -118,11 +116,11 @@ def _spectrum(plan: Plan, exponent: int) -> tuple[Arithmetic, Vector, Matrix] | 
     return None if found is None else (Float64(), *found)
 
 
-def _by_lanczos(matrix: Any, plan: Plan, shift: float) -> tuple[Vector, Matrix] | None:
+def _by_lanczos(matrix: Matrix, plan: Plan, shift: float) -> tuple[Vector, Matrix] | None:
     from scipy.sparse.linalg import eigsh
 
     size = matrix.shape[0]
-    options: dict[str, Any] = {"v0": np.random.default_rng(0).standard_normal(size), "maxiter": _LANCZOS_RESTARTS}
+    options: dict[str, object] = {"v0": np.random.default_rng(0).standard_normal(size), "maxiter": _LANCZOS_RESTARTS}
     shifted = matrix - sparse.diagonal(np.full(size, shift))
     # The shift may be an eigenvalue itself. Spare pairs give the rate, but may lie in a cluster that does not resolve.
     sigma = 2.0**-40 if plan.method == "inverse" else None

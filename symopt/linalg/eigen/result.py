@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import functools
-import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from symopt.arithmetic import Digits, Matrix, Vector, balls
-from symopt.arithmetic.decimals import decimal_text
+from symopt.arithmetic import Digits, Matrix, Number, Vector, balls
+from symopt.arithmetic.decimals import decimal_text, from_log2
 from symopt.document import Document, Presentable
 from symopt.linalg.eigen import loop, verdict, writeup
 from symopt.linalg.eigen.accuracy import Accuracy
-from symopt.linalg.eigen.loop import CUBIC_METHODS, Outcome
+from symopt.linalg.eigen.loop import Outcome
 from symopt.linalg.eigen.matrix import scaled
 from symopt.linalg.eigen.reference import Reference, reference_for
 from symopt.methods import Status
@@ -35,12 +35,12 @@ class EigenRun(Presentable):
         self.outcome: Outcome = loop.run(plan)
         self.method, self.digits = plan.method, plan.digits
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return EigenRun, (self.outcome.plan,)
 
-    def _exported(self, array: Matrix, *, rescale: bool) -> Matrix:
+    def _exported(self, array: Matrix, exponent: int) -> Matrix:
         with self.outcome.plan.arithmetic.working():
-            array = scaled(array, self.outcome.exponent) if rescale else array.copy()
+            array = scaled(array, exponent) if exponent else array.copy()
         return array if self.digits is None else Digits(self.digits).export_vector(array.ravel()).reshape(array.shape)
 
     @functools.cached_property
@@ -55,7 +55,7 @@ class EigenRun(Presentable):
     @functools.cached_property
     def eigenvalues(self) -> Vector:
         """Largest magnitude first. Unless the run converged, they are only its last estimates."""
-        return np.asarray(self._exported(self.outcome.values[self.ranking], rescale=True))
+        return np.asarray(self._exported(self.outcome.values[self.ranking], self.outcome.exponent))
 
     @functools.cached_property
     def eigenvectors(self) -> Matrix:
@@ -65,7 +65,7 @@ class EigenRun(Presentable):
             for column in vectors.T:
                 if next((entry for entry in column if abs(entry) > 2.0**-26), 0) < 0:
                     column[:] = 0 - column
-        return self._exported(vectors, rescale=False)
+        return self._exported(vectors, 0)
 
     @property
     def status(self) -> Status:
@@ -76,7 +76,7 @@ class EigenRun(Presentable):
         return self.outcome.steps
 
     @property
-    def residual(self) -> Any:
+    def residual(self) -> Number:
         """The largest ‖Av − λv‖ of the eigenpairs."""
         return self._size(self.outcome.rounded_residual + self.outcome.exponent)
 
@@ -109,7 +109,7 @@ class EigenRun(Presentable):
             iterates = (step.iterate for step in plan.replay(self.steps))
             if self.method == "shifted_qr":
                 iterates = (self._banded(iterate) for iterate in iterates)
-            return [self._exported(iterate, rescale=self.method.endswith("qr")) for iterate in iterates]
+            return [self._exported(iterate, self.outcome.iterate_exponent) for iterate in iterates]
 
     def _banded(self, entries: Vector) -> Matrix:
         size = self.outcome.plan.matrix.size
@@ -118,24 +118,23 @@ class EigenRun(Presentable):
         return matrix
 
     @functools.cached_property
-    def estimates(self) -> list[Any]:
+    def estimates(self) -> Sequence[Number | Vector]:
         """At each step, the estimate of the eigenvalue that is being sought; for `orthogonal` and `qr`, of them all."""
-        arrays = [self._exported(estimates, rescale=True) for estimates in self.outcome.estimates]
+        arrays = [self._exported(estimates, self.outcome.exponent) for estimates in self.outcome.estimates]
         return arrays if self.method in ("orthogonal", "qr") else [array.item() for array in arrays]
 
-    def _size(self, log2_size: float) -> Any:
-        with balls.precision(64):
-            size = balls.to_ball(0) if log2_size == -math.inf else 2 ** balls.to_ball(log2_size)
+    def _size(self, log2_size: float) -> Number:
+        size = from_log2(log2_size)
         return float(size) if self.digits is None else balls.to_mpmath(size, 53)
 
     @functools.cached_property
-    def errors(self) -> list[Any]:
+    def errors(self) -> list[Number | None]:
         """Each iterate's distance from its limit, up to sign; for `shifted_qr`, that of the row being worked on."""
-        exponent = self.outcome.exponent if self.method.endswith("qr") else 0
+        exponent = self.outcome.iterate_exponent
         return [None if error is None else self._size(error + exponent) for error in self.accuracy.log2_errors]
 
     @functools.cached_property
-    def correct_digits(self) -> list[Any]:
+    def correct_digits(self) -> list[int | None]:
         accuracy, most = self.accuracy, self.digits or digit_marks.FLOAT_DIGITS
         sizes = [size for stage in accuracy.stages for size in [accuracy.log2_size(stage.steps[0])] * len(stage.steps)]
         return [
@@ -155,7 +154,7 @@ class EigenRun(Presentable):
 
     @property
     def predicted_order(self) -> int:
-        return 3 if self.method in CUBIC_METHODS else 1
+        return 3 if self.outcome.plan.algorithm.is_cubic else 1
 
     @property
     def predicted_rate(self) -> float | None:
@@ -172,7 +171,7 @@ class EigenRun(Presentable):
 
         # After a deflation the errors start afresh, at a rate of their own.
         rate = self.predicted_rate if len(self.accuracy.stages) == 1 else None
-        floor = self.accuracy.floor + (self.outcome.exponent if self.method.endswith("qr") else 0)
+        floor = self.accuracy.floor + self.outcome.iterate_exponent
         return plot_accuracy(self, kind, ax, label=self.method, rate=rate, log2_floor=floor)
 
     def document(self) -> Document:
@@ -180,7 +179,7 @@ class EigenRun(Presentable):
 
     def to_dict(self) -> dict[str, Any]:
         digits, plan = self.digits, self.outcome.plan
-        width = 1 if self.method in loop.VECTOR_METHODS else plan.count
+        width = 1 if plan.algorithm.iterate == "vector" else plan.count
         fits = (self.steps + 1) * plan.matrix.size * width <= _MOST_ENTRIES_IN_JSON
         return {
             "format": 1,

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import difflib
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from symopt.arithmetic import Vector
 from symopt.compiler import constants
 from symopt.errors import SymoptError
 from symopt.linalg.eigen.algorithms import ALGORITHMS
@@ -19,15 +19,6 @@ from symopt.methods import options
 from symopt.reading import read_digits, read_matrix, read_number, read_numbers
 
 _MOST_ROWS_FOR_QR = 1000
-_OPTIONS = {
-    "shifted_qr": (),
-    "power": ("x0", "shift", "count"),
-    "inverse": ("x0", "shift", "count"),
-    "rayleigh": ("x0", "count"),
-    "deflation": ("x0", "shift", "count"),
-    "orthogonal": ("x0", "count", "qr"),
-    "qr": ("qr",),
-}
 
 
 def eigen(
@@ -37,7 +28,7 @@ def eigen(
     digits: int | None = None,
     tol: object = None,
     max_steps: int | None = None,
-    **method_options: Any,
+    **method_options: object,
 ) -> EigenRun:
     """Eigenvalues and eigenvectors of a real symmetric matrix, by a textbook iteration.
 
@@ -52,14 +43,13 @@ def eigen(
     """
     name = _chosen("shifted_qr" if method is None else method, list(ALGORITHMS), "method")
     given = {option: value for option, value in method_options.items() if value is not None}
+    own = ALGORITHMS[name].options
     for option in given:
-        if option not in _OPTIONS[name]:
-            valid = f"Its options are: {', '.join(_OPTIONS[name])}." if _OPTIONS[name] else "It takes no options."
-            users = [other for other, taken in _OPTIONS.items() if option in taken]
-            raise SymoptError(
-                f"The method {name} has no option {option!r}. {valid}"
-                + f" That one is for {', '.join(users)}." * bool(users)
-            )
+        if option not in own:
+            valid = f"Its options are: {', '.join(own)}." if own else "It takes no options."
+            users = ", ".join(other for other, algorithm in ALGORITHMS.items() if option in algorithm.options)
+            hint = f" That one is for {users}." if users else ""
+            raise SymoptError(f"The method {name} has no option {option!r}. {valid}{hint}")
     matrix = read_symmetric(A, in_digits=digits is not None)
     start = _read_start(given["x0"], matrix, name) if "x0" in given else None
     count = _read_count(given.get("count"), matrix, name, start)
@@ -81,8 +71,8 @@ def eigen(
     )
 
 
-def _chosen(name: Any, names: list[str], what: str) -> str:
-    spelled = str(name).strip().lower().replace("-", "_").replace("–", "_").replace(" ", "_")
+def _chosen(name: object, names: list[str], what: str) -> str:
+    spelled = options.as_name(str(name)).replace("–", "_")
     if spelled in names:
         return spelled
     close = difflib.get_close_matches(spelled, names, 1)
@@ -90,17 +80,14 @@ def _chosen(name: Any, names: list[str], what: str) -> str:
     raise SymoptError(f"There is no {what} {name!r} for eigen.{hint} Choose from: {', '.join(names)}.")
 
 
-def _read_start(x0: object, matrix: Symmetric, method: str) -> Any:
+def _read_start(x0: object, matrix: Symmetric, method: str) -> sp.ImmutableMatrix | Vector:
     """Columns: exact, or floats for a matrix of floats."""
     if isinstance(x0, np.ndarray) and x0.dtype.kind in "fiu" and x0.ndim in (1, 2) and not matrix.is_exact:
         start = np.array(x0, float).reshape(len(x0), -1)
         is_usable = np.isfinite(start).all() and start.any(axis=0).all()
     else:
-        start = (
-            read_matrix(x0, warn=False)
-            if method == "orthogonal"
-            else sp.ImmutableMatrix(read_numbers(x0, "start", warn=False))
-        )
+        is_basis = method == "orthogonal"
+        start = read_matrix(x0, warn=False) if is_basis else sp.ImmutableMatrix(read_numbers(x0, "start", warn=False))
         start = start.T if start.rows == 1 else start
         is_real = all(entry.is_number and entry.is_real for entry in start)
         is_usable = is_real and not any(start.col(k).is_zero_matrix for k in range(start.cols))
@@ -112,11 +99,11 @@ def _read_start(x0: object, matrix: Symmetric, method: str) -> Any:
     return start
 
 
-def _read_count(count: Any, matrix: Symmetric, method: str, start: Any) -> int:
+def _read_count(count: object, matrix: Symmetric, method: str, start: sp.ImmutableMatrix | Vector | None) -> int:
     size = matrix.size
     columns = start.shape[1] if method == "orthogonal" and start is not None else None
     if count is None:
-        count = columns or (1 if method in ("power", "inverse", "rayleigh") else size)
+        count = columns or (1 if ALGORITHMS[method].seeks_one else size)
     count = options.whole(1)("count", count)
     if count > size:
         raise SymoptError(f"count is {count}, but a matrix of {size} rows has only {size} eigenvalues.")
@@ -127,4 +114,4 @@ def _read_count(count: Any, matrix: Symmetric, method: str, start: Any) -> int:
             f"eigen finds up to {_MOST_ROWS_FOR_QR:,} eigenvalues at once, and this matrix has {size:,}. "
             'For a few of them, use method="power" or "inverse" with count=.'
         )
-    return int(count)
+    return count

@@ -6,7 +6,7 @@ import math
 
 from symopt.arithmetic import Scalar, decimals
 from symopt.linalg.eigen.accuracy import Accuracy
-from symopt.linalg.eigen.loop import CUBIC_METHODS, Outcome
+from symopt.linalg.eigen.loop import Outcome
 from symopt.linalg.eigen.matrix import scaled
 from symopt.linalg.eigen.reference import Reference
 from symopt.methods import Status
@@ -17,7 +17,7 @@ _OTHER_METHOD = 'method="shifted_qr"'
 def promises_an_order(outcome: Outcome) -> bool:
     """Whether the method is to find certain eigenvalues, rather than any or all of them."""
     plan = outcome.plan
-    return plan.method not in CUBIC_METHODS and plan.count < plan.matrix.size
+    return not plan.algorithm.is_cubic and plan.count < plan.matrix.size
 
 
 def missed(outcome: Outcome, reference: Reference) -> int | None:

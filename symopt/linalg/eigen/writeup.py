@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, SupportsFloat
 
 import sympy as sp
 
@@ -11,9 +12,9 @@ from symopt.arithmetic import Scalar, balls, decimals
 from symopt.display import equals
 from symopt.document import Block, Document, Equation, Inline, Math, Paragraph, Presentable, Table, Term, Tex
 from symopt.errors import SymoptError
-from symopt.linalg.eigen.loop import CUBIC_METHODS, VECTOR_METHODS, Plan
+from symopt.linalg.eigen.loop import Plan
 from symopt.linalg.eigen.matrix import scaled
-from symopt.linalg.forms.notation import LARGEST_SHOWN
+from symopt.linalg.forms.notation import LARGEST_SHOWN, notation, prose
 from symopt.methods import Status
 from symopt.solving import digit_marks
 
@@ -23,83 +24,49 @@ if TYPE_CHECKING:
 _MOST_COLUMNS = 3
 _MOST_LISTED = 20
 _VECTOR_PLACES = 6
-_TITLES = {
-    "power": "The power method",
-    "deflation": "The power method with deflation",
-    "inverse": "Inverse iteration",
-    "rayleigh": "Rayleigh quotient iteration",
-    "orthogonal": "Orthogonal iteration",
-    "qr": "The QR algorithm",
-    "shifted_qr": "The shifted QR algorithm",
-}
-_SPELLINGS = {
-    "ₖ₊₁": "_{k+1}",
-    "ₖ": "_{k}",
-    "₀": "_{0}",
-    "ᵀ": r"^{\mathsf{T}}",
-    "⁻¹": "^{-1}",
-    "−": "-",
-    "v": r"\mathbf{v}",
-    "w": r"\mathbf{w}",
-    "‖": r"\Vert ",
-    "λ": r"\lambda ",
-    "σ": r"\sigma ",
-}
 
 
 def _written(text: str) -> Tex:
-    latex = text
-    for sign, spelling in _SPELLINGS.items():
-        latex = latex.replace(sign, spelling)
-    return Tex(latex, text.replace("−", "-"))
+    return Tex(re.sub("[vw]", r"\\mathbf{\g<0>}", notation(text).latex), text.replace("−", "-"))
+
+
+def _say(*parts: Inline) -> Paragraph:
+    return prose(_written, *parts)
+
+
+def _equation(*sides: str) -> Equation:
+    return Equation(*map(_written, sides))
 
 
 def _rule(plan: Plan) -> list[Block]:
     by = "Householder reflections" if plan.qr == "householder" else "Gram–Schmidt"
     if plan.method == "orthogonal":
         return [
-            Paragraph(
-                "Each step multiplies the orthonormal columns of ",
-                _written("Vₖ"),
-                f" by the matrix, and makes them orthonormal again by {by}:",
+            _say(
+                "Each step multiplies the orthonormal columns of $Vₖ$ by the matrix, "
+                f"and makes them orthonormal again by {by}:"
             ),
-            Equation(_written("A Vₖ"), _written("Vₖ₊₁ Rₖ₊₁")),
-            Paragraph(
-                "The estimates are on the diagonal of ",
-                _written("Vₖᵀ A Vₖ"),
-                ". The error is that of ",
-                _written("Vₖ"),
-                ", up to signs.",
-            ),
+            _equation("A Vₖ", "Vₖ₊₁ Rₖ₊₁"),
+            _say("The estimates are on the diagonal of $Vₖᵀ A Vₖ$. The error is that of $Vₖ$, up to signs."),
         ]
     if plan.method == "qr":
         return [
-            Paragraph(
-                "From ",
-                _written("A₀ = A"),
-                f", each step factors the matrix by {by}, and multiplies the factors the other way round:",
+            _say(
+                f"From $A₀ = A$, each step factors the matrix by {by}, and multiplies the factors the other way round:"
             ),
-            Equation(_written("Aₖ"), _written("Qₖ Rₖ")),
-            Equation(_written("Aₖ₊₁"), _written("Rₖ Qₖ")),
-            Paragraph(
-                "The estimates are on the diagonal. The error is the distance of ", _written("Aₖ"), " from its limit."
-            ),
+            _equation("Aₖ", "Qₖ Rₖ"),
+            _equation("Aₖ₊₁", "Rₖ Qₖ"),
+            _say("The estimates are on the diagonal. The error is the distance of $Aₖ$ from its limit."),
         ]
     if plan.method == "shifted_qr":
         return [
-            Paragraph(
-                "Householder reflections take the matrix to a tridiagonal ", _written("A₀"), ". Each step is then"
-            ),
-            Equation(_written("Aₖ − σₖ I"), _written("Qₖ Rₖ")),
-            Equation(_written("Aₖ₊₁"), _written("Rₖ Qₖ + σₖ I")),
-            Paragraph(
-                *(
-                    "where Wilkinson's shift ",
-                    _written("σₖ"),
-                    " is the eigenvalue of the last 2×2 block that is closer to the last entry. ",
-                ),
-                "That entry is the estimate, and the error is that of the last row. Once the row "
-                "holds nothing else, it is set aside.",
+            _say("Householder reflections take the matrix to a tridiagonal $A₀$. Each step is then"),
+            _equation("Aₖ − σₖ I", "Qₖ Rₖ"),
+            _equation("Aₖ₊₁", "Rₖ Qₖ + σₖ I"),
+            _say(
+                "where Wilkinson's shift $σₖ$ is the eigenvalue of the last 2×2 block that is closer to the last "
+                "entry. That entry is the estimate, and the error is that of the last row. Once the row holds nothing "
+                "else, it is set aside."
             ),
         ]
     shifted = "(A − σ I)" if plan.shift else "A"
@@ -108,15 +75,11 @@ def _rule(plan: Plan) -> list[Block]:
     deflation = " Each further eigenpair is sought from a new start, with the eigenvectors already found projected out."
     return [
         Paragraph(*opening if plan.shift else ["Each step is"]),
-        Equation(_written("wₖ"), _written(image)),
+        _equation("wₖ", image),
         Equation(_written("vₖ₊₁"), Term.of(_written("wₖ")) / _written("‖wₖ‖")),
-        Paragraph(
-            *(
-                "The estimate is the Rayleigh quotient ",
-                _written("λₖ = vₖᵀ A vₖ"),
-                ". The error and the digits are those of ",
-            ),
-            *(_written("vₖ"), ", up to sign; the estimate has about twice as many.", deflation * (plan.count > 1)),
+        _say(
+            "The estimate is the Rayleigh quotient $λₖ = vₖᵀ A vₖ$. The error and the digits are those of $vₖ$, "
+            f"up to sign; the estimate has about twice as many.{deflation * (plan.count > 1)}"
         ),
     ]
 
@@ -125,16 +88,15 @@ def _marked(run: EigenRun, value: Scalar, place: int | None) -> Math:
     """An estimate for the scaled matrix, with the digits marked that the eigenvalue at `place` shares."""
     exponent, reference = run.outcome.exponent, run.reference
     with (reference.arithmetic if reference else run.outcome.plan.arithmetic).working():
-        target = (
-            None if place is None or reference is None else balls.to_ball(scaled(reference.values[place], exponent))
-        )
+        exact = None if place is None or reference is None else scaled(reference.values[place], exponent)
+        target = None if exact is None else balls.to_ball(exact)
         return digit_marks.marked(scaled(value, exponent), target, run.digits)
 
 
-def _rounded(entry: Any) -> sp.Expr:
+def _rounded(entry: SupportsFloat) -> sp.Expr:
     """An entry of a unit vector, to a fixed number of places."""
-    rounded = sp.Rational(f"{float(entry):.{_VECTOR_PLACES}f}")
-    return rounded if rounded.is_Integer else sp.Float(f"{float(entry):.{_VECTOR_PLACES}f}", 15)
+    text = f"{float(entry):.{_VECTOR_PLACES}f}"
+    return whole if (whole := sp.Rational(text)).is_Integer else sp.Float(text, 15)
 
 
 class EigenTable(Presentable):
@@ -152,7 +114,7 @@ class EigenTable(Presentable):
         width = len(outcome.estimates[0])
         shown, more = range(min(width, _MOST_COLUMNS)), ["…"] * (width > _MOST_COLUMNS)
         has_stages, has_limit = len(accuracy.stages) > 1, any(error is not None for error in run.errors)
-        has_vector = run.method in VECTOR_METHODS and outcome.plan.matrix.size <= _MOST_COLUMNS
+        has_vector = outcome.plan.algorithm.iterate == "vector" and outcome.plan.matrix.size <= _MOST_COLUMNS
 
         def row(index: int) -> list[Inline]:
             targets, order = accuracy.targets_at(index), accuracy.local_orders[index]
@@ -197,20 +159,15 @@ def _rates(run: EigenRun) -> list[Block]:
     accuracy, reference, plan = run.accuracy, run.reference, run.outcome.plan
     if not run.steps:
         return []
-    if run.method in CUBIC_METHODS:
-        measured = (
-            "measuring it takes more digits than this run has"
-            if run.order is None
-            else f"the measured order is {run.order:.2f}"
-        )
+    if plan.algorithm.is_cubic:
+        measured = "measuring it takes more digits than this run has"
+        if run.order is not None:
+            measured = f"the measured order is {run.order:.2f}"
         return [Paragraph(f"Theory predicts order 3 for almost every matrix and start; {measured}.")]
     blocks: list[Block] = []
     for stage in accuracy.stages[:_MOST_LISTED]:
-        place, predicted, rate = (
-            accuracy.slowest(stage),
-            accuracy.predicted_rate(stage),
-            accuracy.convergence(stage).rate,
-        )
+        place, predicted = accuracy.slowest(stage), accuracy.predicted_rate(stage)
+        rate = accuracy.convergence(stage).rate
         rival = None if reference is None or place is None else reference.rival(place)
         if reference is None or place is None or rival is None or predicted is None or len(stage.steps) < 2:
             continue
@@ -238,11 +195,8 @@ def _result(run: EigenRun) -> list[Block]:
     places: Sequence[int | None] = [None] * len(values)
     if reference is not None:
         lifted = reference.lifted(values)
-        places = (
-            reference.matched(lifted)
-            if len(values) == len(reference.values) == run.outcome.plan.matrix.size
-            else list(map(reference.nearest, lifted))
-        )
+        has_all = len(values) == len(reference.values) == run.outcome.plan.matrix.size
+        places = reference.matched(lifted) if has_all else list(map(reference.nearest, lifted))
     rows: list[list[Inline] | None] = [[k + 1, _marked(run, values[i], places[i])] for k, i in enumerate(run.ranking)]
     if len(rows) > _MOST_LISTED:
         rows = [*rows[: _MOST_LISTED // 2], None, *rows[-_MOST_LISTED // 2 :]]
@@ -262,4 +216,4 @@ def document(run: EigenRun) -> Document:
     if size <= LARGEST_SHOWN:
         blocks = [equals(_written("A"), plan.matrix.entries), Paragraph(f"The run is in {precision}.")]
     blocks += [*_rule(plan), *run.table().document().blocks, *_rates(run), Paragraph(run.message), *_result(run)]
-    return Document(_TITLES[run.method], blocks)
+    return Document(plan.algorithm.title, blocks)

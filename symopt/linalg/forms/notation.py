@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
-from functools import reduce
+from collections.abc import Callable, Iterable, Sequence
 from typing import TypeAlias
 
 import sympy as sp
 
-from symopt.document import Math, Term, Tex
+from symopt.document import Inline, Math, Paragraph, Term, Tex
 from symopt.rendering import plain
 
 Json: TypeAlias = "str | list[Json] | None"
@@ -21,9 +20,16 @@ _SPARE_LETTERS = {
     **dict.fromkeys("AQL", "BGPUVW"),
     "S": "MHN",
 }
+_LATEX = {"ᵀ": r"^{\mathsf{T}}", "ᴴ": r"^{\mathsf{H}}", "⁻¹": "^{-1}", "²": "^{2}", "*": "^{*}", "−": "-"}
+_LATEX |= {"ₖ₋₁": "_{k-1}", "ₖ₊₁": "_{k+1}", "ₖ": "_{k}", "₀": "_{0}", "₂": "_{2}", "½": r"\tfrac{1}{2} "}
+_LATEX |= {"√D": r"\sqrt{D}\,", "√S": r"\sqrt{S}", "√Λ": r"\sqrt{\Lambda}\,", "∇": r"\nabla ", "‖": r"\Vert "}
+_LATEX |= {"λ": r"\lambda ", "Λ": r"\Lambda ", "κ": r"\kappa ", "σ": r"\sigma ", "≠": r"\ne ", "∞": r"\infty "}
+_LATEX |= {"max": r"\max", "min": r"\min"}
 
 LARGEST_SHOWN = 8
 """Rows of the largest matrix whose factors are printed."""
+LARGEST_IN_DETAIL = 4
+"""And of the largest whose working is."""
 
 
 def listed(items: Iterable[Math]) -> Tex:
@@ -38,13 +44,21 @@ def indexed(latex: str, text: str, index: object) -> Tex:
 
 def notation(text: str, *, hermitian: bool = False) -> Tex:
     """Our own notation, written once in Unicode. With `hermitian`, each transpose is a conjugate transpose."""
-    spelled = {"ᵀ": rf"^{{\mathsf{{{'TH'[hermitian]}}}}}", "⁻¹": "^{-1}", "²": "^{2}", "ₖ₋₁": "_{k-1}", "ₖ": "_{k}"}
-    spelled |= {"₂": "_{2}", "*": "^{*}", "−": "-", "½": r"\tfrac{1}{2} ", "λ": r"\lambda ", "Λ": r"\Lambda "}
-    spelled |= {"∇": r"\nabla ", "‖": r"\Vert ", "κ": r"\kappa ", "≥": r"\ge ", "≤": r"\le ", "≠": r"\ne "}
-    spelled |= {"√D": r"\sqrt{D}\,", "√S": r"\sqrt{S}", r"√\Lambda ": r"\sqrt{\Lambda}\,", "∞": r"\infty "}
-    spelled |= {"det": r"\det", "max": r"\max", "min": r"\min", "→": r"\to "}
-    latex = reduce(lambda source, pair: source.replace(*pair), spelled.items(), text)
-    return Tex(latex, text.replace("ᵀ", "ᴴ") if hermitian else text)
+    text = latex = text.replace("ᵀ", "ᴴ") if hermitian else text
+    for sign, command in _LATEX.items():
+        latex = latex.replace(sign, command)
+    return Tex(latex, text)
+
+
+def prose(write: Callable[[str], Tex], *parts: Inline) -> Paragraph:
+    """A paragraph of our own, in whose text `write` is applied between dollars."""
+    written: list[Inline] = []
+    for part in parts:
+        if isinstance(part, str):
+            written += [write(piece) if at % 2 else piece for at, piece in enumerate(part.split("$")) if piece]
+        else:
+            written.append(part)
+    return Paragraph(*written)
 
 
 class Letters:
@@ -58,10 +72,13 @@ class Letters:
             taken.add(self._letters[letter])
 
     def spelled(self, text: str) -> str:
-        return re.sub("max|min|det|[A-Za-z](?!ₖ)", lambda match: self._letters.get(match[0], match[0]), text)
+        return re.sub("max|min|[A-Za-z](?!ₖ)", lambda match: self._letters.get(match[0], match[0]), text)
 
     def __call__(self, text: str) -> Tex:
         return notation(self.spelled(text), hermitian=self._hermitian)
+
+    def say(self, *parts: Inline) -> Paragraph:
+        return prose(self, *parts)
 
 
 def weighted_squares(weights: Sequence[sp.Expr], forms: Sequence[sp.Expr], *, modulus: bool = False) -> Math:

@@ -14,6 +14,7 @@ from symopt.document import Block, Document, Equation, Heading, Inline, Paragrap
 from symopt.linalg.forms import assumptions
 from symopt.linalg.forms.kinds import DefinitenessKind, QuadraticKind
 from symopt.linalg.forms.notation import (
+    LARGEST_IN_DETAIL,
     LARGEST_SHOWN,
     Letters,
     fresh_symbols,
@@ -24,8 +25,6 @@ from symopt.linalg.forms.notation import (
 
 if TYPE_CHECKING:
     from symopt.linalg.forms.quadratic import Axis, QuadraticForm
-
-_LARGEST_IN_DETAIL = 4
 
 
 def write_up(result: QuadraticForm) -> Document:
@@ -41,63 +40,52 @@ def write_up(result: QuadraticForm) -> Document:
     working = [*(result.stationary_point or ()), *(e for v in result.null_space for e in v), *(result.direction or ())]
     name = write("A" if quadratic.least_squares is None else "2AᵀA")
     divisions = list(assumptions.divisions(name, quadratic.A, working if symbols else []))
-    if result.quadratic.least_squares is not None:
-        return Document(
-            "Least squares", [*_least_squares(write, result, *result.quadratic.least_squares), *notes, *divisions]
-        )
-    return Document(
-        "Minimizing a quadratic",
-        [
-            *_statement(write, result),
-            *notes,
-            *_curvature(write, result),
-            *_minima(write, result),
-            *divisions,
-            *_axes(write, result),
-        ],
-    )
+    if quadratic.least_squares is not None:
+        return Document("Least squares", [*_least_squares(write, result, *quadratic.least_squares), *notes, *divisions])
+    blocks = [*_statement(write, result), *notes, *_curvature(write, result), *_minima(write, result), *divisions]
+    return Document("Minimizing a quadratic", [*blocks, *_axes(write, result)])
 
 
 def _statement(write: Letters, result: QuadraticForm) -> Iterator[Block]:
     quadratic = result.quadratic
-    form = write("f(x) = ½xᵀAx − bᵀx" + (" + c" if quadratic.c != 0 else ""))
+    form = "$f(x) = ½xᵀAx − bᵀx + c$" if quadratic.c != 0 else "$f(x) = ½xᵀAx − bᵀx$"
     data = [stated(write("A"), quadratic.A), stated(write("b"), quadratic.b)]
     data += [stated(write("c"), quadratic.c)] if quadratic.c != 0 else []
     if quadratic.formula is not None:
         yield Paragraph("The quadratic")
         yield Equation(write("f"), quadratic.formula)
-        yield Paragraph("in the variables ", sp.Tuple(*quadratic.variables), " has the form ", form, ", with")
+        yield write.say("in the variables ", sp.Tuple(*quadratic.variables), f" has the form {form}, with")
     elif quadratic.was_symmetric:
-        yield Paragraph("The quadratic is ", form, ", with")
+        yield write.say(f"The quadratic is {form}, with")
     else:
-        yield Paragraph(
-            *("The given matrix is not symmetric. Only its symmetric part affects ", form, ", so "),
-            *(write("A"), " is replaced by ", write("(A + Aᵀ)/2"), ":"),
+        yield write.say(
+            f"The given matrix is not symmetric. Only its symmetric part affects {form}, "
+            "so $A$ is replaced by $(A + Aᵀ)/2$:"
         )
     if quadratic.A.rows <= 2 * LARGEST_SHOWN:
         yield Equation(listed(data))
     else:
-        yield Paragraph(write("A"), f" of size {quadratic.A.rows}×{quadratic.A.rows}.")
+        yield write.say(f"$A$ of size {quadratic.A.rows}×{quadratic.A.rows}.")
 
 
 def _curvature(write: Letters, result: QuadraticForm) -> Iterator[Block]:
     tests = result.definiteness
     yield Heading("Curvature")
-    opening = ("The gradient is ", write("∇f(x) = Ax − b"), " and the Hessian is ", write("A"))
+    opening = "The gradient is $∇f(x) = Ax − b$ and the Hessian is $A$"
     if tests.matrix.rows > LARGEST_SHOWN:
-        yield Paragraph(*opening, ". The signs of its pivots decide its definiteness.")
+        yield write.say(f"{opening}. The signs of its pivots decide its definiteness.")
     elif tests.eigenvalues is None or tests.kind is DefinitenessKind.CONDITIONAL:
-        yield Paragraph(*opening, ", whose leading minors are")
+        yield write.say(f"{opening}, whose leading minors are")
         yield Equation(listed(stated(indexed("D", "D", k + 1), minor) for k, minor in enumerate(tests.minors)))
     else:
-        yield Paragraph(*opening, ", whose eigenvalues are")
+        yield write.say(f"{opening}, whose eigenvalues are")
         yield Equation(listed(stated(indexed(r"\lambda", "λ", k + 1), v) for k, v in enumerate(tests.eigenvalues)))
     if tests.kind is not DefinitenessKind.CONDITIONAL:
-        yield Paragraph("So ", write("A"), f" is {tests.kind.words}.")
+        yield write.say(f"So $A$ is {tests.kind.words}.")
     elif tests.condition == sp.false:
-        yield Paragraph("So ", write("A"), " is not positive definite for any values of the symbols.")
+        yield write.say("So $A$ is not positive definite for any values of the symbols.")
     else:
-        yield Paragraph("So ", write("A"), " is positive definite exactly when ", tests.condition, ".")
+        yield write.say("So $A$ is positive definite exactly when ", tests.condition, ".")
 
 
 def _minima(write: Letters, result: QuadraticForm) -> Iterator[Block]:
@@ -107,17 +95,16 @@ def _minima(write: Letters, result: QuadraticForm) -> Iterator[Block]:
     quadratic, point = result.quadratic, result.x
     yield Heading("Minima" if result.kind is QuadraticKind.MANY_MINIMA else "Minimum")
     if point is None or (result.kind is QuadraticKind.CONDITIONAL and result.condition == sp.false):
-        yield Paragraph(
-            *("There is a minimum only where ", write("A"), " is positive semidefinite and ", write("Ax = b")),
-            " has a solution, and it is then not unique. Otherwise the quadratic is unbounded below.",
+        yield write.say(
+            "There is a minimum only where $A$ is positive semidefinite and $Ax = b$ has a solution, "
+            "and it is then not unique. Otherwise the quadratic is unbounded below."
         )
         return
-    yield Paragraph("The gradient vanishes where ", write("Ax = b"), ":" if quadratic.A.rows <= LARGEST_SHOWN else ".")
+    yield write.say("The gradient vanishes where $Ax = b$", ":" if quadratic.A.rows <= LARGEST_SHOWN else ".")
     yield from _solution(write, result, quadratic.A, quadratic.b, "x")
-    yield Paragraph("Since ", write("Ax* = b"), ", the least value is")
-    rule = write("c − ½bᵀx*" if quadratic.c != 0 else "−½bᵀx*")
-    steps = [rule]
-    if is_exact(quadratic.b, point, quadratic.c) and len(point) <= _LARGEST_IN_DETAIL and any(quadratic.b):
+    yield write.say("Since $Ax* = b$, the least value is")
+    steps = [write("c − ½bᵀx*" if quadratic.c != 0 else "−½bᵀx*")]
+    if is_exact(quadratic.b, point, quadratic.c) and len(point) <= LARGEST_IN_DETAIL and any(quadratic.b):
         half = Term.of(sp.S.Half) * quadratic.b.T * point
         steps.append(Tex("#1", "#1", (quadratic.c - half if quadratic.c != 0 else -half,)))
     yield equals(write("f(x*)"), *steps, result.value)
@@ -155,15 +142,9 @@ def _descent(write: Letters, result: QuadraticForm) -> Iterator[Block]:
         return
     curvature, slope = result.definiteness.energy(direction), neat(quadratic.b.dot(direction))
     if curvature == 0:
-        yield Paragraph(
-            *(
-                write("Ax = b"),
-                " has no solution, since ",
-                write("b"),
-                " has a component in the null space of ",
-                write("A"),
-            ),
-            ". The quadratic is linear along the null vector",
+        yield write.say(
+            "$Ax = b$ has no solution, since $b$ has a component in the null space of $A$. "
+            "The quadratic is linear along the null vector"
         )
     else:
         yield Paragraph("The curvature is negative along")
@@ -179,7 +160,7 @@ def _descent(write: Letters, result: QuadraticForm) -> Iterator[Block]:
     yield Equation(
         Tex("#2(#1 #3)", "#2(#1·#3)", (t, write("f"), write("d"))), rule, along, relation="=" if exact else "≈"
     )
-    yield Paragraph("which tends to ", write("−∞"), " as ", t, " grows. The quadratic is unbounded below.")
+    yield write.say("which tends to $−∞$ as ", t, " grows. The quadratic is unbounded below.")
     if result.stationary_point is not None and result.definiteness.kind is not DefinitenessKind.CONDITIONAL:
         name = "saddle" if result.definiteness.kind is DefinitenessKind.INDEFINITE else "maximum"
         yield Paragraph("The stationary point ", stated(write("x*"), result.stationary_point), f" is a {name}.")
@@ -190,13 +171,7 @@ def _axes(write: Letters, result: QuadraticForm) -> Iterator[Block]:
     if quadratic.A.rows > LARGEST_SHOWN or result.definiteness.rank == 0 or (axes := result.axes) is None:
         return
     yield Heading("Principal axes")
-    yield Paragraph(
-        "The principal axes are unit eigenvectors ",
-        write("qₖ"),
-        " of ",
-        write("A"),
-        ". Along them the cross terms vanish:",
-    )
+    yield write.say("The principal axes are unit eigenvectors $qₖ$ of $A$. Along them the cross terms vanish:")
     scale = 1 if quadratic.formula is None else sp.S.Half
     weights = [scale * axis.eigenvalue for axis in axes]
     x = sp.Matrix(quadratic.variables)
@@ -236,10 +211,8 @@ def _level_set(write: Letters, result: QuadraticForm, axes: list[Axis]) -> Parag
     counts = (found.count(POSITIVE), found.count(NEGATIVE), found.count(ZERO))
     shape = "an ellipsoid" if counts[0] == len(axes) > 2 else shapes.get(counts) if sum(counts) == len(axes) else None
     length = sp.sqrt(shown(2 * quadratic.level) / sp.Symbol("λₖ"), evaluate=False)
-    return Paragraph(
-        *("The level set ", equation, f" is {shape} " if shape else " is ", "centred at ", shown(centre), ". "),
-        *("Its half-axis along ", write("qₖ"), " has length ", length, "."),
-    )
+    opening = ("The level set ", equation, f" is {shape} centred at " if shape else " is centred at ", shown(centre))
+    return write.say(*opening, ". Its half-axis along $qₖ$ has length ", length, ".")
 
 
 def _least_squares(
@@ -247,22 +220,22 @@ def _least_squares(
 ) -> Iterator[Block]:
     gram, projected = result.quadratic.A / 2, result.quadratic.b / 2
     fits_page = max(matrix.shape) <= 2 * LARGEST_SHOWN
-    goal = ("The task is to minimize ", write("‖Au − f‖²"))
+    goal = "The task is to minimize $‖Au − f‖²$, with"
     if fits_page:
-        yield Paragraph(*goal, ", with")
+        yield write.say(goal)
         yield Equation(listed([stated(write("A"), matrix), stated(write("f"), target)]))
     else:
-        yield Paragraph(*goal, ", with ", write("A"), f" of size {matrix.rows}×{matrix.cols}.")
+        yield write.say(f"{goal} $A$ of size {matrix.rows}×{matrix.cols}.")
     yield Heading("Normal equations")
     yield Paragraph("The square is a convex quadratic, so it is least exactly where its gradient vanishes:")
     yield Equation(write("∇‖Au − f‖²"), write("2Aᵀ(Au − f)"), 0)
-    yield Paragraph("These are the normal equations ", write("AᵀAu = Aᵀf"), ":" if gram.rows <= LARGEST_SHOWN else ".")
+    yield write.say("These are the normal equations $AᵀAu = Aᵀf$", ":" if gram.rows <= LARGEST_SHOWN else ".")
     yield from _solution(write, result, gram, projected, "u")
     if result.kind is QuadraticKind.CONDITIONAL and result.condition != sp.false:
-        yield Paragraph("The matrix ", write("AᵀA"), " is positive definite when ", result.condition, ".")
+        yield write.say("The matrix $AᵀA$ is positive definite when ", result.condition, ".")
     yield Heading("Residual")
     if fits_page:
-        yield Paragraph("The residual is orthogonal to the columns of ", write("A"), ":")
+        yield write.say("The residual is orthogonal to the columns of $A$:")
         yield equals(write("f − Au*"), (target - matrix * result.x).applyfunc(neat))
     yield Paragraph("The least value is")
     yield equals(write("‖Au* − f‖²"), result.value)
