@@ -13,7 +13,7 @@ import sympy as sp
 from symopt.arithmetic import Arithmetic, Float64, Matrix, Vector, balls
 from symopt.compiler.kernel import Kernel
 from symopt.compiler.model import Model, Pattern
-from symopt.document import Block, Document, Equation, Paragraph, Tex
+from symopt.document import Block, Document, Equation, Paragraph
 from symopt.errors import SymoptError
 from symopt.fitting.rows import Mapped, Part
 from symopt.problems import LeastSquares, writing
@@ -36,7 +36,7 @@ class Fit(LeastSquares):
         self.statement, self.columns, self.lines, self.is_rounded = statement, columns, lines, is_rounded
         self.rows = len(next(iter(columns.values())).floats)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Fit, (self.statement, self.columns, self.lines, self.is_rounded)
 
     def _reread(self, *given: object) -> NoReturn:
@@ -83,10 +83,6 @@ class Fit(LeastSquares):
     def to_dict(self) -> dict[str, Any]:
         columns = [str(symbol) for symbol in self.columns if symbol != SIGMA]
         return super().to_dict() | {"columns": columns, "rows": self.mapped.count}
-
-
-def row_sum(count: int, term: sp.Expr | Tex) -> Tex:
-    return Tex(r"\sum_{i=1}^{#1} #2", "Σᵢ #2", (count, term))
 
 
 class _FitModel(Model):
@@ -154,8 +150,13 @@ def _square_root(gram: Vector) -> Vector:
     """A square R with RᵀR equal to a semidefinite matrix, each entry to its own scale."""
     if not np.isfinite(gram).all():
         return np.full_like(gram, np.nan)
+    scale, values, vectors = balanced_spectrum(gram)
+    return np.sqrt(np.maximum(values, 0))[:, None] * vectors.T * scale
+
+
+def balanced_spectrum(gram: Vector) -> tuple[Vector, Vector, Vector]:
+    """The roots of the diagonal, and the eigenvalues and eigenvectors with rows and columns divided by those."""
     scale = np.sqrt(gram.diagonal())
     unit = np.where(scale > 0, scale, 1)
     values, vectors = np.linalg.eigh(gram / unit / unit[:, None])
-    root: Vector = np.sqrt(np.maximum(values, 0))[:, None] * vectors.T * scale
-    return root
+    return scale, values, vectors

@@ -12,10 +12,10 @@ import sympy as sp
 from flint import arb, arb_mat
 
 from symopt.algebra.tidy import tidy
-from symopt.arithmetic import Digits, Vector, balls, decimals
+from symopt.arithmetic import Digits, Number, Vector, balls, decimals
 from symopt.compiler.model import Model
-from symopt.document import Block, Document, Equation, Inline, Paragraph, Table, Tex
-from symopt.fitting.problem import SIGMA, Fit, row_sum
+from symopt.document import Block, Document, Equation, Inline, Paragraph, Table, Tex, related
+from symopt.fitting.problem import SIGMA, Fit, balanced_spectrum
 from symopt.methods import Status
 from symopt.problems import calculus, writing
 from symopt.solving import Run, verdict
@@ -40,11 +40,11 @@ class FitRun(Run):
         vars(self).update(vars(run))
         self._run, self._is_absolute = run, is_absolute
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return FitRun, (self._run, self._is_absolute)
 
     @property
-    def parameters(self) -> dict[str, Any]:
+    def parameters(self) -> dict[str, Number]:
         """The fitted values by name."""
         return dict(zip(map(str, self.problem.variables), self.outcome.x.tolist(), strict=True))
 
@@ -96,11 +96,9 @@ class FitRun(Run):
 
     def _inverse_in_floats(self) -> Vector | None:
         mapped, x = self.problem.mapped, self.outcome.x
-        gram = mapped.gram(x)[:-1, :-1]
-        scale = np.sqrt(gram.diagonal())
+        scale, squares, vectors = balanced_spectrum(mapped.gram(x)[:-1, :-1])
         if not scale.all():
             return None
-        squares, vectors = np.linalg.eigh(gram / scale / scale[:, None])
         if not squares[0] * _GRAM_CONDITION > squares[-1]:
             triangle = np.linalg.qr(mapped.table("jacobian", x).reshape(-1, mapped.size) / scale, mode="r")
             _, values, rows = np.linalg.svd(triangle)
@@ -144,10 +142,7 @@ class FitRun(Run):
 
     def _is_ill_conditioned(self) -> bool:
         gram = self.problem.mapped.gram(self.outcome.x.astype(float))[:-1, :-1]
-        scale = np.sqrt(gram.diagonal())
-        return bool(
-            np.isfinite(gram).all() and scale.all() and np.linalg.eigvalsh(gram / scale / scale[:, None])[0] < _SINGULAR
-        )
+        return bool(np.isfinite(gram).all() and gram.diagonal().all() and balanced_spectrum(gram)[1][0] < _SINGULAR)
 
     def plot(self, kind: str | None = None, *, ax: Axes | None = None) -> Axes:
         """Draw the `fit` above its residuals, the `residuals` alone, or any picture of a run."""
@@ -159,7 +154,7 @@ class FitRun(Run):
         return Document("", [self._parameter_table(None)])
 
     def _parameter_table(self, digits: int | None) -> Table:
-        def shown(value: Any, most: int | None) -> Inline:
+        def shown(value: Number, most: int | None) -> Inline:
             return decimals.shown(value, most) if decimals.is_finite(value) else "unknown"
 
         errors = np.ravel(np.array(self.standard_errors, object)).tolist()
@@ -182,20 +177,14 @@ class FitRun(Run):
         if not writing.is_printable([residual]):
             return []
         is_complex = fit.mapped.width == 2
-        blocks: list[Block] = [
-            Paragraph(
-                "The fit minimizes ",
-                Tex("S = #1", "S = #1", (row_sum(count, (abs(r) if is_complex else r) ** 2),)),
-                ", where",
-            ),
-            Equation(r, residual),
-        ]
+        total = related(Tex("S", "S"), _row_sum(count, (abs(r) if is_complex else r) ** 2))
+        blocks: list[Block] = [Paragraph("The fit minimizes ", total, ", where"), Equation(r, residual)]
         if is_complex:
             blocks.append(Paragraph("Its real and imaginary parts count as two residuals."))
         elif len(fit.variables) <= _MOST_WRITTEN and writing.is_short(residual):
             slopes = map(tidy, calculus.partials(residual, fit.variables))
             blocks.append(Paragraph("The normal equations ", Tex(r"J^\mathsf{T} r = 0", "Jᵀr = 0"), " are"))
-            blocks += [Equation(row_sum(count, _times(slope, r)), 0) for slope in slopes]
+            blocks += [Equation(_row_sum(count, _times(slope, r)), 0) for slope in slopes]
         p = writing.point(fit.variables)
         rule = Tex(r"#1 - (J^\mathsf{T} J)^{-1} J^\mathsf{T} r", "#1 - (JᵀJ)⁻¹ Jᵀr", (p,))
         lead = "With the residuals' derivatives in the parameters as the rows of "
@@ -225,6 +214,10 @@ class FitRun(Run):
             "covariance": list(map(text, self.covariance)) if is_known else None,
             "degrees_of_freedom": self.degrees_of_freedom,
         }
+
+
+def _row_sum(count: int, term: sp.Expr | Tex) -> Tex:
+    return Tex(r"\sum_{i=1}^{#1} #2", "Σᵢ #2", (count, term))
 
 
 def _times(slope: sp.Expr, residual: sp.Expr) -> sp.Expr | Tex:

@@ -6,7 +6,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -122,7 +122,7 @@ class Rows:
             tuple(to_fmpq(entry) if entry.is_Rational else entry for entry in row) for row in zip(*parts, strict=True)
         ]
 
-    def exactly(self, part: Part, point: Sequence[Any] | Vector) -> list[Vector]:
+    def exactly(self, part: Part, point: Sequence[Ball | fmpq] | Vector) -> list[Vector]:
         """The outputs for each row: fractions from fractions, and else balls."""
         kernel = self.kernel(part)
         if all(isinstance(entry, fmpq) for entry in point):
@@ -148,9 +148,9 @@ class Mapped:
         self.width = len(self.groups[0].residuals)
         """The residuals to a row: two for complex data."""
         self.operation = functools.cache(functools.partial(RowSum, self))
-        self._remembered: dict[object, Any] = {}
+        self._remembered: dict[object, Vector] = {}
 
-    def _once(self, key: object, compute: Callable[[], Any]) -> Any:
+    def _once(self, key: object, compute: Callable[[], Vector]) -> Vector:
         """The entries of a gradient are asked for one by one, and computed together."""
         known = self._remembered
         if (found := known.get(key)) is None:
@@ -184,8 +184,7 @@ class Mapped:
             matrix[upper] = matrix[upper[::-1]] = self._summed(lambda rows: rows.kernel("gram"), point)
             return matrix
 
-        gram: Vector = self._once(("gram", point.tobytes()), compute)
-        return gram
+        return self._once(("gram", point.tobytes()), compute)
 
     def in_floats(self, index: Index, point: Vector) -> float:
         if self.is_rounded and len(index) < 2:
@@ -195,7 +194,7 @@ class Mapped:
         sums = self._once((order, point.tobytes()), lambda: self._summed(lambda rows: rows.kernel(order), point))
         return float(sums[indices(self.size, order).index(index)])
 
-    def exactly(self, index: Index, point: Sequence[Any]) -> Any:
+    def exactly(self, index: Index, point: Sequence[Ball | fmpq]) -> Ball | fmpq:
         order = len(index)
         key = tuple(x if isinstance(x, fmpq) else (x.mid().man_exp(), x.rad().man_exp()) for x in point)
         sums = self._once(
@@ -252,8 +251,7 @@ class RowSum(Nested):
     def on_balls(self, *operands: Ball) -> Ball:
         if not all(isinstance(operand, arb) and operand.is_finite() for operand in operands):
             return arb.nan()
-        ball: Ball = (self._mapped.rounded if self._mapped.is_rounded else self._mapped.exactly)(self._index, operands)
-        return ball
+        return (self._mapped.rounded if self._mapped.is_rounded else self._mapped.exactly)(self._index, operands)
 
     def on_rationals(self, *operands: fmpq) -> fmpq:
         return self._mapped.exactly(self._index, operands)

@@ -7,7 +7,7 @@ import numpy as np
 from symopt.arithmetic import Vector
 from symopt.errors import SymoptError
 from symopt.fitting.problem import SIGMA, Fit
-from symopt.fitting.rows import Mapped, Rows
+from symopt.fitting.rows import Mapped, Part, Rows
 from symopt.reading.columns import Column
 
 _SAMPLE_ROWS = 256
@@ -37,7 +37,7 @@ def found_start(fit: Fit) -> Vector:
 def improved_start(fit: Fit, start: Vector) -> Vector:
     """Where the steps of variable projection lead. They go by J and not by JᵀJ, and so cope with a worse condition."""
     with np.errstate(all="ignore"):
-        return np.asarray(_Search(fit).polished(start[None])[0][0])
+        return _Search(fit).polished(start[None])[0][0]
 
 
 def _linear(groups: list[Rows], size: int) -> list[int]:
@@ -74,9 +74,9 @@ class _Search:
         ).T
         self._waves = max(self._groups, key=lambda rows: rows.count)
 
-    def _outputs(self, rows: Rows, points: Vector, *parts: str) -> Vector:
+    def _outputs(self, rows: Rows, points: Vector, *parts: Part) -> Vector:
         """By output, point and row. What overflows is simply a bad guess."""
-        kernel = rows.kernel(*parts).in_float64(False)  # type: ignore[arg-type]
+        kernel = rows.kernel(*parts).in_float64(False)
         slots = kernel.on_arrays([*points.T[:, :, None], *rows.floats])
         return np.array([np.broadcast_to(slots[k], (len(points), rows.count)) for k in kernel.tape.body.outputs])
 
@@ -98,8 +98,7 @@ class _Search:
         system[:, :size, :size] = np.multiply.outer(np.sqrt(damping), np.eye(size))
         system[~np.isfinite(np.abs(system).sum(axis=(1, 2))), :, size:] = 0
         triangle = np.asarray(np.linalg.qr(system.transpose(0, 2, 1), mode="r"))
-        steps: Vector = -np.linalg.solve(triangle[:, :size, :size], triangle[:, :size, size:])[:, :, 0] / scale
-        return steps
+        return -np.linalg.solve(triangle[:, :size, :size], triangle[:, :size, size:])[:, :, 0] / scale
 
     def _projected(self, points: Vector) -> tuple[Vector, Vector]:
         """The points with their linear parameters at their best, and the sums of squares there."""
@@ -124,7 +123,7 @@ class _Search:
         if not self._waves.nodes("phases"):
             return np.zeros(len(points), bool)
         spans = np.ptp(self._outputs(self._waves, points, "phases"), axis=2).max(axis=0)
-        return np.asarray(spans > np.pi * self._all_rows)
+        return spans > np.pi * self._all_rows
 
     def _values(self, k: int) -> Vector:
         """What a parameter may be: a rate, a scale or a place in any column, a frequency, or just some number."""
@@ -188,10 +187,10 @@ class _Search:
             variants = np.tile(best, (5, 1))
             variants[1:, k] = [-best[k], best[k] % np.pi, best[k] % np.pi + np.pi, best[k] % np.pi - np.pi]
             best = self._plainest(variants)
-        return np.asarray(best)
+        return best
 
     def _plainest(self, points: Vector) -> Vector:
         """Of the best fits, the one that people expect: with positive and small parameters."""
         points, costs = self._projected(points)
         tied = points[costs <= costs.min() * (1 + _TIE) + 1e-24 * np.abs(self._columns).max(axis=1).min() ** 2]
-        return np.asarray(tied[np.lexsort([np.abs(tied[:, self._others]).sum(axis=1), (tied < 0).sum(axis=1)])[0]])
+        return tied[np.lexsort([np.abs(tied[:, self._others]).sum(axis=1), (tied < 0).sum(axis=1)])[0]]

@@ -127,18 +127,18 @@ class Basins(Presentable):
 
 
 def basins(
-    problem: Any,
-    region: Any,
+    problem: object,
+    region: object,
     method: str | Method = "newton",
     size: int | tuple[int, int] = 500,
     *,
-    tol: Any = None,
+    tol: object = None,
     max_steps: int | None = None,
-    variables: Any = None,
-    params: Any = None,
-    constraints: Any = None,
-    bounds: Any = None,
-    **method_options: Any,
+    variables: object = None,
+    params: object = None,
+    constraints: object = None,
+    bounds: object = None,
+    **method_options: object,
 ) -> Basins:
     """Run a method given by a formula from every point of a grid, in float64.
 

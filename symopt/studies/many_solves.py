@@ -21,7 +21,6 @@ from symopt.compiler import linear, rounding
 from symopt.compiler.broadcast import Caller, unwrapped
 from symopt.compiler.float_kernel import FloatKernel
 from symopt.compiler.iteration import Iteration
-from symopt.compiler.kernel import Kernel
 from symopt.compiler.model import Model
 from symopt.compiler.native import engine
 from symopt.compiler.native.functions import SETTLED, UNFINISHED
@@ -75,7 +74,9 @@ def _with_values(problem: Problem, values: Mapping[sp.Expr, sp.Expr]) -> Problem
 class Solver:
     """`x, converged = solver(x0, **params)`, which broadcasts. `x` is NaN wherever `converged` is false."""
 
-    def __init__(self, problem: Problem, method: str | Method, max_steps: int | None, given: dict[str, Any]) -> None:
+    def __init__(
+        self, problem: Problem, method: str | Method, max_steps: int | None, given: Mapping[str, object]
+    ) -> None:
         problem.require_unconstrained("A compiled solver", "Leave them out, and test its results against them.")
         found = catalog.method_for(problem, method, given)
         if not has_map(found) or 1 not in found.starts:
@@ -110,9 +111,8 @@ class Solver:
         if key not in self._kernels:
             self._kernels[key] = _Kernels(problem, self.method, self.max_steps, *key)
         x, converged = self._kernels[key]([np.broadcast_to(array, shape).reshape(-1) for array in given])
-        return unwrapped(x.T.reshape(shape if problem.is_scalar else (*shape, size))), unwrapped(
-            converged.reshape(shape)
-        )
+        points = x.T.reshape(shape if problem.is_scalar else (*shape, size))
+        return unwrapped(points), unwrapped(converged.reshape(shape))
 
     def _symbols(self, names: Iterable[str]) -> list[sp.Expr]:
         given = self.problem.statement
@@ -151,7 +151,7 @@ class _Kernels:
         f, x, _ = self._tracer(self._size)
         first = f.bind(method).initial_state(f, x)
         self._shapes = list(map(np.shape, first))
-        self._first = self._kernel(f, f.flattened(first))
+        self._first = f.kernel(f.flattened(first), self._is_complex)
         self._steps = Iteration(self._step(), max_steps)
         self._test = Iteration(self._tested(moves=False), 1)
 
@@ -161,39 +161,28 @@ class _Kernels:
             f.graph.bind(slot, entry.node)
         return f, f.inputs[:size], f.inputs[size]
 
-    def _kernel(self, f: Tracer, outputs: Iterable[Traced]) -> FloatKernel:
-        return Kernel(f.graph, [entry.node for entry in outputs]).in_float64(self._is_complex)
-
     def _step(self) -> FloatKernel:
         """The state is the iterate, the memory, and the length of the last step."""
-        ends = np.cumsum(list(map(math.prod, self._shapes)))
-        f, state, zero = self._tracer(ends[-1] + 1)
-        parts = [part.reshape(shape)[()] for part, shape in zip(np.split(state, ends), self._shapes, strict=False)]
-        following = f.flattened(f.bind(self._method).advance(f, parts))
+        f, state, zero = self._tracer(sum(map(math.prod, self._shapes)) + 1)
+        following = f.flattened(f.bind(self._method).advance(f, f.unflattened(self._shapes)))
         x, y, order = state[: self._size], following[: self._size], self._method.order
         length, size = _size(y - x), _size(y)
         enough = _LAST_PLACES if self._method.is_linear or not order else 2.0 ** (-_AIM_BITS / min(order, 2))
         is_short = length.apply("less_equal", size * f.number(max(enough, _LAST_PLACES)) + zero)
         if self._method.is_linear:
-            return self._kernel(
-                f,
-                [*following, length, _all([is_short, state[-1].apply("less", 4 * size * f.number(enough) + 4 * zero)])],
-            )
+            was_short = state[-1].apply("less", 4 * size * f.number(enough) + 4 * zero)
+            return f.kernel([*following, length, is_short.apply("both", was_short)], self._is_complex)
         # Steps that have stopped shrinking are rounding errors.
-        is_noise = _all(
-            [
-                state[-1].apply("less_equal", length),
-                length.apply("less", size * f.number(_NOISE) + f.number(_LAST_PLACES)),
-            ]
-        )
-        return self._kernel(f, [*following, length, is_short.apply("either", is_noise)])
+        is_tiny = length.apply("less", size * f.number(_NOISE) + f.number(_LAST_PLACES))
+        is_noise = state[-1].apply("less_equal", length).apply("both", is_tiny)
+        return f.kernel([*following, length, is_short.apply("either", is_noise)], self._is_complex)
 
     def _tested(self, *, moves: bool) -> FloatKernel:
         """Whether a regular solution lies within the error allowed. With `moves`, the state takes Newton's steps."""
         f, x, zero = self._tracer(self._size)
         graph, size = f.graph, self._size
 
-        def traced(nodes: Any) -> Vector:
+        def traced(nodes: object) -> Vector:
             return np.vectorize(functools.partial(Traced, graph), otypes=[object])(nodes)
 
         def bounds(values: Vector, radii: Sequence[Traced] | Vector = ()) -> Vector:
@@ -214,7 +203,7 @@ class _Kernels:
             _size(noise).apply("less_equal", _size(x) * f.number(_NOISE) + f.number(_ABSOLUTE_NOISE)),
             *self._of_the_kind(f, x, jacobian),
         ]
-        return self._kernel(f, [*(x - step if moves else x), _all(conditions)])
+        return f.kernel([*(x - step if moves else x), _all(conditions)], self._is_complex)
 
     def _of_the_kind(self, f: Tracer, x: Vector, matrix: Vector) -> Iterable[Traced]:
         """That each variable has its declared sign, and that an objective is defined and has a minimum."""

@@ -13,7 +13,6 @@ import numpy as np
 from symopt.arithmetic import Vector
 from symopt.compiler.float_kernel import FloatKernel
 from symopt.compiler.iteration import Ends, Iteration
-from symopt.compiler.kernel import Kernel
 from symopt.compiler.model import Model
 from symopt.compiler.native.functions import FAILED, SETTLED, UNFINISHED
 from symopt.methods import Formula
@@ -103,15 +102,8 @@ class Stepper:
             known[key] = Stepper(Model.of(problem), *key)
         return known[key]
 
-    def _kernel(self, f: Tracer, outputs: Sequence[Traced] | Vector) -> FloatKernel:
-        return Kernel(f.graph, [entry.node for entry in outputs]).in_float64(self._is_complex)
-
-    def _state(self, f: Tracer) -> list[Vector]:
-        parts = np.split(f.inputs, np.cumsum(list(map(math.prod, self._shapes))))
-        return [part.reshape(shape)[()] for part, shape in zip(parts, self._shapes, strict=False)]
-
     def _advanced(self, f: Tracer) -> Vector:
-        return f.flattened(f.bind(self._method).advance(f, self._state(f)))
+        return f.flattened(f.bind(self._method).advance(f, f.unflattened(self._shapes)))
 
     def _step(self) -> FloatKernel:
         rule, size = self.rule, self._model.size
@@ -129,12 +121,12 @@ class Stepper:
         discs = [(np.array(list(map(f.number, root))), radius) for root, radius in rule.discs]
         for centre, radius in discs + [(f.inputs[-size:], rule.tolerance)] * bool(rule.tolerance):
             settled = settled.apply("either", square(following[:size] - centre).apply("less", f.number(radius**2)))
-        return self._kernel(f, [*following, length, settled])
+        return f.kernel([*following, length, settled], self._is_complex)
 
     @functools.cached_property
     def _first_state(self) -> FloatKernel:
         f = Tracer(self._model, self._model.size)
-        return self._kernel(f, f.flattened(f.bind(self._method).initial_state(f, f.inputs)))
+        return f.kernel(f.flattened(f.bind(self._method).initial_state(f, f.inputs)), self._is_complex)
 
     @functools.cached_property
     def _inner_points(self) -> FloatKernel:
@@ -143,11 +135,11 @@ class Stepper:
         size = self._model.size
         self._advanced(f)
         # The memory's points were reached before the iterate.
-        earlier = {tuple(entry.node for entry in np.ravel(part)) for part in self._state(f)[1:]}
+        earlier = {tuple(entry.node for entry in np.ravel(part)) for part in f.unflattened(self._shapes)[1:]}
         outputs: list[Traced] = []
         for x in [f.inputs[:size], *(x for nodes, x in f.visited.items() if nodes not in earlier)]:
             outputs += [*x, *f(x), *f.solve(f.jacobian(x), f(x))]
-        return self._kernel(f, outputs)
+        return f.kernel(outputs, self._is_complex)
 
     def _numbers(self, parts: Sequence[Vector]) -> list[Vector]:
         return list(np.stack(parts, axis=1).view(complex).T) if self._is_complex else list(parts)

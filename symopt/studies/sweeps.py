@@ -49,11 +49,11 @@ class Sweep(Study):
         return records
 
     def document(self) -> Document:
-        return self._write_up(math.inf, len(self.problem.variables))
+        return self._write_up(is_glance=False)
 
     def _glance(self) -> Document:
         """What a prompt or a notebook shows unasked. Saved and printed forms leave nothing out."""
-        return self._write_up(_GLANCE_ROWS, _GLANCE_VARIABLES)
+        return self._write_up(is_glance=True)
 
     def __repr__(self) -> str:
         return rendering.text(self._glance())
@@ -64,12 +64,12 @@ class Sweep(Study):
     def _repr_markdown_(self) -> str:
         return rendering.markdown(self._glance())
 
-    def _write_up(self, most_rows: float, most_variables: int) -> Document:
+    def _write_up(self, *, is_glance: bool) -> Document:
         cells: list[Cell | None] = list(self.cells)
-        if len(cells) > most_rows:
+        if is_glance and len(cells) > _GLANCE_ROWS:
             cells[_GLANCE_ROWS // 2 : -_GLANCE_ROWS // 2] = [None]
         names = list(dict.fromkeys(name for cell in self.cells for name in cell.job.params))
-        variables = self.problem.variables[:most_variables]
+        variables = self.problem.variables[: _GLANCE_VARIABLES if is_glance else None]
         more = ["…"] * (len(variables) < len(self.problem.variables))
 
         def row(cell: Cell) -> list[Inline]:
@@ -130,23 +130,23 @@ def _shown(value: object) -> str:
 
 
 def sweep(
-    problem: Any,
-    starts: Any,
-    methods: Any = None,
-    params: Any = None,
-    digits: Any = None,
+    problem: object,
+    starts: object,
+    methods: object = None,
+    params: object = None,
+    digits: object = None,
     executor: Executor | None = None,
     *,
     task: str | None = None,
     exact: bool = False,
-    tol: Any = None,
+    tol: object = None,
     stop: str = "step",
     max_steps: int | None = None,
     history: bool = True,
-    variables: Any = None,
-    constraints: Any = None,
-    bounds: Any = None,
-    **method_options: Any,
+    variables: object = None,
+    constraints: object = None,
+    bounds: object = None,
+    **method_options: object,
 ) -> Sweep:
     """Run every combination of start, method, parameter values and precision. A cell that fails loses no other.
 
@@ -274,11 +274,8 @@ def _collect(jobs: Mapping[int, Job], executor: Executor, done: dict[int, Cell],
         for future in as_completed(futures):
             keep(future)
             cell = done.get(futures[future])
-            if (
-                isinstance(future.exception(), KeyboardInterrupt)
-                if cell is None
-                else cell.run.status is Status.INTERRUPTED
-            ):
+            was_killed = cell is None and isinstance(future.exception(), KeyboardInterrupt)
+            if was_killed or (cell is not None and cell.run.status is Status.INTERRUPTED):
                 raise KeyboardInterrupt
     except KeyboardInterrupt:
         for future, index in futures.items():

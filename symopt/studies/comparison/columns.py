@@ -135,9 +135,8 @@ def _size(run: Run, name: str, step: int, digits: int) -> Size | None:
     if name == "step_lengths":
         return Size(accuracy.log2_steps[step - 1], accuracy.log2_steps[step - 1] <= floor > -math.inf)
     # An iterate may be the root exactly only because it was rounded to it.
-    is_at_floor = (
-        errors is not None and not run.arithmetic.is_exact and errors[step] <= max(floor, _noise(run, step, digits))
-    )
+    is_rounded = not run.arithmetic.is_exact
+    is_at_floor = errors is not None and is_rounded and errors[step] <= max(floor, _noise(run, step, digits))
     if errors is not None and name == "errors":
         return Size(errors[step], is_at_floor)
     if not seeks_zero(run.problem):

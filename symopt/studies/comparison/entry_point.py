@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from symopt.arithmetic import balls, decimals
 from symopt.compiler import constants
@@ -23,24 +22,24 @@ _COMPARED_WITH_TOL = {"step": "a step", "residual": "the residual", "sum": "the 
 
 
 def compare(
-    problem: Any,
-    x0: Any = None,
-    methods: Any = None,
+    problem: object,
+    x0: object = None,
+    methods: object = None,
     *,
     task: str | None = None,
     digits: int | None = None,
     exact: bool = False,
-    tol: Any = None,
+    tol: object = None,
     stop: str = "step",
     max_steps: int | None = None,
     columns: str | Sequence[str] | None = None,
     iterations: int | None = None,
     short: bool = False,
-    variables: Any = None,
-    params: Any = None,
-    constraints: Any = None,
-    bounds: Any = None,
-    **method_options: Any,
+    variables: object = None,
+    params: object = None,
+    constraints: object = None,
+    bounds: object = None,
+    **method_options: object,
 ) -> Comparison:
     """Run several methods on one function or on several. One run that fails, even with an exception, loses no other.
 

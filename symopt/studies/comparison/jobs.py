@@ -82,16 +82,10 @@ class Job:
         """The time that a run's steps take when it is made again, without the checks of its verdict."""
         settings = {"exact": self.settings["exact"], "tol": 0, "max_steps": run.steps}
         solver, stamps, times = SOLVERS[run.problem.task], [], []
+        settings |= {"digits": self.digits, "callback": lambda x: stamps.append(time.perf_counter())}
         for _ in range(_TIMINGS):
             stamps.append(start := time.perf_counter())
-            solver(
-                run.problem,
-                self.start,
-                run.method,
-                digits=self.digits,
-                callback=lambda x: stamps.append(time.perf_counter()),
-                **settings,
-            )
+            solver(run.problem, self.start, run.method, **settings)
             times.append(stamps[-1] - start)
         return min(times)
 
@@ -110,10 +104,8 @@ class Job:
 
 def _measures(run: Run) -> dict[str, Any]:
     def size(log2: float) -> float | mpmath.mpf | None:
-        if not log2 < math.inf:
+        if not log2 < math.inf or (ball := decimals.from_log2(log2)) is None:
             return None
-        with balls.precision(96):
-            ball = balls.to_ball(0) if log2 == -math.inf else 2 ** balls.to_ball(log2)
         is_float = isinstance(run.arithmetic, Float64) and not 1000 < abs(log2) < math.inf
         return float(ball) if is_float else balls.to_mpmath(ball, 53)
 

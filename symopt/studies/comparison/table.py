@@ -91,9 +91,8 @@ class Comparison(Study):
                 + ", with a whole vector or matrix as one evaluation" * (len(self.problem.variables) > 1)
                 + "."
             )
-        if (
-            floored := [label for label, run in self.made.items() if seeks_zero(self.problem) and _ends_at_floor(run)]
-        ) and self.cells[0].job.digits:
+        is_marked = self.cells and self.cells[0].job.digits and seeks_zero(self.problem)
+        if floored := [label for label, run in self.made.items() if is_marked and _ends_at_floor(run)]:
             whose = "each method" if len(floored) == len(self.cells) else ", ".join(floored)
             sentences.append(f"The residual of {whose} is set by the working precision, not by the method.")
         return [Paragraph(" ".join(sentences))] if sentences else []
