@@ -78,7 +78,7 @@ class Solver:
         self, problem: Problem, method: str | Method, max_steps: int | None, given: Mapping[str, object]
     ) -> None:
         problem.require_unconstrained("A compiled solver", "Leave them out, and test its results against them.")
-        found = catalog.method_for(problem, method, given)
+        found = catalog.method_for(problem, method, given).suited_to(problem)
         if not has_map(found) or 1 not in found.starts:
             raise SymoptError(
                 f"{found.name} cannot be compiled: that needs a step that is one formula, from one start. "

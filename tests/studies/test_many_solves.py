@@ -96,3 +96,15 @@ def test_refusals():
     ):
         with pytest.raises(so.SymoptError, match=cause):
             call()
+
+
+@pytest.mark.parametrize("method", ["heavy_ball", "nesterov", "x - f'(x)/f''(x)"])
+def test_the_method_is_suited_to_the_problem_as_for_a_run(method):
+    x, converged = so.Objective("2x^2 - 3x").solver(method)(5.0)
+    assert converged
+    assert x == pytest.approx(3 / 4, rel=1e-10)
+
+
+def test_an_exact_search_is_compiled_only_for_a_quadratic():
+    with pytest.raises(so.SymoptError, match="cannot be compiled"):
+        so.Objective("x^4 + x^2 + y^2").solver("steepest_descent")
