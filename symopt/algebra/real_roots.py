@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 
 import sympy as sp
 from flint import arb, ctx, fmpq_poly, fmpz_poly
@@ -10,6 +11,7 @@ from flint import arb, ctx, fmpq_poly, fmpz_poly
 from symopt.arithmetic import balls
 
 _RADICAL_BITS = 40  # of the longest coefficient that is worth a formula in radicals
+_FIRST_BITS = 128
 _UNKNOWN = sp.Symbol("t")
 
 
@@ -26,14 +28,17 @@ def root_balls(polynomial: fmpq_poly) -> list[arb]:
 
 
 def real_roots(polynomial: fmpq_poly) -> list[sp.Expr]:
-    """The distinct real roots: in radicals where those are simple, and otherwise as `CRootOf`."""
-    with balls.precision(128):
-        found = [
-            (ball.mid(), root)
-            for factor, _ in polynomial.factor()[1]
-            for ball, root in zip(root_balls(factor), _roots_of_irreducible(factor), strict=True)
-        ]
-    return [root for _, root in sorted(found, key=lambda pair: pair[0])]
+    """The distinct real roots in ascending order: in radicals where those are simple, and otherwise as `CRootOf`."""
+    factors, bits = [factor for factor, _ in polynomial.factor()[1]], _FIRST_BITS
+    roots = [root for factor in factors for root in _roots_of_irreducible(factor)]
+    # The roots of two factors may lie very close, so the precision rises until their balls are apart.
+    while True:
+        with balls.precision(bits):
+            places = [ball for factor in factors for ball in root_balls(factor)]
+            order = sorted(range(len(roots)), key=lambda index: places[index].mid())
+            if all(places[i] < places[j] for i, j in itertools.pairwise(order)):
+                return [roots[index] for index in order]
+        bits *= 2
 
 
 def ball_of(root: sp.CRootOf) -> arb:
@@ -50,7 +55,8 @@ def _roots_of_irreducible(factor: fmpq_poly) -> list[sp.Expr]:
         return [-coefficients[0] / coefficients[1]]
     if inner.degree() > 2 or whole.height_bits() > _RADICAL_BITS:
         exact = sp.PurePoly([int(coefficient) for coefficient in reversed(whole.coeffs())], _UNKNOWN)
-        return [sp.CRootOf._new(exact, index) for index in range(len(root_balls(factor)))]
+        with balls.precision(_FIRST_BITS):
+            return [sp.CRootOf._new(exact, index) for index in range(len(root_balls(factor)))]
     if len(coefficients) == 2:
         powers = [-coefficients[0] / coefficients[1]]
     else:
