@@ -14,15 +14,7 @@ from symopt.algebra.expressions import walk
 from symopt.algebra.intervals import End, Interval, ascending
 from symopt.algebra.polynomials import Ring, TooBig, in_one_generator
 from symopt.algebra.real_roots import real_roots
-from symopt.algebra.signs import (
-    ANY,
-    NOT_NEGATIVE,
-    POSITIVE,
-    Condition,
-    Signs,
-    declared_signs,
-    signs,
-)
+from symopt.algebra.signs import ANY, NOT_NEGATIVE, POSITIVE, Condition, Signs, declared_signs, signs
 
 
 @dataclass(frozen=True)

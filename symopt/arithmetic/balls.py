@@ -66,10 +66,12 @@ class Ball(Protocol):
         """Arb's functions, such as `sqrt` and `gamma`."""
 
 
-_GUARD_BITS = 48
+GUARD_BITS = 48
 """Enough for the rounding errors of most formulas, so that the first precision tried is the last."""
 _SHORTCUT_REACH = 2.5
 """Arb takes cos x to be 1 ± x² until the precision can hold x², so that radius stays for up to twice x's bits."""
+_FIRST_INCREMENT = 128
+"""The bits that are added when there is no telling how many are lacking. Later steps about double the precision."""
 _LOCK = threading.RLock()
 _overlap_is_tie = False
 
@@ -103,9 +105,9 @@ def accurately(compute: Callable[[], Iterable[Balls]], bits: int, start: int | N
     The search ends at a cap. What is exactly zero ends as a tiny ball around zero, and what could not be resolved as
     a ball of infinite radius. An `ArithmeticError` counts as a lack of precision until the cap.
     """
-    working = start or bits + _GUARD_BITS
+    working = start or bits + GUARD_BITS
     cap = min(16 * working + 4096, 8 * working + 400_000)
-    last_radius, increment = math.inf, 128
+    last_radius, increment = math.inf, _FIRST_INCREMENT
     while True:
         final = working >= cap
         try:
@@ -128,8 +130,8 @@ def accurately(compute: Callable[[], Iterable[Balls]], bits: int, start: int | N
                     for group, (lacking, radius) in zip(groups, shortfalls, strict=True)
                 ]
         last_radius = radius
-        working = min(cap, working + (int(lacking) + _GUARD_BITS if lacking < bits else increment))
-        increment = max(4 * increment, working) if increment == 128 else working
+        working = min(cap, working + (int(lacking) + GUARD_BITS if lacking < bits else increment))
+        increment = max(4 * increment, working) if increment == _FIRST_INCREMENT else working
 
 
 def _shortfall(group: Balls, bits: int) -> tuple[float, float]:
@@ -150,6 +152,11 @@ def _unresolved(ball: Ball) -> Ball:
 def is_unresolved(ball: Ball) -> bool:
     """Whether a ball stands for a number too large or too sensitive to evaluate, rather than for none at all."""
     return not ball.is_finite() and ball.mid().is_finite()
+
+
+def is_whole(ball: Ball) -> bool:
+    """Whether a real or complex ball is exactly an integer."""
+    return ball.imag.is_zero() and ball.real.is_integer()
 
 
 def log2(ball: Ball) -> float:
@@ -226,11 +233,11 @@ def to_ball(value: Any) -> Ball:
     return arb((int(-mantissa if sign else mantissa), int(exponent)))
 
 
-def to_balls(values: Iterable[Any]) -> Balls:
+def to_balls(values: Iterable[object]) -> Balls:
     return array(map(to_ball, values))
 
 
-def to_mpmath(ball: Ball, bits: int, context: Any = mpmath.mp) -> Any:
+def to_mpmath(ball: Ball, bits: int, context: mpmath.MPContext = mpmath.mp) -> mpmath.mpf | mpmath.mpc:
     """The midpoint as an `mpf` or `mpc` of `bits` bits, made without touching mpmath's precision."""
     if isinstance(ball, acb):
         return context.make_mpc((_raw_mpf(ball.real, bits), _raw_mpf(ball.imag, bits)))

@@ -17,13 +17,14 @@ from symopt.arithmetic import balls
 from symopt.document import Math, Numeral, Term
 
 _POSITIONAL = range(-5, 21)
+_MOST_QUOTED = 6  # entries of a point
 
 
-def is_complex(value: Any) -> bool:
+def is_complex(value: object) -> bool:
     return isinstance(value, complex) or hasattr(value, "_mpc_")
 
 
-def is_finite(value: Any) -> bool:
+def is_finite(value: object) -> bool:
     if isinstance(value, float | complex):
         return cmath.isfinite(value)
     return isinstance(value, Fraction) or bool(balls.to_ball(value).is_finite())
@@ -100,11 +101,12 @@ def decimal_text(value: Any, digits: int | None = None) -> Any:
 
 def brief(vector: Any, digits: int = 6) -> str:
     """A point as a message quotes it."""
-    entries = [re.sub(r"^0\+|^0(?=-)|\+0i$", "", decimal_text(entry, digits).replace("j", "i")) for entry in vector[:6]]
-    return entries[0] if len(vector) == 1 else f"({', '.join(entries)}{', …' * (len(vector) > 6)})"
+    texts = (decimal_text(entry, digits).replace("j", "i") for entry in vector[:_MOST_QUOTED])
+    entries = [re.sub(r"^0\+|^0(?=-)|\+0i$", "", text) for text in texts]
+    return entries[0] if len(vector) == 1 else f"({', '.join(entries)}{', …' * (len(vector) > _MOST_QUOTED)})"
 
 
-def from_log2(log2_size: float) -> Any:
+def from_log2(log2_size: float) -> balls.Ball | None:
     """A size given by its binary logarithm; `None` if a float logarithm is too coarse to give its first digits."""
     if 1e12 < abs(log2_size) < math.inf:
         return None

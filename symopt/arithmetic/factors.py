@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TypeAlias
-
 import numpy as np
 from flint import ctx, fmpq
 
 from symopt.arithmetic import balls, sparse
 from symopt.arithmetic.base import Matrix, Vector
-
-Solver: TypeAlias = Callable[[Vector], Vector]
-"""From a vector or a matrix B to the solution of AX = B."""
+from symopt.arithmetic.sparse import Solver
 
 
 def factorize(matrix: Matrix) -> Solver:

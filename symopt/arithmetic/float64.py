@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from contextlib import AbstractContextManager
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ _SHORT = 32
 
 
 @functools.cache
-def _lapack() -> Any:
+def _lapack() -> ModuleType:
     """LAPACK directly, since NumPy's checks cost ten times the work on a small matrix."""
     from scipy.linalg import lapack
 

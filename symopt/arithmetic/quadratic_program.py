@@ -107,12 +107,8 @@ class QuadraticProgram:
 
     def _with(self, row: int, found: Solution) -> Solution:
         """Raise the row's multiplier until the row is met, letting go of each whose multiplier falls to zero."""
-        settle, step, multipliers, active = (
-            self.arithmetic.settle,
-            found.step,
-            found.multipliers.copy(),
-            found.active[:],
-        )
+        settle = self.arithmetic.settle
+        step, multipliers, active = found.step, found.multipliers.copy(), found.active[:]
         sign = 1 if settle(self.values[row] + self.jacobian[row] @ step) > 0 else -1
         normal = self.jacobian[row] * sign
         while True:

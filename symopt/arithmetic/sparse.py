@@ -10,14 +10,17 @@ from numpy.typing import NDArray
 
 if TYPE_CHECKING:
     from scipy.sparse import sparray
+    from scipy.sparse.linalg import SuperLU
 
 Array: TypeAlias = NDArray[Any]
 Solver: TypeAlias = Callable[[Array], Array]
+"""From a vector or a matrix B to the solution of AX = B."""
 
 _DENSE_UP_TO = 200
 _WHOLE_SPECTRUM_UP_TO = 300
 _SHIFT_BISECTIONS = 12
 _KRYLOV_DEPTH = 6
+_MANTISSA_BITS = 52
 
 
 def pays_off(shape: tuple[int, int], entries: int) -> bool:
@@ -40,7 +43,7 @@ def diagonal(entries: Array) -> sparray:
     return diags_array(entries, format="csc")
 
 
-def _lu(matrix: sparray, **options: Any) -> Any:
+def _lu(matrix: sparray, **options: object) -> SuperLU:
     from scipy.sparse.linalg import splu
 
     try:
@@ -50,8 +53,7 @@ def _lu(matrix: sparray, **options: Any) -> Any:
 
 
 def factorize(matrix: sparray) -> Solver:
-    solver: Solver = _lu(matrix).solve
-    return solver
+    return _lu(matrix).solve
 
 
 def factorize_definite(matrix: sparray) -> Solver | None:
@@ -108,7 +110,7 @@ def extreme_eigenvalues(matrix: sparray) -> tuple[float, float]:
     def lowest(signed: sparray) -> float:
         high = float(abs(signed).sum(axis=0).max())
         low = -high
-        for _ in range(52):
+        for _ in range(_MANTISSA_BITS):
             middle = (low + high) / 2
             low, high = (low, middle) if factorize_definite(signed - middle * identity) is None else (middle, high)
         return low

@@ -22,6 +22,8 @@ from symopt.compiler.scalar_functions import ARITHMETIC, LOGIC, NAN, Functions
 
 _REMEMBER_FROM_BITS = 2000
 """From here on a transcendental function costs enough that a value and its derivative should share it."""
+FLOAT_BITS = 56
+"""With this many bits right, a ball gives its float64 to within rounding."""
 
 
 def like(model: Ball, value: Ball) -> Ball:
@@ -169,10 +171,10 @@ def in_float64(name: str, is_complex: bool) -> Callable[..., complex]:
     def evaluate(*arguments: complex) -> complex:
         operands = [kind(argument) for argument in arguments]
         # The phase of a wave far out takes as many more bits as its argument has before the point.
-        start = 104 + max(0, *(math.frexp(abs(argument))[1] for argument in arguments))
+        start = FLOAT_BITS + balls.GUARD_BITS + max(0, *(math.frexp(abs(argument))[1] for argument in arguments))
         if not (is_complex or isinstance(name, Nested)) and _is_not_real(function, operands, start):
             return NAN
-        ((value,),) = balls.accurately(lambda: [balls.array([kind(function(*operands))])], 56, start)
+        ((value,),) = balls.accurately(lambda: [balls.array([kind(function(*operands))])], FLOAT_BITS, start)
         return balls.to_float(value)
 
     return evaluate

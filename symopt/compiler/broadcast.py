@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -82,6 +81,6 @@ def _enclosure(value: object) -> Callable[[], Ball]:
     return constants.enclosure(read_number(value, "argument"))
 
 
-def unwrapped(array: Vector) -> Any:
+def unwrapped(array: Vector) -> object:
     """An array with no axes as the plain number that it holds."""
     return array.item() if array.ndim == 0 else array

@@ -37,7 +37,7 @@ class _Compiled:
     def __repr__(self) -> str:
         return f"<compiled {type(self.problem).__name__}, {f'{self.digits} digits' if self.digits else 'float64'}>"
 
-    def _evaluate(self, point: Any, *parts: str) -> list[Any]:
+    def _evaluate(self, point: object, *parts: str) -> list[Any]:
         model, problem = self._model, self.problem
         if type(point) is not np.ndarray and isinstance(point, Mapping | str):
             point = read_point(point, problem.variables, "point", warn=self.digits is not None)

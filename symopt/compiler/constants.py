@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 import sympy as sp
 from flint import arb
 
+from symopt.algebra.expressions import walk
 from symopt.algebra.functions import record_of
 from symopt.algebra.polynomials import to_fmpq
 from symopt.arithmetic import Arithmetic, Float64, Scalar, Vector, balls
@@ -14,7 +15,7 @@ from symopt.arithmetic.balls import Ball
 from symopt.compiler.kernel import Kernel
 from symopt.compiler.reader import graph_of
 from symopt.errors import SymoptError
-from symopt.reading import read_number, walk
+from symopt.reading import read_number
 
 
 def enclosure(constant: sp.Expr) -> Callable[[], Ball]:
@@ -62,16 +63,13 @@ def log2_tolerance(tol: object) -> float:
 
 def require_rational(expressions: Sequence[sp.Expr], params: Mapping[sp.Expr, sp.Expr]) -> None:
     """Refuse, by naming it, the first term that takes fractions to numbers that are not fractions."""
-    for part in walk([*expressions, *params.values()]):
+    parts = list(walk([*expressions, *params.values()]))
+    # A symbol left in an exponent is a variable or, being a whole number, the index of a sum.
+    series = (part for part in parts if isinstance(part, sp.Sum | sp.Product))
+    indices = {index: sp.Dummy(integer=True) for part in series for index in part.variables}
+    for part in parts:
         if part.is_Pow:
-            exponent = part.exp.xreplace(params)
-            # A symbol left in an exponent is a variable or, being a whole number, the index of a sum.
-            indices = (
-                {index for e in expressions for term in e.atoms(sp.Sum, sp.Product) for index in term.variables}
-                if exponent.free_symbols
-                else set()
-            )
-            is_rational = exponent.xreplace({index: sp.Dummy(integer=True) for index in indices}).is_integer
+            is_rational = part.exp.xreplace(params).xreplace(indices).is_integer
         elif isinstance(part, sp.Function):
             is_rational = part.is_Piecewise or ((record := record_of(part)) is not None and record.is_rational)
         else:

@@ -7,25 +7,23 @@ import math
 from flint import acb
 
 from symopt.algebra.functions import FUNCTIONS
-from symopt.arithmetic.balls import Ball
+from symopt.arithmetic.balls import Ball, is_whole
+
+_LAMBERT_CUT_ENDS = -0.3678  # just right of −1/e
 
 
 def is_off_the_cuts(name: str, *arguments: Ball) -> bool:
     first, last = acb(arguments[0]), acb(arguments[-1])
     if name == "power":
-        return _is_whole(last) or first.is_exact() or _avoids(first, 0.0, math.inf)
-    if name in ("besselj", "besseli", "polygamma") and _is_whole(first):
+        return is_whole(last) or first.is_exact() or _avoids(first, 0.0, math.inf)
+    if name in ("besselj", "besseli", "polygamma") and is_whole(first):
         return name != "polygamma" or first.real >= 0
     if name in ("atan", "asinh"):
         return _avoids(first * acb(0, 1), -1.0, 1.0)
     if name == "LambertW":
-        return _avoids(first, -0.3678 if len(arguments) == 1 else 0.0, math.inf)
+        return _avoids(first, _LAMBERT_CUT_ENDS if len(arguments) == 1 else 0.0, math.inf)
     uncut = FUNCTIONS[name].uncut if name in FUNCTIONS else (0.0, math.inf) if name == "sqrt" else None
     return uncut is not None and _avoids(last, *uncut)
-
-
-def _is_whole(ball: Ball) -> bool:
-    return bool(ball.imag.is_zero() and ball.real.is_integer())
 
 
 def _avoids(ball: Ball, low: float, high: float) -> bool:

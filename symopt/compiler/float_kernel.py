@@ -154,7 +154,7 @@ class FloatKernel:
         if not all(map(cmath.isfinite, point)):
             return
         inputs = balls.to_balls(map(self.dtype, point))
-        redone = balls.accurately(lambda: self._on_balls(inputs, self.is_complex)[:, None], 56)
+        redone = balls.accurately(lambda: self._on_balls(inputs, self.is_complex)[:, None], ball_functions.FLOAT_BITS)
         for index, (ball,) in enumerate(redone):
             # At a true pole Arb has no value, and IEEE's infinity stands.
             if ball.is_finite():

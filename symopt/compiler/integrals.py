@@ -67,7 +67,7 @@ class Integral(Nested):
     def on_balls(self, *operands: Ball) -> Ball:
         # A condition comes as a float.
         given = [arb(operand) if isinstance(operand, float) else operand for operand in operands]
-        key = (ctx.prec, *((type(x), _identity(part)) for x in given for part in (x.real, x.imag)))
+        key = (ctx.prec, _identity(given))
         if (value := self._recent.get(key)) is None:
             value = self._computed(*given)
             self._recent = dict([*self._recent.items(), (key, value)][-_REMEMBERED:])
@@ -101,7 +101,7 @@ class Integral(Nested):
                 return a * arb.nan()
 
         with balls.precision(_PROBE_BITS):
-            key = (is_real, *(_identity(part) for x in operands for part in (x.real, x.imag)))
+            key = _identity(operands)
             if (probe := self._probes.get(key)) is None:
                 is_plain = self.is_rigorous and all(integrand.is_analytic_at(end, others, is_real) for end in (a, b))
                 is_proved, rough = is_plain, attempt(enclosed if is_plain else estimated)
@@ -125,8 +125,10 @@ class Integral(Nested):
         return evaluate
 
 
-def _identity(ball: Ball) -> object:
-    return (ball.mid().man_exp(), ball.rad().man_exp()) if ball.is_finite() else str(ball)
+def _identity(operands: Sequence[Ball]) -> object:
+    """A key that is equal for the same balls, which themselves compare equal only if they are exact."""
+    parts = ((type(x), part) for x in operands for part in (x.real, x.imag))
+    return tuple((kind, (p.mid().man_exp(), p.rad().man_exp()) if p.is_finite() else str(p)) for kind, p in parts)
 
 
 def _extracted(graph: Graph, body: Node, variable: Node) -> tuple[Graph, Node, list[Node]]:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 import sympy as sp
 
+from symopt.algebra.expressions import walk
 from symopt.arithmetic import Vector
 from symopt.compiler import conditions, linear
 from symopt.compiler.broadcast import Caller, unwrapped
@@ -17,7 +18,7 @@ from symopt.compiler.graph import Graph, Node
 from symopt.compiler.kernel import Kernel
 from symopt.compiler.reader import Reader
 from symopt.errors import SymoptError
-from symopt.reading import exact_decimals, read_with_conditions, unrolled, walk
+from symopt.reading import exact_decimals, read_with_conditions, unrolled
 from symopt.storage import stored
 
 Parameter: TypeAlias = "str | sp.Basic | Sequence[Parameter]"
@@ -25,7 +26,7 @@ Parameter: TypeAlias = "str | sp.Basic | Sequence[Parameter]"
 _SEQUENCES = (list, tuple, sp.Tuple)
 
 
-def lambdify(args: Any, expr: Any, *, digits: int | None = None) -> Function:
+def lambdify(args: Parameter, expr: object, *, digits: int | None = None) -> Function:
     """A numeric function of `args`, in float64 or to `digits` digits.
 
     `args` is a symbol, a name or a sequence of them, where a nested sequence, a `MatrixSymbol` or an `IndexedBase`
@@ -39,7 +40,7 @@ def lambdify(args: Any, expr: Any, *, digits: int | None = None) -> Function:
 class Function:
     """What `lambdify` returns."""
 
-    def __init__(self, args: Any, expr: Any, digits: int | None) -> None:
+    def __init__(self, args: Parameter, expr: object, digits: int | None) -> None:
         self._definition = (args, expr, digits)
         if isinstance(args, str):
             args = args.replace(",", " ").split()
@@ -101,7 +102,7 @@ class _Place:
     def __init__(self, rows: slice, shape: tuple[int, ...]) -> None:
         self._rows, self._shape = rows, shape
 
-    def take(self, outputs: Vector, batch: tuple[int, ...]) -> Any:
+    def take(self, outputs: Vector, batch: tuple[int, ...]) -> object:
         return unwrapped(outputs[self._rows].reshape(self._shape + batch))
 
 
@@ -112,7 +113,7 @@ def _mapped(nested: Any, function: Callable[[Any], Any]) -> Any:
     return entries if isinstance(nested, list) else tuple(entries)
 
 
-def _leaves(nested: Any) -> Iterator[Any]:
+def _leaves(nested: Iterable[object]) -> Iterator[Any]:
     for entry in nested:
         if isinstance(entry, (*_SEQUENCES, sp.MatrixBase)):
             yield from _leaves(entry)
@@ -160,7 +161,7 @@ def _check_lengths(parameters: Sequence[Parameter], arguments: Any) -> None:
                 raise SymoptError(f"The argument for {parameter} must be a sequence of length {length}.")
 
 
-def _follow(value: Any, path: tuple[int, ...], symbol: sp.Basic) -> Any:
+def _follow(value: Any, path: tuple[int, ...], symbol: sp.Basic) -> object:
     try:
         for index in path[:-1]:
             value = value[index]

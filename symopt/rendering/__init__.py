@@ -54,13 +54,7 @@ def csv(document: Document) -> str:
     return as_csv.csv(document)
 
 
-def render(
-    result: Presentable,
-    format: str = "text",
-    *,
-    width: int | None = None,
-    standalone: bool = False,
-) -> str:
+def render(result: Presentable, format: str = "text", *, width: int | None = None, standalone: bool = False) -> str:
     """The result in the named format. `width` applies to text, and `standalone` to LaTeX and HTML."""
     match format:
         case "text":

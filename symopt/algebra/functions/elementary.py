@@ -24,6 +24,7 @@ from symopt.limits import MAX_CONSTANT_DIGITS
 LARGEST_EXPONENT = MAX_CONSTANT_DIGITS * math.log(10)
 
 _UNIT = (-1.0, 1.0)
+_OVER_HALF_PI = 1.571
 _FROM_ONE = (1.0, math.inf)
 _SERIES_TERMS = 16
 """With these, the series of sin x / x reaches the precision of float64 within `_SERIES_RADIUS`."""
@@ -56,6 +57,10 @@ def _odd_and_rising(function: Function, bound: float = math.inf) -> Function:
 
 def _within_one(x: sp.Expr) -> list[sp.Rel]:
     return [not_negative(1 + x), not_negative(1 - x)]
+
+
+def strictly_within_one(x: sp.Expr) -> list[sp.Rel]:
+    return [positive(1 + x), positive(1 - x)]
 
 
 def _beyond_one(x: sp.Expr) -> list[sp.Rel]:
@@ -109,25 +114,9 @@ _IN_EVERY_LIBRARY = (
     _odd_and_rising(_entire("sinh")),
     replace(_entire("cosh"), bounds=_FROM_ONE),
     _odd_and_rising(_entire("tanh"), 1.0),
-    _odd_and_rising(
-        Function(
-            "asin",
-            latex=r"\arcsin",
-            domain=_within_one,
-            kinks=_at_one,
-            uncut=_UNIT,
-        ),
-        1.571,
-    ),
-    Function(
-        "acos",
-        latex=r"\arccos",
-        domain=_within_one,
-        kinks=_at_one,
-        uncut=_UNIT,
-        bounds=(0.0, 3.142),
-    ),
-    _odd_and_rising(Function("atan", aliases="arctg", latex=r"\arctan", domain=no_conditions), 1.571),
+    _odd_and_rising(Function("asin", latex=r"\arcsin", domain=_within_one, kinks=_at_one, uncut=_UNIT), _OVER_HALF_PI),
+    Function("acos", latex=r"\arccos", domain=_within_one, kinks=_at_one, uncut=_UNIT, bounds=(0.0, 2 * _OVER_HALF_PI)),
+    _odd_and_rising(Function("atan", aliases="arctg", latex=r"\arctan", domain=no_conditions), _OVER_HALF_PI),
     _odd_and_rising(Function("asinh", latex=r"\operatorname{arsinh}", domain=no_conditions)),
     Function(
         "acosh",
@@ -138,14 +127,7 @@ _IN_EVERY_LIBRARY = (
         rises_on=_FROM_ONE,
         bounds=RIGHT_OF_ZERO,
     ),
-    _odd_and_rising(
-        Function(
-            "atanh",
-            latex=r"\operatorname{artanh}",
-            domain=lambda x: [positive(1 + x), positive(1 - x)],
-            uncut=_UNIT,
-        )
-    ),
+    _odd_and_rising(Function("atanh", latex=r"\operatorname{artanh}", domain=strictly_within_one, uncut=_UNIT)),
 )
 
 _RECIPROCAL = (
@@ -182,10 +164,8 @@ _RECIPROCAL = (
     Function("acoth", domain=lambda x: [positive(x**2 - 1)], definition=lambda x: sp.atanh(1 / x)),
 )
 
-CIRCULAR_AND_HYPERBOLIC = tuple(map(_as_in_textbooks, (*map(_in_every_library, _IN_EVERY_LIBRARY), *_RECIPROCAL)))
-
 FUNCTIONS = (
-    *CIRCULAR_AND_HYPERBOLIC,
+    *map(_as_in_textbooks, (*map(_in_every_library, _IN_EVERY_LIBRARY), *_RECIPROCAL)),
     _in_every_library(replace(_entire("exp"), is_prefix=True, latex=r"\exp", rises_on=REAL_LINE, bounds=RIGHT_OF_ZERO)),
     _in_every_library(
         Function(

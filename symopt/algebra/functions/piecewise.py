@@ -47,14 +47,7 @@ def _angle(y: arb | acb, x: arb | acb) -> arb:
 
 
 _RATIONAL = (
-    Function(
-        "Abs",
-        aliases="abs fabs absolute",
-        kinks=_at_zero,
-        bounds=RIGHT_OF_ZERO,
-        derivative=sp.sign,
-        arb=abs,
-    ),
+    Function("Abs", aliases="abs fabs absolute", kinks=_at_zero, bounds=RIGHT_OF_ZERO, derivative=sp.sign, arb=abs),
     Function(
         "sign",
         aliases="sgn",
@@ -109,12 +102,7 @@ _RATIONAL = (
     ),
     Function("re", derivative=lambda x: sp.S.One, arb=lambda z: z.real),
     Function("im", derivative=lambda x: sp.S.Zero, arb=lambda z: z.imag),
-    Function(
-        "conjugate",
-        aliases="conj",
-        derivative=lambda x: sp.S.One,
-        arb=lambda z: acb(z).conjugate(),
-    ),
+    Function("conjugate", aliases="conj", derivative=lambda x: sp.S.One, arb=lambda z: acb(z).conjugate()),
 )
 
 _OTHERS = (

@@ -12,7 +12,7 @@ import sympy as sp
 from flint import acb, acb_series, arb, arb_series, ctx
 from numpy.typing import NDArray
 
-from symopt.algebra.functions.elementary import LARGEST_EXPONENT
+from symopt.algebra.functions.elementary import LARGEST_EXPONENT, strictly_within_one
 from symopt.algebra.functions.record import (
     REAL_LINE,
     RIGHT_OF_ZERO,
@@ -24,6 +24,7 @@ from symopt.algebra.functions.record import (
     not_zero,
     positive,
 )
+from symopt.arithmetic.balls import is_whole
 from symopt.limits import MAX_FUNCTION_ORDER
 from symopt.storage import stored
 
@@ -36,7 +37,7 @@ _LEFT_OF_ONE = (-math.inf, 1.0)
 
 
 def _whole(ball: arb | acb) -> int:
-    if not (ball.imag.is_zero() and ball.real.is_integer()):
+    if not is_whole(ball):
         raise ValueError
     return int(ball.real.unique_fmpz())
 
@@ -99,7 +100,7 @@ def _rising(x: sp.Expr, k: sp.Expr) -> sp.Expr:
 def _polygamma(order: arb | acb, x: arb | acb) -> arb | acb:
     if order == 0:
         return x.digamma()
-    if not (x.real < 0 and order.imag.is_zero() and order.real.is_integer() and order.real > 0):
+    if not (x.real < 0 and is_whole(order) and order.real > 0):
         return acb(x).polygamma(acb(order))
     # By reflection, since Arb would add up |x| complex powers, and leave a real value an imaginary radius.
     n = _whole(order)
@@ -123,7 +124,7 @@ def _hypergeometric(count: arb | acb, *rest: arb | acb) -> arb | acb:
     """The first `count` parameters are the upper ones."""
     *parameters, x = rest
     above, below = parameters[: _whole(count)], parameters[_whole(count) :]
-    is_polynomial = any(a.imag.is_zero() and a.real.is_integer() and a.real <= 0 for a in above)
+    is_polynomial = any(is_whole(a) and a.real <= 0 for a in above)
     if isinstance(x, arb) and x > 1 and len(above) > len(below) and not is_polynomial:
         return arb.nan()
     return x.hypgeom(above, below)
@@ -137,12 +138,12 @@ def _hypergeometric_slope(count: sp.Integer, *rest: sp.Expr) -> sp.Expr:
 
 def _spherical_j(n: arb | acb, x: arb | acb) -> arb | acb:
     """By its series, which unlike J of half an order holds at zero and to its left."""
-    power = (x / 2) ** (_whole(n) if n.imag.is_zero() and n.real.is_integer() else n)
+    power = (x / 2) ** (_whole(n) if is_whole(n) else n)
     return arb.pi().sqrt() / 2 * power * (-x * x / 4).hypgeom_0f1(n + 1.5, regularized=True)
 
 
 def _spherical_y(n: arb | acb, x: arb | acb) -> arb | acb:
-    if n.imag.is_zero() and n.real.is_integer():
+    if is_whole(n):
         return _spherical_j(-n - 1, x) * (1 if _whole(n) % 2 else -1)
     return (arb.pi() / (2 * x)).sqrt() * x.bessel_y(n + 0.5)
 
@@ -151,10 +152,8 @@ def _spherical(name: str, on_balls: Callable[..., arb | acb]) -> Function:
     def slope(n: sp.Expr, x: sp.Expr) -> sp.Expr:
         return (n * applied(name, n - 1, x) - (n + 1) * applied(name, n + 1, x)) / (2 * n + 1)
 
-    largest = _LARGEST_OSCILLATING
-    return Function(
-        name, (2, 2), f"spherical_{name}", False, largest, uncut=RIGHT_OF_ZERO, derivative=slope, arb=on_balls
-    )
+    record = Function(name, (2, 2), f"spherical_{name}", largest_constant=_LARGEST_OSCILLATING, uncut=RIGHT_OF_ZERO)
+    return replace(record, derivative=slope, arb=on_balls)
 
 
 def _beta_between(a: sp.Expr, b: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
@@ -276,7 +275,7 @@ FUNCTIONS = (
     replace(_error_function("erf"), rises_on=REAL_LINE, bounds=(-1.0, 1.0), keeps_sign=True),
     replace(_error_function("erfc"), bounds=(0.0, 2.0)),
     replace(_entire("erfi", "erfi", _LARGEST_OSCILLATING), keeps_sign=True, scipy="erfi"),
-    Function("erfinv", domain=lambda x: [positive(1 + x), positive(1 - x)], arb=_real_only("erfinv"), scipy="erfinv"),
+    Function("erfinv", domain=strictly_within_one, arb=_real_only("erfinv"), scipy="erfinv"),
     Function("erfcinv", domain=lambda x: [positive(x), positive(2 - x)], arb=_real_only("erfcinv"), scipy="erfcinv"),
     _entire("fresnels", "fresnel_s", _LARGEST_OSCILLATING),
     _entire("fresnelc", "fresnel_c", _LARGEST_OSCILLATING),

@@ -10,13 +10,15 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from symopt.algebra.functions import FUNCTIONS
 from symopt.errors import SymoptWarning
+
+if TYPE_CHECKING:
+    from concurrent.futures import ThreadPoolExecutor
 
 C_FUNCTIONS = {"power": "pow"} | {name: function.c for name, function in FUNCTIONS.items() if function.c}
 """The operations that the C library has, and its names for them."""
@@ -70,7 +72,7 @@ def _start() -> None:
 
 
 @functools.cache
-def _context() -> Any:
+def _context() -> object:
     """LLVM 15 reads untyped pointers only if asked. llvmlite's own switch for that would change numba's code too."""
     from llvmlite import binding
 
@@ -104,6 +106,8 @@ def compile_function(source: str, signature: Any, instructions: int) -> Callable
 @functools.cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """Threads are kept, since starting one takes as long as a small job. A forked process needs its own."""
+    from concurrent.futures import ThreadPoolExecutor
+
     return ThreadPoolExecutor(os.cpu_count(), "symopt")
 
 

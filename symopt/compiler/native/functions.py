@@ -267,11 +267,8 @@ def iterated(
     def function(starts: Sequence[Vector], ends: Sequence[Vector]) -> tuple[Vector, Vector]:
         count = len(starts[0])
         contiguous = [np.ascontiguousarray(start) for start in starts]
-        table, endings, steps = (
-            _table([*contiguous, *ends], count),
-            np.empty(count, np.uint8),
-            np.empty(count, np.int32),
-        )
+        table = _table([*contiguous, *ends], count)
+        endings, steps = np.empty(count, np.uint8), np.empty(count, np.int32)
         native(0, count, table.ctypes.data, endings.ctypes.data, steps.ctypes.data)
         return endings, steps
 
