@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 import sympy as sp
 
@@ -19,15 +18,16 @@ from symopt.reading.constraints import (
     require_room,
 )
 from symopt.reading.numbers import entries_of, read_number
+from symopt.reading.patterns import deferred
 from symopt.reading.source import check_length, listed, printable
 from symopt.reading.spelling import Directory, name_of
 from symopt.reading.stand_ins import as_key
 
 _PAIRS = 'Pass one pair (lower, upper), a pair for each variable, or a mapping such as {"x": (0, None)}.'
-_NO_LIMIT = re.compile(r"\s*(?:|none|null|(?P<sign>[-+−]?)\s*(?:inf|infinity|oo|∞|\\infty))\s*", re.IGNORECASE)
+_NO_LIMIT = deferred(r"\s*(?:|none|null|(?P<sign>[-+−]?)\s*(?:inf|infinity|oo|∞|\\infty))\s*", re.IGNORECASE)
 
 
-def read_bounds(bounds: Any, variables: Sequence[sp.Expr]) -> dict[sp.Expr, Bounds]:
+def read_bounds(bounds: object, variables: Sequence[sp.Expr]) -> dict[sp.Expr, Bounds]:
     """The limits of those variables that have any."""
     found: dict[sp.Expr, Bounds] = {}
     for variable, pair in _pairs(bounds, variables):
@@ -43,7 +43,7 @@ def declared_bounds(variable: sp.Expr) -> Bounds:
     return Bounds(sp.S.Zero if variable.is_nonnegative else None, sp.S.Zero if variable.is_nonpositive else None)
 
 
-def _pairs(bounds: Any, variables: Sequence[sp.Expr]) -> Iterator[tuple[sp.Expr, Bounds]]:
+def _pairs(bounds: object, variables: Sequence[sp.Expr]) -> Iterator[tuple[sp.Expr, Bounds]]:
     if bounds is None:
         return
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
@@ -56,8 +56,9 @@ def _pairs(bounds: Any, variables: Sequence[sp.Expr]) -> Iterator[tuple[sp.Expr,
     elif isinstance(bounds, str):
         yield from _pairs(_from_text(bounds), variables)
     elif isinstance(bounds, Mapping):
+        directory = Directory(variables)
         for key, pair in bounds.items():
-            yield from ((variable, _pair(pair)) for variable in _named(as_key(key), variables))
+            yield from ((variable, _pair(pair)) for variable in _named(as_key(key), variables, directory))
     elif entries is None or (len(entries) == 2 and not any(map(_is_pair, entries))):
         yield from zip(variables, [_pair(bounds)] * len(variables), strict=True)
     elif len(entries) == len(variables):
@@ -106,10 +107,10 @@ def _from_relations(entries: list[object], variables: Sequence[sp.Expr]) -> Iter
             yield found[0], _pair(found[1])
 
 
-def _named(key: object, variables: Sequence[sp.Expr]) -> list[sp.Expr]:
+def _named(key: object, variables: Sequence[sp.Expr], directory: Directory) -> list[sp.Expr]:
     """The variable of this name, or the elements of the array."""
     name = key if isinstance(key, str) else name_of(key) if isinstance(key, sp.Expr) and key.is_symbol else str(key)
-    variable = key if key in variables else Directory(variables).find(name)
+    variable = key if key in directory.spelled(name) else directory.find(name)
     found = [variable] if variable is not None else [v for v in variables if v.args and v.args[0].name == name]
     if not found:
         names = listed([name_of(variable) for variable in variables])

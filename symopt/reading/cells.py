@@ -6,23 +6,25 @@ from typing import NamedTuple
 from symopt.errors import SymoptError
 from symopt.limits import MAX_FILE_BYTES, MAX_MATRIX_ENTRIES, MAX_NESTING
 from symopt.reading import latex
+from symopt.reading.patterns import deferred
 from symopt.reading.source import check_length, printable, without_comments
 from symopt.reading.vocabulary import PREFIX_FUNCTIONS
 
+DECIMAL_MARK = " A decimal mark is a point: 0.5, not 0,5."
 _PAIRS = {"(": ")", "[": "]", "{": "}"}
-_BRACKET = re.compile(r"[()\[\]{}]")
+_BRACKET = deferred(r"[()\[\]{}]")
 _MINUS_SIGNS = "-−–"
 _INFIX = "*/^·×÷⋅"
-_LATEX_MATRIX = re.compile(
+_LATEX_MATRIX = deferred(
     r"(?P<before>.*?)\\begin\s*\{(?P<name>[pbB]?matrix|smallmatrix|array)\*?\}(?:(?<=array\})\s*\{[lcr| ]*\})?"
     r"(?P<body>.*?)\\end\s*\{(?P=name)\*?\}(?P<after>.*)",
     re.DOTALL,
 )
-_LATEX_WRAPPING = re.compile(r"\\(?:left|right|displaystyle|[\[\](),;!])|\\(?:begin|end)\{equation\*?\}|[\s$()\[\].,]")
-_TRANSPOSE = re.compile(r"(?<=[)\]])(?:'|ᵀ|\^T|\^\{T\}|\^\\top|\^\{\\top\})$")
-_TRANSPOSED_OR_SCALED = re.compile(r"\[.*\](?:\.?'|\.T|\^T)|[-0-9./]+ ?\*? ?\[.*\]", re.DOTALL)
-_LABEL = re.compile(r"[\s$]*+\\?[^\W\d][\w{}\\]{0,40}\s*:?=")
-_CONSTRUCTOR = re.compile(r"\s*(?:\w+\.)?(?:array|asarray|[mM]atrix|Immutable(?:Dense)?Matrix)(?=\()")
+_LATEX_WRAPPING = deferred(r"\\(?:left|right|displaystyle|[\[\](),;!])|\\(?:begin|end)\{equation\*?\}|[\s$()\[\].,]")
+_TRANSPOSE = deferred(rf"(?<=[)\]])(?:'|{latex.TRANSPOSE})$")
+_TRANSPOSED_OR_SCALED = deferred(r"\[.*\](?:\.?'|\.T|\^T)|[-0-9./]+ ?\*? ?\[.*\]", re.DOTALL)
+_LABEL = deferred(r"[\s$]*+\\?[^\W\d][\w{}\\]{0,40}\s*:?=")
+_CONSTRUCTOR = deferred(r"\s*(?:\w+\.)?(?:array|asarray|[mM]atrix|Immutable(?:Dense)?Matrix)(?=\()")
 
 
 class Row(NamedTuple):
@@ -194,7 +196,7 @@ def named_values(text: str, what: str) -> list[tuple[str, str]]:
     for part, _ in _located(text, r"[,;\n]|(?<![=\s])\s+(?=[^\W\d][\w\[\]]{0,60} ?=)"):
         name, sign, value = part.partition("=")
         if not sign or not name.strip() or not value.strip():
-            advice = " A decimal mark is a point: 0.5, not 0,5." if part[0].isdigit() and pairs else ""
+            advice = DECIMAL_MARK if part[0].isdigit() and pairs else ""
             raise SymoptError(f"Write each part of the {what} as name=value, not as {printable(part)}.{advice}")
         names, values = _inside_brackets(name), _inside_brackets(value)
         if names and values and len(split_row(names, 1)) == len(split_row(values, 1)):

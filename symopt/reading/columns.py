@@ -14,17 +14,18 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from symopt.errors import SymoptError, described
+from symopt.reading.data_sheets import MISSING, Sheet, name_in, read_sheet
 from symopt.reading.decimals import Decimals
 from symopt.reading.files import read_file
 from symopt.reading.numbers import exact_number
-from symopt.reading.sheets import MISSING, Sheet, name_in, read_sheet
+from symopt.reading.patterns import deferred
 from symopt.reading.source import listed, printable
 from symopt.storage import stored_as
 
 _WHAT_TO_PASS = 'Pass a mapping of columns such as {"t": [0, 1], "y": [2, 3]}, a DataFrame, or the path of a file.'
-_BEYOND_DECIMALS = re.compile(r"[^-+0-9.eE]")
-_COMPLEX = re.compile(r"(?=.*[ij])[-+−0-9.eEij()* ]+")
-_FRACTION = re.compile(r"[-+]?[0-9]+/[0-9]+")
+_BEYOND_DECIMALS = deferred(r"[^-+0-9.eE]")
+_COMPLEX = deferred(r"(?=.*[ij])[-+−0-9.eEij()* ]+")
+_FRACTION = deferred(r"[-+]?[0-9]+/[0-9]+")
 
 
 @stored_as("DataColumn")
@@ -44,7 +45,7 @@ class Column:
 @dataclass
 class Data:
     headings: list[str]
-    entries: Sequence[Any]
+    entries: Sequence[object]
     sheet: Sheet | None = None
     notes: list[str] = field(default_factory=list)
 
@@ -123,7 +124,7 @@ def _plain_decimals(cells: Sequence[str]) -> NDArray[np.float64] | None:
         return None
 
 
-def _as_array(entries: Any, name: str) -> NDArray[Any]:
+def _as_array(entries: object, name: str) -> NDArray[Any]:
     if isinstance(entries, np.ma.MaskedArray):
         entries = entries.tolist()
     try:

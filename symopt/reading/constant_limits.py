@@ -1,7 +1,6 @@
 """Checks made before SymPy works out a constant, since it would start on 9^9^9^9 and never finish."""
 
 import math
-import re
 from collections.abc import Sequence
 
 import sympy as sp
@@ -10,11 +9,12 @@ from symopt.algebra.functions import FUNCTIONS
 from symopt.algebra.functions.elementary import LARGEST_EXPONENT
 from symopt.errors import SymoptError
 from symopt.limits import MAX_ARGUMENT_DIGITS, MAX_CONSTANT_DIGITS, MAX_FUNCTION_ORDER
+from symopt.reading.patterns import deferred
 from symopt.reading.rewriting import raised
 
 _DIGITS_PER_BIT = math.log10(2)
 _SQUARED_DIGITS = 300
-_OF_AN_INVERSE = re.compile(r"(sin|cos|tan|cot|sec|csc)h? a(sin|cos|tan|cot|sec|csc)h?")
+_OF_AN_INVERSE = deferred(r"(sin|cos|tan|cot|sec|csc)h? a(sin|cos|tan|cot|sec|csc)h?")
 _ARGUMENT_BOUNDS = {name: record.largest_constant for name, record in FUNCTIONS.items() if record.largest_constant}
 
 

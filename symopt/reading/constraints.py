@@ -4,16 +4,18 @@ import re
 from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import sympy as sp
 from sympy.logic.boolalg import BooleanAtom
 
 from symopt.algebra.expressions import walk
 from symopt.errors import SymoptError, described
+from symopt.reading.differentials import with_closed_integrals
 from symopt.reading.formulas import Formula, Formulas
 from symopt.reading.numbers import entries_of
 from symopt.reading.parser import is_condition, parse
+from symopt.reading.patterns import deferred
 from symopt.reading.source import Source, check_length, printable, without_comments
 from symopt.reading.spelling import Directory
 from symopt.reading.to_sympy import Builder
@@ -30,26 +32,26 @@ _EXAMPLE = 'as in constraints="x + y = 1, x >= 0"'
 _SPACE = r"(?:\s|~|&|\\q?quad\b|\\[,;:! ])"
 _FONT = r"\\(?:text|textrm|textbf|mathrm|mbox|operatorname\*?)\s*\{"
 _WORDS = r"(?:subject[\s~\\]+to\b|such[\s~\\]+that\b|s\.\s?t\.(?!\w))\s*:?"
-_SUBJECT_TO = re.compile(rf"{_FONT}\s*{_WORDS}\s*\}}|(?<![\w.]){_WORDS}", re.IGNORECASE)
+_SUBJECT_TO = deferred(rf"{_FONT}\s*{_WORDS}\s*\}}|(?<![\w.]){_WORDS}", re.IGNORECASE)
 _VERB = r"(?:min|max)(?:imi[sz]e)?"
 _BRACED = r"(?:[^{}]|\{[^{}]*\})*"
-_GOAL = re.compile(
+_GOAL = deferred(
     rf"{_SPACE}*(?:\\underset\s*\{{(?P<under>{_BRACED})\}}\s*\{{)?"
     rf"(?P<verb>{_FONT}\s*{_VERB}\s*\}}|\\?{_VERB}(?![^\W_]))(?(under)\s*\}})"
     rf"(?:(?:\\limits)?_(?:\{{(?P<below>{_BRACED})\}}|(?P<letter>[A-Za-z](?=[\s\\])|\\[A-Za-z]+))|(?!_))\s*:?",
     re.IGNORECASE,
 )
-_WRAPPED = re.compile(
+_WRAPPED = deferred(
     rf"{_SPACE}*(?:\$\$?(?P<a>[^$]*)\$\$?|\\\[(?P<b>.*)\\\]|(?:\\left\s*\\\{{\s*)?\\begin\{{(?P<name>[a-z]+\*?)\}}"
     rf"(?:\{{[lcr| ]*\}})?(?P<c>.*)\\end\{{(?P=name)\}}(?:\s*\\right\s*\.)?)[\s.]*",
     re.DOTALL,
 )
-_LAYOUT = re.compile(rf"\\begin\b|\\end\b|\\\\|(?<!&)&(?!&)|\\q?quad\b|{_FONT}\s*and\s*\}}")
-_ENDS = re.compile(r"(?:\s|[,;&~]|\\q?quad\b|\\[\\,;:! ])*")
-_MEMBERSHIP = re.compile(
+_LAYOUT = deferred(rf"\\begin\b|\\end\b|\\\\|(?<!&)&(?!&)|\\q?quad\b|{_FONT}\s*and\s*\}}")
+_ENDS = deferred(r"(?:\s|[,;&~]|\\q?quad\b|\\[\\,;:! ])*")
+_MEMBERSHIP = deferred(
     r"([\w\\{}\[\]]+)\s*(?:\bin\b|\\in\b|∈)\s*(?:\\left\s*)?\[([^\[\],]+),([^\[\],]+?)(?:\\right\s*)?\]"
 )
-RELATION = re.compile(r"[<>≤≥⩽⩾]|\\[lg]e|(?:\bin\b|∈)\s*(?:\\left\s*)?\[")
+RELATION = deferred(r"[<>≤≥⩽⩾]|\\[lg]e|(?:\bin\b|∈)\s*(?:\\left\s*)?\[")
 
 
 @stored
@@ -179,7 +181,7 @@ def _in_rows(text: str) -> str:
 def read_relations(text: str, known: Directory, standing: Container[str] = ()) -> tuple[Formulas, list[Sign]]:
     """The two sides of each constraint in a text, and the signs between them."""
     source = Source(text)
-    words = Words(source, tokenize(source), known, [], standing)
+    words = Words(source, with_closed_integrals(source, tokenize(source)), known, [], standing)
     links = list(_links(source, parse(source, words.classified(), words.is_declared)))
     sides = list({id(side): side for left, _, right in links for side in (left, right)}.values())
     builder = Builder(source, sides, known, [], False)
@@ -232,7 +234,7 @@ def _why_refused(sign: str) -> str:
     return "A constraint is an equation, or an inequality with <= or >=."
 
 
-def constraint_items(constraints: Any) -> Iterator[str | Constraint]:
+def constraint_items(constraints: object) -> Iterator[str | Constraint]:
     """What was passed as constraints, flat: texts with their layout removed, and relations."""
     if isinstance(constraints, str):
         check_length(constraints)

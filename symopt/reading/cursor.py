@@ -1,7 +1,7 @@
 """The parser's place among the tokens of one pair of brackets, and what it knows of the text as a whole."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from symopt.errors import SymoptError
 from symopt.reading.source import Source
@@ -9,11 +9,14 @@ from symopt.reading.tokens import Token
 from symopt.reading.tree import Node, NodeKind
 
 ROOTS = {"√": "2", "∛": "3", "∜": "4"}
-_OPENING_OPERATORS = frozenset({*ROOTS, "frac", "binom", "Sum", "Product", "∫"})
+_OPENING_OPERATORS = frozenset({*ROOTS, "frac", "binom", "Sum", "Product", "Integral", "∫"})
 
 
-@dataclass(frozen=True)
-class Context:
+def number_at(digits: str, place: Node | Token) -> Node:
+    return Node("number", digits, (), place.start, place.end)
+
+
+class Context(NamedTuple):
     source: Source
     is_declared: Callable[[str], bool]
     """Whether the caller or a definition gave this name."""
@@ -46,6 +49,24 @@ class Cursor:
     def take_group(self) -> Node:
         self.at += 1
         return self.groups[self.at - 1]
+
+    def operand_group(self) -> Node:
+        group = self.take_group()
+        if not group.children:
+            raise self.error(group, "These brackets are empty.")
+        return group
+
+    def single(self) -> Node:
+        """One number, letter or group: all that a subscript, a limit or a function's own exponent takes."""
+        if sign := self.accept("-"):
+            return self.node("negative", "", [self.single()], sign.start)
+        token = self.next
+        if token.kind == "group":
+            return self.operand_group()
+        if token.kind == "number" or token.kind == "name" or token.kind == "constant":
+            self.take()
+            return Node(token.kind, token.text, (), token.start, token.end)
+        raise self.unexpected()
 
     def sees(self, *operators: str) -> bool:
         token = self.tokens[self.at]

@@ -1,7 +1,6 @@
 """Decimals and floating-point numbers as exact rationals: 0.1 is 1/10."""
 
 import math
-import re
 import sys
 import warnings
 from types import FrameType
@@ -10,9 +9,10 @@ import sympy as sp
 
 from symopt.errors import SymoptError, SymoptWarning
 from symopt.limits import MAX_NUMBER_EXPONENT
+from symopt.reading.patterns import deferred
 from symopt.reading.source import printable
 
-DECIMAL = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+DECIMAL = deferred(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 
 _DOUBLE_BITS = 53
 _SAFE_DIGITS = 600  # Python's limit on text-to-int conversion can be set as low as 640.

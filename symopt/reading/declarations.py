@@ -1,6 +1,5 @@
 """The `variables` and `params` arguments: what the caller declared, matched with what the formulas hold."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence, Set
 from functools import cached_property
@@ -15,6 +14,7 @@ from symopt.reading.cells import named_values, split_outside_brackets, vector_ce
 from symopt.reading.decimals import Decimals
 from symopt.reading.matrix_expressions import elements_of
 from symopt.reading.numbers import entries_of, exact_number
+from symopt.reading.patterns import deferred
 from symopt.reading.source import check_length, listed, printable
 from symopt.reading.spelling import Directory, name_of, natural_order, plain_name
 from symopt.reading.stand_ins import as_key
@@ -25,7 +25,7 @@ Key: TypeAlias = str | sp.Basic
 
 ARRAYS = (sp.IndexedBase, sp.MatrixSymbol)
 _DECLARABLE = (sp.Symbol, *ELEMENTS, *ARRAYS)
-_ELEMENT_NAME = re.compile(r"([^\W\d]\w*)\[([0-9]{1,9}(?:, ?[0-9]{1,9})*)\]")
+_ELEMENT_NAME = deferred(r"([^\W\d]\w*)\[([0-9]{1,9}(?:, ?[0-9]{1,9})*)\]")
 
 
 def check_variable_count(count: int) -> None:
@@ -33,13 +33,13 @@ def check_variable_count(count: int) -> None:
         raise SymoptError(f"Too many variables: the limit is {MAX_VARIABLES:,}.")
 
 
-def declared_variables(variables: Any) -> tuple[list[Key], bool]:
+def declared_variables(variables: object) -> tuple[list[Key], bool]:
     """The keys in order, and whether one was passed bare, not in a sequence."""
     if isinstance(variables, str):
         check_length(variables)
         text = variables.strip()
         is_bracketed = text[:1] + text[-1:] in ("[]", "()")
-        keys = list(filter(None, split_outside_brackets(text[1:-1] if is_bracketed else text, r"[,;\s]")))
+        keys: list[Key] = list(filter(None, split_outside_brackets(text[1:-1] if is_bracketed else text, r"[,;\s]")))
         is_bare = len(keys) == 1 and not is_bracketed and "," not in text
     elif isinstance(variables, _DECLARABLE) or not isinstance(variables, Iterable | sp.MatrixBase):
         keys, is_bare = [variables], True
@@ -57,7 +57,7 @@ def declared_variables(variables: Any) -> tuple[list[Key], bool]:
     return keys, is_bare
 
 
-def declared_params(params: Any) -> list[tuple[Key, object]]:
+def declared_params(params: object) -> list[tuple[Key, object]]:
     if params is None:
         return []
     if isinstance(params, str):

@@ -1,20 +1,18 @@
 """Finds where each integral in a text ends. That is at its differential, which the grammar would take for a name."""
 
-import re
-
+from symopt.reading.patterns import deferred
 from symopt.reading.source import Source
 from symopt.reading.spelling import GREEK_NAMES
-from symopt.reading.tokens import Token
+from symopt.reading.tokens import RELATIONS, Token, end_of_group
 from symopt.reading.vocabulary import INFINITY, function_named
 from symopt.reading.words import is_letter
 
-_DIFFERENTIAL = re.compile(rf"(?P<before>\w*?)d(?P<name>(?:{'|'.join(sorted(GREEK_NAMES))}|[^\W\d_])(?:_?[0-9]+)?)")
-_RELATIONS = ("=", "==", "<", ">", "<=", ">=", "!=")
+_DIFFERENTIAL = deferred(rf"(?P<before>\w*?)d(?P<name>(?:{'|'.join(sorted(GREEK_NAMES))}|[^\W\d_])(?:_?[0-9]+)?)")
 _HOW = "as in ∫_0^b exp(-t^2) dt or integral(exp(-t^2), t, 0, b)"
 
 
 def with_closed_integrals(source: Source, tokens: list[Token]) -> list[Token]:
-    """The tokens with each `∫ limits integrand dt` as `∫ limits (integrand) t`, and with infinite limits allowed."""
+    """The tokens with each `∫ limits integrand dt` as `Integral limits (integrand) t`, and infinite limits allowed."""
     if not any(token.text == "∫" or function_named(token.text) == "Integral" for token in tokens):
         return tokens
     tokens = list(tokens)
@@ -26,6 +24,7 @@ def with_closed_integrals(source: Source, tokens: list[Token]) -> list[Token]:
     for at in reversed([at for at, token in enumerate(tokens) if token.text == "∫"]):
         start = _after_limits(source, tokens, at)
         tokens[start:] = _closed(source, tokens[at], tokens[start:])
+        tokens[at] = tokens[at]._replace(text="Integral")
     return tokens
 
 
@@ -34,7 +33,7 @@ def _depths(tokens: list[Token]) -> list[int]:
     depths, depth = [], 0
     for token in tokens:
         depth -= token.kind == "close"
-        if depth < 0 or (depth == 0 and (token.kind == "separator" or token.text in _RELATIONS)):
+        if depth < 0 or (depth == 0 and (token.kind == "separator" or token.text in RELATIONS)):
             break
         depths.append(depth)
         depth += token.kind == "open"
@@ -49,8 +48,7 @@ def _after_limits(source: Source, tokens: list[Token], sign: int) -> int:
         at += 1 + (tokens[at + 1].text == "-" and at + 2 < len(tokens))
         limit = tokens[at]
         if limit.kind == "open":
-            depths = _depths(tokens[at:])
-            at += depths.index(0, 1) if 0 in depths[1:] else 0
+            at = end_of_group(tokens, at)
         elif limit.kind == "word" and limit.text.isalpha() and not is_letter(limit.text) and source.is_latex:
             # In \int_0^be^t, the limit is one letter.
             cut = limit.start + 1

@@ -1,24 +1,23 @@
 """The common distributions' functions, under the names that SciPy, MATLAB and R give them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import sympy as sp
 
+from symopt.algebra.functions.record import Rule
 from symopt.algebra.functions.special import normcdf
-
-Formula = Callable[..., sp.Expr]
 
 
 class Family(NamedTuple):
     """Each formula takes the point and then the shape parameters, and holds on the family's support."""
 
     shapes: int
-    cdf: Formula
-    density: Formula
-    sf: Formula | None = None
+    cdf: Rule
+    density: Rule
+    sf: Rule | None = None
     """1 − cdf, where it has a form that does not cancel."""
-    ppf: Formula | None = None
+    ppf: Rule | None = None
     is_discrete: bool = False
 
 
@@ -99,7 +98,7 @@ _IN_MATLAB = {"chi2": "chi2", "t": "t", "f": "f", "beta": "beta", "poisson": "po
 """Those whose arguments there are SciPy's shape parameters."""
 
 
-def _placed(name: str, formula: Formula, shapes: int) -> Formula:
+def _placed(name: str, formula: Rule, shapes: int) -> Rule:
     """With SciPy's `loc` and `scale` after the shape parameters."""
 
     def build(x: sp.Expr, *rest: sp.Expr) -> sp.Expr:
@@ -111,7 +110,7 @@ def _placed(name: str, formula: Formula, shapes: int) -> Formula:
     return build
 
 
-def functions() -> Iterator[tuple[str, Formula, int, int]]:
+def functions() -> Iterator[tuple[str, Rule, int, int]]:
     """Each name with its formula, and the fewest and the most arguments."""
     for family_name, family in FAMILIES.items():
         count, cdf = family.shapes + 1, family.cdf

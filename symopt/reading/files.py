@@ -2,11 +2,11 @@
 
 import codecs
 import os
-import re
 import sys
 
 from symopt.errors import SymoptError
 from symopt.limits import MAX_DATA_BYTES, MAX_FILE_BYTES
+from symopt.reading.patterns import deferred
 from symopt.reading.source import printable, with_plain_line_ends, without_comments
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
@@ -18,8 +18,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _BINARY_STARTS = (b"PK\x03\x04", b"%PDF", b"\xd0\xcf\x11\xe0", b"\x93NUMPY", b"{\\rtf")
-_OPERATOR = re.compile(r"[+*^=]| - ")
-_ACCENTED_LETTER = re.compile(r"[À-ÖØ-öø-ÿŒœŠšŸŽžƒ\ufffd]")
+_OPERATOR = deferred(r"[+*^=]| - ")
+_ACCENTED_LETTER = deferred(r"[À-ÖØ-öø-ÿŒœŠšŸŽžƒ\ufffd]")
 
 
 def read_file(path: str | os.PathLike[str], *, is_data: bool = False) -> str:

@@ -1,5 +1,7 @@
 """Text to formulas: expressions, equations, and the definitions that fix the variables."""
 
+import functools
+from collections import Counter
 from collections.abc import Container
 from itertools import pairwise
 from typing import NamedTuple
@@ -14,7 +16,7 @@ from symopt.reading.parser import is_condition, parse
 from symopt.reading.source import Source, listed
 from symopt.reading.spelling import Directory, spelling_key
 from symopt.reading.to_sympy import Builder
-from symopt.reading.tokens import Token, tokenize
+from symopt.reading.tokens import Token, text_at, tokenize
 from symopt.reading.tree import Node
 from symopt.reading.vocabulary import NORMAL_LETTERS, PREFIX_FUNCTIONS, function_named, similar_function
 from symopt.reading.words import Words, unknown_function
@@ -68,9 +70,7 @@ def standing_names(text: str) -> list[str]:
     return [
         spelling_key(token.text)
         for at, token in enumerate(tokens)
-        if token.kind in ("word", "name")
-        and token.text not in PREFIX_FUNCTIONS
-        and [after.text for after in tokens[at + 1 : at + 2]] != ["("]
+        if token.kind in ("word", "name") and token.text not in PREFIX_FUNCTIONS and text_at(tokens, at + 1) != "("
     ]
 
 
@@ -113,9 +113,7 @@ def _without_headers(source: Source, tokens: list[Token]) -> tuple[list[Token], 
     """The tokens without each `f(x, y) =`, `lambda x:`, `@(x)` or `x ->` that starts a formula; and those names."""
     kept: list[Token] = []
     arguments: dict[str, str] = {}
-    uses: dict[str, int] = {}
-    for token in tokens:
-        uses[token.text] = uses.get(token.text, 0) + 1
+    uses = Counter(token.text for token in tokens)
     at = depth = 0
     while at < len(tokens):
         if depth == 0 and (not kept or kept[-1].kind == "separator"):
@@ -134,9 +132,7 @@ def _without_headers(source: Source, tokens: list[Token]) -> tuple[list[Token], 
 
 def _header(source: Source, tokens: list[Token], start: int, uses: dict[str, int]) -> tuple[list[Token], int]:
     """The arguments in the header at start and the position after it; with no header, none and start."""
-
-    def text(at: int) -> str:
-        return tokens[at].text if at < len(tokens) else ""
+    text = functools.partial(text_at, tokens)
 
     def names_from(at: int) -> tuple[list[Token], int]:
         names = []

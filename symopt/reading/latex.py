@@ -1,7 +1,8 @@
 """The LaTeX commands and environments that input may hold."""
 
-import re
 from typing import Literal
+
+from symopt.reading.patterns import deferred
 
 Layout = Literal["lines", "list", "cases"]
 
@@ -72,16 +73,22 @@ WORDS = frozenset(
 )
 CASE_WORDS = {"if": "", "for": "", "when": "", "otherwise": "True", "else": "True", "and": "and", "or": "or"}
 
-ARGUMENT = re.compile(r"\*?\s*(?:\{(?P<braced>[^{}]*)\}|(?P<single>\\[A-Za-z]+|[A-Za-z]))")
-ENVIRONMENT = re.compile(r"\s*\{(?P<name>[A-Za-z]+)\*?\}(?:(?<=array\})\s*\{[lcr| ]*\})?")
-ROW_HEIGHT = re.compile(r"\[[-0-9.]+ ?(?:pt|ex|em|mm|cm)\]")
-BAR = re.compile(r"\s*(?:\||\\[lr]?vert\b)")
-SQUARE_BRACKET = re.compile(r"\s*[\[\]]")
-NO_DELIMITER = re.compile(r"\s*\.")
-BRACE_OF_SYSTEM = re.compile(r"\s*\\\{(?=\s*\\begin)")
-SENTENCE_END = re.compile(r"\s*(?:$|\$|\\[\])\\]|\\end)")
+SIZED = r"(?:\\(?:left|right|[bB]igg?[lr]?)\s*)?"
+NORM_BAR = rf"{SIZED}(?:[‖∥]|\\\||\\[lr]?Vert)"
+LETTER_T = r"(?:T|⊤|\\top|\\intercal|\\math(?:sf|rm)\s*(?:\{T\}|T)|\\text\{T\})"
+TRANSPOSE = rf"(?:ᵀ|\^\s*(?:{LETTER_T}|\{{\s*{LETTER_T}\s*\}}))"
+"""These four are parts of the patterns of those who read vectors."""
 
-_CONDITION = re.compile(r"[<>≤≥≠]|\\(?:[lg]eq?|[lg]t|[lg]eqslant|neq?)(?![a-z])|otherwise|else|\{\s*(?:if|for)\b")
+ARGUMENT = deferred(r"\*?\s*(?:\{(?P<braced>[^{}]*)\}|(?P<single>\\[A-Za-z]+|[A-Za-z]))")
+ENVIRONMENT = deferred(r"\s*\{(?P<name>[A-Za-z]+)\*?\}(?:(?<=array\})\s*\{[lcr| ]*\})?")
+ROW_HEIGHT = deferred(r"\[[-0-9.]+ ?(?:pt|ex|em|mm|cm)\]")
+BAR = deferred(r"\s*(?:\||\\[lr]?vert\b)")
+SQUARE_BRACKET = deferred(r"\s*[\[\]]")
+NO_DELIMITER = deferred(r"\s*\.")
+BRACE_OF_SYSTEM = deferred(r"\s*\\\{(?=\s*\\begin)")
+SENTENCE_END = deferred(r"\s*(?:$|\$|\\[\])\\]|\\end)")
+
+_CONDITION = deferred(r"[<>≤≥≠]|\\(?:[lg]eq?|[lg]t|[lg]eqslant|neq?)(?![a-z])|otherwise|else|\{\s*(?:if|for)\b")
 _LINES = ("equation", "displaymath", "math", "align", "aligned", "gather", "gathered", "eqnarray")
 
 

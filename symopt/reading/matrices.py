@@ -1,7 +1,6 @@
 """Matrices from text, nested lists, arrays and SymPy, with exact entries."""
 
 from collections import Counter
-from typing import Any
 
 import sympy as sp
 
@@ -11,7 +10,6 @@ from symopt.reading.cells import Row, cleaned, plain_rows, too_many_entries, wri
 from symopt.reading.decimals import Decimals
 from symopt.reading.matrix_expressions import made_explicit
 from symopt.reading.numbers import entries_of, exact_scalar
-from symopt.reading.spreadsheets import table_rows
 
 
 def read_matrix(value: object, warn: bool = True) -> sp.ImmutableMatrix:
@@ -45,10 +43,14 @@ def _text_rows(text: str) -> list[Row]:
     text = cleaned(text, "matrix")
     if (rows := written_rows(text)) is not None:
         return rows
-    return table_rows(text) if "\n" in text.strip() or '"' in text else plain_rows(text)
+    if "\n" not in text.strip() and '"' not in text:
+        return plain_rows(text)
+    from symopt.reading.matrix_sheets import table_rows
+
+    return table_rows(text)
 
 
-def _python_rows(value: Any) -> list[Row]:
+def _python_rows(value: object) -> list[Row]:
     if isinstance(value, sp.MatrixExpr) and not isinstance(value, sp.MatrixBase):
         value = made_explicit([value])[0]
     items = entries_of(value, "matrix")

@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Sequence
 from functools import reduce
+from typing import TypeAlias
 
 import sympy as sp
 from sympy.matrices.expressions.matexpr import MatrixElement
@@ -11,6 +12,8 @@ from symopt.errors import SymoptError
 from symopt.limits import MAX_SYMBOLIC_DETERMINANT, MAX_VARIABLES
 from symopt.reading.rewriting import rewritten
 from symopt.reading.source import printable
+
+Shape: TypeAlias = tuple[sp.Expr, sp.Expr]
 
 
 def elements_of(matrix: sp.MatrixExpr) -> list[sp.Expr]:

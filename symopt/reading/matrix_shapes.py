@@ -1,15 +1,13 @@
 """The shapes of the names in a formula, from those that are given and from how the others are multiplied."""
 
 from collections.abc import Mapping
-from typing import TypeAlias
 
 import sympy as sp
 
+from symopt.reading.matrix_expressions import Shape
 from symopt.reading.source import Source
 from symopt.reading.spelling import spelling_key
 from symopt.reading.tree import Node, descendants, ungrouped
-
-Shape: TypeAlias = tuple[sp.Expr, sp.Expr]
 
 SCALAR: Shape = (sp.S.One, sp.S.One)
 _VECTOR_LETTERS = frozenset({*"abcdfpqrsuvwxyz", "theta", "beta"})
@@ -41,13 +39,8 @@ class Shapes:
         for node in descendants([root]):
             if node.kind == "call" and node.text == "Sum":
                 counter, _, last = node.children[1].children
-                count = (
-                    sp.Integer(last.text)
-                    if last.kind == "number"
-                    else sp.Symbol(last.text)
-                    if last.text
-                    else sp.Dummy()
-                )
+                named = sp.Symbol(last.text) if last.text else sp.Dummy()
+                count = sp.Integer(last.text) if last.kind == "number" else named
                 self._unify(node, self.counts.setdefault(counter.text, count), count)
         for node in reversed(list(descendants([root]))):
             self._at[id(node)] = self._shape(node, [self._at[id(child)] for child in node.children])
@@ -157,14 +150,10 @@ class Shapes:
             self._require_scalar(node.children[0], "This term")
         if node.text == "diag":
             return parts[0][0], parts[0][0]
+        if node.text.partition(" ")[0] in _TO_SCALARS:
+            return SCALAR
         widest = max(parts, key=lambda part: tuple(map(self.size, part)) != SCALAR)
-        return (
-            widest[::-1]
-            if node.text == "transpose"
-            else SCALAR
-            if node.text.partition(" ")[0] in _TO_SCALARS
-            else widest
-        )
+        return widest[::-1] if node.text == "transpose" else widest
 
     def _alike(self, node: Node, first: Shape, second: Shape) -> None:
         for a, b in zip(first, second, strict=True):

@@ -2,11 +2,10 @@
 
 import operator
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import islice, product
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -16,11 +15,9 @@ from sympy.matrices.expressions.applyfunc import ElementwiseApplyFunction
 from sympy.matrices.expressions.matexpr import MatrixElement
 
 from symopt.errors import SymoptError
-from symopt.reading.declarations import declared_params, declared_variables
+from symopt.reading.declarations import Key, declared_params, declared_variables
 from symopt.reading.matrices import read_matrix
-from symopt.reading.matrix_expressions import elements_of, made_explicit
-from symopt.reading.matrix_shapes import Shape
-from symopt.reading.matrix_text import read_matrix_text
+from symopt.reading.matrix_expressions import Shape, elements_of, made_explicit
 from symopt.reading.rewriting import exact_decimals
 from symopt.reading.source import listed, printable
 from symopt.reading.spelling import name_of, spelling_key
@@ -85,30 +82,34 @@ def read_matrix_problem(
         for key, value in declared_params(params)
     }
     if isinstance(source, str):
-        given = _read_shapes(shapes)
         values = {n: value.T if value.rows == 1 and not n[0].isupper() else value for n, value in values.items()}
-        given = {n: v.shape for n, v in values.items() if v.shape != (1, 1) and shapes is None} | given
-        given |= {key.name: key.shape for key in keys if isinstance(key, sp.MatrixSymbol)}
-        scalars = {n for n, value in values.items() if n not in given}
-        given = {n: (sp.S(rows), sp.S(columns)) for n, (rows, columns) in given.items()}
-        formula, variable, notes = read_matrix_text(source, name, given, scalars, shapes is None)
-        statement = MatrixStatement(formula, variable, (), tuple(notes))
+        statement = _from_text(source, name, keys, values, shapes)
     elif isinstance(source, MatrixStatement):
         statement = source if name is None else replace(source, variable=_array(source, name))
     elif isinstance(source, sp.Expr) and shapes is None:
         statement = _from_sympy(source, name)
     else:
         raise SymoptError("shapes= goes with a formula in text. SymPy's matrix symbols carry their own.")
-    names = (
-        symmetric if isinstance(symmetric, list | tuple | set | frozenset) else [] if symmetric is None else [symmetric]
-    )
-    names = [
-        part
-        for n in names
-        for part in (re.split(r"[,\s]+", n.strip()) if isinstance(n, str) else [getattr(n, "name", str(n))])
-    ]
-    statement = _with_symmetric(statement, [_array(statement, str(n)) for n in names])
+    statement = _with_symmetric(statement, [_array(statement, name) for name in _names(symmetric)])
     return _with_values(statement, values)
+
+
+def _from_text(
+    text: str, name: str | None, keys: list[Key], values: Mapping[str, sp.ImmutableMatrix], shapes: object
+) -> MatrixStatement:
+    from symopt.reading.matrix_text import read_matrix_text
+
+    given = {n: value.shape for n, value in values.items() if value.shape != (1, 1) and shapes is None}
+    given |= _read_shapes(shapes) | {key.name: key.shape for key in keys if isinstance(key, sp.MatrixSymbol)}
+    sizes = {n: (sp.S(rows), sp.S(columns)) for n, (rows, columns) in given.items()}
+    formula, variable, notes = read_matrix_text(text, name, sizes, values.keys() - given.keys(), shapes is None)
+    return MatrixStatement(formula, variable, (), tuple(notes))
+
+
+def _names(arrays: object) -> Iterator[str]:
+    """Of one array or several, each given as a symbol or in text."""
+    for item in arrays if isinstance(arrays, list | tuple | set | frozenset) else [] if arrays is None else [arrays]:
+        yield from re.split(r"[,\s]+", item.strip()) if isinstance(item, str) else [str(getattr(item, "name", item))]
 
 
 def _listed(value: object) -> object:
@@ -156,7 +157,7 @@ def _with_values(statement: MatrixStatement, values: Mapping[str, sp.ImmutableMa
     return replace(statement, data=tuple(data.items()))
 
 
-def _read_shapes(shapes: Any) -> dict[str, Shape]:
+def _read_shapes(shapes: object) -> dict[str, Shape]:
     if isinstance(shapes, str):
         shapes = [shapes]
     if isinstance(shapes, list | tuple) and all(isinstance(item, str) for item in shapes):
@@ -180,9 +181,9 @@ def _size(size: object) -> sp.Expr | None:
     if isinstance(size, sp.Symbol):
         return sp.Symbol(size.name)
     text = str(size)
-    return (
-        sp.Symbol(text) if text.isidentifier() else sp.Integer(text) if re.fullmatch("[1-9][0-9]{0,8}", text) else None
-    )
+    if text.isidentifier():
+        return sp.Symbol(text)
+    return sp.Integer(text) if re.fullmatch("[1-9][0-9]{0,8}", text) else None
 
 
 def _from_sympy(source: sp.Expr, name: str | None) -> MatrixStatement:

@@ -9,7 +9,8 @@ from sympy.matrices.expressions.applyfunc import ElementwiseApplyFunction
 from symopt.errors import SymoptError
 from symopt.reading.constraints import clauses
 from symopt.reading.domain import Value
-from symopt.reading.matrix_shapes import SCALAR, Shape, Shapes
+from symopt.reading.matrix_expressions import Shape
+from symopt.reading.matrix_shapes import SCALAR, Shapes
 from symopt.reading.matrix_tokens import UNSPECIFIED, matrix_tokens
 from symopt.reading.parser import parse
 from symopt.reading.source import Source, listed

@@ -3,26 +3,27 @@
 import re
 from collections.abc import Collection, Iterator
 
+from symopt.reading.latex import LETTER_T, NORM_BAR, SIZED, TRANSPOSE
+from symopt.reading.patterns import deferred
 from symopt.reading.source import Source
 from symopt.reading.spelling import GREEK_NAMES, spelling_key
 from symopt.reading.tokens import Kind, Scanner, Token
 from symopt.reading.vocabulary import PREFIX_FUNCTIONS, function_named
+from symopt.reading.words import ONE_LETTER
 
 UNSPECIFIED = "unspecified "
 """Starts the name of a function of which nothing is known."""
 
-_T = r"(?:T|⊤|\\top|\\intercal|\\math(?:sf|rm)\s*\{?T\}?|\\text\{T\})"
-_SPECIAL = re.compile(
-    rf"(?P<transpose>ᵀ|'|′|\.T\b|\^\s*(?:{_T}|\{{\s*{_T}\s*\}}))"
-    rf"|(?P<both>⁻ᵀ|\^\s*(?:-{_T}|\{{\s*-\s*{_T}\s*\}}))"
-    r"|(?P<bar>(?:\\(?:left|right|[bB]igg?[lr]?)\s*)?(?:‖|∥|\|\||\\\||\\[lr]?Vert))"
+_SPECIAL = deferred(
+    rf"(?P<transpose>{TRANSPOSE}|'|′|\.T\b)"
+    rf"|(?P<both>⁻ᵀ|\^\s*(?:-{LETTER_T}|\{{\s*-\s*{LETTER_T}\s*\}}))"
+    rf"|(?P<bar>{NORM_BAR}|{SIZED}\|\|)"
     r"(?:(?P<square>\^2|\^\{2\}|²)?(?:_\{?(?P<norm>[12F])\}?|(?P<lowered>[₁₂])))?"
     r"|(?P<sum>\\sum(?:\\limits)?|∑|Σ|\b[sS]um)"
     r"(?:_\{\s*(?P<counter>[a-z])\s*(?:=\s*1\s*)?\}|_(?P<bare>[a-z])|(?P<low>[ᵢⱼₖ])(?:₌₁)?)"
     r"(?:\^\{\s*(?P<count>[A-Za-z]|[0-9]+)\s*\}|\^(?P<short>[A-Za-z]|[0-9]+)|(?P<high>[ᵐⁿᴺ]))?"
     r"|(?P<hadamard>⊙|∘|\.\*|\\odot|\\circ)|(?P<times>@)|(?P<determinant>\\det)"
 )
-_LETTER = re.compile(r"[^\W\d_](?:_?[0-9]+|_[^\W\d_])?")
 _OWN_FUNCTIONS = {"tr": "trace", "Tr": "trace", "det": "det", "logdet": "logdet", "inv": "inv", "norm": "norm 2"}
 _OWN_FUNCTIONS |= {name: name for name in ("trace", "sum", "mean", "diag")} | {"sigma": "sigmoid", "σ": "sigmoid"}
 _FUNCTION_LETTERS = ("f", "g", "h", "l", "L", "ell", "phi", "psi")
@@ -60,10 +61,8 @@ class _MatrixScanner(Scanner):
         if match["bar"]:
             self._bar(match)
         elif match["sum"]:
-            counter, count = (
-                match["counter"] or match["bare"] or match["low"],
-                match["count"] or match["short"] or match["high"] or "",
-            )
+            counter = match["counter"] or match["bare"] or match["low"]
+            count = match["count"] or match["short"] or match["high"] or ""
             self._apart_from_a_divisor(start)
             self.emit("operator", "Sum", start)
             self._script("_", start, ("name", counter.translate(_PLAIN)), ("operator", "="), ("number", "1"))
@@ -145,7 +144,7 @@ def _is_piece(piece: str, following: str, declared: Collection[str]) -> bool:
     head, _, subscript = piece.partition("_")
     is_name = spelling_key(head) in (*GREEK_NAMES, *declared, "ell") and len(subscript) <= 1 and piece[-1] != "_"
     is_function = _meaning(piece, following, declared)[0] == "function"
-    return is_name or is_function or spelling_key(piece) in declared or bool(_LETTER.fullmatch(piece))
+    return is_name or is_function or spelling_key(piece) in declared or bool(ONE_LETTER.fullmatch(piece))
 
 
 def _meaning(piece: str, following: str, declared: Collection[str]) -> tuple[Kind, str]:

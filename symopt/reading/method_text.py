@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import graphlib
-import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
@@ -25,6 +24,7 @@ from symopt.reading.method_forms import (
 )
 from symopt.reading.method_tokens import BEFORE_FIRST, MethodTokens
 from symopt.reading.parser import is_condition, parse
+from symopt.reading.patterns import deferred
 from symopt.reading.source import check_length
 from symopt.reading.spelling import natural_order, spelling_key
 from symopt.reading.sums import unrolled
@@ -32,17 +32,12 @@ from symopt.reading.to_sympy import FunctionAt
 from symopt.reading.tree import Node, descendants
 
 _EXAMPLE = "y = x - f(x)/f'(x); y - f(y)/f'(x)"
-_NUMBERED = re.compile(rf"(.+?)(?:_?([0-9])|{BEFORE_FIRST})")
+_NUMBERED = deferred(rf"(.+?)(?:_?([0-9])|{BEFORE_FIRST})")
 _MAX_PASSES = 6
 """The ranks of earlier values settle within as many passes as one leans on another."""
 
 
-def read_method(text: str, plain: Collection[str] = (), keeps_differences: bool = False) -> MethodText:
-    """A method from text such as `y = x - f(x)/f'(x); y - f(y)/f'(x)`.
-
-    The `plain` names are parameters, though they look like a weight function or the step's number. A divided
-    difference in one variable is written out, unless it is kept for printing.
-    """
+def method_in(text: str, plain: Collection[str], keeps_differences: bool) -> MethodText:
     if not isinstance(text, str):
         raise SymoptError(f'Pass the method as text, such as "{_EXAMPLE}".')
     check_length(text)

@@ -7,10 +7,12 @@ from collections.abc import Collection
 from itertools import pairwise
 
 from symopt.errors import SymoptError
+from symopt.reading import latex
 from symopt.reading.method_forms import ITERATE, Subject
+from symopt.reading.patterns import deferred
 from symopt.reading.source import Source
 from symopt.reading.spelling import Directory, plain_and_shape, spelling_key
-from symopt.reading.tokens import Kind, Token, tokenize
+from symopt.reading.tokens import Kind, Token, directly_inside, end_of_group, text_at, tokenize
 from symopt.reading.words import Words, is_letter
 
 TRANSPOSE = "ᵀ"
@@ -25,7 +27,6 @@ _OPERATIONS = {"norm": "Norm", "dot": "Inner", "inv": "inv", "transpose": "Trans
 _SMALL_WEIGHTS = ("g", "h", "p", "q", "phi", "psi")
 """Small letters that papers use for weight functions. They count as such only before a bracket of named steps."""
 
-_SIZED = r"(?:\\(?:left|right|[bB]igg?[lr]?) ?)?"
 _NABLA, _F = r"(?:∇|\\nabla ?)", r"(?:_x ?)? ?[f𝑓](?![A-Za-z])"
 _GRADIENT = rf"(?:{_NABLA}|(?<![A-Za-z])grad[ _]?|\\(?:operatorname|mathrm|text)\{{grad\}} ?){_F}"
 _DOTS = r"(?:\.\.\.|…|\\[lc]?dots)"
@@ -33,24 +34,23 @@ _MARKS: dict[str, tuple[Kind, str] | None] = {
     rf"(?:{_NABLA}(?:²|\^2|\^\{{2\}})|(?<![A-Za-z])[hH]ess[ _]?){_F}": ("function", "d2f"),
     _GRADIENT: ("function", "df"),
     r"(?<![A-Za-z])f(?:[\^_](?:\*|\\star|\\ast|\{ ?(?:\*|\\star|\\ast) ?\})|\*(?= ?[)}])|_star)": ("name", "f_star"),
-    rf"{_SIZED}(?:[‖∥]|\\\||\\[lr]?Vert(?![a-z]))(?:_2|₂|_\{{2\}})?": ("operator", "‖"),
-    rf"{_SIZED}(?:[⟨〈]|\\langle)": ("operator", "⟨"),
-    rf"{_SIZED}(?:[⟩〉]|\\rangle)": ("operator", "⟩"),
+    rf"{latex.NORM_BAR}(?:_2|₂|_\{{2\}})?": ("operator", "‖"),
+    rf"{latex.SIZED}(?:[⟨〈]|\\langle)": ("operator", "⟨"),
+    rf"{latex.SIZED}(?:[⟩〉]|\\rangle)": ("operator", "⟩"),
     r"⊙|\\odot": ("operator", "*"),
     r"\\(?:text|mbox|mathrm)\{ *(?:where|with|and) *\}|\b(?:where|with|and)\b(?!\()": ("separator", ";"),
     rf"(?:for )?\b[kn] ?(?:= ?[01], ?[12],(?: ?[23],)? ?{_DOTS}|(?:≥|>=|\\geq?) ?[01])\.?": None,
 }
-_T = r"(?:T|⊤|\\top|\\intercal|\\math(?:sf|rm) ?(?:\{T\}|T))"
 _MARKS_OF_VECTORS: dict[str, tuple[Kind, str] | None] = {
-    rf"(?:ᵀ|\^{_T}|\^\{{ ?{_T} ?\}})(?:_[kn]|_\{{[kn]\}})?": ("operator", TRANSPOSE),
+    rf"{latex.TRANSPOSE}(?:_[kn]|_\{{[kn]\}})?": ("operator", TRANSPOSE),
     r"\|\|(?:_2)?": ("operator", "‖"),
 }
-_RAISED_PRIMES = re.compile(r"\^\{((?:\\prime ?)+)\}|\^(?=\\prime)")
-_ROUND_INDEX = re.compile(r"_\(([kn](?: ?[-+] ?[0-9])?)\)")
+_RAISED_PRIMES = deferred(r"\^\{((?:\\prime ?)+)\}|\^(?=\\prime)")
+_ROUND_INDEX = deferred(r"_\(([kn](?: ?[-+] ?[0-9])?)\)")
 # On tokens with a space after each: x_{k+1}, x[k+1] and x^{(k+1)}; and x^{(0)} and x_{-1}.
-_INDEX = re.compile(r"(?:_ \{|\[|[\^⁰] \{ \(|\^ \() ([knt]) (?:([-+]) ([0-9]+) )?(?:\) \}|[\]})]) ")
-_FIXED_INDEX = re.compile(r"(?:[\^⁰] \{ \( (0|- 1) \) \}|_ \{ (- 1) \}) ")
-_PLAIN_INDEX = re.compile(r"_([knt])(?:(?![a-z])|(?=f$))")
+_INDEX = deferred(r"(?:_ \{|\[|[\^⁰] \{ \(|\^ \() ([knt]) (?:([-+]) ([0-9]+) )?(?:\) \}|[\]})]) ")
+_FIXED_INDEX = deferred(r"(?:[\^⁰] \{ \( (0|- 1) \) \}|_ \{ (- 1) \}) ")
+_PLAIN_INDEX = deferred(r"_([knt])(?:(?![a-z])|(?=f$))")
 
 
 class _Masked(Source):
@@ -88,7 +88,7 @@ class MethodTokens:
         self._factors = set(plain)
         tokens = self._without_indices(self._scanned())
         self.named = [name.text for name, sign in pairwise(tokens) if sign.text == "="]
-        tokens = self._with_brackets([self._renamed(token, tokens[at + 1 : at + 2]) for at, token in enumerate(tokens)])
+        tokens = self._with_brackets([self._renamed(token, text_at(tokens, at + 1)) for at, token in enumerate(tokens)])
         self._words = Words(self.source, tokens, Directory([ITERATE]), self.named, functions=self.functions)
         self.tokens = self._with_weights(self._words.classified())
         if self.subject:
@@ -137,7 +137,7 @@ class MethodTokens:
                 ):
                     at += index.group().count(" ")
                     token = token._replace(end=tokens[at - 1].end)
-                    if index.re is _FIXED_INDEX:
+                    if index.re.pattern == _FIXED_INDEX.pattern:
                         name += "_0" if index[1] == "0" else BEFORE_FIRST
                     else:
                         self.indices.add(index[1])
@@ -155,12 +155,12 @@ class MethodTokens:
         if sign:
             self.offsets[token.end] = int(sign + distance)
 
-    def _renamed(self, token: Token, following: list[Token]) -> Token:
+    def _renamed(self, token: Token, following: str) -> Token:
         if token.kind != "word" or not (self.subject or self.offsets):
             return token
         if token.text in ("gamma", "zeta"):
             return token._replace(kind="name")
-        is_applied = bool(following) and following[0].text == "(" and token.text not in self.named
+        is_applied = following == "(" and token.text not in self.named
         if is_applied and self.subject == "system" and token.text in _JACOBIANS:
             return token._replace(text="dF")
         if is_applied and token.text in _OPERATIONS:
@@ -213,14 +213,12 @@ class MethodTokens:
     def _with_weights(self, tokens: list[Token]) -> list[Token]:
         """A letter before a bracket is a weight function if it is a capital, and a factor if the bracket is a sum."""
         steps = {spelling_key(name) for name in self.named}
-        alone = {
-            token.text for at, token in enumerate(tokens) if [after.text for after in tokens[at + 1 : at + 2]] != ["("]
-        }
+        alone = {token.text for at, token in enumerate(tokens) if text_at(tokens, at + 1) != "("}
         for at, token in enumerate(tokens):
             name = token.text
             if token.kind != "name" or not is_letter(name) or self.is_declared(name):
                 continue
-            inside = _outermost(tokens[at + 2 : _end_of_group(tokens, at + 1)])
+            inside = directly_inside(tokens, at + 1)
             has_steps_only = all(part.text == "," or spelling_key(part.text) in steps for part in inside)
             is_weight = name[0].isupper() or (spelling_key(name) in _SMALL_WEIGHTS and has_steps_only)
             if is_weight and name not in alone and self.subject != "objective":
@@ -245,36 +243,13 @@ class MethodTokens:
         return result
 
 
-def _end_of_group(tokens: list[Token], start: int) -> int:
-    """The position of the bracket that closes the one at `start`, which is `start` itself if there is none."""
-    depth = 0
-    for at in range(start, len(tokens)):
-        depth += (tokens[at].kind == "open") - (tokens[at].kind == "close")
-        if depth <= 0:
-            return at
-    return start
-
-
-def _outermost(tokens: list[Token]) -> list[Token]:
-    result, at = [], 0
-    while at < len(tokens):
-        result.append(tokens[at])
-        at = _end_of_group(tokens, at) + 1
-    return result
-
-
 def _end_of_operand(tokens: list[Token], at: int) -> int:
     """The position after the name, call or group at `at` and its exponent."""
-
-    def is_any(*texts: str) -> bool:
-        return at < len(tokens) and tokens[at].text in texts
-
     if tokens[at].kind == "function":
         at += 1
-        while is_any("'", "''"):
+        while text_at(tokens, at) in ("'", "''"):
             at += 1
-    at = _end_of_group(tokens, at) + 1
-    if is_any("^", "⁰"):
-        at += 1
-        at = _end_of_group(tokens, at + is_any("-")) + 1
+    at = end_of_group(tokens, at) + 1
+    if text_at(tokens, at) in ("^", "⁰"):
+        at = end_of_group(tokens, at + 1 + (text_at(tokens, at + 1) == "-")) + 1
     return at

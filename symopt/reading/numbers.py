@@ -8,13 +8,15 @@ from decimal import Decimal
 from itertools import islice
 from typing import Any
 
+import mpmath
 import sympy as sp
 
 from symopt.errors import SymoptError, described
 from symopt.limits import MAX_CONSTANT_DIGITS, MAX_DIGITS, MAX_MATRIX_ENTRIES
-from symopt.reading.cells import named_values, vector_cells
+from symopt.reading.cells import DECIMAL_MARK, named_values, too_many_entries, vector_cells
 from symopt.reading.decimals import DECIMAL, Decimals, from_decimal_text, not_finite
 from symopt.reading.formulas import read_formulas
+from symopt.reading.patterns import deferred
 from symopt.reading.rewriting import without_floats
 from symopt.reading.source import check_length, listed, printable
 from symopt.reading.spelling import Directory, name_of
@@ -22,7 +24,7 @@ from symopt.reading.stand_ins import as_key
 from symopt.reading.sums import unrolled
 from symopt.reading.survey import survey
 
-_START_LABEL = re.compile(r"\s*x(?:0|_0|₀|_\{0\})\s*=")
+_START_LABEL = deferred(r"\s*x(?:0|_0|₀|_\{0\})\s*=")
 _NO_NAMES = Directory(())
 
 
@@ -30,11 +32,7 @@ def read_number(value: object, what: str = "number", warn: bool = True) -> sp.Ex
     """An exact, finite constant. `what` names the value in messages; `warn` is about floats that look rounded."""
     if type(value) is int:
         return sp.Integer(value)
-    decimals = Decimals()
-    number = exact_number(value, what, decimals)
-    if warn:
-        decimals.warn()
-    return number
+    return _exact_numbers([value], what, warn)[0]
 
 
 def read_numbers(value: object, what: str = "value", warn: bool = True) -> tuple[sp.Expr, ...]:
@@ -71,7 +69,7 @@ def read_digits(value: object) -> int:
     return int(number)
 
 
-def _is_labelled(value: Any) -> bool:
+def _is_labelled(value: object) -> bool:
     """Whether it is something like a pandas Series with names for its index."""
     return hasattr(value, "items") and all(isinstance(key, str) for key, _ in value.items())
 
@@ -104,7 +102,7 @@ def _wrong_length(value: object, count: int, variables: Sequence[sp.Expr], what:
     if count < len(variables):
         message += " If some of them are parameters, give their values in params."
     elif isinstance(value, str) and re.search(r"\d,\d", value):
-        message += " A decimal mark is a point: 0.5, not 0,5."
+        message += DECIMAL_MARK
     return SymoptError(message)
 
 
@@ -156,7 +154,7 @@ def entries_of(value: Any, what: str) -> list[Any] | None:
         entries = list(islice(value, MAX_MATRIX_ENTRIES + 1))
         if len(entries) <= MAX_MATRIX_ENTRIES:
             return entries
-    raise SymoptError(f"The {what} has too many entries: the limit is {MAX_MATRIX_ENTRIES:,}.")
+    raise too_many_entries(what)
 
 
 def vector_entries(value: object, what: str, matrix_shape: tuple[int, ...] | None = None) -> Sequence[object]:
@@ -164,7 +162,7 @@ def vector_entries(value: object, what: str, matrix_shape: tuple[int, ...] | Non
     if type(value) is float or type(value) is int:
         return [value]
     if isinstance(value, str):
-        rows: list[Any] = vector_cells(value, what)
+        rows: Sequence[Sequence[object]] = vector_cells(value, what)
     elif (entries := entries_of(value, what)) is None:
         return [value]
     elif all(type(entry) in (float, int) for entry in entries):
@@ -173,7 +171,7 @@ def vector_entries(value: object, what: str, matrix_shape: tuple[int, ...] | Non
         rows = [[entry] if (row := entries_of(entry, what)) is None else row for entry in entries]
     widths = {len(row) for row in rows}
     if len(rows) > 1 and widths != {1} and (len(rows), *widths) != matrix_shape:
-        advice = " A decimal mark is a point: 0.5, not 0,5." if isinstance(value, str) and "," in value else ""
+        advice = DECIMAL_MARK if isinstance(value, str) and "," in value else ""
         raise SymoptError(f"The {what} has several rows and columns. Pass one flat list of numbers.{advice}")
     return [entry for row in rows for entry in row]
 
@@ -230,7 +228,7 @@ def exact_scalar(value: Any, what: str, decimals: Decimals) -> sp.Expr:
     raise SymoptError(f'The {what} must be a number, such as 2, 0.5 or "pi/4", not {kind}.')
 
 
-def _from_mpmath(value: Any, what: str, decimals: Decimals) -> sp.Expr:
+def _from_mpmath(value: mpmath.mpf, what: str, decimals: Decimals) -> sp.Expr:
     if type(value).__name__ == "constant":
         constants = {"pi": sp.pi, "e = exp(1)": sp.E, "Euler's constant": sp.EulerGamma}
         if value.name in constants:

@@ -1,18 +1,18 @@
 """Tokens to a syntax tree, by precedence. Where a textbook allows two readings, the parser refuses and shows both."""
 
-import re
 from collections.abc import Callable, Sequence
 
-from symopt.reading.cursor import Context
+from symopt.errors import SymoptError
+from symopt.reading.cursor import Context, number_at
 from symopt.reading.operands import OperandParser
+from symopt.reading.patterns import deferred
 from symopt.reading.source import Source
-from symopt.reading.tokens import Token, too_deep
+from symopt.reading.tokens import RELATIONS, Token, too_deep
 from symopt.reading.tree import Node, fold_brackets, ungrouped
 from symopt.reading.words import is_letter, unknown_word
 
-_RELATIONS = ("=", "==", "<", ">", "<=", ">=", "!=")
-_INFIX = frozenset({*_RELATIONS, "+", "-", "*", "/", "^"})
-_LEIBNIZ = re.compile(r"d/d[a-z]\b")
+_INFIX = frozenset({*RELATIONS, "+", "-", "*", "/", "^"})
+_LEIBNIZ = deferred(r"d/d[a-z]\b")
 _SHORT_PROSE = frozenset({"in", "at", "of", "to", "is", "on", "by", "dx", "dy", "dt", "lg"})
 
 
@@ -108,6 +108,13 @@ class _Parser(OperandParser):
                 raise self.decimal_comma(before, after)
         return items
 
+    def decimal_comma(self, before: Node | Token, after: Node | Token) -> SymoptError:
+        left, right = self.quote(before), self.quote(after)
+        numbers = f"{left}.{right}" + (f" or {left}{right}" if len(right) == 3 and left != "0" else "")
+        if "." in left + right:
+            numbers = (left + "." + right).replace(".", "", 1) if "." in left else left + right
+        return self.source.ambiguity(before.start, after.end, f"the number {numbers}", f"the list {left}, {right}")
+
     def conditional(self) -> Node:
         value = self.alternatives()
         if self.accept("for"):
@@ -127,7 +134,7 @@ class _Parser(OperandParser):
             self.at += 2
             *start, stop = self.operand_group().children
             if len(start) <= 1:
-                zero, one = (Node("number", digit, (), stop.start, stop.end) for digit in "01")
+                zero, one = number_at("0", stop), number_at("1", stop)
                 last = self.node("sum", "", [stop, self.node("negative", "", [one], stop.start)], stop.start)
                 limits = self.node("group", "(", [counter, *(start or [zero]), last], counter.start)
                 return self.node("call", "for", [term, limits], term.start)
@@ -150,7 +157,7 @@ class _Parser(OperandParser):
         if negation := self.accept("~"):
             return self.node("call", "Not", [self.relation()], negation.start)
         sides, signs = [self.sum()], []
-        while sign := self.accept(*_RELATIONS):
+        while sign := self.accept(*RELATIONS):
             signs.append("=" if sign.text == "==" else sign.text)
             sides.append(self.sum())
         return self.node("relation", " ".join(signs), sides, sides[0].start) if signs else sides[0]

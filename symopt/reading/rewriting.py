@@ -1,4 +1,4 @@
-"""Passes over the shared-subexpression graph of SymPy expressions. None recurses, so depth does not matter."""
+"""Rebuilding SymPy expressions of any depth, without the recursion and the slow simplifications of SymPy's own."""
 
 from collections.abc import Callable, Sequence
 from itertools import islice

@@ -5,24 +5,27 @@ from collections.abc import Sequence
 
 from symopt.errors import SymoptError
 from symopt.limits import MAX_TEXT_LENGTH
+from symopt.reading.patterns import deferred
 
 _SHOWN_EACH_SIDE = 40
 _MOST_NOTES = 20
 
-_COMMENT = re.compile(
-    r"""
-      (?<!\\) \# (?! N/A | DIV/0 | VALUE! | REF! | NAME\? | NUM! | NULL! | \#\#+[,;\t] ) .*  # not a spreadsheet's error
+SPREADSHEET_ERROR = r"N/A|DIV/0|VALUE!|REF!|NAME\?|NUM!|NULL!"
+"""What follows a # in a cell, and starts no comment."""
+_COMMENT = deferred(
+    rf"""
+      (?<!\\) \# (?! {SPREADSHEET_ERROR} | \#\#+[,;\t] ) .*
     | ^ [ \t]* (?: % | // | ``` ) .*
     | (?: (?<=;) | (?<=\\\\) ) [ \t]* % .*
-    | (?<=[ \t]) %+ [ ]? [^\W\d]{2,} [ ] (?!if\b) [^\W\d]+ .*  # prose, where x % n would be a remainder
+    | (?<=[ \t]) %+ [ ]? [^\W\d]{{2,}} [ ] (?!if\b) [^\W\d]+ .*  # prose, where x % n would be a remainder
     """,
     re.MULTILINE | re.VERBOSE,
 )
-_LINE_END = re.compile("\r\n?|[\x85\u2028\u2029]")
+_LINE_END = deferred("\r\n?|[\x85\u2028\u2029]")
 
 # What Python makes of "\rho" and "\nu" in a string that is not raw: a line end, and the rest of the word.
-_SWALLOWED_R = re.compile(r"\r(ho|ight|angle|floor|ceil|vert)(?![A-Za-z])")
-_SWALLOWED_NU = re.compile(r"(?:.*[-+*/^(=] ?)?\nu(?![A-Za-z]).*")
+_SWALLOWED_R = deferred(r"\r(ho|ight|angle|floor|ceil|vert)(?![A-Za-z])")
+_SWALLOWED_NU = deferred(r"(?:.*[-+*/^(=] ?)?\nu(?![A-Za-z]).*")
 
 
 def with_plain_line_ends(text: str) -> str:

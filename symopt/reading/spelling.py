@@ -9,6 +9,7 @@ import sympy as sp
 from sympy.matrices.expressions.matexpr import MatrixElement
 
 from symopt.errors import SymoptError
+from symopt.reading.patterns import deferred
 from symopt.reading.source import printable
 
 _GREEK_NAMES = (
@@ -96,7 +97,7 @@ def name_of(atom: sp.Basic) -> str:
     return f"{atom.args[0].name}[{', '.join(str(index.p if index.is_Integer else index) for index in atom.args[1:])}]"
 
 
-_DIGIT_RUN = re.compile(r"(?:_\{?)?(\d{1,18})")
+_DIGIT_RUN = deferred(r"(?:_\{?)?(\d{1,18})")
 
 
 def natural_order(atoms: Iterable[sp.Expr]) -> list[sp.Expr]:

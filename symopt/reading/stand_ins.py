@@ -1,6 +1,5 @@
 """SymPy objects that stand for a variable without being a symbol: q(t), its derivatives, and coordinates."""
 
-import re
 import sys
 from collections.abc import Container, Iterable
 from typing import Any
@@ -10,10 +9,11 @@ from sympy.core.function import AppliedUndef
 
 from symopt.algebra.expressions import walk
 from symopt.errors import SymoptError
+from symopt.reading.patterns import deferred
 from symopt.reading.rewriting import rewritten
 from symopt.reading.source import listed, printable
 
-_NAME_OF_A_FORMULA = re.compile(r"[fgF][0-9]*'*\(")
+_NAME_OF_A_FORMULA = deferred(r"[fgF][0-9]*'*\(")
 
 
 def _is_function_of_symbols(node: object) -> bool:

@@ -12,6 +12,7 @@ from symopt.limits import MAX_CONSTANT_DIGITS, MAX_FUNCTION_ORDER
 from symopt.reading import constant_limits
 from symopt.reading.decimals import from_decimal_text
 from symopt.reading.domain import Part, Value, typed_parts
+from symopt.reading.patterns import deferred
 from symopt.reading.rewriting import raised
 from symopt.reading.source import Source
 from symopt.reading.spelling import GREEK, Directory, spelling_key
@@ -25,7 +26,7 @@ FunctionAt = sp.Function("FunctionAt", nargs=2)
 _RELATIONS = {"=": sp.Eq, "!=": sp.Ne, "<": sp.Lt, ">": sp.Gt, "<=": sp.Le, ">=": sp.Ge}
 _CONNECTIVES = {"And": sp.And, "Or": sp.Or, "Not": sp.Not}
 _NOT_FINITE = frozenset({type(sp.nan), type(sp.zoo), type(sp.oo), type(-sp.oo), sp.AccumBounds})
-_COEFFICIENT_OF_E = re.compile(r"(?!1e)([0-9.]+)e([-+]?[1-9])")
+_COEFFICIENT_OF_E = deferred(r"(?!1e)([0-9.]+)e([-+]?[1-9])")
 _LONG_CONSTANT = 1000
 _LONG_CONSTANTS_BUDGET = 20 * MAX_CONSTANT_DIGITS
 
@@ -47,6 +48,16 @@ def _hypergeometric(values: Sequence[Value]) -> sp.Expr:
         raise SymoptError("Write this as hyper([a, b], [c], x), with the upper and the lower parameters in lists.")
     constant_limits.check_arguments("hyper", _flattened(values))
     return sp.hyper(_flattened(values[:1]), _flattened(values[1:2]), values[2])
+
+
+def _piecewise(parts: list[Value]) -> sp.Expr:
+    """Each value stands before or after its condition, and a last one may have none."""
+    if len(parts) % 2 and not _is_condition(parts[-1]) and len(parts) > 1:
+        parts = [*parts, sp.true]
+    pairs = [sorted(parts[at : at + 2], key=_is_condition) for at in range(0, len(parts), 2)]
+    if not pairs or any(list(map(_is_condition, pair)) != [False, True] for pair in pairs):
+        raise SymoptError("Each case needs a value and a condition, as in Piecewise((a, x < 0), (b, True)).")
+    return sp.Piecewise(*map(tuple, pairs))
 
 
 def _divided_difference(points: Sequence[sp.Expr]) -> sp.Expr:
@@ -299,24 +310,19 @@ class Builder:
                 raise SymoptError(f"{name} takes two sides.")
             return getattr(sp, name)(*expressions)
         if name in ("Sum", "Product", "Integral"):
-            limits = [tuple(parts[at : at + 3]) for at in range(1, len(parts), 3)]
-            if conditions or not limits or any(len(limit) != 3 or not limit[0].is_Symbol for limit in limits):
-                form = "integrand, (t, lower, upper)" if name == "Integral" else "term, (i, first, last)"
-                raise SymoptError(f"Write this as {name}({form}).")
-            if name == "Integral":
-                return sp.Integral(parts[0], *limits)
-            series = getattr(sp, name)(parts[0], *limits)
-            if not any(bound.free_symbols for limit in limits for bound in limit[1:]) and not inner_series(parts[0]):
-                check_size(series)
-            # SymPy would sum a constant one numerically, slowly, at every question about its sign.
-            return self._counted(unrolled(series)) if not series.free_symbols else series
-        pairs = [parts[at : at + 2] for at in range(0, len(parts) - 1, 2)]
-        if len(expressions) == len(conditions) + 1 and not _is_condition(parts[-1]):
-            conditions.append(sp.true)
-        if (
-            not pairs
-            or len(expressions) != len(conditions)
-            or any(_is_condition(a) == _is_condition(b) for a, b in pairs)
-        ):
-            raise SymoptError("Each case needs a value and a condition, as in Piecewise((a, x < 0), (b, True)).")
-        return sp.Piecewise(*zip(expressions, conditions, strict=True))
+            return self._over_limits(name, parts)
+        return _piecewise(parts)
+
+    def _over_limits(self, name: str, parts: list[Value]) -> sp.Expr:
+        limits = [tuple(parts[at : at + 3]) for at in range(1, len(parts), 3)]
+        are_limits = limits and all(len(limit) == 3 and limit[0].is_Symbol for limit in limits)
+        if not are_limits or any(map(_is_condition, parts)):
+            form = "integrand, (t, lower, upper)" if name == "Integral" else "term, (i, first, last)"
+            raise SymoptError(f"Write this as {name}({form}).")
+        if name == "Integral":
+            return sp.Integral(parts[0], *limits)
+        series = getattr(sp, name)(parts[0], *limits)
+        if not any(bound.free_symbols for limit in limits for bound in limit[1:]) and not inner_series(parts[0]):
+            check_size(series)
+        # SymPy would sum a constant one numerically, slowly, at every question about its sign.
+        return self._counted(unrolled(series)) if not series.free_symbols else series

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 from symopt.errors import SymoptError
 from symopt.limits import MAX_NESTING
 from symopt.reading import latex
+from symopt.reading.patterns import deferred
 from symopt.reading.source import Source, printable
 from symopt.reading.spelling import GREEK_NAMES, plain_and_shape
 
@@ -26,7 +27,7 @@ class Token(NamedTuple):
     """Whether white space comes before it."""
 
 
-_TOKEN = re.compile(
+_TOKEN = deferred(
     r"""
       (?P<space> [ \t]+ | \\[ \t]*\n | \.\.\.[ \t]*\n )
     | (?P<number> (?: [0-9]+(?:_[0-9]{3}(?![0-9]))* (?: \{,\}[0-9]+ | \.(?!\.)[0-9]* )? | \.[0-9]+ )
@@ -45,7 +46,7 @@ _TOKEN = re.compile(
     """,
     re.VERBOSE | re.ASCII,
 )
-_SUBSCRIPT = re.compile(
+_SUBSCRIPT = deferred(
     r"""
       _+ (?P<bare> [A-Za-z0-9\x04]+ )
     | _ \\ (?P<command> [A-Za-z]+ )
@@ -55,13 +56,14 @@ _SUBSCRIPT = re.compile(
     """,
     re.VERBOSE,
 )
-_SHORT_SUBSCRIPT = re.compile(r"_(?P<short>[0-9]+|[A-Za-z](?![A-Za-z]{2}))")
-_EXPONENT_BEFORE_SUBSCRIPT = re.compile(r"\^(?:[0-9]+|\{[-+0-9A-Za-z ]+\})(?=_)|\x01+(?=\x02)")
-_LOGARITHM_BASE = re.compile(r"_(?:[0-9]+(?:\.[0-9]+)?|[A-Za-z\x04])")
-_TRAILING_UNDERSCORE = re.compile(r"_(?![\w{(\\])")
-_SNAKE_CASE = re.compile(r"_[A-Za-z]{2}")
-_MISLEADING_NUMBER = re.compile(r"0[xX][0-9A-Fa-f]+\b|[0-9]*\.[0-9]*[dD][-+]?[0-9]|[0-9]+\{,\}[0-9]{3}(?![0-9])")
+_SHORT_SUBSCRIPT = deferred(r"_(?P<short>[0-9]+|[A-Za-z](?![A-Za-z]{2}))")
+_EXPONENT_BEFORE_SUBSCRIPT = deferred(r"\^(?:[0-9]+|\{[-+0-9A-Za-z ]+\})(?=_)|\x01+(?=\x02)")
+_LOGARITHM_BASE = deferred(r"_(?:[0-9]+(?:\.[0-9]+)?|[A-Za-z\x04])")
+_TRAILING_UNDERSCORE = deferred(r"_(?![\w{(\\])")
+_SNAKE_CASE = deferred(r"_[A-Za-z]{2}")
+_MISLEADING_NUMBER = deferred(r"0[xX][0-9A-Fa-f]+\b|[0-9]*\.[0-9]*[dD][-+]?[0-9]|[0-9]+\{,\}[0-9]{3}(?![0-9])")
 
+RELATIONS = ("=", "==", "<", ">", "<=", ">=", "!=")
 CLOSERS = {"(": ")", "[": "]", "{": "}", "⌊": "⌋", "⌈": "⌉", "⟨": "⟩", "cases": "cases"}
 _SIGNS: dict[str, tuple[Kind, str]] = {
     **{
@@ -106,7 +108,7 @@ _ADVICE = {
     "≈": "For an equation write =.",
 }
 _CONTROL_ADVICE = 'If this is LaTeX in a Python string, make the string raw: r"\\frac{1}{2}".'
-_SWALLOWED_COMMAND = re.compile(r"[\a\b\f\v](?=[a-z]{2})|\t(?=(?:anh?|imes|heta|au|frac|ext)\b)")
+_SWALLOWED_COMMAND = deferred(r"[\a\b\f\v](?=[a-z]{2})|\t(?=(?:anh?|imes|heta|au|frac|ext)\b)")
 
 
 def tokenize(source: Source) -> list[Token]:
@@ -117,6 +119,29 @@ def tokenize(source: Source) -> list[Token]:
 
 def too_deep(source: Source, position: int) -> SymoptError:
     return source.error(position, position, f"The formula is nested too deeply: the limit is {MAX_NESTING} levels.")
+
+
+def end_of_group(tokens: list[Token], start: int) -> int:
+    """The position of the bracket that closes the one at `start`, which is `start` itself if there is none."""
+    depth = 0
+    for at in range(start, len(tokens)):
+        depth += (tokens[at].kind == "open") - (tokens[at].kind == "close")
+        if depth <= 0:
+            return at
+    return start
+
+
+def directly_inside(tokens: list[Token], start: int) -> list[Token]:
+    """What the bracket at `start` holds, with only the opening bracket of each group within it."""
+    inside, at, end = [], start + 1, end_of_group(tokens, start)
+    while at < end:
+        inside.append(tokens[at])
+        at = end_of_group(tokens, at) + 1
+    return inside
+
+
+def text_at(tokens: list[Token], at: int) -> str:
+    return tokens[at].text if at < len(tokens) else ""
 
 
 class Scanner:

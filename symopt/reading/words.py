@@ -3,9 +3,10 @@
 import re
 from collections.abc import Collection, Container
 
+from symopt.reading.patterns import deferred
 from symopt.reading.source import Source, printable
 from symopt.reading.spelling import GREEK, GREEK_NAMES, Directory, spelling_key
-from symopt.reading.tokens import Kind, Token
+from symopt.reading.tokens import Kind, Token, directly_inside
 from symopt.reading.vocabulary import (
     CONSTANTS,
     LIBRARY_CONSTANTS,
@@ -19,9 +20,9 @@ from symopt.reading.vocabulary import (
 _KEYWORDS = {"and": "&", "or": "or", "not": "~", "if": "if", "else": "else", "for": "for"}
 _COMMON_FUNCTIONS = ("sin", "cos", "tan", "exp", "ln", "log", "sqrt")
 _LONGEST_SPLIT = 24
-_LETTER = re.compile(r"[^\W\d_](?:_?[0-9]+|_[^\W\d_])?")
-_LONG_RUN = re.compile(r"[^\W\d_]{4}|_[^\W\d_]{3}")
-_SUBSCRIPTED_LETTERS = re.compile(r"(?:[A-Za-z]_[0-9]+){2,}[A-Za-z]?|(?:[A-Za-z][0-9]+){2,}")
+ONE_LETTER = deferred(r"[^\W\d_](?:_?[0-9]+|_[^\W\d_])?")
+_LONG_RUN = deferred(r"[^\W\d_]{4}|_[^\W\d_]{3}")
+_SUBSCRIPTED_LETTERS = deferred(r"(?:[A-Za-z]_[0-9]+){2,}[A-Za-z]?|(?:[A-Za-z][0-9]+){2,}")
 _LATIN_TWINS = str.maketrans("аеорсухіАВЕКМНОРСТХΑΒΕΖΗΙΚΜΝΟΡΤΥΧο", "aeopcyxiABEKMHOPCTXABEZHIKMNOPTYXo")
 
 
@@ -181,20 +182,11 @@ class Words:
             return None
         if text[0] == "a" and text[1:] in _COMMON_FUNCTIONS and self._stands("a"):
             self._source.note(f"{text} was read as the inverse function; for a product write a*{text[1:]}(…)")
-        if function == "beta" and not self._has_comma(at + 1):
+        if function == "beta" and not any(token.text == "," for token in directly_inside(self._tokens, at + 1)):
             return None
         if function in ("gamma", "zeta") and (self.is_declared(text) or text in self._unbracketed):
             self._source.note(f"{text}(…) was read as the {function} function; for a product write {text}*(…)")
         return function
-
-    def _has_comma(self, opening: int) -> bool:
-        depth = 0
-        for at in range(opening, len(self._tokens)):
-            token = self._tokens[at]
-            depth += (token.kind == "open") - (token.kind == "close")
-            if depth == 0 or (depth == 1 and token.text == ","):
-                break
-        return depth == 1
 
     def _split(self, word: str, called: bool, typeset: bool) -> list[str]:
         """The word in as few known pieces as possible, or whole if there is no such reading."""
@@ -221,7 +213,7 @@ class Words:
                 piece, last = word[start:end], end == len(word)
                 if (start, end) == (0, len(word)) or (called and last and PREFIX_FUNCTIONS.intersection(before)):
                     continue
-                fits = self._is_piece(piece, before, word[end:]) or (any_letter and _LETTER.fullmatch(piece))
+                fits = self._is_piece(piece, before, word[end:]) or (any_letter and ONE_LETTER.fullmatch(piece))
                 if fits and (end not in best or len(before) + 1 < len(best[end])):
                     best[end] = [*before, piece]
         return best.get(len(word))

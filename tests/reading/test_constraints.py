@@ -132,3 +132,15 @@ def test_maximize_mirrors_minimize():
 def test_constraints_are_never_ignored(call):
     with pytest.raises(so.SymoptError, match="no account of constraints"):
         call(so.Objective("x^2 + y^2 s.t. x + y >= 1"))
+
+
+@pytest.mark.parametrize("constraint", ["∫_0^x t dt <= 2", r"\int_0^x t\,dt \le 2", "integral(t, t, 0, x) <= 2"])
+def test_an_integral_in_a_constraint_ends_at_its_differential(constraint):
+    problem = so.Objective("(x - 3)^2", constraints=constraint)
+    assert problem.variables == (x,)
+    assert problem.statement.constraints[0].left.doit() == x**2 / 2
+
+
+def test_an_infinite_limit_in_a_constraint():
+    problem = so.Objective("x^2", constraints="integral(exp(-t), t, x, oo) <= 1/2")
+    assert problem.statement.constraints[0].left.doit() == sp.exp(-x)

@@ -5,6 +5,7 @@ import pickle
 import pytest
 import sympy as sp
 
+import symopt as so
 from symopt.errors import SymoptError
 from symopt.reading import FunctionAt, MethodText, read_method
 
@@ -77,3 +78,10 @@ def test_parameters_are_the_names_left_over() -> None:
 def test_refusal(text: str, cause: str) -> None:
     with pytest.raises(SymoptError, match=cause):
         read_method(text)
+
+
+def test_an_integral_sign_is_refused_where_its_differential_would_be_a_name():
+    with pytest.raises(SymoptError, match="integral sign"):
+        read_method("x - f(x)/∫_0^1 t dt")
+    with pytest.raises(SymoptError, match="integral sign"):
+        so.Objective(r"x^T A x + \int_0^1 t dt")

@@ -13,19 +13,21 @@ from dataclasses import dataclass
 
 from symopt.errors import SymoptError
 from symopt.reading.cells import Row
-from symopt.reading.source import printable, with_plain_line_ends
+from symopt.reading.patterns import deferred
+from symopt.reading.source import SPREADSHEET_ERROR, printable, with_plain_line_ends
 from symopt.reading.spreadsheets import filled_lines, has_decimal_comma, with_decimal_points
 
-MISSING = re.compile(r"|[-–—?.]+|na|n/a|nan|nat|<na>|null|none|missing|#n/a", re.IGNORECASE)
-_UNIT = re.compile(r"\s*(?:[(\[{/,]| in ).*", re.DOTALL)
-_NUMBER = re.compile(r"\(?[-+−－]?[.,]?\d[-+−\d.．,eEdDij/' \xa0\u202f]*\)?")
-_COMMENT = re.compile(r"\s*(?:#(?!N/A|DIV/0|VALUE!|REF!|NAME\?|NUM!|NULL!|##|[,;\t])|%|//|```)")
-_SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^()\[\]]*[)\]])?)')
-_THOUSANDS = re.compile(r"[-+]?[0-9]{1,3}(?:[ \xa0\u202f'][0-9]{3})+")
-_FORTRAN = re.compile(r"(?<=[0-9.])[dD](?=[-+]?[0-9]+$)")
-_SUMMARY = re.compile(r"(?:grand |sub)?(?:totals?|sum|mean|average|summe|gesamt|mittelwert):?", re.IGNORECASE)
+MISSING = deferred(r"|[-–—?.]+|na|n/a|nan|nat|<na>|null|none|missing|#n/a", re.IGNORECASE)
+_UNIT = deferred(r"\s*(?:[(\[{/,]| in ).*", re.DOTALL)
+_NUMBER = deferred(r"\(?[-+−－]?[.,]?\d[-+−\d.．,eEdDij/' \xa0\u202f]*\)?")
+_COMMENT = deferred(rf"\s*(?:#(?!{SPREADSHEET_ERROR}|##|[,;\t])|%|//|```)")
+_SPACED_CELL = deferred(r'"([^"]*)"|(\S+(?: [(\[][^()\[\]]*[)\]])?)')
+_SPACED_DECIMAL_COMMA = deferred(r"(?<![.,0-9])[0-9]+,[0-9]+\s+[-+]?[0-9]|^[0-9]+\s+[-+]?[0-9]+,[0-9]")
+_THOUSANDS = deferred(r"[-+]?[0-9]{1,3}(?:[ \xa0\u202f'][0-9]{3})+")
+_FORTRAN = deferred(r"(?<=[0-9.])[dD](?=[-+]?[0-9]+$)")
+_SUMMARY = deferred(r"(?:grand |sub)?(?:totals?|sum|mean|average|summe|gesamt|mittelwert):?", re.IGNORECASE)
 _PLAIN_SIGNS = str.maketrans("−－．０１２３４５６７８９", "--.0123456789")
-_BEYOND_PLAIN = re.compile(r"[^-+0-9.eE,;| \t\n]")
+_BEYOND_PLAIN = deferred(r"[^-+0-9.eE,;| \t\n]")
 _SAMPLE = 200
 """The lines from which the delimiter, the header and the columns of numbers are told."""
 
@@ -114,10 +116,8 @@ def _read(text: str, wanted: Container[str]) -> Sheet:
     if above:
         headings, line = max(above, key=lambda pair: merit(pair[0]))
     elif width == 2:
-        headings, line = (
-            ["x", "y"],
-            numbers[next(at for at, row in enumerate(sample) if any(map(_NUMBER.fullmatch, row)))] - 1,
-        )
+        top = next(at for at, row in enumerate(sample) if any(map(_NUMBER.fullmatch, row)))
+        headings, line = ["x", "y"], numbers[top] - 1
         notes.append("The data have no header, so their columns are x and y")
     else:
         raise SymoptError("The data have no header. Add a first line that names the columns.")
@@ -142,11 +142,9 @@ def _delimiter(lines: list[str]) -> str:
     for delimiter, mark in ((";", r";(?!\s*$)"), ("\t", r"[^,\s] *\t+ *[^,\s]"), ("|", r"\|")):
         if 2 * sum(bool(re.search(mark, line)) for line in data) > len(data):
             return delimiter
-    has_decimal_commas = all(
-        re.fullmatch(r"\S*[^,\s](?:\s+[^,\s](?:\S*[^,\s])?)+", line) for line in data[-3:]
-    ) and any(
-        re.search(r"(?<![.,0-9])[0-9]+,[0-9]+\s+[-+]?[0-9]|^[0-9]+\s+[-+]?[0-9]+,[0-9]", line) for line in data[-3:]
-    )
+    last = data[-3:]
+    are_spaced = all(re.fullmatch(r"\S*[^,\s](?:\s+[^,\s](?:\S*[^,\s])?)+", line) for line in last)
+    has_decimal_commas = are_spaced and any(map(_SPACED_DECIMAL_COMMA.search, last))
     return "," if 2 * sum("," in line for line in data) > len(data) and not has_decimal_commas else " "
 
 
@@ -154,10 +152,7 @@ def _cut(lines: list[tuple[str, int]], delimiter: str) -> tuple[list[list[str]],
     """The rows, and the line on which each starts."""
     numbers = [number for _, number in lines]
     if delimiter == " ":
-        return [
-            ["".join(cell) for cell in _SPACED_CELL.findall(line)] if re.search(r'["(\[]', line) else line.split()
-            for line, _ in lines
-        ], numbers
+        return [_spaced_cells(line) for line, _ in lines], numbers
     reader, rows, ends = csv.reader((line for line, _ in lines), delimiter=delimiter, skipinitialspace=True), [], [0]
     try:
         for row in reader:
@@ -172,6 +167,10 @@ def _cut(lines: list[tuple[str, int]], delimiter: str) -> tuple[list[list[str]],
         ):
             raise SymoptError(f"Line {numbers[start]} opens a quotation mark that takes in the rows after it.")
     return rows, [numbers[end] for end in ends[:-1]]
+
+
+def _spaced_cells(line: str) -> list[str]:
+    return ["".join(cell) for cell in _SPACED_CELL.findall(line)] if re.search(r'["(\[]', line) else line.split()
 
 
 def _lacks_corner(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> bool:
