@@ -5,8 +5,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from symopt.errors import SymoptError, described
 from symopt.methods import Method
 from symopt.problems import Problem, calculus
@@ -21,7 +19,7 @@ LANGUAGES: dict[str, type[Language]] = {"python": Python, "c": C, "matlab": Matl
 _ALSO = {"numpy": Python, "c99": C, "octave": Matlab}
 
 
-def code(problem: Problem, language: str, method: str | Method | None, options: dict[str, Any]) -> str:
+def code(problem: Problem, language: str, method: str | Method | None, options: dict[str, object]) -> str:
     chosen = (LANGUAGES | _ALSO).get(language.lower()) if isinstance(language, str) else None
     if chosen is None:
         given = repr(language) if isinstance(language, str) else described(language)

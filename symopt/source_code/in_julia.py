@@ -8,14 +8,12 @@ import sympy as sp
 from sympy.printing.julia import JuliaCodePrinter
 from sympy.printing.precedence import PRECEDENCE
 
-from symopt.source_code.language import Formulas, Language, calls, enclosed
+from symopt.source_code.language import LIKE_MATLAB, Formulas, Language, calls, enclosed
 from symopt.source_code.routines import Array, Routine
 
 _KEYWORDS = """baremodule begin break catch const continue do else elseif end export false finally for function global
 if import in isa let local macro module quote return struct true try using where while sqrt float permutedims reshape"""
-_SPECIAL = "gamma loggamma erf erfc erfi erfinv erfcinv airyai airybi airyaiprime airybiprime zeta"
-_SPECIAL_OF_TWO = "besselj bessely besseli besselk polygamma expint"
-_SPECIAL_CALL = re.compile(rf"\b({'|'.join(f'{_SPECIAL} {_SPECIAL_OF_TWO} expinti sinint cosint'.split())})\(")
+_SPECIAL_CALL = re.compile(r"\b((log|poly)?gamma|erf\w*|airy\w+|bessel[jyik]|zeta|expinti?|sinint|cosint)\(")
 
 
 class _Formulas(Formulas, JuliaCodePrinter):  # type: ignore[misc]
@@ -36,27 +34,15 @@ class _Formulas(Formulas, JuliaCodePrinter):  # type: ignore[misc]
 class Julia(Language):
     title, printer, comment_sign = "Julia", _Formulas, "#"
     reserved = frozenset(_KEYWORDS.split())
+    by_rows = "permutedims({})"
     choice = "({} ? {} : {})"
     functions = {  # noqa: RUF012
-        **calls(
-            f"sign sec csc cot sech csch coth {_SPECIAL}",
-            Abs="abs",
-            ceiling="ceil",
-            re="real",
-            im="imag",
-            arg="angle",
-            conjugate="conj",
-            Ei="expinti",
-            Si="sinint",
-            Ci="cosint",
-        ),
-        **{f"{name}/2": f"{name.lower()}({{}})" for name in f"Max Min Mod {_SPECIAL_OF_TWO}".split()},
+        **LIKE_MATLAB,
+        **calls("loggamma erfi airyai airybi airyaiprime airybiprime zeta", Ei="expinti", Si="sinint", Ci="cosint"),
+        "polygamma/2": "polygamma({})",
+        "expint/2": "expint({})",
         "atan2/2": "atan({})",
-        "Pi": "pi",
-        "Exp1": "exp(1)",
         "ImaginaryUnit": "im",
-        "Infinity": "Inf",
-        "NaN": "NaN",
     }
 
     def array(self, array: Array) -> str:
@@ -68,10 +54,6 @@ class Julia(Language):
         # A space separates the entries of a row.
         entries = [f"({entry})" if " " in entry or entry.startswith("-") else entry for entry in entries]
         return enclosed("[", [" ".join(entries[k : k + columns]) for k in range(0, len(entries), columns)], ";", "]")
-
-    def unpacked(self, source: str, array: Array, used: set[sp.Expr]) -> list[str]:
-        names = ", ".join(self.names[entry] for entry in array.entries) + "," * (len(array.entries) == 1)
-        return [f"{names} = {f'permutedims({source})' if array.shape[1:] else source}"]
 
     def function(self, routine: Routine, body: str) -> str:
         return f'"{routine.summary}"\nfunction {routine.name}({self.arguments(routine)})\n{body}\nend'

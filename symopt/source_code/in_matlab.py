@@ -5,7 +5,7 @@ from __future__ import annotations
 import sympy as sp
 from sympy.printing.octave import OctaveCodePrinter
 
-from symopt.source_code.language import Formulas, Language, calls, enclosed
+from symopt.source_code.language import LIKE_MATLAB, Formulas, Language, enclosed
 from symopt.source_code.routines import Array, Routine, Solve
 
 _KEYWORDS = """break case catch classdef continue else elseif end for function global if otherwise parfor persistent
@@ -27,7 +27,7 @@ class _Formulas(Formulas, OctaveCodePrinter):  # type: ignore[misc]
         return str(OctaveCodePrinter._print_Mul(self, product))
 
     def _print_Relational(self, condition: sp.Rel) -> str:
-        return f"{self._print(condition.lhs)} {condition.rel_op.replace('!', '~')} {self._print(condition.rhs)}"
+        return super()._print_Relational(condition).replace("!=", "~=")
 
 
 class Matlab(Language):
@@ -35,25 +35,12 @@ class Matlab(Language):
     reserved = frozenset(_KEYWORDS.split())
     choice = "choose({}, {}, {})"
     functions = {  # noqa: RUF012
-        **calls(
-            "sign gamma erf erfc erfinv erfcinv sec csc cot sech csch coth",
-            Abs="abs",
-            ceiling="ceil",
-            re="real",
-            im="imag",
-            arg="angle",
-            conjugate="conj",
-            loggamma="gammaln",
-        ),
-        **{f"{name}/2": f"{name.lower()}({{}})" for name in ("atan2", "Max", "Min", "Mod")},
-        **{f"bessel{kind}/2": f"bessel{kind}({{}})" for kind in "jyik"},
+        **LIKE_MATLAB,
         **{name: f"airy({k}, {{}})" for k, name in enumerate(("airyai", "airyaiprime", "airybi", "airybiprime"))},
         "polygamma/2": "psi({})",
-        "Pi": "pi",
-        "Exp1": "exp(1)",
+        "loggamma": "gammaln({})",
+        "atan2/2": "atan2({})",
         "ImaginaryUnit": "1i",
-        "Infinity": "Inf",
-        "NaN": "NaN",
     }
 
     def array(self, array: Array) -> str:
@@ -77,9 +64,8 @@ class Matlab(Language):
 
     def function(self, routine: Routine, body: str) -> str:
         results = ", ".join(self.names[result] for result in routine.results)
-        head = (
-            f"function {f'[{results}]' if routine.outputs[1:] else results} = {routine.name}({self.arguments(routine)})"
-        )
+        results = f"[{results}]" if routine.outputs[1:] else results
+        head = f"function {results} = {routine.name}({self.arguments(routine)})"
         return f"{head}\n    % {routine.summary}\n{body}\nend"
 
     def parts(self, remarks: str, routines: list[str]) -> list[str]:

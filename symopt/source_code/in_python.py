@@ -9,7 +9,7 @@ from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.pycode import PythonCodePrinter
 
 from symopt.algebra.functions import FUNCTIONS
-from symopt.source_code.language import INDENT, Formulas, Language, calls, enclosed
+from symopt.source_code.language import INDENT, USUAL_NAMES, Formulas, Language, calls, enclosed
 from symopt.source_code.routines import Array, Routine
 
 _INVERSES = {f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")}
@@ -33,21 +33,19 @@ class _Formulas(Formulas, PythonCodePrinter):  # type: ignore[misc]
     def _print_Or(self, condition: sp.Or) -> str:
         return " | ".join(f"({self._print(part)})" for part in condition.args)
 
-    def _print_Relational(self, condition: sp.Rel) -> str:
-        return f"{self._print(condition.lhs)} {condition.rel_op} {self._print(condition.rhs)}"
-
 
 class Python(Language):
     title, printer, comment_sign, gap = "Python", _Formulas, "#", "\n\n\n"
     reserved = frozenset(keyword.kwlist)
     linear_solve = "np.linalg.solve({}, {})"
+    by_rows = "np.ravel({})"
     choice = "np.where({}, {}, {})"
     functions = {  # noqa: RUF012
-        **calls("sign conjugate", "np.", Abs="abs", ceiling="ceil", re="real", im="imag", arg="angle", **_INVERSES),
+        **calls("sign conjugate", "np.", **USUAL_NAMES, **_INVERSES),
         **{
-            f"{name}/{(record.arguments or (1,))[0]}": f"special.{record.scipy}({{}})"
+            f"{name}/{record.arguments[0]}": f"special.{record.scipy}({{}})"
             for name, record in FUNCTIONS.items()
-            if record.scipy
+            if record.scipy and record.arguments
         },
         "atan2/2": "np.arctan2({})",
         "Max/2": "np.maximum({})",
@@ -55,6 +53,7 @@ class Python(Language):
         "Mod/2": "np.mod({})",
         "Heaviside/2": "np.heaviside({})",
         "Not": "np.logical_not({})",
+        "beta_share/3": "special.betainc({})",
         "polygamma/2": "special.polygamma({})",
         "LambertW": "np.real_if_close(special.lambertw({}))",
         "Si": "special.sici({})[0]",
@@ -83,10 +82,6 @@ class Python(Language):
     def array(self, array: Array) -> str:
         rows = self.rows(array)
         return enclosed("np.array([", [f"[{row}]" for row in rows] if array.shape[1:] else rows, ",", "])")
-
-    def unpacked(self, source: str, array: Array, used: set[sp.Expr]) -> list[str]:
-        names = ", ".join(self.names[entry] for entry in array.entries) + "," * (len(array.entries) == 1)
-        return [f"{names} = {f'np.ravel({source})' if array.shape[1:] else source}"]
 
     def function(self, routine: Routine, body: str) -> str:
         return f'def {routine.name}({self.arguments(routine)}):\n{INDENT}"""{routine.summary}"""\n{body}'

@@ -8,7 +8,7 @@ import re
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import sympy as sp
 from sympy.matrices.expressions.matexpr import MatrixElement
@@ -38,6 +38,18 @@ def calls(names: str = "", prefix: str = "", **renamed: str) -> dict[str, str]:
     return {name: f"{prefix}{own}({{}})" for name, own in spelled.items()}
 
 
+USUAL_NAMES = {"Abs": "abs", "ceiling": "ceil", "re": "real", "im": "imag", "arg": "angle"}
+LIKE_MATLAB = {
+    **calls("sign sec csc cot sech csch coth gamma erf erfc erfinv erfcinv", conjugate="conj", **USUAL_NAMES),
+    **{f"{name}/2": f"{name.lower()}({{}})" for name in ("Max", "Min", "Mod", *(f"bessel{kind}" for kind in "jyik"))},
+    "Pi": "pi",
+    "Exp1": "exp(1)",
+    "Infinity": "Inf",
+    "NaN": "NaN",
+}
+"""What MATLAB and Julia spell alike."""
+
+
 class Formulas(CodePrinter):  # type: ignore[misc]
     """Put before one of SymPy's printers. Functions come from a table, since SymPy's differ in conventions."""
 
@@ -45,7 +57,7 @@ class Formulas(CodePrinter):  # type: ignore[misc]
         super().__init__()
         self._language, self._names = language, names
 
-    def _print(self, expr: Any, **settings: Any) -> str:
+    def _print(self, expr: object, **settings: object) -> str:
         if isinstance(expr, sp.Symbol | sp.Indexed | MatrixElement):
             return self._names[expr]
         if isinstance(expr, sp.Basic) and (template := self._language.template(expr)):
@@ -61,6 +73,9 @@ class Formulas(CodePrinter):  # type: ignore[misc]
 
     def _print_Mul(self, product: sp.Mul) -> str:
         return str(StrPrinter._print_Mul(self, product))
+
+    def _print_Relational(self, condition: sp.Rel) -> str:
+        return f"{self._print(condition.lhs)} {condition.rel_op} {self._print(condition.rhs)}"
 
     def _print_Max(self, extreme: sp.Max | sp.Min) -> str:
         """Of more than two."""
@@ -89,6 +104,8 @@ class Language(ABC):
     choice: ClassVar[str]
     """A template of a condition, the value if it holds, and the value if not."""
     linear_solve: ClassVar[str] = "{} \\ {}"
+    by_rows: ClassVar[str]
+    """A template for a matrix as the sequence of its entries, in a language that unpacks one."""
     continuation: ClassVar[str] = ""
     ending: ClassVar[str] = ""
     gap: ClassVar[str] = "\n\n"
@@ -207,9 +224,10 @@ class Language(ABC):
     def array(self, array: Array) -> str:
         raise NotImplementedError
 
-    @abstractmethod
     def unpacked(self, source: str, array: Array, used: set[sp.Expr]) -> list[str]:
         """Lines that give the entries of an array their names. Those not `used` may be left out."""
+        names = ", ".join(self.names[entry] for entry in array.entries) + "," * (len(array.entries) == 1)
+        return [f"{names} = {self.by_rows.format(source) if array.shape[1:] else source}"]
 
     def solved(self, statement: Solve, used: set[sp.Expr]) -> list[str]:
         source = self.linear_solve.format(self.operand(statement.matrix), self.operand(statement.vector))

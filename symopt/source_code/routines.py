@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import sympy as sp
 from sympy.matrices.expressions.matexpr import MatrixElement
@@ -97,7 +97,7 @@ def expressions_of(statement: Statement) -> list[sp.Expr]:
     return [entry for part in (statement.matrix, statement.vector) if isinstance(part, Array) for entry in part.entries]
 
 
-def listing(problem: Problem, method: str | Method | None, options: dict[str, Any]) -> Listing:
+def listing(problem: Problem, method: str | Method | None, options: dict[str, object]) -> Listing:
     point = Array.of(problem.shaped(sp.ImmutableMatrix(problem.variables)))
     inputs = {sp.Dummy("point") if point.shape else point.entries[0]: point}
     parameters = _parameters(problem.formulas, problem.variables)

@@ -221,3 +221,10 @@ def test_the_command_takes_the_language_from_the_file(tmp_path):
     with pytest.raises(SystemExit, match="0"):
         cli.main(["code", "x^2 = a", "--vars", "x", "--method", "newton", "-o", str(tmp_path / "root.c")])
     assert "double step(double x, double a)" in (tmp_path / "root.c").read_text()
+
+
+def test_students_distribution_in_python():
+    names = {}
+    exec(so.Objective("t.cdf(x, 2)").code("python"), names)
+    assert names["value"](0.5) == pytest.approx(1 / 2 + 0.5 / (2 * np.sqrt(2 + 0.5**2)))
+    assert names["gradient"](0.5) == pytest.approx((2 + 0.5**2) ** -1.5)
