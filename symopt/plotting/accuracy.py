@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,6 +19,13 @@ from symopt.theory.convergence import Prediction, predicted
 _LOG10_OF_2 = math.log10(2)
 _MOST_MARKERS = 100
 _PREDICTED: dict[str, Any] = {"linewidth": 7, "alpha": 0.22, "solid_capstyle": "round", "zorder": 1}
+
+
+class Measured(Protocol):
+    @property
+    def errors(self) -> Iterable[object]: ...
+    @property
+    def correct_digits(self) -> object: ...
 
 
 @dataclass(frozen=True)
@@ -44,7 +51,7 @@ class History:
         return History(label, errors, digits, predicted(run), floor, scale)
 
     @staticmethod
-    def of_result(result: Any, label: str, rate: float | None, log2_floor: float) -> History:
+    def of_result(result: Measured, label: str, rate: float | None, log2_floor: float) -> History:
         with balls.precision(64):
             logarithms = np.array([math.nan if e is None else balls.log2(balls.to_ball(e)) for e in result.errors])
         prediction = Prediction(1, rate) if rate is not None and 0 < rate < 1 else None

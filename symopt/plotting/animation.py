@@ -18,7 +18,7 @@ from symopt.plotting.canvas import INK, ORANGE, RED
 from symopt.plotting.player import Animation
 from symopt.plotting.saving import FIGURE_SIZE
 from symopt.plotting.step_models import Step, StepModels, Stroke, bracket
-from symopt.plotting.tracks import Track, drawable, interval
+from symopt.plotting.tracks import Track, cobweb, drawable, interval
 from symopt.solving import Run
 
 _MOST_STEPS = 1000
@@ -70,7 +70,7 @@ def _scenes(run: Run, kind: str, ax: Axes, last: int) -> list[list[Artist]]:
     essential = np.vstack([track.essential, *(bracket(run, details[0]) if details else [])])
     names = runs.draw_path(ax, run, kind, Track(points[:1], track.limit, essential))
     is_graph = kind == "path" and points.shape[1] == 1
-    models = StepModels(run, *_view(ax))
+    models = StepModels(run, *canvas.view(ax))
     if is_graph:
         marks = np.array(list(map(models.on_graph, points)))
         _make_room(ax, marks)
@@ -96,33 +96,26 @@ def _scenes(run: Run, kind: str, ax: Axes, last: int) -> list[list[Artist]]:
     return scenes
 
 
-def _view(ax: Axes) -> tuple[Vector, Vector]:
-    low, high = np.array([ax.get_xlim(), ax.get_ylim()]).T
-    return low, high
-
-
 def _make_room(ax: Axes, marks: Vector) -> None:
     """For the heights of the iterates within the graph's span."""
-    low, high = _view(ax)
+    low, high = canvas.view(ax)
     heights = marks[(low[0] <= marks[:, 0]) & (marks[:, 0] <= high[0]) & (np.abs(marks[:, 1]) < 1e300), 1]
     if ((heights < low[1]) | (heights > high[1])).any():
         ax.set_ylim(interval(np.append(heights, [low[1], high[1]]), 0.04))
 
 
 def _way(marks: Vector, kind: str) -> Vector:
-    """In a cobweb, by way of the map's graph."""
-    doubled = np.repeat(marks[:, 0], 2)
-    return np.column_stack([doubled[:-1], doubled[1:]]) if kind == "cobweb" else marks
+    return cobweb(marks[:, 0]) if kind == "cobweb" else marks
 
 
 def _line(ax: Axes, points: Vector, **style: object) -> Artist:
-    (line,) = ax.plot(*drawable(points, *_view(ax)))
+    (line,) = ax.plot(*drawable(points, *canvas.view(ax)))
     line.set(**style)
     return line
 
 
 def _dots(ax: Axes, points: Vector, **style: object) -> Artist:
-    low, high = _view(ax)
+    low, high = canvas.view(ax)
     return _line(
         ax, points[((low <= points) & (points <= high)).all(axis=1)], marker="o", linestyle="none", color=RED, **style
     )

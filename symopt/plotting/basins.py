@@ -35,12 +35,8 @@ def plot_basins(basins: Basins, ax: Axes | None = None) -> Axes:
     colours[coloured] = palette(len(coloured))
     shading = draw_labels(ax, basins.axes, basins.labels, basins.steps, colours)
     title = f"Basins of {canvas.literal(repr(basins.method))}{shading}"
-    is_plane = len(basins.axes) == 2
-    names = (
-        canvas.plane_names(basins.problem)
-        if is_plane
-        else (f"start {canvas.name(basins.problem.variables[0])}", "steps")
-    )
+    variables = basins.problem.variables
+    names = canvas.plane_names(variables) if len(basins.axes) == 2 else (f"start {canvas.name(variables[0])}", "steps")
     is_numbered = len(coloured) > len(canvas.COLOURS)
     handles = [Patch(color=colours[k], label=f"{k}: " * is_numbered + _root_text(basins, k)) for k in coloured]
     if others := len(basins.roots) - len(coloured):

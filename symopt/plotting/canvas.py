@@ -65,13 +65,13 @@ def literal(text: str) -> str:
     return " " * text.startswith("_") + text.replace("$", r"\$")
 
 
-def name(variable: Any) -> str:
+def name(variable: Math) -> str:
     return literal(plain(variable))
 
 
-def plane_names(problem: Problem) -> tuple[str, str]:
+def plane_names(variables: Sequence[Math]) -> tuple[str, str]:
     """The axes of two real variables or of a complex one."""
-    names = list(map(name, problem.variables))
+    names = list(map(name, variables))
     return (f"Re {names[0]}", f"Im {names[0]}") if len(names) == 1 else (names[0], names[1])
 
 
@@ -127,7 +127,7 @@ def legend_below(ax: Axes) -> None:
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, ncols=columns, **_BARE)
 
 
-def legend_beside(ax: Axes, **options: Any) -> None:
+def legend_beside(ax: Axes, **options: object) -> None:
     ax.legend(loc="upper left", bbox_to_anchor=(1.02, 1), **(_BARE | options))
 
 
@@ -140,18 +140,32 @@ def _write_ticks_in_full(axis: Axis) -> None:
         axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
 
 
+def view(ax: Axes) -> Vector:
+    """The lower left and the upper right corner."""
+    return np.array([ax.get_xlim(), ax.get_ylim()]).T
+
+
+def arrow(ax: Axes, tail: Vector, tip: Vector, colour: str, width: float, zorder: float) -> None:
+    look = {"arrowstyle": "-|>", "color": colour, "linewidth": width, "shrinkA": 0, "shrinkB": 0}
+    ax.annotate("", tuple(tip), tuple(tail), arrowprops=look, zorder=zorder, annotation_clip=False)
+
+
+def write_beside(ax: Axes, text: str, point: Vector, offset: Vector, colour: str = INK) -> None:
+    """The offset is in printer's points."""
+    note = ax.annotate(text, tuple(point), tuple(offset), textcoords="offset points", ha="center", va="center")
+    note.set(color=colour, path_effects=HALO, zorder=6)
+
+
 def number(ax: Axes, points: Vector, is_path: bool = False) -> None:
     """Write their steps beside the first points that are in view and clear of each other. Set the limits first."""
-    low, high = np.array([ax.get_xlim(), ax.get_ylim()]).T
+    low, high = view(ax)
     points = points[: _MOST_NUMBERED + 1]
     with np.errstate(over="ignore"):
         places = np.clip((points - low) / (high - low), -1e6, 1e6)
     taken: list[Vector] = []
     for step, place in enumerate(places[:_MOST_NUMBERED]):
         if ((place >= 0) & (place <= 1)).all() and all(np.abs(place - other).max() > 0.05 for other in taken):
-            x, y = 11 * (_outward(places, step) if is_path else _UP_AND_RIGHT)
-            style: dict[str, Any] = {"color": INK, "path_effects": HALO, "zorder": 6, "ha": "center", "va": "center"}
-            ax.annotate(str(step), (points[step, 0], points[step, 1]), (x, y), textcoords="offset points", **style)
+            write_beside(ax, str(step), points[step], 11 * (_outward(places, step) if is_path else _UP_AND_RIGHT))
             taken.append(place)
 
 

@@ -11,6 +11,7 @@ from matplotlib.colors import BoundaryNorm, LinearSegmentedColormap
 
 from symopt.arithmetic import Vector
 from symopt.plotting.sampling import Sampler
+from symopt.plotting.tracks import with_gaps
 
 GRID_POINTS = 241
 SHADES = LinearSegmentedColormap.from_list("shades", ["#9dbfdc", "#fbfdff"])
@@ -63,9 +64,8 @@ def zero_curve(ax: Axes, f: Sampler, x: Vector, y: Vector) -> tuple[Vector, Vect
     if not ((z < 0).any() and (z > 0).any()):
         return np.array([]), np.array([])
     found = ax.contour(x, y, np.ma.masked_invalid(np.clip(z, -1e300, 1e300)), [0])
-    pieces = [np.vstack([piece, [math.nan, math.nan]]) for piece in found.allsegs[0]]
+    line = with_gaps(found.allsegs[0])
     found.remove()
-    line = np.concatenate([*pieces, np.empty((0, 2))])
     angles = np.linspace(0, 2 * math.pi, 8, endpoint=False)[:, None]
     around = f(
         line[:, 0] + 3 * (x[0, 1] - x[0, 0]) * np.cos(angles), line[:, 1] + 3 * (y[1, 0] - y[0, 0]) * np.sin(angles)

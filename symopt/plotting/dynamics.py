@@ -29,17 +29,13 @@ _FARTHEST_MARK = 8
 _LONGEST_LABEL = 24
 
 
-def _names(variable: sp.Symbol) -> tuple[str, str]:
-    return f"Re {canvas.name(variable)}", f"Im {canvas.name(variable)}"
-
-
 def plot_parameter_plane(plane: ParameterPlane, ax: Axes | None = None) -> Axes:
     ax = canvas.axes(ax)
     colours = np.array([*palette(1), NO_ROOT])
     shading = draw_labels(ax, plane.axes, np.minimum(plane.labels, 0), plane.steps, colours)
     handles = [Patch(color=colours[0], label="reach a root"), Patch(color=NO_ROOT, label="do not")]
     canvas.legend_beside(ax, handles=handles, title="critical orbits", alignment="left")
-    names = _names(plane.parameter) if len(plane.axes) == 2 else (canvas.name(plane.parameter), "steps")
+    names = canvas.plane_names([plane.parameter]) if len(plane.axes) == 2 else (canvas.name(plane.parameter), "steps")
     title = f"Parameter plane of {canvas.literal(plane.method.name)}{shading}"
     return canvas.finish(ax, names, canvas.subject(plane.problem), title)
 
@@ -89,7 +85,9 @@ def _stability(result: Dynamics, axes: grid.Axes | None, size: object, ax: Axes 
     if handles:
         canvas.legend_beside(ax, handles=handles, title="fixed point", alignment="left")
     title = f"Where strange fixed points of {canvas.literal(result.method.name)} attract"
-    return canvas.finish(ax, _names(parameter), canvas.subject(result.problem), title + ": none found" * (not handles))
+    return canvas.finish(
+        ax, canvas.plane_names([parameter]), canvas.subject(result.problem), title + ": none found" * (not handles)
+    )
 
 
 def _dynamical_plane(result: Dynamics, axes: grid.Axes | None, size: object, ax: Axes | None) -> Axes:
@@ -119,4 +117,4 @@ def _dynamical_plane(result: Dynamics, axes: grid.Axes | None, size: object, ax:
             handles += ax.plot(places.real, places.imag, marker, ms=width, mfc="white", mec=canvas.INK, label=label)
     canvas.legend_beside(ax, handles=handles)
     title = f"Dynamical plane of {canvas.literal(repr(result.method))}{shading}"
-    return canvas.finish(ax, _names(result.variable), canvas.subject(result.problem), title)
+    return canvas.finish(ax, canvas.plane_names([result.variable]), canvas.subject(result.problem), title)

@@ -14,9 +14,9 @@ from symopt.compiler.program import Program
 from symopt.plotting import canvas, contours
 from symopt.plotting.sampling import Sampler
 from symopt.problems import Problem, writing
-from symopt.rendering import plain
 
 _FEASIBLE: dict[str, Any] = {"color": "#7fcf9f", "alpha": 0.45, "linewidth": 0}
+_EDGE_COLOUR = "#1d6b45"
 _MOST_LABELLED = 6
 _ARROW = 0.2
 """An arrow's length, as a share of the view."""
@@ -52,9 +52,8 @@ def draw_region(ax: Axes, problem: Problem, x: Vector, y: Vector) -> None:
     dashes = itertools.cycle(_EDGES)
     for row, sampler in zip(program.rows, samplers, strict=True):
         if np.isfinite((curve := contours.zero_curve(ax, sampler, x, y))[0]).any():
-            text = f"{plain(row.left)} {writing.SIGNS[row.sign]} {plain(row.right)}"
-            label = canvas.literal(text) if len(samplers) <= _MOST_LABELLED else None
-            colour, width = (canvas.INK, 2.0) if row.is_equality else ("#1d6b45", 1.3)
+            label = canvas.formula(writing.relation(row)) if len(samplers) <= _MOST_LABELLED else None
+            colour, width = (canvas.INK, 2.0) if row.is_equality else (_EDGE_COLOUR, 1.3)
             ax.plot(*curve, linestyle=next(dashes), color=colour, linewidth=width, zorder=2, label=label)
 
 
@@ -84,23 +83,12 @@ def draw_gradients(ax: Axes, problem: Problem, point: Vector, size: Vector) -> N
         if abs(value) <= _TOUCHING * np.abs(n) @ size
     ]
     # −∇f is the longer, so that it shows where it lies along a constraint's gradient.
-    arrows = [(name, normal, "#1d6b45", 0.65) for name, normal in active] + [("−∇f", -gradient, canvas.BLUE, 1.0)]
+    arrows = [(name, normal, _EDGE_COLOUR, 0.65) for name, normal in active] + [("−∇f", -gradient, canvas.BLUE, 1.0)]
     for name, way, colour, share in arrows[::-1] if active else ():
         if 0 < (length := math.hypot(*(way / size))) < math.inf:
             tip, aside = point + way / length * _ARROW * share, 12 * way / size / length
-            arrow = {"arrowstyle": "-|>", "color": colour, "linewidth": 1.8, "shrinkA": 0, "shrinkB": 0}
-            ax.annotate("", tuple(tip), tuple(point), arrowprops=arrow, zorder=4.5, annotation_clip=False)
+            canvas.arrow(ax, point, tip, colour, 1.8, 4.5)
             # A constraint's name goes on the side of its arrow that is away from −∇f.
             turn = 1.3 if way[0] * gradient[1] >= way[1] * gradient[0] else -1.3
             offset = aside if share == 1 else np.array([-aside[1], aside[0]]) * turn
-            ax.annotate(
-                name,
-                tuple(tip),
-                tuple(offset),
-                textcoords="offset points",
-                color=colour,
-                ha="center",
-                va="center",
-                path_effects=canvas.HALO,
-                zorder=6,
-            )
+            canvas.write_beside(ax, name, tip, offset, colour)

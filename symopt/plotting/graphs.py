@@ -13,7 +13,7 @@ from symopt.methods.traced import Tracer
 from symopt.plotting import canvas, feasible
 from symopt.plotting.canvas import BLUE, GREY, INK, ORANGE, RED
 from symopt.plotting.sampling import CURVE_POINTS, Sampler, broken
-from symopt.plotting.tracks import Track, drawable, interval
+from symopt.plotting.tracks import Track, cobweb, drawable, interval, with_gaps
 from symopt.solving import Run
 
 _MOST_POINTS = 300
@@ -36,7 +36,6 @@ def draw_on_graph(ax: Axes, run: Run, track: Track) -> tuple[str, str]:
     parabolas = _parabolas(model, x, y, span) if has_objective and run.method.sketch == "tangent" else []
     heights = _heights(curve, np.array(needed), np.array([parabola[-1, 1] for parabola in parabolas]))
     ax.set(xlim=span, ylim=heights)
-    view = np.array([span, heights]).T
 
     variable = canvas.name(run.problem.variables[0])
     function = f"G({variable}) − {variable}" if run.problem.is_map else f"f({variable})"
@@ -48,14 +47,14 @@ def draw_on_graph(ax: Axes, run: Run, track: Track) -> tuple[str, str]:
     points = np.column_stack([x, y])
     if parabolas:
         pieces, label = [parabola[:-1] for parabola in parabolas], "Newton's parabolas"
-        drops = [np.array([parabola[-1], [parabola[-1, 0], _height_at(f, parabola[-1, 0])]]) for parabola in parabolas]
+        drops = [np.array([end, [end[0], *f.carefully(end[:1])]]) for *_, end in parabolas]
     elif not has_objective and run.method.sketch in ("tangent", "secant"):
         pieces, label = _lines(run, points[: _MOST_LINES + 1], span)
         drops = [np.array([[point[0], 0], point]) for point in points[: _MOST_LINES + 1]]
     else:
         pieces, label, drops = [points], "steps", []
-    _draw_pieces(ax, pieces, view, color=ORANGE, linewidth=1.2, label=label)
-    _draw_pieces(ax, drops, view, color=GREY, linewidth=1, linestyle=":")
+    _draw_pieces(ax, pieces, color=ORANGE, linewidth=1.2, label=label)
+    _draw_pieces(ax, drops, color=GREY, linewidth=1, linestyle=":")
     in_view = (span[0] <= x) & (x <= span[1])
     ax.plot(x[in_view], y[in_view], "o", color=RED, markersize=5, zorder=4, label="iterates")
     if run.status is Status.OUTSIDE_DOMAIN and len(x) > run.steps and in_view[-1] and np.isnan(y[-1]):
@@ -67,14 +66,9 @@ def draw_on_graph(ax: Axes, run: Run, track: Track) -> tuple[str, str]:
     return variable, function
 
 
-def _height_at(f: Sampler, x: float) -> float:
-    return float(f.carefully(np.array([x]))[0])
-
-
-def _draw_pieces(ax: Axes, pieces: list[Vector], view: Vector, **style: object) -> None:
+def _draw_pieces(ax: Axes, pieces: list[Vector], **style: object) -> None:
     if any(len(piece) > 1 for piece in pieces):
-        line = np.concatenate([np.vstack([piece, [np.nan, np.nan]]) for piece in pieces])
-        ax.plot(*drawable(line, *view))[0].set(**style)
+        ax.plot(*drawable(with_gaps(pieces), *canvas.view(ax)))[0].set(**style)
 
 
 def _heights(curve: Vector, needed: Vector, wanted: Vector) -> tuple[float, float]:
@@ -129,9 +123,7 @@ def draw_cobweb(ax: Axes, run: Run, method: Formula, track: Track) -> tuple[str,
     ax.plot(span, span, color=GREY, linewidth=1, label="diagonal")
     ax.plot(*broken(update, grid, update(grid), span), color=BLUE, linewidth=2, label="map")
     x = track.points[: _MOST_COBWEB_STEPS + 1, 0]
-    doubled = np.repeat(x, 2)
-    web = np.column_stack([doubled[:-1], doubled[1:]])
-    _draw_pieces(ax, [web], np.array([span, span]).T, color=RED, linewidth=1.1, label="iterates")
+    _draw_pieces(ax, [cobweb(x)], color=RED, linewidth=1.1, label="iterates")
     ax.plot(x[0], x[0], "o", color=RED, markersize=5, zorder=4)
     if track.limit is not None:
         canvas.mark_limit(ax, np.repeat(track.limit, 2), "limit")

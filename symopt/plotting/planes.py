@@ -44,7 +44,7 @@ def draw_in_plane(ax: Axes, problem: Problem, tracks: Mapping[str, Track]) -> tu
         canvas.mark_limit(ax, limit, None if index else "limit")
     for track in tracks.values():
         canvas.number(ax, track.points[: None if len(tracks) == 1 else 1], is_path=True)
-    return canvas.plane_names(problem)
+    return canvas.plane_names(problem.variables)
 
 
 def _draw_ground(ax: Axes, problem: Problem, x: Vector, y: Vector) -> None:

@@ -73,7 +73,7 @@ class _Shape:
         return (offsets @ self.directions.T) ** 2 @ self.eigenvalues / 2 + offsets @ self.slope
 
 
-def _floats(column: Any) -> Vector:
+def _floats(column: sp.MatrixBase) -> Vector:
     return np.array([float(entry) for entry in column])
 
 
@@ -133,14 +133,12 @@ def _draw_axes(ax: Axes, form: QuadraticForm, shape: _Shape) -> None:
         ends = shape.centre + np.outer([-2, 2], direction) * shape.radius
         ax.plot(*ends.T, ("--", "-.")[index], color=colour, linewidth=1.2, label=label)
         if axis.half_axis is not None and shape.level:
-            arrow = {"arrowstyle": "-|>", "color": colour, "linewidth": 2, "shrinkA": 0, "shrinkB": 0}
-            tip = shape.centre + direction * shape.half_axes[index]
-            ax.annotate("", (tip[0], tip[1]), (shape.centre[0], shape.centre[1]), arrowprops=arrow, zorder=4)
+            canvas.arrow(ax, shape.centre, shape.centre + direction * shape.half_axes[index], colour, 2, 4)
 
 
 def _draw_level_set(ax: Axes, shape: _Shape, x: Vector, y: Vector, rise: Vector) -> None:
     """The level set whose half-axes the write-up gives."""
-    line: Any = ([], [])
+    line = np.empty((2, 0))
     if (shape.eigenvalues * shape.level > 0).all():
         # Traced by its angle, since a thin ellipse would slip through the grid.
         angles = np.linspace(0, 2 * math.pi, 721)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from symopt.errors import SymoptError
 from symopt.methods import Formula, Status, has_map
 from symopt.plotting import canvas, graphs, planes
-from symopt.plotting.accuracy import History, draw_digits, draw_errors
+from symopt.plotting.accuracy import History, Measured, draw_digits, draw_errors
 from symopt.plotting.tracks import Track, fits_floats
 from symopt.solving import Run
 
@@ -76,7 +76,7 @@ def plot_comparison(comparison: Comparison, kind: str | None = None, ax: Axes | 
 
 
 def plot_accuracy(
-    result: Any,
+    result: Measured,
     kind: str | None = None,
     ax: Axes | None = None,
     *,
@@ -84,7 +84,7 @@ def plot_accuracy(
     rate: float | None = None,
     log2_floor: float = -math.inf,
 ) -> Axes:
-    """The `errors` or `digits` of any result with `.errors` and `.correct_digits`, beside a predicted `rate`.
+    """The `errors` or `digits` of any result that has them, beside a predicted `rate`.
 
     Errors below 2^`log2_floor` are rounding noise.
     """
@@ -137,6 +137,6 @@ def ending(run: Run) -> str:
 
 
 def _out_of_view(ax: Axes, tracks: list[Track]) -> str:
-    low, high = np.array([ax.get_xlim(), ax.get_ylim()][: tracks[0].points.shape[1]]).T
+    low, high = canvas.view(ax)[:, : tracks[0].points.shape[1]]
     count = sum(track.outside(low, high) for track in tracks)
     return f"; {count:,} iterate{'s' * (count != 1)} out of view" if count else ""

@@ -7,13 +7,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from symopt.arithmetic import Vector
 from symopt.compiler.model import Model
 from symopt.plotting.sampling import Sampler
+from symopt.plotting.tracks import with_gaps
 from symopt.solving import Run
 
 _SAME_STEP = 1e-6
@@ -35,7 +36,7 @@ class Step:
     previous: Vector | None
     here: Vector
     following: Vector
-    details: Mapping[str, Any]
+    details: Mapping[str, object]
 
     def aims_at(self, target: Vector) -> bool:
         """Whether it goes there, or would but for its line search."""
@@ -49,7 +50,7 @@ def _floats(value: object) -> Vector:
     return np.array([float(entry) for entry in np.ravel(np.asarray(value))])
 
 
-def bracket(run: Run, details: Mapping[str, Any]) -> list[Vector]:
+def bracket(run: Run, details: Mapping[str, object]) -> list[Vector]:
     """The two ends of a step's bracket, if it has one."""
     has_ends = run.method.is_bracketing(len(run.starts)) and {"a", "b"} <= details.keys()
     return [_floats(details[key]) for key in "ab"] if has_ends else []
@@ -113,11 +114,8 @@ class StepModels:
         problem = self._run.problem
         if problem.is_constrained:
             return
-        pattern, residual, matrix = (
-            self._model.pattern("jacobian"),
-            self._values("residual", step.here),
-            np.zeros((2, 2)),
-        )
+        residual, pattern = self._values("residual", step.here), self._model.pattern("jacobian")
+        matrix = np.zeros((2, 2))
         matrix[pattern.rows, pattern.columns] = self._values("jacobian", step.here)
         (a, b), (c, d) = matrix
         newton = -np.array([[d, -b], [-c, a]]) @ residual / (a * d - b * c)
@@ -142,16 +140,10 @@ class StepModels:
         from contourpy import contour_generator
 
         def rise(u: Vector, v: Vector) -> Vector:
-            return (
-                gradient[0] * u
-                + gradient[1] * v
-                + (hessian[0, 0] * u * u + hessian[1, 1] * v * v) / 2
-                + hessian[0, 1] * u * v
-            )
+            bend = (hessian[0, 0] * u * u + hessian[1, 1] * v * v) / 2 + hessian[0, 1] * u * v
+            return gradient[0] * u + gradient[1] * v + bend
 
         x, y = np.meshgrid(*np.linspace(self._low, self._high, _POINTS).T)
         contours = contour_generator(x, y, rise(x - step.here[0], y - step.here[1]), line_type="Separate")
         levels = rise(*np.outer(step.following - step.here, [0, 1 / 3, 2 / 3]))
-        gap = np.full((1, 2), np.nan)
-        lines = [line for level in levels[np.isfinite(levels)] for line in contours.lines(level)]
-        return np.vstack([gap, *(np.vstack([np.asarray(line), gap]) for line in lines)])
+        return with_gaps(np.asarray(line) for level in levels[np.isfinite(levels)] for line in contours.lines(level))

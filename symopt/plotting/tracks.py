@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -92,6 +93,17 @@ def rectangle(points: Vector) -> tuple[Vector, Vector, bool]:
     middle = (low + high) / 2
     half = np.maximum(half, 1e-12 * np.abs(middle).max())
     return middle - half, middle + half, True
+
+
+def cobweb(x: Vector) -> Vector:
+    """From the diagonal to the map's graph and back, for each iterate."""
+    doubled = np.repeat(x, 2)
+    return np.column_stack([doubled[:-1], doubled[1:]])
+
+
+def with_gaps(pieces: Iterable[Vector]) -> Vector:
+    """Lines as one, with a gap after each."""
+    return np.vstack([np.empty((0, 2)), *(part for piece in pieces for part in (piece, [math.nan, math.nan]))])
 
 
 def drawable(points: Vector, low: Vector, high: Vector) -> tuple[Vector, Vector]:

@@ -11,7 +11,7 @@ from symopt.document import Math
 from symopt.rendering.composer import Composer
 from symopt.rendering.latex_notation import LatexNotation
 from symopt.rendering.latex_width import math_width
-from symopt.rendering.line_breaks import names_in
+from symopt.rendering.names import names_in
 
 _WIDEST = 34.0  # ems, of a title above the narrowest of our pictures
 _RESPELLED = {r"\le": r"\leq", r"\ge": r"\geq", r"\lvert": "|", r"\rvert": "|", r"\tfrac": r"\frac"}

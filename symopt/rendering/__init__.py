@@ -1,7 +1,7 @@
 """Prints a `Document` as text, LaTeX, Markdown, HTML or CSV, and saves results.
 
-`composer` turns mathematics into formulas in a notation, `fitting` and `tables` fit them to a width, and each `as_…`
-module lays out one format. All but text are loaded on first use, to keep the command line quick.
+`composer` turns mathematics into formulas in a notation, `line_breaks` and `tables` fit them to a width, and each
+`as_…` module lays out one format. All but text are loaded on first use, to keep the command line quick.
 """
 
 from __future__ import annotations

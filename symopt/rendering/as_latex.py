@@ -8,11 +8,12 @@ import re
 from collections.abc import Iterator, Sequence
 
 from symopt.document import Block, Document, Equation, Heading, Inline, Numeral, Paragraph, Table
-from symopt.rendering.composer import RELATIONS, Composer
+from symopt.rendering.composer import Composer
 from symopt.rendering.latex_escape import prose
 from symopt.rendering.latex_notation import LatexNotation
 from symopt.rendering.latex_width import math_width, prose_width
-from symopt.rendering.line_breaks import Fitter, Line, document_parts, names_in
+from symopt.rendering.line_breaks import Fitter, Line
+from symopt.rendering.names import names_of
 from symopt.rendering.tables import Panel, column_cells, full_rows, holds_counts, panels
 
 # In ems. A fragment fits the article class at any of its type sizes; a whole document sets its own margins.
@@ -63,7 +64,7 @@ class _Page:
     def __init__(self, document: Document, standalone: bool) -> None:
         self._standalone = standalone
         self._width = width = _STANDALONE_WIDTH if standalone else _FRAGMENT_WIDTH
-        self._taken = names_in(document_parts(document))
+        self._taken = names_of(document)
         self._notation = LatexNotation(paged=True)
         self._fitter = Fitter(self._notation, width, self._taken)
 
@@ -74,10 +75,7 @@ class _Page:
             paragraph = "".join(self._inline(part, 0.8 * self._width) for part in block.parts)
             yield rf"{{\raggedright {paragraph}\par}}" if r"\allowbreak" in paragraph else paragraph
         elif isinstance(block, Equation):
-            compose = Composer(self._notation, self._taken)
-            yield _display(
-                self._fitter.display([compose(side) for side in block.sides], [RELATIONS[r] for r in block.relations])
-            )
+            yield _display(self._fitter.equation(block))
         elif block.is_whole:
             count = len(block.header)
             yield self._table(block, Panel(range(count), [math.inf] * count, _WHOLE_TABLE_DIGITS))

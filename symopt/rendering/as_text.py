@@ -11,7 +11,8 @@ from itertools import zip_longest
 from symopt.document import Block, Document, Equation, Heading, Inline, Math, Numeral, Paragraph, Table
 from symopt.rendering.composer import Composer
 from symopt.rendering.formula import BREAK, Piece
-from symopt.rendering.line_breaks import Fitter, Line, document_parts, names_in
+from symopt.rendering.line_breaks import Fitter, Line
+from symopt.rendering.names import names_in, names_of
 from symopt.rendering.tables import Panel, column_cells, full_rows, holds_counts, panels
 from symopt.rendering.text_notation import TextNotation, columns, pad, printable
 
@@ -48,7 +49,7 @@ class _Page:
         self._spelled = spelled
         self._width = width
         self._color = color
-        self._taken = names_in(document_parts(document))
+        self._taken = names_of(document)
         self._inline = TextNotation("color" if color else "brackets", in_greek=True, spelled=spelled)
         self._stacked = TextNotation("color" if color else "brackets", stacked=True, in_greek=True, spelled=spelled)
         self._fitter = Fitter(self._stacked, width - len(_INDENT), self._taken)
@@ -80,9 +81,7 @@ class _Page:
         return pieces
 
     def _equation(self, equation: Equation) -> Iterator[str]:
-        compose = Composer(self._stacked, self._taken)
-        sides = [compose(side) for side in equation.sides]
-        yield self._display(self._fitter.display(sides, list(map(self._spelled, equation.relations))))
+        yield self._display(self._fitter.equation(equation, self._spelled))
         if definitions := [self._display(lines) for lines in self._fitter.definitions()]:
             yield "where"
             yield ("\n\n" if any("⎡" in definition for definition in definitions) else "\n").join(definitions)

@@ -4,51 +4,16 @@ from __future__ import annotations
 
 import re
 from collections import deque
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
 
-import sympy as sp
-
-from symopt.document import Document, Equation, Inline, Paragraph, Table, Term, Tex
+from symopt.document import Equation
+from symopt.rendering.composer import RELATIONS, Composer
 from symopt.rendering.formula import Break, Formula, Notation, Piece
 
 _FEW_ENTRIES = 4
 _MANY_COLUMNS = 8
-
-
-def document_parts(document: Document) -> Iterator[Inline]:
-    for block in document.blocks:
-        if isinstance(block, Paragraph):
-            yield from block.parts
-        elif isinstance(block, Equation):
-            yield from block.sides
-        elif isinstance(block, Table):
-            yield from (cell for row in (block.header, *block.rows) for cell in row or ())
-
-
-def names_in(parts: Iterable[Inline]) -> set[str]:
-    """The symbols' names, and with a trailing underscore each letter that starts one or appears in our notation."""
-    names: set[str] = set()
-    pending = list(parts)
-    seen: dict[int, Inline] = {}
-    while pending:
-        part = pending.pop()
-        if id(part) in seen:
-            continue
-        seen[id(part)] = part
-        if isinstance(part, Term):
-            pending += part.operands
-        elif isinstance(part, Tex):
-            names.update(f"{letter}_" for letter in re.findall("[A-Za-z]", re.sub(r"\\[a-zA-Z]+", "", part.latex)))
-            pending += part.arguments
-        elif isinstance(part, sp.Symbol | sp.MatrixSymbol):
-            names.update((part.name, f"{part.name[:1]}_"))
-        elif isinstance(part, sp.MatrixBase):
-            pending += part.values()
-        elif isinstance(part, sp.Basic):
-            pending += part.args
-    return names
 
 
 @dataclass(frozen=True)
@@ -65,6 +30,7 @@ class Fitter:
     def __init__(self, notation: Notation, width: float, taken: Collection[str]) -> None:
         self.notation = notation
         self.width = width
+        self._taken = taken
         self._part_letter = next((letter for letter in "uwvpqrst" if f"{letter}_" not in taken), "part")
         self._matrix_letters = (
             letter + "'" * primes for primes in count() for letter in "MNWCKGYZ" if primes or f"{letter}_" not in taken
@@ -72,6 +38,11 @@ class Fitter:
         self._part_numbers = count(1)
         self._names: dict[str, Formula] = {}
         self._undefined: deque[tuple[Formula, Formula]] = deque()
+
+    def equation(self, equation: Equation, spelled: Callable[[str], str] = str) -> list[Line]:
+        compose = Composer(self.notation, self._taken)
+        relations = [self.notation.choose(RELATIONS[sign], spelled(sign)) for sign in equation.relations]
+        return self.display(list(map(compose, equation.sides)), relations)
 
     def display(self, sides: Sequence[Formula], relations: Sequence[str] = ("=",)) -> list[Line]:
         """A chain of sides, on one line if it fits and otherwise aligned at the relations."""

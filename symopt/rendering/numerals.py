@@ -89,9 +89,12 @@ def numeral_formula(numeral: Numeral, notation: Notation, limit: int | None) -> 
     spelling = spell(numeral, limit)
     formula = _digits(spelling.correct, spelling.rest, notation)
     if spelling.exponent is not None:
-        scale = notation.choose(rf" \times 10^{{{spelling.exponent}}}", f"e{spelling.exponent}")
-        formula = notation.row([formula, scale], Binding.PRODUCT)
+        formula = notation.row([formula, _scale(spelling.exponent, notation)], Binding.PRODUCT)
     return notation.negative(formula) if numeral.negative else formula
+
+
+def _scale(exponent: str | int, notation: Notation) -> str:
+    return notation.choose(rf" \times 10^{{{exponent}}}", f"e{exponent}")
 
 
 def figures_formula(figures: Figures, notation: Notation) -> Formula:
@@ -106,8 +109,7 @@ def figures_formula(figures: Figures, notation: Notation) -> Formula:
         stands_out = notation.highlight(right, opens=not start, closes=correct <= start + _STRETCH)
         groups.append(stands_out * bool(right) + group[marked:])
     lead = blank if figures.continues else "" if is_lead_marked else figures.lead
-    power = figures.exponent
-    scale = "" if power is None else notation.choose(rf" \times 10^{{{power}}}", f"e{power}")
+    scale = "" if figures.exponent is None else _scale(figures.exponent, notation)
     return Formula(lead + gap.join(groups) + notation.ellipsis * figures.is_cut + scale)
 
 

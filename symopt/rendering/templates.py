@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from typing import Any
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
@@ -44,7 +43,7 @@ def sympy_template(expression: sp.Basic, *, latex: bool) -> tuple[str, list[sp.B
     printer = LatexPrinter() if latex else StrPrinter()
     print_in_full = printer._print
 
-    def print_operand(operand: Any, **options: Any) -> str:
+    def print_operand(operand: object, **options: object) -> str:
         if isinstance(operand, sp.Expr | sp.Rel | sp.MatrixBase | sp.core.symbol.Str):
             operands.append(operand)
             return f"#{len(operands)}"

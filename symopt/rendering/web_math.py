@@ -6,9 +6,10 @@ from collections.abc import Sequence
 
 from symopt.document import Document, Equation, Math
 from symopt.rendering.as_latex import aligned_rows
-from symopt.rendering.composer import RELATIONS, Composer
+from symopt.rendering.composer import Composer
 from symopt.rendering.latex_notation import LatexNotation
-from symopt.rendering.line_breaks import Fitter, Line, document_parts, names_in
+from symopt.rendering.line_breaks import Fitter, Line
+from symopt.rendering.names import names_of
 
 TABLE_DIGITS = 64
 _WIDTH = 52.0  # ems in a notebook's output area
@@ -16,7 +17,7 @@ _WIDTH = 52.0  # ems in a notebook's output area
 
 class WebMath:
     def __init__(self, document: Document) -> None:
-        self._taken = names_in(document_parts(document))
+        self._taken = names_of(document)
         self._notation = LatexNotation(paged=False)
         self._fitter = Fitter(self._notation, _WIDTH, self._taken)
 
@@ -27,10 +28,7 @@ class WebMath:
         return [first or "{}", *("{}" + line for line in others)]
 
     def display(self, equation: Equation) -> str:
-        compose = Composer(self._notation, self._taken)
-        return _display(
-            self._fitter.display([compose(side) for side in equation.sides], [RELATIONS[r] for r in equation.relations])
-        )
+        return _display(self._fitter.equation(equation))
 
     def definitions(self) -> list[str]:
         return [_display(lines) for lines in self._fitter.definitions()]

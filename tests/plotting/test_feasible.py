@@ -24,3 +24,8 @@ def test_the_feasible_stretch_in_one_variable():
     ax = so.minimize("(x + 1)^2", 2, "penalty", bounds=(0, 1)).plot(ax=Figure().add_subplot())
     (shade,) = next(part for part in ax.collections if part.get_label() == "feasible").get_paths()
     assert shade.get_extents().intervalx == pytest.approx([0, 1], abs=0.01)
+
+
+def test_a_constraint_is_typeset_in_the_legend():
+    ax = so.minimize("(x - 2)^2 + (y - 1)^2", (0, 1), constraints="x^2 <= y").plot(ax=Figure().add_subplot())
+    assert r"$x^{2} \leq y$" in ax.get_legend_handles_labels()[1]
