@@ -74,8 +74,12 @@ def library(name: str, is_complex: bool) -> Callable[..., Array]:
     def evaluate(*arguments: Array) -> Array:
         values = np.array(special(*arguments))
         columns = np.broadcast_arrays(*arguments)
-        beyond = np.max(np.abs(columns), axis=0) > record.scipy_below
-        values[beyond] = from_arb(*(column[beyond] for column in columns))
+        lacking = np.max(np.abs(columns), axis=0) > record.scipy_below
+        if record.domain is None:
+            # For a whole order the function may be real beyond SciPy's domain, as the incomplete beta function is.
+            has_whole_order = np.any([column % 1 == 0 for column in columns[:-1]], axis=0)
+            lacking |= np.isnan(values) & np.isfinite(columns).all(axis=0) & has_whole_order
+        values[lacking] = from_arb(*(column[lacking] for column in columns))
         return values
 
-    return evaluate if record.scipy_below < np.inf else special
+    return evaluate if record.scipy_below < np.inf or record.domain is None else special

@@ -60,7 +60,7 @@ _ORACLES = {
     "RisingFactorial": mpmath.rf,
     "FallingFactorial": mpmath.ff,
     "expint": mpmath.expint,
-    "elliptic_pi": mpmath.ellippi,
+    "elliptic_pi": lambda n, m: mpmath.ellippi(n, m) if m < 1 else mpmath.nan,
     "erfinv": mpmath.erfinv,
     "erfcinv": lambda t: mpmath.erfinv(1 - t),
     "airyaiprime": functools.partial(mpmath.airyai, derivative=1),
@@ -69,7 +69,6 @@ _ORACLES = {
     "polylog": lambda s, t: mpmath.polylog(s, t).real if t < 1 else mpmath.nan,
 }
 _SLOW_IN_MPMATH = (
-    sp.elliptic_pi,
     sp.polylog,
     sp.zeta,
     sp.elliptic_f,
@@ -172,6 +171,29 @@ def test_values_and_derivatives(expression):
 def test_removable_singularities(text, point, expected, digits):
     found = so.Objective(text).compile(digits).evaluate(point)
     assert list(map(float, found)) == pytest.approx(expected, rel=1e-14, abs=0)
+
+
+def test_an_incomplete_beta_function_of_whole_orders_is_a_polynomial_in_a_batch():
+    points = np.array([-0.5, 0.25, 1.5])
+    found = so.Objective(sp.betainc_regularized(2, 2, 0, x)).compile()(points)
+    assert found == pytest.approx(3 * points**2 - 2 * points**3)
+
+
+@pytest.mark.parametrize("digits", [None, 30])
+@pytest.mark.parametrize(("n", "angle", "m"), [(0.25, 1, 0.5), (0.25, 5, -3), (2, 0.25, 4), (0.25, sp.pi / 2, 0.5)])
+def test_an_elliptic_integral_of_the_third_kind(n, angle, m, digits):
+    def integrand(t):
+        return 1 / ((1 - n * mpmath.sin(t) ** 2) * mpmath.sqrt(1 - m * mpmath.sin(t) ** 2))
+
+    function = so.lambdify(sp.symbols("n a m"), sp.elliptic_pi(*sp.symbols("n a m")), digits=digits)
+    assert float(function(n, angle, m)) == pytest.approx(mpmath.quad(integrand, mpmath.linspace(0, float(angle), 9)))
+    assert not mpmath.isfinite(function(n, 1.25, 4))
+
+
+def test_the_third_kind_where_its_parameter_meets_its_characteristic():
+    """By differentiating under the integral sign."""
+    slope = mpmath.quad(lambda t: mpmath.sin(t) ** 2 / (1 - mpmath.sin(t) ** 2 / 4) ** 2.5 / 2, [0, mpmath.pi / 2])
+    assert so.Objective(sp.elliptic_pi(sp.Rational(1, 4), x)).compile().gradient(0.25) == pytest.approx(slope, 1e-13)
 
 
 def test_a_bessel_function_far_out_in_a_batch():

@@ -156,6 +156,17 @@ def _spherical(name: str, on_balls: Callable[..., arb | acb]) -> Function:
     return replace(record, derivative=slope, arb=on_balls)
 
 
+def _elliptic_pi(n: arb | acb, *rest: arb | acb) -> arb | acb:
+    """Π(n | m) or Π(n; φ | m). Arb gives a real value an imaginary radius, so the integrand decides whether it is."""
+    *angle, m = rest
+    if isinstance(m, arb):
+        largest_sine = angle[0].sin() if angle and abs(angle[0]) < arb.pi() / 2 else arb(1)
+        if not all(factor * largest_sine * largest_sine < 1 for factor in (n, m)):
+            return arb.nan()
+    value = (acb.elliptic_pi_inc if angle else acb.elliptic_pi)(*map(acb, (n, *rest)))
+    return value.real if isinstance(m, arb) else value
+
+
 def _beta_between(a: sp.Expr, b: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
     return applied("beta_share", a, b, upper) - (0 if lower == 0 else applied("beta_share", a, b, lower))
 
@@ -385,7 +396,9 @@ FUNCTIONS = (
         mpmath="ellipe",
     ),
     Function("elliptic_f", (2, 2), largest_constant=_LARGEST_OSCILLATING, mpmath="ellipf"),
-    Function("elliptic_pi", None, mpmath="ellippi"),
+    # Under another name its derivatives are differences. SymPy's rules divide by m − n, and cancel near m = n.
+    Function("elliptic_pi", None, definition=lambda *arguments: applied("elliptic_third_kind", *arguments)),
+    Function("elliptic_third_kind", None, arb=_elliptic_pi),
     _of_an_order("legendre", in_mpmath="legendre"),
     _of_an_order("hermite", in_mpmath="hermite"),
     _of_an_order("chebyshevt", in_mpmath="chebyt"),
