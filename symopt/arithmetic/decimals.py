@@ -106,7 +106,7 @@ def brief(vector: Any, digits: int = 6) -> str:
     return entries[0] if len(vector) == 1 else f"({', '.join(entries)}{', …' * (len(vector) > _MOST_QUOTED)})"
 
 
-def from_log2(log2_size: float) -> balls.Ball | None:
+def from_log2(log2_size: float) -> Any:
     """A size given by its binary logarithm; `None` if a float logarithm is too coarse to give its first digits."""
     if 1e12 < abs(log2_size) < math.inf:
         return None
