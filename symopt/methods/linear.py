@@ -10,13 +10,13 @@ import sympy as sp
 
 from symopt.algebra.tidy import neat
 from symopt.arithmetic import Arithmetic, Float64, Matrix, Scalar, Vector, sparse
-from symopt.compiler.model import Model
 from symopt.document import Block, Math, Term, Tex
 from symopt.errors import SymoptError
 from symopt.methods import quadratics
 from symopt.methods.base import Formula, Method
 from symopt.methods.calculus import Calculus, Operand
 from symopt.methods.options import POSITIVE, Option
+from symopt.methods.quadratics import float_matrix as float_matrix
 from symopt.methods.record import NEXT, STEP_LENGTH, Name
 from symopt.problems import Problem, Task
 from symopt.problems.linear import is_linear, right_side
@@ -33,12 +33,6 @@ _ROUNDING = 1e-13
 def _require_linear(method: Method, problem: Problem) -> None:
     if not is_linear(problem):
         raise SymoptError(f"{method.name} needs linear equations. For others there are newton and broyden.")
-
-
-def float_matrix(problem: Problem) -> Matrix:
-    model, floats = Model.of(problem), Float64(Model.of(problem).is_complex)
-    entries = model.kernel("jacobian").evaluate(floats, np.zeros(model.size, floats.dtype))
-    return model.pattern("jacobian").assemble(floats, entries)
 
 
 def _is_symmetric(matrix: Matrix) -> bool:
@@ -181,7 +175,7 @@ def young_radius(problem: Problem) -> sp.Expr | None:
     if not (_is_symmetric(matrix) and (matrix.diagonal() > 0).all() and _is_consistently_ordered(matrix)):
         return None
     scaled = Float64().scaled(matrix, matrix.diagonal() ** -0.5)
-    lowest = sparse.extreme_eigenvalues(scaled)[0] if sparse.is_sparse(scaled) else np.linalg.eigvalsh(scaled)[0]
+    lowest, _ = quadratics.extreme_eigenvalues(scaled)
     if lowest <= _ROUNDING:
         return None
     if len(problem.variables) <= MOST_WRITTEN:

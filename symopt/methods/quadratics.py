@@ -1,11 +1,11 @@
-"""What the first-order methods need to know of a quadratic objective."""
+"""What the first-order methods need to know of a quadratic objective or a linear system."""
 
 from __future__ import annotations
 
 import numpy as np
 import sympy as sp
 
-from symopt.arithmetic import Float64, sparse
+from symopt.arithmetic import Float64, Matrix, sparse
 from symopt.compiler.model import Model
 from symopt.problems import Objective, Problem
 
@@ -53,14 +53,20 @@ def short_eigenvalues(matrix: sp.MatrixBase) -> list[sp.Expr] | None:
     return [root for factor in factors for root in sp.roots(factor)]
 
 
-def _numeric_bounds(problem: Objective) -> tuple[float, float]:
-    def compute() -> tuple[float, float]:
-        model, floats = Model.of(problem), Float64()
-        entries = model.kernel("jacobian").evaluate(floats, np.zeros(model.size))
-        hessian = model.pattern("jacobian").assemble(floats, entries)
-        if sparse.is_sparse(hessian):
-            return sparse.extreme_eigenvalues(hessian)
-        eigenvalues = np.linalg.eigvalsh(hessian)
-        return float(eigenvalues[0]), float(eigenvalues[-1])
+def float_matrix(problem: Problem) -> Matrix:
+    """The Hessian of a quadratic, or the matrix of a linear system."""
+    model, floats = Model.of(problem), Float64(Model.of(problem).is_complex)
+    entries = model.kernel("jacobian").evaluate(floats, np.zeros(model.size, floats.dtype))
+    return model.pattern("jacobian").assemble(floats, entries)
 
-    return problem.cached("_curvature_bounds", compute)
+
+def extreme_eigenvalues(matrix: Matrix) -> tuple[float, float]:
+    """Of a symmetric matrix of floats."""
+    if sparse.is_sparse(matrix):
+        return sparse.extreme_eigenvalues(matrix)
+    eigenvalues = np.linalg.eigvalsh(matrix)
+    return float(eigenvalues[0]), float(eigenvalues[-1])
+
+
+def _numeric_bounds(problem: Objective) -> tuple[float, float]:
+    return problem.cached("_curvature_bounds", lambda: extreme_eigenvalues(float_matrix(problem)))
