@@ -54,10 +54,14 @@ class Lengths(NamedTuple):
 
 @functools.lru_cache(16)
 def _zeros(expression: sp.Expr, alpha: sp.Symbol, reach: sp.Expr) -> tuple[list[sp.Expr], sp.Expr]:
-    """The positive zeros, and up to where they are all of them."""
+    """Lengths that include the ends of the positive zeros, and up to where they include them all."""
     if not expression.has(alpha):
         return [], sp.oo
-    if solved := isolated_solutions([expression], [alpha], ((sp.S.Zero, reach),)):
+    if len(pieces := branches.branches(expression, [alpha], [Condition(alpha, POSITIVE)]) or []) > 1:
+        # A zero of a piece that does not apply there is only a cut too many.
+        zeros, limits = zip(*(_zeros(piece.formula, alpha, reach) for piece in pieces), strict=True)
+        found, known = list(itertools.chain(*zeros)), min(limits)
+    elif solved := isolated_solutions([expression], [alpha], ((sp.S.Zero, reach),)):
         found, known = [root for (root,) in solved.points], reach if solved.is_periodic else sp.oo
     else:
         listed = roots(Equations(expression, alpha), (0, reach), digits=DIGITS)
@@ -102,9 +106,11 @@ class _Line:
         probes = [2 * low + 1 if high is sp.oo else (low + sp.Rational(approximate(high))) / 2 for low, high in near]
         return [(*pair, probe) for pair, probe in zip(ends, probes, strict=True)], known
 
-    def where_at_most_zero(self, *expressions: sp.Expr) -> Lengths:
+    def where_at_most_zero(self, *expressions: sp.Expr, needs_slope: bool = True) -> Lengths:
         def holds(length: sp.Expr) -> bool:
-            return length not in (0, sp.oo) and all(self._sign(e, length) in (-1, 0) for e in expressions)
+            if length in (0, sp.oo) or (needs_slope and self.is_broken_at(length)):
+                return False
+            return all(self._sign(e, length) in (-1, 0) for e in expressions)
 
         stretches, known = self._stretches(expressions)
         runs: list[list[sp.Expr]] = []
@@ -116,12 +122,16 @@ class _Line:
         pieces = (sp.Interval(low, high, not holds(low), not holds(high)) for low, high in runs)
         return Lengths(sp.Union(*pieces), known)
 
-    def starts_at_a_kink(self) -> bool:
-        """Whether φ′ has no value at 0 that it also tends to."""
-        if all(Place([self.alpha], (sp.S.Zero,)).sign(switch) for switch in self._switches):
+    def is_broken_at(self, length: sp.Expr) -> bool:
+        """Whether φ or φ′ has no value there that it also tends to from both sides."""
+        if all(Place([self.alpha], (length,)).sign(switch) for switch in self._switches):
             return False
-        own = self.slope.xreplace({self.alpha: 0})
-        return self._sign(abs(self.slope - own) - _LEAST_BEND * abs(own), _HAIR * self._reach) == 1
+        scale = abs(self.slope) + (abs(self.slope.xreplace({self.alpha: 0})) or 1)
+        hair = _HAIR * self._reach
+        changes = (
+            e.xreplace({self.alpha: self.alpha + h}) - e for e in (self.merit, self.slope) for h in (-hair, hair)
+        )
+        return any(self._sign(abs(change) - _LEAST_BEND * scale, length) == 1 for change in changes)
 
     def _dips(self, length: sp.Expr) -> bool:
         """Whether φ has a value where its slope turns, and does not jump to a lower one."""
@@ -131,13 +141,11 @@ class _Line:
         return all(self._sign(value - self.merit, length) == 1 for value in beside)
 
     def minimizers(self) -> tuple[list[sp.Expr], sp.Expr]:
-        """Where the slope turns from negative to positive, lowest first, and up to where they were sought."""
+        """Where the slope stops being negative, lowest first, and up to where they were sought."""
         stretches, known = self._stretches([self.slope])
-        found = [
-            before[1]
-            for before, after in itertools.pairwise(stretches)
-            if [self._sign(self.slope, probe) for probe in (before[2], after[2])] == [-1, 1] and self._dips(before[1])
-        ]
+        slopes = [(self._sign(self.slope, probe), end) for _, end, probe in stretches]
+        turns = (end for (before, end), (after, _) in itertools.pairwise(slopes) if before == -1 and after in (0, 1))
+        found = filter(self._dips, turns)
         return sorted(found, key=lambda length: Place([self.alpha], (length,)).enclosures([self.merit])[0].mid()), known
 
 
@@ -238,8 +246,9 @@ class LineSearch(Presentable):
             sentence = write.say("No length was found at which $φ$ has a local minimum.")
             return [Paragraph(*sentence, *_beyond(write, self.sought_up_to))]
         which = "the lowest of its local minima" if len(self.minimizers) > 1 else "a local minimum"
-        is_level = Place([self.alpha], (self.exact,)).sign(self.phi_slope) == 0
-        how = "solves $φ'(α) = 0$" if is_level else "finds where $φ'$ changes its sign"
+        place = Place([self.alpha], (self.exact,))
+        is_level = place.sign(self.phi_slope) == 0 and all(map(place.sign, branches.switches(self.phi)))
+        how = "solves $φ'(α) = 0$" if is_level else "finds where $φ'$ stops being negative"
         best = display.stated(write("α"), self.exact, with_decimal=True)
         sentence = write.say(f"An exact search {how}, and $φ$ has {which} at $#1$.", best)
         return [Paragraph(*sentence, *_beyond(write, self.sought_up_to))]
@@ -311,9 +320,11 @@ def line_search(
     curvature: object = "9/10",
     variables: object = None,
     params: object = None,
+    constraints: object = None,
+    bounds: object = None,
 ) -> LineSearch:
     """The admissible step lengths from `x` along a direction: a vector, "newton", or by default −∇f."""
-    posed = real_objective(objective, variables, params)
+    posed = real_objective(objective, variables, params, constraints, bounds)
     posed.require_unconstrained("A line search")
     c1, c2 = (
         options.BETWEEN_0_AND_1(*pair)
@@ -329,14 +340,14 @@ def line_search(
     if not any(d):
         raise SymoptError("The direction is zero, so there is no line to search.")
     line = _Line(posed, start, d)
-    if line.starts_at_a_kink():
-        raise SymoptError("The objective has a kink at this point, so it has no gradient. Start beside it.")
+    if line.is_broken_at(sp.S.Zero):
+        raise SymoptError("The objective has a kink or a jump at this point, so it has no gradient. Start beside it.")
     at_start = Place([line.alpha], (sp.S.Zero,))
     value, slope = at_start.value(line.merit), at_start.value(line.slope)
     decrease = sp.expand(line.merit - value - c1 * slope * line.alpha, deep=False)
     too_steep, overshoots = c2 * slope - line.slope, line.slope + c2 * slope
     lengths = {
-        "armijo": line.where_at_most_zero(decrease),
+        "armijo": line.where_at_most_zero(decrease, needs_slope=False),
         "curvature": line.where_at_most_zero(too_steep),
         "wolfe": line.where_at_most_zero(decrease, too_steep),
         "strong_wolfe": line.where_at_most_zero(decrease, too_steep, overshoots),

@@ -72,3 +72,24 @@ def test_a_start_on_a_kink_has_no_slope():
     with pytest.raises(so.SymoptError, match="kink"):
         so.line_search("abs(x) + y^2", (0, 1), (1, "-1/10"))
     assert so.line_search("x^(3/2) - x", 0).exact == R(4, 9)
+
+
+def test_no_slope_condition_holds_at_a_kink():
+    # φ = |1 − α| has the slopes ∓1, and Armijo's condition α − 1 ≤ 1 − α/10000 ends at 20000/10001.
+    found = so.line_search("abs(x)", 1)
+    assert found.strong_wolfe is sp.S.EmptySet and found.wolfe == sp.Interval.Lopen(1, R(20000, 10001))
+    assert found.complete and found.exact == 1 and not shows(found, "solves")
+    assert so.line_search("max(x, 0)^2", 1).exact == R(1, 2)
+
+
+@pytest.mark.parametrize(
+    ("objective", "keywords", "words"),
+    [
+        ("x^2 + acot(x)", {}, "jump"),
+        ("x^2 - x", {"bounds": (0, 1)}, "no account of bounds"),
+        ("x^2 - x", {"constraints": "x^2 <= 1"}, "no account of constraints"),
+    ],
+)
+def test_what_has_no_plain_line_is_refused(objective, keywords, words):
+    with pytest.raises(so.SymoptError, match=words):
+        so.line_search(objective, 0, **keywords)
