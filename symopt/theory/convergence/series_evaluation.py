@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import sympy as sp
 
+from symopt.algebra.functions import jumps_of
 from symopt.theory.convergence.fields import Coefficient, NotSmooth
 from symopt.theory.convergence.series import Series
 
@@ -88,9 +89,17 @@ class Expander:
         if not expression.is_Function or any(argument.valuation(-1) is not None for argument in arguments):
             raise NotSmooth(name)
 
-        def at(*values: sp.Expr) -> sp.Expr:
+        def at(*values: sp.Expr, evaluate: bool = True) -> sp.Expr:
             given = dict(zip(varying, values, strict=True))
-            return expression.func(*(given.get(index, own) for index, own in enumerate(expression.args)))
+            operands = (given.get(index, own) for index, own in enumerate(expression.args))
+            return expression.func(*operands, evaluate=evaluate)
+
+        def off_a_jump(*values: sp.Expr) -> sp.Expr:
+            return sp.Mul(*jumps_of(at(*values, evaluate=False)))
+
+        centre = [argument[0] for argument in arguments]
+        if jumps_of(expression) and self._field.is_zero(self._field.apply(off_a_jump, *centre)):
+            raise NotSmooth(name)
 
         def slope() -> Series:
             rules = [expression.fdiff(index + 1) for index in varying]
@@ -100,7 +109,7 @@ class Expander:
             return functools.reduce(operator.add, products)
 
         try:
-            return self._integral(self._field.apply(at, *(argument[0] for argument in arguments)), slope)
+            return self._integral(self._field.apply(at, *centre), slope)
         except NotSmooth:
             pass
         # A pole, as of cot at zero, may cancel against another factor.

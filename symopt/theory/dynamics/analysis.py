@@ -159,6 +159,8 @@ def dynamics(
     *,
     variables: object = None,
     params: object = None,
+    constraints: object = None,
+    bounds: object = None,
     **method_options: object,
 ) -> Dynamics:
     """The rational operator of a method with no memory, with its fixed points and free critical points.
@@ -166,10 +168,12 @@ def dynamics(
     Args:
         method: a name, a method object, or the text of a formula. Parameters left out stay symbolic.
         problem: a polynomial or a rational function. The roots of a quadratic are sent to 0 and ∞.
+        constraints, bounds: refused, since the operator acts on the whole plane.
         **method_options: the method's own, as real or complex numbers or as symbols.
     """
     found = with_symbols(method, method_options)
-    posed = posed_as(problem, None, found.tasks, Task.SOLVE, variables, params)
+    posed = posed_as(problem, None, found.tasks, Task.SOLVE, variables, params, constraints, bounds)
+    posed.require_unconstrained("dynamics")
     if len(posed.variables) != 1 or len(posed.formulas) != 1:
         raise SymoptError(
             "dynamics is for one formula in one variable. If the others are parameters, name it in variables=."

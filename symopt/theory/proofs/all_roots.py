@@ -39,6 +39,8 @@ def roots(
     max_boxes: int = MAX_BOXES,
     variables: object = None,
     params: object = None,
+    constraints: object = None,
+    bounds: object = None,
 ) -> RootList[Any]:
     """Every real root in a closed interval or box, each proved or else inside an undecided part of it.
 
@@ -48,9 +50,10 @@ def roots(
             For a system, one such pair for all the variables, or one for each, in order or by name.
         digits: give the roots to this many digits, as `mpmath.mpf`.
         max_boxes: the most sub-intervals to examine. What is left over then is undecided.
+        constraints, bounds: refused, since the interval says where to look.
     """
     kind = type(equation) if isinstance(equation, Problem) else Equations
-    problem = kind.of(equation, variables, params)
+    problem = kind.of(kind.under(equation, variables, params, constraints, bounds))
     shown = None if digits is None else read_digits(digits)
     limit = options.whole(1)("max_boxes", max_boxes)
     if len(problem.variables) > 1:

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import sympy as sp
 from flint import arb
 
 from symopt.arithmetic import balls
+from symopt.arithmetic.balls import Balls
 from symopt.errors import SymoptError
 from symopt.problems import Objective
 from symopt.rendering import plain
 from symopt.theory.stationary import values
+from symopt.theory.stationary.constrained import constrained_points
 from symopt.theory.stationary.first_order import has_symbols, is_defined, refined
 from symopt.theory.stationary.given import read_any_point, real_objective
 from symopt.theory.stationary.kkt_points import classified
@@ -50,13 +53,32 @@ def classify(
         raise SymoptError("The point must be real.")
     if not is_defined(posed, given):
         raise SymoptError(f"The objective is not defined at {plain(values.located(posed.variables, given))}.")
-    if posed.is_constrained:
-        return classified(posed, given)
-    kind, reason = verdict(posed, given)
-    if kind is PointKind.NOT_STATIONARY and not has_symbols(posed, given) and (meant := _unrounded(posed, given)):
+    found = _judged(posed, given)
+    if found.kind is PointKind.NOT_STATIONARY and not has_symbols(posed, given) and (meant := _unrounded(posed, given)):
         remark = "The given decimals are not exactly stationary. They are read as the stationary point that they round."
-        return StationaryPoint(posed, meant, *verdict(posed, meant, is_stationary=True), remark=remark)
-    return StationaryPoint(posed, given, kind, reason)
+        return replace(_judged(posed, meant, is_stationary=True), remark=remark)
+    return found
+
+
+def _judged(objective: Objective, point: Point, is_stationary: bool = False) -> StationaryPoint:
+    if objective.is_constrained:
+        return classified(objective, point)
+    return StationaryPoint(objective, point, *verdict(objective, point, is_stationary=is_stationary))
+
+
+def _nearest(objective: Objective, given: Balls) -> Point | None:
+    """The stationary point or KKT point that a point close to one stands for."""
+    if not objective.is_constrained:
+        return refined(objective, given)
+    try:
+        points = [item.point for item in constrained_points(objective, None)]
+    except SymoptError:
+        return None
+    return min(points, key=lambda point: _distance(objective, point, given).mid(), default=None)
+
+
+def _distance(objective: Objective, point: Point, given: Balls) -> arb:
+    return max(abs(Place(objective.variables, point).enclosure() - given), key=arb.mid)
 
 
 def _unrounded(objective: Objective, point: Point) -> Point | None:
@@ -74,14 +96,11 @@ def _unrounded(objective: Objective, point: Point) -> Point | None:
         )
         reach = _FLOAT_ROUNDING * 2 ** min(1000, max(balls.magnitude(given), 0 if any(is_long) else -math.inf))
         found = (
-            refined(objective, given)
+            _nearest(objective, given)
             if any(entry.q > _LARGEST_MEANT_DENOMINATOR for entry in point) or any(is_long)
             else None
         )
-        if found is None:
-            return None
-        distance = max(abs(Place(objective.variables, found).enclosure() - given), key=arb.mid)
-        return found if distance <= max(last_place, reach) else None
+        return found if found and _distance(objective, found, given) <= max(last_place, reach) else None
 
 
 def _places(decimal: sp.Rational) -> int:

@@ -19,7 +19,7 @@ from symopt.theory.stationary.kkt import Candidate, Case, Solver, lagrangian_of
 from symopt.theory.stationary.kkt_points import ConstrainedPoint
 from symopt.theory.stationary.listing import MOST_WORKED_POINTS, StationaryPoints, roots_without_radicals
 from symopt.theory.stationary.place import Place, Point, ascending
-from symopt.theory.stationary.region import Region, conditions_of
+from symopt.theory.stationary.region import Region, conditions_of, kink_warning
 from symopt.theory.stationary.stationary_point import as_posed
 from symopt.theory.stationary.verdicts import EXTREMA, PointKind
 
@@ -222,10 +222,14 @@ def _note(
         return [*note, outcome, *where, ", but there may be other candidates."]
     general = " for general values of the symbols, wherever the formulas are real" * bool(objective.statement.symbols)
     outcome = "these are all the KKT points" if has_points else "there is no KKT point"
-    note += [f"Solved exactly{general}, {outcome}", *where, "."]
+    note += [f"Solved exactly{general}, {outcome}", *where, ".", *(warning := kink_warning(objective))]
     if irregular := [item.location for item in items if not item.is_regular]:
         return [*note, " The constraint qualification fails at ", *joined(irregular), "."]
-    note += [" The constraint qualification holds at every feasible point", *where, "."]
+    note += [
+        " The constraint qualification holds at every feasible point" + " with gradients" * bool(warning),
+        *where,
+        ".",
+    ]
     if (
         not items
         and not (box or general)

@@ -24,7 +24,7 @@ from symopt.theory.stationary import convexity_proofs, given, values
 from symopt.theory.stationary.first_order import is_defined, is_smooth
 from symopt.theory.stationary.given import Box, real_objective
 from symopt.theory.stationary.place import Place, Point, enclose
-from symopt.theory.stationary.region import Region
+from symopt.theory.stationary.region import Region, conditions_of, solved_out
 from symopt.theory.stationary.samples import LARGEST_SYMBOLIC, inner_point, roundings, samples_in
 from symopt.theory.stationary.search import Floats
 from symopt.theory.stationary.stationary_point import stated_derivatives
@@ -90,11 +90,18 @@ class Convexity(Presentable):
         }
 
 
-def convexity(objective: object, box: object = None, *, variables: object = None, params: object = None) -> Convexity:
-    """Whether the objective is convex on its domain, or on the part of it in `box`."""
-    posed = real_objective(objective, variables, params)
-    posed.require_unconstrained("convexity", "Give a box, or see stationary_points for whether a KKT point is global.")
-    region = Region(posed, None if box is None else given.read_box(box, posed.variables))
+def convexity(
+    objective: object,
+    box: object = None,
+    *,
+    variables: object = None,
+    params: object = None,
+    constraints: object = None,
+    bounds: object = None,
+) -> Convexity:
+    """Whether the objective is convex on its domain, or on the part of it in `box` and within its bounds."""
+    region = _region(Objective.under(objective, variables, params, constraints, bounds), box)
+    posed = region.objective
     found = _of_quadratic(region) if posed.is_quadratic else None
     if found is None and not posed.statement.symbols:
         samples = samples_in(region)
@@ -102,6 +109,18 @@ def convexity(objective: object, box: object = None, *, variables: object = None
         found = _above_a_chord(region, samples) if found is None and len(samples) > 1 else found
     found = _proof(region) if found is None else found
     return replace(found, reason=(*region.described("This is on its domain, where "), *found.reason))
+
+
+def _region(bounded: Objective, box: object) -> Region:
+    """Bounds are the box if they make one, and otherwise cut the domain."""
+    has_bounds = bool(bounded.statement.bounds)
+    free = real_objective(Objective(replace(bounded.statement, bounds=())) if has_bounds else bounded, None, None)
+    free.require_unconstrained("convexity", "Give a box, or see stationary_points for whether a KKT point is global.")
+    if box is None and has_bounds and all(None not in ends and ends.lower != ends.upper for ends in bounded.bounds):
+        return Region(free, given.read_box(list(map(tuple, bounded.bounds)), free.variables))
+    return Region(
+        free, None if box is None else given.read_box(box, free.variables), solved_out(conditions_of(bounded))
+    )
 
 
 def proved(region: Region) -> Convexity | None:

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import sympy as sp
 
 from symopt.algebra import branches, signs
 from symopt.algebra.constants import DIGITS, is_zero
 from symopt.algebra.domain import declared
-from symopt.arithmetic import Digits, balls
+from symopt.algebra.expressions import walk
+from symopt.algebra.functions import jumps_of, record_of
+from symopt.arithmetic import Digits, balls, elimination
 from symopt.arithmetic.balls import Balls
 from symopt.compiler.model import Model
 from symopt.problems import Objective, calculus
 from symopt.theory.stationary.place import DECISIVE_BITS, Place, Point, as_float
 from symopt.verification import Locator
 from symopt.verification.exact_points import simple_points
+from symopt.verification.system import System
 
 
 def has_symbols(objective: Objective, point: Point) -> bool:
@@ -41,6 +46,12 @@ def is_smooth(objective: Objective, point: Point) -> bool:
     return all(entry.is_finite() for entry in entries) and all(place.sign(switch) != 0 for switch in switches)
 
 
+def is_on_a_cut(formulas: Sequence[sp.Expr], place: Place) -> bool:
+    """Whether an analytic function jumps there, as acot does at 0. Its derivatives and series do not show that."""
+    parts = (part for part in walk(formulas) if (record := record_of(part)) and record.is_analytic)
+    return any(place.signs(jump) == signs.ZERO for part in parts for jump in jumps_of(part))
+
+
 def is_gradient_zero(objective: Objective, point: Point) -> bool:
     place = Place(objective.variables, point)
     if has_symbols(objective, point):
@@ -51,6 +62,13 @@ def is_gradient_zero(objective: Objective, point: Point) -> bool:
         return False
     # The tidied gradient settles fractions exactly, but may have a removable singularity at the point.
     return all(entry == 0 for entry in gradient) or not any(place.sign(entry) for entry in objective.residual)
+
+
+def inertia_at(objective: Objective, place: Place, bits: int) -> elimination.Inertia:
+    """In how many directions the objective is proved to curve up, and down."""
+    with balls.precision(bits):
+        system = System(Model.of(objective), is_complex=False)
+        return elimination.inertia(system.dense(system.evaluate(place.enclosure(), "jacobian")))
 
 
 def refined(objective: Objective, start: Balls) -> Point | None:

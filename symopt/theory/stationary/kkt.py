@@ -19,6 +19,7 @@ from symopt.problems.lagrangian import lagrangian
 from symopt.storage import stored
 from symopt.theory.stationary import search
 from symopt.theory.stationary.equations import isolated, real_solutions
+from symopt.theory.stationary.first_order import is_on_a_cut
 from symopt.theory.stationary.given import Box
 from symopt.theory.stationary.minors import Minors
 from symopt.theory.stationary.place import NOWHERE, Place, Point, ascending
@@ -56,6 +57,10 @@ class Lagrangian:
     @property
     def hessian(self) -> sp.ImmutableMatrix:
         return self.objective.differentiate(sp.Matrix(self.slopes))
+
+    def has_gradients(self, place: Place) -> bool:
+        slopes = (*self.objective.residual, *self.normals)
+        return all(map(place.signs, slopes)) and not is_on_a_cut([self.objective.expr, *self.levels], place)
 
     def rows(self, chosen: Sequence[int]) -> sp.MatrixBase:
         return self.normals.extract(list(chosen), list(range(len(self.variables))))
@@ -160,7 +165,10 @@ class Solver:
         box = self._box and (*self._box, *[_SEARCHED[-1]] * (len(unknowns) - self._size))
         found = real_solutions(equations, unknowns, box)
         if found is not None:
-            found.points = [point for point in found.points if self._solves(equations, unknowns, point)]
+            points = [point for point in found.points if self._solves(equations, unknowns, point)]
+            formulas = [self._lagrangian.expr]
+            found.points = [p for p in points if not is_on_a_cut(formulas, Place(unknowns, p[: len(unknowns)]))]
+            found.is_complete &= len(found.points) == len(points)
             found.is_complete &= not found.is_periodic or self._box is not None
         return found
 
@@ -242,7 +250,9 @@ class Solver:
             points += [
                 p
                 for p in samples
-                if lagrangian.violated(Place(lagrangian.variables, p)) is None and self._region.contains(p)
+                if lagrangian.violated(place := Place(lagrangian.variables, p)) is None
+                and self._region.contains(p)
+                and lagrangian.has_gradients(place)
             ]
         return list(dict.fromkeys(points)), is_complete
 

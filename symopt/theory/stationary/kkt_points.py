@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy as sp
@@ -14,6 +14,7 @@ from symopt import display
 from symopt.algebra.signs import NEGATIVE, NOT_POSITIVE, POSITIVE, Condition
 from symopt.algebra.tidy import neat, tidy
 from symopt.document import Block, Document, Equation, Inline, Paragraph, Term, Tex
+from symopt.errors import SymoptError
 from symopt.problems import Objective, writing
 from symopt.problems.notation import joined
 from symopt.theory.stationary import values
@@ -74,7 +75,8 @@ class ConstrainedPoint(StationaryPoint):
         said: list[Inline] = ["At ", self.location, ", ", *test.qualification()]
         if self.all_multipliers is not None and (provisos := self.provisos):
             said += [" It is a KKT point only if ", *joined([proviso.relation for proviso in provisos]), "."]
-        if self.all_multipliers is not None and 0 < test.tangents.cols <= len(self.point) <= MOST_ROWS:
+        is_shown = self.all_multipliers is not None and 0 < test.tangents.cols <= len(self.point) <= MOST_ROWS
+        if is_shown and not test.hessian.has(sp.nan, sp.zoo):
             blocks = [test.shown(_HESSIAN, test.hessian)]
             if test.tangents.cols < len(self.point):
                 is_weak = len(test.binding) < len(test.active)
@@ -87,6 +89,7 @@ class ConstrainedPoint(StationaryPoint):
     def document(self) -> Document:
         lagrangian = self._test.lagrangian
         blocks = [*writing.statement(self.objective), *conditions(lagrangian)]
+        blocks += [Paragraph(self.remark)] if self.remark else []
         if self.kind is PointKind.NOT_STATIONARY:
             return Document("", [*blocks, Paragraph("Take ", self.location, ". ", *self.reason)])
         if self.all_multipliers:
@@ -190,7 +193,7 @@ class SecondOrder:
             rises = "rises into the feasible set" if self.pressing else "rises along another"
             return PointKind.SADDLE, (f"f falls along one feasible curve and {rises}, so this is no extremum.",)
         if not self.active:
-            free = Objective(objective.expr, objective.variables)
+            free = Objective(replace(objective.statement, constraints=(), bounds=(), goal=""))
             kind, reasons = verdict(free, self.place.point[: len(free.variables)], is_stationary=True)
             return kind, (*["For f alone: "] * objective.is_maximized, *reasons)
         return PointKind.INCONCLUSIVE, (f"The Hessian of L is not known to be definite{where}, so it does not decide.",)
@@ -215,6 +218,8 @@ def classified(objective: Objective, point: Point) -> ConstrainedPoint:
 
     if (broken := lagrangian.violated(Place(objective.variables, point))) is not None:
         return failing(writing.relation(lagrangian.constraints[broken]), " fails, so the point is not feasible.")
+    if not lagrangian.has_gradients(Place(objective.variables, point)):
+        raise SymoptError("The KKT conditions need gradients, and at this point a formula has none.")
     found = Solver(lagrangian, None).at(point)
     if holding := [candidate for candidate in found if candidate.holds]:
         return judged(objective, holding[0])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import sympy as sp
 
-from symopt.algebra.branches import switches
 from symopt.algebra.expressions import size
 from symopt.algebra.signs import ZERO, Condition, signs
 from symopt.document import Inline
@@ -14,15 +13,15 @@ from symopt.theory.stationary import given, periods, search
 from symopt.theory.stationary.constrained import constrained_points
 from symopt.theory.stationary.equations import isolated_solutions, real_solutions
 from symopt.theory.stationary.families import family_verdict
-from symopt.theory.stationary.first_order import is_defined, is_gradient_zero
+from symopt.theory.stationary.first_order import is_defined, is_gradient_zero, is_on_a_cut
 from symopt.theory.stationary.given import Box, real_objective
 from symopt.theory.stationary.kinks import across_kinks
 from symopt.theory.stationary.listing import StationaryPoints
 from symopt.theory.stationary.place import Place, Point, ascending
-from symopt.theory.stationary.region import Region
+from symopt.theory.stationary.region import Region, kink_warning
 from symopt.theory.stationary.stationary_point import StationaryPoint
 from symopt.theory.stationary.varieties import Family, Solutions
-from symopt.theory.stationary.verdicts import EXTREMA, PointKind, verdict
+from symopt.theory.stationary.verdicts import PointKind, verdict
 
 _MOST_EXACT_VARIABLES = 50
 _LARGEST_EXACT_OBJECTIVE = 4000
@@ -66,6 +65,8 @@ def exact_stationary_points(objective: Objective, box: Box | None = None) -> Sta
         solutions = across_kinks(Region(objective, box))
     if solutions is None or not solutions.is_complete:
         return None
+    if any(_is_on_a_cut(objective, point) for point in solutions.points):
+        return None
     if objective.statement.symbols:
         return _with_symbols(Region(objective, None), solutions)
     region = Region(objective, box or (given.default_box(len(objective.variables)) if solutions.is_periodic else None))
@@ -86,9 +87,14 @@ def exact_stationary_points(objective: Objective, box: Box | None = None) -> Sta
         found.is_exhaustive = bool(found.first_period)
         return found
     note += ["Solved exactly, ", "these are all the real solutions" if items else "there is no real solution", *where]
-    found = StationaryPoints(objective, items, True, True, [*note, ".", *_on_kinks(objective)])
+    found = StationaryPoints(objective, items, True, True, [*note, ".", *kink_warning(objective)])
     found.is_exhaustive = box is None
     return found
+
+
+def _is_on_a_cut(objective: Objective, point: Point) -> bool:
+    """There the formula of the gradient may be zero though the objective has none."""
+    return is_on_a_cut([objective.expr], Place(objective.variables, point))
 
 
 def _first_period(region: Region) -> list[StationaryPoint]:
@@ -103,25 +109,7 @@ def _first_period(region: Region) -> list[StationaryPoint]:
 
 
 def _judged(point: Point, region: Region) -> StationaryPoint:
-    objective = region.objective
-    kind, reason = verdict(objective, point, is_stationary=True)
-    if kind is PointKind.SADDLE and region.has_on_its_edge(point):
-        # The formula may go on where the domain does not, and be higher or lower only there.
-        edge = "The point lies on the edge of the domain. "
-        excess = objective.expr - objective.expr.xreplace(dict(zip(region.variables, point, strict=True)))
-        found = signs(excess, region.domain) - ZERO
-        kind, reason = PointKind.INCONCLUSIVE, (edge, "Its kind within the domain was not determined.")
-        if len(found) == 1:
-            kind, side = EXTREMA[min(found)], "below" if 1 in found else "above"
-            reason = (edge, f"Within it the objective is nowhere {side} its value here, so this is a global {kind}.")
-    return StationaryPoint(objective, point, kind, reason)
-
-
-def _on_kinks(objective: Objective) -> list[Inline]:
-    kinks = (switch for switch in switches(objective.expr) if switch.has(*objective.variables))
-    if all(0 not in signs(switch) for switch in kinks):
-        return []
-    return [" Points without a gradient are not listed, though an extremum may lie at one."]
+    return StationaryPoint(region.objective, point, *verdict(region.objective, point, is_stationary=True))
 
 
 def _with_symbols(region: Region, solutions: Solutions) -> StationaryPoints | None:
@@ -159,7 +147,7 @@ def _misses(family: Family, region: Region) -> bool:
 def _numeric(objective: Objective, box: Box | None) -> StationaryPoints:
     sides = box or given.default_box(len(objective.variables))
     region, found = Region(objective, sides), search.search(objective, sides)
-    points = ascending(point for point in found.points if region.contains(point))
+    points = ascending(point for point in found.points if region.contains(point) and not _is_on_a_cut(objective, point))
     items = [_judged(point, region) for point in points]
     reason = ("Their kind was not determined.",)
     items += [
@@ -183,5 +171,5 @@ def _numeric(objective: Objective, box: Box | None) -> StationaryPoints:
         )
     if box is None:
         note.append(" Nothing is known outside it: give another box to look there.")
-    note += _on_kinks(objective)
+    note += kink_warning(objective)
     return StationaryPoints(objective, items, False, found.is_complete and box is not None, note)

@@ -7,8 +7,9 @@ from collections.abc import Iterable, Sequence
 import sympy as sp
 
 from symopt.algebra import domain
+from symopt.algebra.branches import jumps, switches
 from symopt.algebra.intervals import Interval
-from symopt.algebra.signs import NOT_POSITIVE, ZERO, Condition, Signs
+from symopt.algebra.signs import NOT_POSITIVE, NOT_ZERO, ZERO, Condition, Signs, signs
 from symopt.document import Inline
 from symopt.problems import Objective, Problem
 from symopt.theory.stationary.given import Box
@@ -21,6 +22,20 @@ def conditions_of(problem: Problem) -> list[Condition]:
     """The constraints and bounds of a constrained problem."""
     constraints = (*problem.constraints, *problem.bound_constraints) if problem.is_constrained else ()
     return [Condition(c.expression, ZERO if c.is_equality else NOT_POSITIVE) for c in constraints]
+
+
+def off_the_jumps(formulas: Sequence[sp.Expr], variables: Sequence[sp.Expr]) -> list[Condition]:
+    """A slope does not show a jump, as that of acot x does not at 0."""
+    return [Condition(jump, NOT_ZERO) for formula in formulas for jump in jumps(formula) if jump.has(*variables)]
+
+
+def kink_warning(objective: Objective) -> list[Inline]:
+    """What a list of stationary points needs, if the objective or a constraint may have a kink or a jump."""
+    formulas = (objective.expr, *(constraint.expression for constraint in objective.constraints))
+    kinks = (switch for formula in formulas for switch in switches(formula) if switch.has(*objective.variables))
+    if all(0 not in signs(switch) for switch in kinks):
+        return []
+    return [" Points without a gradient are not listed, though an extremum may lie at one."]
 
 
 def solved_out(conditions: Iterable[Condition]) -> list[Condition]:

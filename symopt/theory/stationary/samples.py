@@ -26,7 +26,7 @@ _SCALES = (2.0, 10.0, 0.1, 1e3, 1e-4, 1e6)
 
 def samples_in(region: Region) -> Vector:
     """Simple points first, since a witness is to be checked by hand. With symbols, some may lie outside the domain."""
-    return _candidates(region) if region.objective.statement.symbols else _in_domain(region, _candidates(region))
+    return _in_domain(region, _candidates(region))
 
 
 def inner_point(region: Region) -> Point | None:
@@ -109,13 +109,14 @@ def _within_planes(region: Region, cube: Vector) -> Vector:
 
 def _in_domain(region: Region, samples: Vector) -> Vector:
     """As far as floats tell, so that points outside it do not crowd out those that can be witnesses."""
-    if not region.domain:
+    known = {symbol for variable in region.variables for symbol in variable.free_symbols}
+    if not (needs := [c for c in region.domain if c.expression.free_symbols <= known]):
         return samples
-    margins = kernel_of(tuple(c.expression for c in region.domain), region.variables)
+    margins = kernel_of(tuple(c.expression for c in needs), region.variables)
     with balls.precision(64):
         found = [margins.on_balls(balls.to_balls(sample)) for sample in samples.tolist()]
     is_inside = [
-        all(m.is_finite() and int(m > 0) - int(m < 0) in c.allowed for m, c in zip(row, region.domain, strict=True))
+        all(m.is_finite() and int(m > 0) - int(m < 0) in c.allowed for m, c in zip(row, needs, strict=True))
         for row in found
     ]
     return samples[np.array(is_inside, bool)]

@@ -9,9 +9,8 @@ from dataclasses import dataclass, field
 import sympy as sp
 
 from symopt.algebra import domain
-from symopt.algebra.branches import jumps
 from symopt.algebra.expressions import is_small, size
-from symopt.algebra.signs import NOT_NEGATIVE, NOT_ZERO, ZERO, Condition, signs
+from symopt.algebra.signs import NOT_NEGATIVE, ZERO, Condition, signs
 from symopt.algebra.tidy import tidy
 from symopt.arithmetic.balls import Ball
 from symopt.document import Inline, Paragraph, Tex
@@ -20,7 +19,7 @@ from symopt.problems.notation import joined
 from symopt.theory.stationary import coercivity, convex, periods, values
 from symopt.theory.stationary.equations import isolated
 from symopt.theory.stationary.place import DECISIVE_BITS, Place, Point
-from symopt.theory.stationary.region import Region, conditions_of, solved_out
+from symopt.theory.stationary.region import Region, conditions_of, off_the_jumps, solved_out
 from symopt.theory.stationary.stationary_point import StationaryPoint, named
 from symopt.theory.stationary.verdicts import EXTREMA, PointKind
 
@@ -64,7 +63,7 @@ class Scope:
             if objective.is_maximized
             else [", with ", values.stated(_F, [first.value])]
         )
-        rest = f" Any other {local} is not global." * bool(self.only_local)
+        rest = f" Any other {local} listed is not global." * bool(self.only_local)
         return [Paragraph(*self.proof, " So ", *where, f" {verb} {claim}", *value, ".", rest)]
 
 
@@ -81,11 +80,6 @@ def scopes(items: Sequence[StationaryPoint], is_complete: bool) -> list[Scope]:
     ]
 
 
-def _off_the_jumps(formulas: Sequence[sp.Expr], variables: Sequence[sp.Expr]) -> list[Condition]:
-    """A slope does not show a jump, as that of acot x does not at 0."""
-    return [Condition(jump, NOT_ZERO) for formula in formulas for jump in jumps(formula) if jump.has(*variables)]
-
-
 def is_closed_and_smooth(objective: Objective) -> bool:
     """Whether the feasible set is closed, and every formula is differentiable all round it."""
     formulas = [objective.expr, *(constraint.expression for constraint in objective.constraints)]
@@ -93,7 +87,7 @@ def is_closed_and_smooth(objective: Objective) -> bool:
     found = domain.domain_of([*formulas, *slopes], objective.variables, objective.conditions)
     needs = (
         *(c.strict for c in found.conditions),
-        *_off_the_jumps(formulas, objective.variables),
+        *off_the_jumps(formulas, objective.variables),
         *(c for c in domain.declared(objective.variables) if 0 not in c.allowed or not objective.is_constrained),
     )
     # A declared sign would prove itself.
@@ -181,7 +175,7 @@ class _Landscape:
         for x, period in ({} if objective.is_constrained else periods.periods_of(repeating, place.variables)).items():
             change = tidy(objective.expr.xreplace({x: x + period}) - objective.expr)
             if change.is_number and change.is_nonzero:
-                return ["With each period of ", x, ", ", _F, " changes by ", change]
+                return ["Each time ", x, " grows by ", period, ", ", _F, " changes by ", change]
         return []
 
     def _using(self) -> list[Inline]:
@@ -236,7 +230,7 @@ class _Landscape:
         stretch, found = self._whole.stretch(x), domain.domain_of([slope], [x])
         inside = [condition.strict for condition in self._whole.domain]
         is_interval = len(stretch or ()) == 1 and all(c.expression.is_rational_function(x) for c in inside)
-        needs = (*found.conditions, *_off_the_jumps([objective.expr], [x]))
+        needs = (*found.conditions, *off_the_jumps([objective.expr], [x]))
         is_smooth = found.is_known and calculus.is_analytic([slope]) and all(need.holds(inside) for need in needs)
         if not (is_interval and self._whole.is_known and is_smooth) or periods.periods_of([slope], [x]):
             return []

@@ -11,7 +11,7 @@ import numpy as np
 from symopt.arithmetic import Vector, balls
 from symopt.compiler.model import Model
 from symopt.problems import Objective, calculus
-from symopt.theory.stationary.first_order import is_smooth, refined
+from symopt.theory.stationary.first_order import inertia_at, is_smooth, refined
 from symopt.theory.stationary.given import Box, float_ends
 from symopt.theory.stationary.place import Place, Point
 from symopt.verification import boxes
@@ -141,7 +141,10 @@ def _one_for_each_level(
         members = np.flatnonzero(np.abs(levels - level) <= tolerance)
         for index in members[np.argsort(np.linalg.norm(points[members], axis=1))][[0, len(members) // 2, -1]]:
             point = refined(objective, balls.to_balls(points[index].tolist()))
-            if point is not None and is_smooth(objective, point):
+            if point is None or not is_smooth(objective, point):
+                continue
+            # Where isolated points crowd together, as those of sin(1/x) do, floats take them for a curve.
+            if inertia_at(objective, Place(objective.variables, point), _BITS).flat:
                 curves.append((point, int(np.median(dimensions[members]))))
                 break
     return curves

@@ -15,8 +15,9 @@ from symopt.linalg.forms import DefinitenessKind, definiteness_kind
 from symopt.problems import Objective, calculus, writing
 from symopt.storage import stored
 from symopt.theory.stationary import degenerate, values
-from symopt.theory.stationary.first_order import has_symbols, is_gradient_zero, is_smooth
+from symopt.theory.stationary.first_order import has_symbols, inertia_at, is_gradient_zero, is_on_a_cut, is_smooth
 from symopt.theory.stationary.place import DECISIVE_BITS, Place, Point
+from symopt.theory.stationary.region import Region
 from symopt.verification.neighbourhood import Valley, behaviour_in, slope_vanishes
 from symopt.verification.system import System
 
@@ -43,6 +44,19 @@ _UNDECIDED: Verdict = (PointKind.INCONCLUSIVE, ("The higher derivatives that wer
 
 
 def verdict(objective: Objective, point: Point, *, is_stationary: bool = False) -> Verdict:
+    kind, reason = _of_the_formula(objective, point, is_stationary)
+    if kind is not PointKind.SADDLE or not (region := Region(objective, None)).has_on_its_edge(point):
+        return kind, reason
+    # The formula may go on where the domain does not, and be higher or lower only there.
+    edge = "The point lies on the edge of the domain. "
+    excess = objective.expr - objective.expr.xreplace(dict(zip(region.variables, point, strict=True)))
+    if len(found := signs.signs(excess, region.domain) - signs.ZERO) != 1:
+        return PointKind.INCONCLUSIVE, (edge, "Its kind within the domain was not determined.")
+    kind, side = EXTREMA[min(found)], "below" if 1 in found else "above"
+    return kind, (edge, f"Within it the objective is nowhere {side} its value here, so this is a global {kind}.")
+
+
+def _of_the_formula(objective: Objective, point: Point, is_stationary: bool) -> Verdict:
     place, is_scalar = Place(objective.variables, point), len(point) == 1
     if not is_smooth(objective, point):
         kink = "The objective is not known to be twice differentiable here, so the derivative tests do not apply."
@@ -60,10 +74,7 @@ def verdict(objective: Objective, point: Point, *, is_stationary: bool = False) 
         regular = _by_curvature(definiteness_kind(hessian), is_scalar)
         return regular or _by_global_sign(objective, place) or (PointKind.INCONCLUSIVE, (depends,))
     for bits in (256, DECISIVE_BITS):
-        with balls.precision(bits):
-            system = System(Model.of(objective), is_complex=False)
-            directions = elimination.inertia(system.dense(system.evaluate(place.enclosure(), "jacobian")))
-        if regular := _by_curvature(_definiteness(directions), is_scalar):
+        if regular := _by_curvature(_definiteness(inertia_at(objective, place, bits)), is_scalar):
             return regular
     if place.is_rounded:
         return PointKind.INCONCLUSIVE, (
@@ -154,7 +165,7 @@ def _by_surroundings(objective: Objective, place: Place) -> Verdict | None:
 
 def _at_kink(objective: Objective, place: Place) -> Verdict | None:
     """A saddle is a stationary point, so there the slope must also tend to zero."""
-    if has_symbols(objective, place.point) or place.is_rounded:
+    if has_symbols(objective, place.point) or place.is_rounded or is_on_a_cut([objective.expr], place):
         return None
     found = _by_surroundings(objective, place)
     if found is None or found[0] is not PointKind.SADDLE:

@@ -106,3 +106,10 @@ def test_order_and_constant_are_those_measured(seed):
         steps = 40 if equation.order == 1 else 11
         ratios = secant_ratios(f, equation.order, mp.mpf(0.002), mp.mpf(0.001), steps)
         assert ratios[-1] == pytest.approx(float(equation.constant), rel=0.05)
+
+
+def test_a_jump_has_no_power_series():
+    # x·acot x is about π|x|/2 near 0. Elsewhere c₂ = −x/(1 + x²).
+    with pytest.raises(so.SymoptError, match="acot has no power series"):
+        so.error_equation("newton", "x acot(x)", 0)
+    assert so.error_equation("newton", "acot(x) - pi/4", 1).leading == sp.Rational(-1, 2)

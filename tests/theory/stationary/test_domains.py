@@ -175,3 +175,35 @@ def test_a_complete_list_holds_what_multistart_finds():
             if np.isfinite(nearby).all() and np.linalg.svd(nearby)[1].min() > 1e-8:
                 assert (np.abs(listed - found).max(axis=1) < 1e-6).any(), (text, found)
     assert checked >= 3 * SCALE
+
+
+def test_bounds_limit_where_convexity_is_asked():
+    assert so.convexity("x^3", bounds=(0, 1)).box == ((0, 1),)
+    answers = [so.convexity("x^3", bounds=bounds).answer for bounds in ((0, 1), (0, None), (None, 1))]
+    assert answers == ["yes", "yes", "no"]
+    with pytest.raises(so.SymoptError, match="no account of constraints"):
+        so.convexity("x^3", constraints="x^2 <= 1")
+
+
+def test_roots_and_dynamics_refuse_bounds():
+    with pytest.raises(so.SymoptError, match="no account of bounds"):
+        so.roots("x^2 - 1", (-2, 2), bounds=(0, 3))
+    with pytest.raises(so.SymoptError, match="no account of bounds"):
+        so.dynamics("newton", "z^2 - 1", bounds=(0, 3))
+
+
+def test_a_point_on_a_jump_is_no_minimum():
+    # At 0 this is π/2, and just to the left about −π/2.
+    assert so.classify("x^2 + x + acot(x)", 0).kind == "inconclusive"
+    assert so.stationary_points("x^2 + x + acot(x)") == []
+    assert so.stationary_points("x^2 + x + acot(x)", constraints="x <= 1") == []
+
+
+def test_an_inflection_on_the_edge_of_the_domain_is_a_minimum():
+    assert so.classify("sqrt(x)^6", 0).kind == "minimum"
+    assert so.classify("sqrt(x)^6 + y^2", (0, 0), constraints="y <= 1").kind == "minimum"
+
+
+def test_crowded_points_are_no_continuum():
+    # The stationary points 2/(kπ), for odd k, are all isolated.
+    assert not any(item.dimension for item in so.stationary_points("sin(1/x)"))

@@ -229,3 +229,22 @@ def test_a_jump_within_bounds_leaves_no_least_value():
     # Just right of 3 the objective nears 9 − 50π ≈ −148, and at the bound x = 4 it is only 16 − 25π ≈ −63.
     found = so.stationary_points("x^2 - 100 acot(x - 3)", bounds=(-4, 4))
     assert not any(found.is_global(item) for item in found)
+
+
+def test_a_budget_with_symbolic_prices():
+    p, q = sp.symbols("p q", positive=True)
+    found = so.stationary_points("maximize x y", constraints=[p * x + q * y <= 1, x >= 0, y >= 0], variables="x y")
+    assert [item.point for item in found if found.is_global(item)] == [(1 / (2 * p), 1 / (2 * q))]
+
+
+def test_the_conditions_say_nothing_where_a_gradient_is_missing():
+    # The point of this curve that is nearest to 0 is its end (0, 1), where the tangent is vertical.
+    assert shows(so.stationary_points("x^2 + y^2", constraints="y = sqrt(x) + 1"), "an extremum may lie at one")
+    with pytest.raises(so.SymoptError, match="need gradients"):
+        so.classify("sqrt(x) + y^2", (0, 0), constraints="x >= 0")
+
+
+def test_decimals_stand_for_the_kkt_point_that_they_round():
+    found = so.classify("x + y", [-(0.5**0.5)] * 2, constraints="x^2 + y^2 = 1")
+    assert found.kind == "minimum" and same(found.point, [-sp.sqrt(2) / 2] * 2)
+    assert so.classify("x + y", (-0.7071, -0.7071), constraints="x^2 + y^2 = 1").kind == "not_stationary"
