@@ -12,10 +12,13 @@ import sympy as sp
 
 from symopt import display
 from symopt.algebra.constants import is_zero, number_sign
+from symopt.algebra.domain import declared
+from symopt.algebra.signs import POSITIVE, Condition
 from symopt.derivations import sizes
 from symopt.derivations.findings import Findings
 from symopt.derivations.forms import neat
 from symopt.derivations.numbers import Numbers
+from symopt.derivations.quadratics import domain_proviso
 from symopt.display import Value
 from symopt.document import Block, Inline, Paragraph, Term, related
 from symopt.errors import SymoptError
@@ -24,8 +27,10 @@ from symopt.problems import Objective, Problem, calculus, writing
 from symopt.problems.notation import Notation, joined
 from symopt.theory.convergence import error_equation
 from symopt.theory.stationary import equations, listing, values
+from symopt.theory.stationary.first_order import is_on_a_cut
 from symopt.theory.stationary.place import Place, Point, as_float, ascending, enclose
 from symopt.theory.stationary.region import Region
+from symopt.theory.stationary.stationary_point import as_posed
 from symopt.theory.stationary.verdicts import verdict
 
 _HIGHEST_ORDER = 6
@@ -69,11 +74,18 @@ class Behaviour(NamedTuple):
         return self.constant if self.order == 1 else sp.S.Zero
 
 
+def _is_plain_at(formulas: Sequence[sp.Expr], place: Place) -> bool:
+    """Whether derivatives that have a value there tell what happens on all sides."""
+    return calculus.is_analytic(formulas) and not is_on_a_cut(formulas, place)
+
+
 def _behaviour(problem: Problem, method: Formula, following: sp.Expr, root: sp.Expr) -> Behaviour | None:
     """From the map's own derivatives, or where it is 0/0 at the root, from the method's error equation."""
     (variable,) = problem.variables
-    if not calculus.is_analytic([*problem.formulas, following]):
+    if not _is_plain_at([*problem.formulas, following], Place([variable], (root,))):
         return None
+    if not following.has(variable) and is_zero(following - root):
+        return Behaviour(1, sp.S.Zero)
     if sizes.extent(following) <= sizes.ONE_LINE and not root.has(sp.CRootOf):
         derivative = following
         for order in range(_HIGHEST_ORDER + 1):
@@ -100,6 +112,8 @@ def _compared_with_one(factor: sp.Expr) -> int | None:
 def _in_words(behaviour: Behaviour | None, numbers: Numbers) -> str:
     if behaviour is None:
         return "not determined"
+    if behaviour.constant == 0:
+        return "exact after one step"
     if behaviour.order > 1:
         return f"order {behaviour.order}" + " in general" * bool(behaviour.constant.free_symbols)
     rate = abs(behaviour.constant)
@@ -137,8 +151,6 @@ def _affine(write: Notation, following: sp.Expr, start: Point | None) -> Finding
         Term.of(x) - centre if centre else x
         for x in (write.iterate(), start[0] if start else write.at_step(0).iterate())
     )
-    is_partial = bool(Region(write.problem, None).domain)
-    proviso = " That holds for as long as the iterates stay in the domain." * is_partial
     verdicts = {
         -1: "So the iterates converge to $#1$ from every start, linearly with rate $#2$.",
         0: "So the iterates keep their distance from $#1$, and do not converge from any other start.",
@@ -149,7 +161,7 @@ def _affine(write: Notation, following: sp.Expr, start: Point | None) -> Finding
     blocks = [
         Paragraph("Each step multiplies the error by the same number:"),
         write.equation(error, power if first == 1 else power * first),
-        *write.page(verdicts[_compared_with_one(factor)] + proviso, centre, abs(factor)),
+        *write.page(verdicts[_compared_with_one(factor)] + domain_proviso(write.problem), centre, abs(factor)),
     ]
     return Findings(blocks, write.problem.shaped(sp.ImmutableMatrix([kth])), rate=abs(factor))
 
@@ -161,13 +173,14 @@ def _at_each_solution(write: Notation, method: Formula, following: Value, number
     if found is None:
         return []
     if not found:
-        return [Paragraph(condition, " has no real solution, so the iteration cannot converge to one.")]
+        where = " in the domain" * bool(declared(problem.variables) or problem.conditions)
+        return [Paragraph(condition, f" has no real solution{where}, so the iteration cannot converge to one.")]
     header: list[Inline] = [writing.point(problem.variables)]
     rows: list[list[Inline | None]] = [[values.cell(point)] for point in found]
     if isinstance(problem, Objective) and not problem.statement.symbols:
         header.append("kind")
         for row, point in zip(rows, found, strict=True):
-            row.append(verdict(problem, point, is_stationary=True)[0].words)
+            row.append(as_posed(problem, verdict(problem, point, is_stationary=True)[0]).words)
     if write.is_scalar:
         header += [f"${map_name}'$", "convergence"]
         for row, (root,) in zip(rows, found, strict=True):
@@ -188,9 +201,9 @@ def _at_each_solution(write: Notation, method: Formula, following: Value, number
 def _in_several_variables(problem: Problem, following: Value, point: Point, numbers: Numbers) -> str:
     """By the spectral radius of the map's Jacobian."""
     is_plain = isinstance(following, sp.MatrixBase) and following.free_symbols <= set(problem.variables)
-    if not is_plain or sizes.extent(following) > sizes.SHORT or not calculus.is_analytic(problem.formulas):
-        return ""
     place = Place(problem.variables, point)
+    if not is_plain or sizes.extent(following) > sizes.SHORT or not _is_plain_at(problem.formulas, place):
+        return ""
     slopes = [slope for entry in following for slope in calculus.partials(entry, problem.variables)]
     signs = list(map(place.sign, slopes))
     if None in signs or any(place.sign(step) != 0 for step in following - sp.ImmutableMatrix(problem.variables)):
@@ -243,8 +256,11 @@ def _where_below_one(problem: Problem, slope: sp.Expr) -> list[tuple[sp.Expr, ..
     below, above = (zeros_of(problem, [slope - level]) for level in (-1, 1))
     if below is None or above is None or not slope.has(variable):
         return None
-    cuts = [point[0] for point in ascending([*below, *above])]
+    signed = declared([variable])
+    cuts = [point[0] for point in ascending([*below, *above, *[(sp.S.Zero,)] * bool(signed)])]
     near = [as_float(enclose(cut)) for cut in cuts]
     probes = [near[0] - 1, *((a + b) / 2 for a, b in itertools.pairwise(near)), near[-1] + 1] if cuts else [sp.S.Zero]
-    pairs = zip(itertools.pairwise([-sp.oo, *cuts, sp.oo]), probes, strict=True)
-    return [ends for ends, probe in pairs if Place([variable], (sp.Rational(probe),)).sign(slope**2 - 1) == -1]
+    needs = [Condition(1 - slope**2, POSITIVE), *signed]
+    places = (Place([variable], (sp.Rational(probe),)) for probe in probes)
+    pairs = zip(itertools.pairwise([-sp.oo, *cuts, sp.oo]), places, strict=True)
+    return [ends for ends, place in pairs if all(place.sign(need.expression) in need.allowed for need in needs)]

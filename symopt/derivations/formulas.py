@@ -19,6 +19,7 @@ from symopt.problems import Task, calculus, writing
 from symopt.problems.linear import is_linear, right_side
 from symopt.problems.notation import Notation, joined, parts_of
 from symopt.rendering.text_notation import greek
+from symopt.theory.stationary.region import off_the_jumps
 
 
 def derivatives(notation: Notation, orders: list[int], uses_residuals: bool = False) -> list[Block]:
@@ -48,7 +49,8 @@ def derivatives(notation: Notation, orders: list[int], uses_residuals: bool = Fa
         )
     if not shown:
         return []
-    if not calculus.is_analytic(problem.statement.expressions):
+    formulas = problem.statement.expressions
+    if not calculus.is_analytic(formulas) or off_the_jumps(formulas, problem.variables):
         blocks.append(Paragraph("These formulas hold away from any kink or jump."))
     return [Paragraph("The method needs"), *blocks]
 

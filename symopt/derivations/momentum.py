@@ -108,7 +108,7 @@ def _best_parameters(
 
 def _has_best_parameters(method: Momentum, findings: Findings) -> bool:
     """Parameters that are both left open count as the best."""
-    if method.step.is_Symbol and method.momentum.is_Symbol:
+    if method.step.is_Symbol and method.momentum.is_Symbol and method.step != method.momentum:
         return True
     # Rounded eigenvalues give best parameters that agree with the method's only to their digits.
     pairs = ((method.step, findings.best_step), (method.momentum, findings.best_momentum))

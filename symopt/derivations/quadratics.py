@@ -91,6 +91,11 @@ def _is_outside(region: Region, point: Point) -> bool:
     return any(not region.signs_at(c.expression, point) & (c.allowed | ZERO) for c in region.domain)
 
 
+def domain_proviso(problem: Problem) -> str:
+    """What a claim about every start needs."""
+    return " That holds for as long as the iterates stay in the domain." * bool(Region(problem, None).domain)
+
+
 def equals(name: Math, formula: Value, value: sp.Expr | None) -> Equation:
     """A formula in m and M, followed by its value where that is a number."""
     if value is None or not value.is_number:
@@ -194,6 +199,7 @@ def fixed_step(write: Notation, method: Formula, form: ClosedForm, bowl: Bowl, s
                 if findings.rate < 1
                 else ". It is not below 1, so from most starts the iteration does not converge."
             ]
+        verdict.append(domain_proviso(problem))
         findings.blocks.append(
             Paragraph("The rate is the spectral radius, ", values.stated(write("ρ(B)"), [findings.rate]), *verdict)
         )

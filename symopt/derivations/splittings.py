@@ -30,6 +30,10 @@ _VERDICTS = {
     1: "It is above 1, so from most starts the iteration diverges.",
     None: "The iteration converges from every start exactly if it is below 1.",
 }
+_SINGULAR = (
+    "The eigenvalue 1 shows that the system is singular. It has no solution or many, and if the iteration converges, "
+    "its limit depends on the start."
+)
 
 
 def _eigenvalues(matrix: sp.MatrixBase) -> list[sp.Expr] | None:
@@ -50,12 +54,14 @@ def _eigenvalues(matrix: sp.MatrixBase) -> list[sp.Expr] | None:
     return sorted(found, key=lambda value: abs(value.evalf())) if all(v.is_number for v in found) else found
 
 
-def _radius(write: Notation, radius: sp.Expr, digits: int) -> list[Block]:
+def _radius(write: Notation, radius: sp.Expr, digits: int, is_singular: bool) -> list[Block]:
     is_open = not radius.is_number or (radius.has(sp.Float) and abs(radius - 1) < 10.0 ** (1 - digits))
     sides = [marked(radius, digits)]
     if radius.is_number and not radius.is_Rational and display.is_exact(radius):
         sides.append(Rounded(display.rounded(radius, digits)))
     verdict = _VERDICTS[None if is_open else number_sign(radius - 1)]
+    if is_singular and radius == 1:
+        verdict = _SINGULAR
     if radius is sp.S.Zero:
         verdict = f"So from every start the iteration is exact within {len(write.problem.variables)} steps."
     return [Paragraph("The spectral radius is"), write.equation("ρ(T)", *sides), Paragraph(verdict)]
@@ -91,7 +97,7 @@ def analysis(write: Notation, method: Splitting, digits: int) -> Findings:
     if findings.rate is None:
         findings.blocks += write.page("The iteration converges from every start exactly if $ρ(T) < 1$.")
     else:
-        findings.blocks += _radius(write, findings.rate, digits)
+        findings.blocks += _radius(write, findings.rate, digits, 1 in (findings.eigenvalues or ()))
     return findings
 
 

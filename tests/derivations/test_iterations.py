@@ -97,3 +97,21 @@ def test_an_early_end_is_explained(objective, start, status, remark):
 def test_bad_input(keywords, cause):
     with pytest.raises(so.SymoptError, match=cause):
         so.Objective("x^4").derive(**keywords)
+
+
+def test_conclusions_keep_to_a_declared_sign():
+    p, q = sp.symbols("p q", positive=True)
+    assert "|G'| < 1 holds on (0, 1/2)." in words(so.FixedPointMap(p**2 - 2).derive("fixed_point"))
+    # From q = 5 the first step leads to q = −2.2.
+    descent = so.Objective((p - 1) ** 2 + 3 * (q - 1) ** 2).derive("gradient_descent", step=0.3)
+    assert "every start. That holds for as long as the iterates stay in the domain" in words(descent)
+
+
+def test_one_step_reaches_the_maximum_of_a_parabola():
+    assert "2 local maximum 0 exact after one step" in words(so.Objective("maximize x(4 - x)").derive("newton"))
+
+
+def test_a_step_of_length_zero_under_a_barrier():
+    # x − τ ln(x − 1) is least at 1 + τ, which for τ = 1 is the start.
+    derivation = so.Objective("x", constraints="x >= 1").derive("barrier", x0=2, steps=2)
+    assert list(map(float, derivation.iterates)) == [2, 2, 1.1] and "1.1" in words(derivation)

@@ -114,3 +114,9 @@ def test_a_radius_of_zero_ends_in_finitely_many_steps():
     system = so.LinearSystem("1 2 -2; 1 1 1; 2 2 1", (7, 2, 5))
     assert shows(system.derive("jacobi"), "exact within 3 steps")
     assert list(so.solve(system, (5, 6, 7), "jacobi", exact=True, max_steps=3).x) == [1, 2, -1]
+
+
+def test_a_singular_system_may_converge():
+    # Gauss–Seidel takes (a, b) to (1 + b, b), which solves both equations.
+    derivation = so.LinearSystem("1 -1; -1 1", (1, -1)).derive("gauss_seidel")
+    assert shows(derivation, "singular") and not shows(derivation, "does not converge")

@@ -185,3 +185,8 @@ def test_the_logistic_loss_in_whole_vectors():
     problem = so.Objective("sum(log(1 + exp(X θ))) - y^T X θ")
     assert value(problem.gradient, X=X, y=y, theta=theta) == pytest.approx(X.T @ (expit(X @ theta) - y))
     assert shows(problem.derive(), "∇f(θ) = Xᵀ*(h - y)")
+
+
+def test_newton_has_no_step_on_a_linear_objective():
+    derivation = so.Objective("c^T x").derive("newton")
+    assert derivation.map is None and shows(derivation, "There is no step")

@@ -17,9 +17,12 @@ from symopt.linalg.calculus.numeric_check import matrix_scalars
 from symopt.linalg.calculus.products import Product
 from symopt.methods import Method
 from symopt.methods.catalog import GradientDescent, Newton
+from symopt.methods.descent import Descent
+from symopt.methods.line_search import PARABOLA
 from symopt.problems import calculus
 from symopt.problems.notation import joined
 from symopt.rendering import plain
+from symopt.theory.stationary.region import off_the_jumps
 
 if TYPE_CHECKING:
     from symopt.derivations.matrices.objective import MatrixObjective
@@ -137,7 +140,9 @@ class MatrixDerivation(Presentable):
         if type(self.method) is Newton:
             direction = Term.of(Tex("#1^{-1}", "#1⁻¹", (self._at(r"\nabla^2 f", "∇²f"),))) * direction
         elif type(self.method) is not GradientDescent or length is None:
-            return [Paragraph("Putting the derivatives into the method's rule gives the step above.")]
+            is_exact = isinstance(self.method, Descent) and self.method.search is PARABOLA
+            assumed = " Its length is that of an exact search if the Hessian is positive definite." * is_exact
+            return [Paragraph("Putting the derivatives into the method's rule gives the step above." + assumed)]
         rule = Term.of(x) - (direction if length == 1 else Term.of(length) * direction)
         blocks: list[Block] = [Equation(x, rule, following, relation=("←", "="))]
         if not self._following.has(step.state[0]):
@@ -255,7 +260,7 @@ def _is_smooth_everywhere(formula: sp.Expr, variable: sp.MatrixSymbol) -> bool:
     domains = (domain_of([piece], variables) for piece, variables in pieces)
     return (
         is_regular
-        and calculus.is_analytic([piece for piece, _ in pieces])
+        and all(calculus.is_analytic([piece]) and not off_the_jumps([piece], variables) for piece, variables in pieces)
         and all(
             found.is_known and not any(c.expression.has(*variables) for c in found.conditions)
             for found, (_, variables) in zip(domains, pieces, strict=True)

@@ -65,6 +65,8 @@ class _OnMatrices(Calculus):
 
     def solve(self, matrix: sp.MatrixExpr, vector: sp.MatrixExpr) -> sp.MatrixExpr:
         objective = self._objective
+        if matrix.is_ZeroMatrix:
+            raise ZeroDivisionError
         if vector in self._points and matrix == objective.curvature and objective.solution is not None:
             return sp.MatAdd(self._points[vector], sp.MatMul(-1, objective.solution))
         return sp.MatMul(sp.Inverse(matrix), vector)
@@ -97,6 +99,8 @@ def step_of(objective: MatrixObjective, method: Method) -> Step:
     gradient = objective.slope if isinstance(method, Newton | GradientDescent) else sp.MatrixSymbol("∇f", *x.shape)
     try:
         following = method.mapped(lambda name, value: value).advance(_OnMatrices(objective, gradient), state)
+    except ZeroDivisionError:
+        return Step(state, ())
     except (SymoptError, TypeError, NotImplementedError, sp.ShapeError) as error:
         cause = f" {error}" * isinstance(error, SymoptError)
         raise SymoptError(f"{method.name} has no map in matrix notation.{cause} {remedy}") from None
