@@ -51,13 +51,15 @@ class Scope:
             return [Paragraph(f"It is not known whether a {local} here is global.")] * bool(count)
         first, points = self.best[0], dict.fromkeys(families.get(item.point, item).point for item in self.best)
         claim = named(objective, self.side, "global", is_plural=len(points) > 1, of_f=True)
+        where = joined([values.located(objective.variables, point) for point in points])
         if any(item.provisos for item in self.best):
             each = named(objective, self.side, "global", of_f=True)
+            if len(self.best) < len(items):
+                return [Paragraph(*self.proof, " So at ", *where, f", a KKT point is a {each}.")]
             return [Paragraph(*self.proof, f" So whichever is a KKT point is a {each}.")]
         verb = (
             "are" if len(points) > 1 else "is the" if self.is_unique and not (families or first.dimension) else "is a"
         )
-        where = joined([values.located(objective.variables, point) for point in points])
         value = (
             [", with the value ", values.cell([first.value])]
             if objective.is_maximized

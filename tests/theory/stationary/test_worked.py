@@ -248,3 +248,9 @@ def test_decimals_stand_for_the_kkt_point_that_they_round():
     found = so.classify("x + y", [-(0.5**0.5)] * 2, constraints="x^2 + y^2 = 1")
     assert found.kind == "minimum" and same(found.point, [-sp.sqrt(2) / 2] * 2)
     assert so.classify("x + y", (-0.7071, -0.7071), constraints="x^2 + y^2 = 1").kind == "not_stationary"
+
+
+def test_a_global_claim_names_the_candidates_that_it_is_about():
+    # For b < 0 < a all of b, 0 and a are KKT points, and only 0 is the maximum.
+    found = so.stationary_points("-x^2", constraints="x <= a; x >= b", variables="x")
+    assert shows(found, "at x = 0, a KKT point is a global maximum") and not shows(found, "whichever")
