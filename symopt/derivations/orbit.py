@@ -22,7 +22,7 @@ from symopt.errors import SymoptError
 from symopt.methods import Formula, Method, Status, has_map
 from symopt.methods.record import Record, converted, entrywise
 from symopt.methods.symbolic import Symbolic
-from symopt.problems import Problem
+from symopt.problems import Problem, Task
 from symopt.problems.notation import entries
 from symopt.solving import Run, replay
 from symopt.solving.solvers import SOLVERS
@@ -90,9 +90,11 @@ def follow(problem: Problem, method: Method, starts: list[Point], steps: int, di
             f"Iterations are worked out for up to {_MOST_RUN_VARIABLES} variables. For more, use {problem.task}."
         )
     working = (150 if is_small else 40) + 2 * max(0, digits - 15)
-    coarse, fine = (
-        SOLVERS[problem.task](problem, as_x0(starts), method, digits=d, max_steps=steps) for d in (working, 2 * working)
-    )
+
+    def run_at(precision: int, most: int) -> Run:
+        return SOLVERS[problem.task](problem, as_x0(starts), method, digits=precision, max_steps=most)
+
+    coarse, fine = run_at(working, steps), run_at(2 * working, steps)
     orbit = Orbit([], list(_agreed(coarse, fine, max(_CERTAIN_BITS, 4 * digits + 16))), run=fine)
     _enclose_records(orbit, coarse, fine)
     if is_small and isinstance(method, Formula):
@@ -104,8 +106,10 @@ def follow(problem: Problem, method: Method, starts: list[Point], steps: int, di
         orbit.exact = [point for point, _ in itertools.takewhile(lambda pair: _agrees(*pair), pairs)]
     del orbit.exact_records[len(orbit.exact) :]
     if is_small and orbit.exact and not method.takes_constraints and _is_solution(problem, orbit.exact[-1]):
-        # Rounding may have kept the run from seeing that it had arrived.
-        orbit.is_solved = True
+        # Rounding may have kept the run from seeing that it had arrived. Momentum or curvature may carry it on.
+        onward = run_at(2 * working, len(orbit.exact))
+        with onward.arithmetic.working():
+            orbit.is_solved = _ends_at(method, orbit.exact[-1], [balls.to_balls(onward.outcome.iterates[-1])])
     if orbit.is_solved:
         count = len(orbit.exact)
         del orbit.enclosures[count:], orbit.records[count - 1 :], orbit.exact_records[count - 1 :]
@@ -146,6 +150,12 @@ def _enclose_records(orbit: Orbit, coarse: Run, fine: Run) -> None:
 def _agrees(point: Point, enclosure: Balls) -> bool:
     distance = balls.magnitude(balls.array(constants.enclosure(entry)() for entry in point) - enclosure)
     return distance <= max(balls.magnitude(enclosure) - _CERTAIN_BITS, -4 * _CERTAIN_BITS)
+
+
+def _ends_at(method: Method, solution: Point, later: list[Balls]) -> bool:
+    """A root-finder does, even if rounding makes a bracket pass it. Any other method does if it stays there."""
+    with balls.precision(8 * _CERTAIN_BITS):
+        return Task.SOLVE in method.tasks or all(_agrees(solution, iterate) for iterate in later)
 
 
 def column(point: Point) -> Value:
@@ -206,7 +216,8 @@ def _exactly(problem: Problem, method: Formula, starts: list[Point], orbit: Orbi
             if not is_whole:
                 break
             orbit.exact.append(tuple(entries((state := record.following)[0])))
-            if orbit.run is not None and _is_solution(problem, orbit.exact[-1]):
+            point, later = orbit.exact[-1], orbit.enclosures[len(orbit.exact) :]
+            if orbit.run is not None and _is_solution(problem, point) and _ends_at(method, point, later):
                 break
     except ZeroDivisionError:
         orbit.is_undefined = True

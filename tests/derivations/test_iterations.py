@@ -115,3 +115,16 @@ def test_a_step_of_length_zero_under_a_barrier():
     # x − τ ln(x − 1) is least at 1 + τ, which for τ = 1 is the start.
     derivation = so.Objective("x", constraints="x >= 1").derive("barrier", x0=2, steps=2)
     assert list(map(float, derivation.iterates)) == [2, 2, 1.1] and "1.1" in words(derivation)
+
+
+def test_a_method_may_go_on_from_a_stationary_point():
+    # z ← 2x + z/2 and x ← x − z/2 reach 0 with z = 2.
+    for steps in (1, 3):
+        ball = so.Objective("x^2").derive("heavy_ball", x0=1, step="1/2", momentum="1/2", steps=steps)
+        assert ball.iterates == fractions("1 0 -1/2 -1/4")[: steps + 1] and "iteration ends" not in words(ball)
+    # At the maximum the model falls on both sides.
+    assert so.Objective("x^4 - x^2").derive("trust_region", x0=0, steps=1).iterates[-1] != 0
+
+
+def test_bisection_ends_at_a_midpoint_that_binary_numbers_miss():
+    assert so.Equations("9x^2 - 1").derive("bisection", x0=(0, "4/3")).iterates == fractions("2/3 1/3")
