@@ -48,7 +48,8 @@ class Caller:
             for index in range(count):
                 outputs[:, index] = self._to_digits(kernel, [column[index] for column in columns], self.digits)
             return outputs
-        floats = kernel.in_float64(self.is_complex or any(column.dtype.kind == "c" for column in columns))
+        is_complex = self.is_complex or any(column.dtype.kind == "c" for column in columns)
+        floats = kernel.in_float64(True) if is_complex else kernel.guarded
         if count != 1:
             return floats.on_batch(columns, count)
         if floats not in self._at_point:

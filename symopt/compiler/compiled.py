@@ -80,7 +80,7 @@ class _Compiled:
 
     def _direct_call(self, parts: tuple[str, ...]) -> Callable[[Vector], list[Any]]:
         """The short way for one real point: the kernel writes straight into the arrays that are returned."""
-        function, size, layout = self._model.dense(*parts, eager=True), 0, []
+        function, size, layout = self._model.dense(*parts, for_users=True), 0, []
         for shape in map(self._shape, parts):
             layout.append((size, size := size + math.prod(shape), shape))
 

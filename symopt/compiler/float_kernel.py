@@ -1,6 +1,6 @@
 """A tape in float64: interpreted at first, and native once that pays.
 
-A point at which an intermediate value overflows is redone in Arb.
+A point at which an intermediate value overflows, or an alarm goes off, is redone in Arb.
 """
 
 from __future__ import annotations
@@ -28,8 +28,8 @@ _ROWS_AT_A_TIME = 1 << 14
 
 
 class FloatKernel:
-    def __init__(self, on_balls: BallKernel, is_complex: bool) -> None:
-        self._on_balls = on_balls
+    def __init__(self, on_balls: BallKernel, is_complex: bool, for_redoing: BallKernel | None = None) -> None:
+        self._on_balls, self._for_redoing = on_balls, for_redoing or on_balls
         self.tape = on_balls.tape
         self.is_complex = is_complex
         self.dtype: type[complex] = complex if is_complex else float
@@ -154,7 +154,9 @@ class FloatKernel:
         if not all(map(cmath.isfinite, point)):
             return
         inputs = balls.to_balls(map(self.dtype, point))
-        redone = balls.accurately(lambda: self._on_balls(inputs, self.is_complex)[:, None], ball_functions.FLOAT_BITS)
+        redone = balls.accurately(
+            lambda: self._for_redoing(inputs, self.is_complex)[:, None], ball_functions.FLOAT_BITS
+        )
         for index, (ball,) in enumerate(redone):
             # At a true pole Arb has no value, and IEEE's infinity stands.
             if ball.is_finite():

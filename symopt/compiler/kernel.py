@@ -49,17 +49,36 @@ class Kernel:
         return self._in_float64[is_complex]
 
     @functools.cached_property
+    def guarded(self) -> FloatKernel:
+        """In real float64, and accurate near removable singularities too. A run has checks of its own."""
+        if all(name != "divide" for name, _ in self._for_floats.tape.body.instructions):
+            return self.in_float64(False)
+        from symopt.compiler import removable
+
+        # A copy, since other threads may be building on the model's graph.
+        source, nodes = self._with_float_formulas or (self._graph, self._outputs)
+        graph = Graph(self.tape.inputs)
+        outputs = graph.copy_from(source, nodes, graph.inputs)
+        if not (alarms := removable.alarms(graph, outputs)):
+            return self.in_float64(False)
+        return FloatKernel(BallKernel(Tape(graph, outputs, alarms)), False, self._for_floats)
+
+    @functools.cached_property
     def _for_floats(self) -> BallKernel:
-        """With the table's formulas for float64 in place of the functions that have one."""
+        return BallKernel(Tape(*self._with_float_formulas)) if self._with_float_formulas else self.on_balls
+
+    @functools.cached_property
+    def _with_float_formulas(self) -> tuple[Graph, Sequence[Node]] | None:
+        """With the table's formulas for float64 in place of the functions that have one, if any does."""
         if _IN_FLOATS.keys().isdisjoint(name for name, _ in self.tape.body.instructions):
-            return self.on_balls
+            return None
         graph = Graph(self.tape.inputs)
 
         def apply(name: str, *operands: Node) -> Node:
             node = by_rule(graph, _IN_FLOATS[name], operands) if name in _IN_FLOATS else None
             return graph.apply(name, *operands) if node is None else node
 
-        return BallKernel(Tape(graph, graph.copy_from(self._graph, self._outputs, graph.inputs, apply)))
+        return graph, graph.copy_from(self._graph, self._outputs, graph.inputs, apply)
 
     def on_rationals(self, point: Vector) -> Vector:
         """The outputs as fractions, or else NaN. A condition that is not rational is tested on balls."""

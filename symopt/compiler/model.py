@@ -113,7 +113,7 @@ class Model:
     def shape(self, part: str) -> tuple[int, ...]:
         return self.pattern(part).shape if part.endswith("jacobian") else (len(self.nodes(part)),)
 
-    def dense(self, *parts: str, eager: bool = False) -> PointFunction:
+    def dense(self, *parts: str, for_users: bool = False) -> PointFunction:
         """The parts at one real point in float64, as one flat array in which matrices are written out."""
 
         def build() -> PointFunction:
@@ -124,9 +124,10 @@ class Model:
                 else:
                     places.append(size + np.arange(len(self.nodes(part))))
                 size += math.prod(self.shape(part))
-            return PointFunction(self.kernel(*parts).in_float64(False), np.concatenate(places), size, eager)
+            floats = self.kernel(*parts).guarded if for_users else self.kernel(*parts).in_float64(False)
+            return PointFunction(floats, np.concatenate(places), size, eager=for_users)
 
-        return self._once(("dense", eager, parts), build)
+        return self._once(("dense", for_users, parts), build)
 
     def nodes(self, part: str) -> list[Node]:
         return self._once(("nodes", part), lambda: self._derive(part))

@@ -16,6 +16,7 @@ Instruction: TypeAlias = tuple[str, tuple[int, ...]]
 Number = TypeVar("Number")
 
 _HIDES_INFINITY_NOWHERE = frozenset({"add", "subtract", "multiply", "negate", "sqrt", "Abs", "select"})
+_TAKES_TRUTHS = frozenset({"both", "either", "negation"})
 
 
 @dataclass(frozen=True)
@@ -30,13 +31,13 @@ class Tape:
     """What `outputs` need of a graph, in two parts.
 
     `setup` computes the constants from `literals`, once for each precision. `body` starts from the inputs, followed by
-    the outputs of `setup`.
+    the outputs of `setup`. `alarms` are computed too, and watched.
     """
 
-    def __init__(self, graph: Graph, outputs: Sequence[Node]) -> None:
+    def __init__(self, graph: Graph, outputs: Sequence[Node], alarms: Sequence[Node] = ()) -> None:
         operations, operands, first_input = graph.operations, graph.operands, graph.first_input
         self.inputs = len(graph.inputs)
-        needed = graph.needed_for(outputs)
+        needed = graph.needed_for([*outputs, *alarms])
         varying = [node for node in needed if first_input[node] != CONSTANT and node >= self.inputs]
         fixed = [node for node in needed if first_input[node] == CONSTANT]
         leaves = [node for node in fixed if not operands[node]]
@@ -51,12 +52,13 @@ class Tape:
         self.literals: list[fmpq | sp.Expr] = [graph.rationals.get(node, graph.numbers.get(node)) for node in leaves]
         self.setup = program(leaves, [node for node in fixed if operands[node]], constants)
         self.body = program([*graph.inputs, *constants], varying, outputs)
+        self._alarms = [self.inputs + len(constants) + varying.index(alarm) for alarm in alarms]
 
     def watched(self) -> list[int]:
         """The slots of `body` where an overflow could vanish from the result, as it does from 1/x or atan x."""
-        slots: set[int] = set()
+        slots = set(self._alarms)
         for operation, operands in self.body.instructions:
-            if operation not in _HIDES_INFINITY_NOWHERE:
+            if operation not in _HIDES_INFINITY_NOWHERE and operation not in _TAKES_TRUTHS:
                 slots.update(operands[1:] if operation == "divide" else operands)
         return sorted(slots)
 
