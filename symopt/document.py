@@ -10,11 +10,13 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, TypeVar
 
 import sympy as sp
 
 from symopt.storage import stored
+
+_Row = TypeVar("_Row")
 
 
 @stored
@@ -118,6 +120,15 @@ class Entry(sp.AtomicExpr):  # type: ignore[misc]
 
 Math: TypeAlias = "sp.Basic | sp.MatrixBase | int | Tex | Term | Numeral | Figures"
 Inline: TypeAlias = "str | Math"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def abridged(rows: Sequence[_Row], most: int | None) -> list[_Row | None]:
+    """Past `most` rows the middle is left out. A `Table` shows `None` as a gap."""
+    return list(rows) if most is None or len(rows) <= most else [*rows[: most // 2], None, *rows[most // 2 - most :]]
 
 
 def related(left: Math, right: Math, *, is_exact: bool = True) -> Tex:

@@ -16,7 +16,7 @@ def factorize(matrix: Matrix) -> Solver:
         solve = sparse.factorize(matrix)
     else:
         solve = _of_objects(matrix) if matrix.dtype == object else _of_floats(matrix)
-    return lambda right: solve(right.toarray() if sparse.is_sparse(right) else right)
+    return lambda right: solve(sparse.dense(right))
 
 
 def _of_floats(matrix: Vector) -> Solver:

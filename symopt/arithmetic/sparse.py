@@ -31,6 +31,10 @@ def is_sparse(matrix: object) -> TypeGuard[sparray]:
     return hasattr(matrix, "nnz")
 
 
+def dense(matrix: Array | sparray) -> Array:
+    return matrix.toarray() if is_sparse(matrix) else matrix
+
+
 def assemble(shape: tuple[int, int], rows: Array, columns: Array, entries: Array) -> sparray:
     from scipy.sparse import csc_array
 

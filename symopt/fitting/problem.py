@@ -13,7 +13,7 @@ import sympy as sp
 from symopt.arithmetic import Arithmetic, Float64, Matrix, Vector, balls
 from symopt.compiler.kernel import Kernel
 from symopt.compiler.model import Model, Pattern
-from symopt.document import Block, Document, Equation, Paragraph
+from symopt.document import Block, Document, Equation, Paragraph, counted
 from symopt.errors import SymoptError
 from symopt.fitting.rows import Mapped, Part
 from symopt.problems import LeastSquares, writing
@@ -69,9 +69,7 @@ class Fit(LeastSquares):
         (sides,) = given.sides
         assert sides is not None
         blocks: list[Block] = [
-            Paragraph(
-                "Fit ", writing.listed(given.variables), f" to {count:,} row{'s' * (count != 1)} of data in the model"
-            ),
+            Paragraph("Fit ", writing.listed(given.variables), f" to {counted(count, 'row')} of data in the model"),
             Equation(*sides) if writing.is_printable(sides) else Paragraph("a model that is too long to print."),
         ]
         rest = LeastSquares(dataclasses.replace(given, expressions=(sp.S.Zero,), sides=(None,), symbols=()))

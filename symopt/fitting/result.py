@@ -14,7 +14,7 @@ from flint import arb, arb_mat
 from symopt.algebra.tidy import tidy
 from symopt.arithmetic import Digits, Number, Vector, balls, decimals
 from symopt.compiler.model import Model
-from symopt.document import Block, Document, Equation, Inline, Paragraph, Table, Tex, related
+from symopt.document import Block, Document, Equation, Inline, Paragraph, Table, Tex, counted, related
 from symopt.fitting.problem import SIGMA, Fit, balanced_spectrum
 from symopt.methods import Status
 from symopt.problems import calculus, writing
@@ -195,7 +195,7 @@ class FitRun(Run):
             return []
         freedom = self.degrees_of_freedom
         total = Tex(r"S \approx #1", "S ≈ #1", (decimals.shown(self.value, _SHOWN_DIGITS),))
-        parts: list[Inline] = ["There ", total, f", with {freedom:,} degree{'s' * (freedom != 1)} of freedom."]
+        parts: list[Inline] = ["There ", total, f", with {counted(freedom, 'degree')} of freedom."]
         if self._covariance is not None:
             inverse = Tex(r"(J^\mathsf{T} J)^{-1}", "(JᵀJ)⁻¹")
             scaled = Tex(r"#1 \, S/#2", "#1 S/#2", (inverse, freedom))

@@ -85,6 +85,11 @@ class Method(ABC):
         if options:
             self.options |= self._read(options)
 
+    @property
+    def is_fallback(self) -> bool:
+        """Whether the method is tried only because another has failed, and so is given less work."""
+        return False
+
     def declared_options(self) -> dict[str, Option]:
         return self._options_of_class
 

@@ -237,7 +237,7 @@ class OnArrays(Calculus[Vector]):
         def column(j: int) -> Vector:
             def partial() -> Vector:
                 jacobian = self.jacobian(points[j])
-                return (jacobian[:, [j]].toarray() if sparse.is_sparse(jacobian) else jacobian[:, j]).ravel()
+                return sparse.dense(jacobian[:, [j]]).ravel()
 
             return self.if_zero(x[j] - y[j], partial, lambda: (values[j + 1] - values[j]) / (x[j] - y[j]))
 

@@ -26,7 +26,7 @@ _CAUTION = 16
 no_descent = functools.partial(
     Breakdown,
     Status.STALLED,
-    "no step from x = {x} lowers the objective, yet no stationary point was found there",
+    "no step was found from x = {x} that lowers the objective, nor a stationary point there",
     "Try another start or method, or more digits.",
     diagnosis.why_no_descent,
 )

@@ -33,7 +33,7 @@ _FALL = 20
 _no_root = functools.partial(
     Breakdown,
     Status.STALLED,
-    "no step from x = {x} makes the residual smaller, yet it is not zero, so there may be no real solution",
+    "no step was found from x = {x} that lowers the residual, yet it is not zero, so there may be no real solution",
     "Try another start, or a complex one.",
     diagnosis.why_no_descent,
 )

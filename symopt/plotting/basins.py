@@ -12,6 +12,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from symopt.arithmetic import Vector
+from symopt.document import counted
 from symopt.plotting import canvas
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ def plot_basins(basins: Basins, ax: Axes | None = None) -> Axes:
     is_numbered = len(coloured) > len(canvas.COLOURS)
     handles = [Patch(color=colours[k], label=f"{k}: " * is_numbered + _root_text(basins, k)) for k in coloured]
     if others := len(basins.roots) - len(coloured):
-        handles.append(Patch(color=_OTHER_ROOTS, label=f"{others:,} other{'s' * (others != 1)}"))
+        handles.append(Patch(color=_OTHER_ROOTS, label=counted(others, "other")))
     if counts[0]:
         handles.append(Patch(color=NO_ROOT, label="no convergence"))
     for k in coloured:

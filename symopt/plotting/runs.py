@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 
+from symopt.document import counted
 from symopt.errors import SymoptError
 from symopt.methods import Formula, Status, has_map
 from symopt.plotting import canvas, graphs, planes
@@ -130,7 +131,7 @@ def _map_of(run: Run) -> Formula:
 
 
 def ending(run: Run) -> str:
-    steps = f"{run.steps:,} step{'s' * (run.steps != 1)}"
+    steps = counted(run.steps, "step")
     if run.status is not Status.CONVERGED:
         return f"{run.status} after {steps}"
     return f"converged in {steps}" if run.success else f"converged to a {run.kind} in {steps}"
@@ -139,4 +140,4 @@ def ending(run: Run) -> str:
 def _out_of_view(ax: Axes, tracks: list[Track]) -> str:
     low, high = canvas.view(ax)[:, : tracks[0].points.shape[1]]
     count = sum(track.outside(low, high) for track in tracks)
-    return f"; {count:,} iterate{'s' * (count != 1)} out of view" if count else ""
+    return f"; {counted(count, 'iterate')} out of view" if count else ""

@@ -23,7 +23,7 @@ class Centre:
 
     def refusal(self, reason: str) -> str:
         place = ", ".join(f"{variable} = {value}" for variable, value in self.point.items())
-        return f"There is no Taylor polynomial of that order at {place}: {reason}."
+        return f"symopt gives no Taylor polynomial of that order at {place}: {reason}."
 
     def no_value(self) -> NoValue:
         return NoValue(self.refusal("the formula as it is written is not smooth there"))

@@ -82,6 +82,7 @@ class ApplicationParser(Cursor, ABC):
         while True:
             if name == "log" and base is None and self.accept("_"):
                 base = self.single()
+                self._refuse_run_on_base(function, base)
             elif exponent is None and self.accept("^", "⁰"):
                 exponent = self.single()
             else:
@@ -96,6 +97,14 @@ class ApplicationParser(Cursor, ABC):
             raise self.error(function, "A logarithm with its base as a subscript takes one argument.")
         call = self.node("call", name, arguments if base is None else [*arguments, base], function.start)
         return call if exponent is None else self.node("power", "", [call, exponent], function.start)
+
+    def _refuse_run_on_base(self, function: Token, base: Node) -> None:
+        """LaTeX takes one digit as a subscript, so it sets \\log_23x as log₂ 3x. Nobody means that by \\log_10."""
+        digits = self.quote(base)
+        if self.source.text[function.start] == "\\" and digits.isdigit() and len(digits) > 1 and digits[1] != "0":
+            raise self.source.ambiguity(
+                function.start, base.end, rf"\log_{{{digits}}}", rf"\log_{digits[0]} {digits[1:]}"
+            )
 
     def arguments(self, function: Token) -> list[Node]:
         if not self.sees_group("(", "[", "{"):

@@ -11,6 +11,7 @@ from typing import Any
 import mpmath
 import sympy as sp
 
+from symopt.document import counted
 from symopt.errors import SymoptError, described
 from symopt.limits import MAX_CONSTANT_DIGITS, MAX_DIGITS, MAX_MATRIX_ENTRIES
 from symopt.reading.cells import DECIMAL_MARK, named_values, too_many_entries, vector_cells
@@ -92,7 +93,7 @@ def _exact_numbers(entries: Iterable[object], what: str, warn: bool) -> tuple[sp
 
 def _wrong_length(value: object, count: int, variables: Sequence[sp.Expr], what: str) -> SymoptError:
     names = listed([name_of(variable) for variable in variables])
-    given = f"The {what} has {count} value{'s' * (count != 1)}"
+    given = f"The {what} has {counted(count, 'value')}"
     if len(variables) == 1:
         message = f"{given}, but there is 1 variable, {names}. Pass one number."
     else:

@@ -174,7 +174,12 @@ class _Parser(OperandParser):
         while sign := self.accept("*", "/"):
             run = self.juxtaposed()
             if sign.text == "/":
-                self.check_divisor(factors[-1], run)
+                # In a/b/c x, the last factor alone would be quoted as /b.
+                is_chain = factors[-1].kind == "reciprocal"
+                whole = (
+                    Node("product", "", list(factors), factors[0].start, factors[-1].end) if is_chain else factors[-1]
+                )
+                self.check_divisor(whole, run)
                 run[0] = Node("reciprocal", "", [run[0]], sign.start, run[0].end)
             factors += run
         return factors[0] if len(factors) == 1 else self.node("product", "", factors, factors[0].start)

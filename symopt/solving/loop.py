@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from symopt.arithmetic import Arithmetic, TooLarge, Vector
 from symopt.arithmetic.decimals import brief
 from symopt.compiler.model import Model, collector_paused
+from symopt.document import counted
 from symopt.methods import Breakdown, Method, Status
 from symopt.solving import arrival, endings, monitors, strides
 from symopt.solving.course import Arrived, Course, Ending, Settings
@@ -163,7 +164,7 @@ class Loop:
         is_default_already = course.method.is_safeguarded and breakdown.remedy == endings.USE_DEFAULT
         remedy = "Start elsewhere." if is_default_already else breakdown.remedy
         is_finished = breakdown.status is Status.MAX_STEPS and course.steps == course.settings.max_steps
-        count = f"{course.steps} step{'s' * (course.steps != 1)}"
+        count = counted(course.steps, "step")
         opening = f"Finished the {count} asked for" if is_finished else f"Stopped at step {course.steps}"
         return self._outcome(breakdown.status, f"{opening}: {reason}. {remedy}".rstrip())
 

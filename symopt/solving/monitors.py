@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 
 from symopt.arithmetic import TooLarge, exact
 from symopt.arithmetic.decimals import brief, brief_magnitude
-from symopt.methods.auto import Auto
 from symopt.methods.record import Record
 from symopt.solving import arrival, endings
 from symopt.solving.course import Course, Ending
@@ -46,7 +45,7 @@ class Budget:
             self._most = 100
         elif method.is_safeguarded:
             self._most, self._patience = 10_000 + 4 * bits, 3000 if method.descends else 1000
-            self._work = _FALLBACK_WORK if isinstance(method, Auto) and method.is_fallback else _FIRST_WORK
+            self._work = _FALLBACK_WORK if method.is_fallback else _FIRST_WORK
             model = course.oracle.model
             self._step_work = _STEP_WORK + len(model.kernel(model.domain).tape.body.instructions) // model.size
         elif method.is_linear:

@@ -16,7 +16,6 @@ from symopt.compiler import constants
 from symopt.compiler.model import Model
 from symopt.errors import SymoptError
 from symopt.methods import Method, Status, catalog, options
-from symopt.methods.auto import Auto
 from symopt.problems import Equations, FixedPointMap, LeastSquares, Objective, Problem, Task, calculus
 from symopt.reading import read_digits, read_number, read_numbers, read_point
 from symopt.reading.matrix_statement import read_matrix_problem
@@ -188,7 +187,8 @@ def _run(
         if is_complex:
             _check_complex(problem, method, len(points))
         arithmetic = Float64(is_complex) if digits is None else Digits(read_digits(digits), is_complex)
-    if isinstance(method, Auto) and problem.is_restricted and not (is_complex or problem.is_map) and len(points) == 1:
+    ignores_signs = problem.is_restricted and not method.takes_constraints
+    if ignores_signs and method.is_safeguarded and not (is_complex or problem.is_map) and len(points) == 1:
         return _within_declared_signs(arithmetic, problem, method, points, settings)
     run = _run_in(arithmetic, problem, method, points, settings)
     has_left_the_reals = run.status is Status.OUTSIDE_DOMAIN and method.may_turn_complex and not is_complex

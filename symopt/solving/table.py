@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 
 from symopt.arithmetic import Float64, balls, decimals, sparse
-from symopt.document import Block, Document, Inline, Math, Numeral, Paragraph, Presentable, Table, Term, Tex
+from symopt.document import Block, Document, Inline, Math, Numeral, Paragraph, Presentable, Table, Term, Tex, abridged
 from symopt.errors import SymoptError
 from symopt.methods import has_map, options
 from symopt.problems import writing
@@ -105,11 +105,9 @@ class DigitTable(Presentable):
 
     def document(self) -> Document:
         run, chosen = self._run, self._chosen()
-        count, most, variables = len(run.outcome.iterates), self._rows, run.problem.variables
-        cut = None if most is None or count <= most else most // 2
-        indices = (
-            list(range(count)) if most is None or cut is None else [*range(cut), *range(count - most + cut, count)]
-        )
+        most, variables = self._rows, run.problem.variables
+        listed = abridged(range(len(run.outcome.iterates)), most)
+        indices = [index for index in listed if index is not None]
         shown = range(len(variables) if len(variables) <= _MAX_COMPONENTS or most is None else _MAX_COMPONENTS - 1)
         has_fractions = run.arithmetic.is_exact and not self._wraps
         has_decimals = not has_fractions or len(variables) == 1
@@ -117,7 +115,7 @@ class DigitTable(Presentable):
         columns = [[_cell(name, value) for value in self._values(name, indices)] for name in chosen]
         rows: list[Sequence[Inline] | None] = []
         for position, index in enumerate(indices):
-            rows += [None] * (position == cut)
+            rows += [None] * (listed[position] is None)
             x, extra = run.outcome.iterates[index], [column[position] for column in columns]
             decimal = [_marked(run, index, i) for i in shown if has_decimals]
             if self._wraps:
@@ -169,8 +167,7 @@ def _text(name: str, value: Any, digits: int | None) -> Any:
         return value
     if name in ("step", "gradient_norm", "violation", "error", "order"):
         return decimals.decimal_text(decimals.from_log2(value) if name == "step" else value, 12)
-    value = value.toarray() if sparse.is_sparse(value) else value
-    return decimals.decimal_text(value, digits)
+    return decimals.decimal_text(sparse.dense(value), digits)
 
 
 def _cell(name: str, value: Any) -> Inline:

@@ -7,7 +7,7 @@ import re
 from typing import TYPE_CHECKING
 
 from symopt.arithmetic.decimals import brief
-from symopt.document import Inline, Paragraph, Tex
+from symopt.document import Inline, Paragraph, Tex, counted
 from symopt.problems import Problem, writing
 from symopt.solving.multipliers import kkt_limit
 from symopt.verification import Kind
@@ -27,7 +27,7 @@ _MATHEMATICS = re.compile(rf"(\bx [=≈] (?:{_POINT}|{_NUMBER})|{_POINT}|\bk\^\(
 
 def converged(run: Run) -> str:
     outcome = run.outcome
-    steps = f"{run.steps:,} step{'s' * (run.steps != 1)}" if run.steps else "no steps"
+    steps = counted(run.steps, "step") if run.steps else "no steps"
     own, limit = _destination(run)
     place = f"x = {own}, {what(run)}" if limit is None else f"x = {own}"
     sentences = [f"Converged in {steps} to {place}{speed(run)}."]

@@ -17,7 +17,7 @@ import sympy as sp
 
 from symopt import rendering
 from symopt.arithmetic import decimals
-from symopt.document import Block, Document, Inline, Paragraph, Table
+from symopt.document import Block, Document, Inline, Paragraph, Table, counted
 from symopt.errors import SymoptError, described
 from symopt.methods import Status
 from symopt.problems import Problem, writing
@@ -85,9 +85,7 @@ class Sweep(Study):
         table = Table([*header, "residual", "order"], [None if cell is None else row(cell) for cell in cells])
         counts = Counter(cell.verdict for cell in self.cells)
         tally = ", ".join(f"{count:,} {verdict}" for verdict, count in counts.most_common())
-        summary = Paragraph(
-            f"{self.planned:,} run{'s' * (self.planned != 1)} of {self.problem.task}: {tally or 'none'}."
-        )
+        summary = Paragraph(f"{counted(self.planned, 'run')} of {self.problem.task}: {tally or 'none'}.")
         statement = writing.statement(self._shared_problem(names))
         return Document("Sweep", [*statement, summary, table, *self._errors(), *self.interruption()])
 
@@ -100,7 +98,7 @@ class Sweep(Study):
     def _errors(self) -> Iterator[Block]:
         counts = Counter(run.message for run in self.runs if isinstance(run, Failure))
         for message, count in counts.most_common(_GLANCE_ROWS):
-            yield Paragraph(f"Error in {count:,} run{'s' * (count != 1)}: {message}")
+            yield Paragraph(f"Error in {counted(count, 'run')}: {message}")
 
     def to_dict(self) -> dict[str, Any]:
         data = super().to_dict()

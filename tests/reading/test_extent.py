@@ -21,6 +21,7 @@ from symopt.reading import read_problem
         ("ln 1+2x", "ln(1+2x)", "ln(1)+2x"),
         ("cos pi-x", "cos(pi-x)", "cos(pi)-x"),
         ("log 10(x)", "log(10*(x))", "log_10(x)"),
+        ("a/b/c x", "(a/b/c)*x", "a/b/(c*x)"),
         ("tan-1 x", "tan(-1*(x))", "atan(x)"),
         ("sin (pi/2)x", "sin((pi/2)*x)", "sin(pi/2)*x"),
         ("e^1/x", "e^(1/x)", "e/x"),
@@ -32,6 +33,12 @@ def test_both_readings_are_shown_and_can_be_typed(text, first, second):
     with pytest.raises(SymoptError, match=re.escape(f"can mean {first} or {second}.")):
         read_problem(text)
     assert read_problem(first, "x").expressions != read_problem(second, "x").expressions
+
+
+def test_latex_takes_one_digit_as_the_base_of_a_logarithm():
+    with pytest.raises(SymoptError, match=re.escape(r"can mean \log_{23} or \log_2 3.")):
+        read_problem(r"\log_23x")
+    assert read_problem(r"\log_10 x").expressions == read_problem("ln(x)/ln(10)").expressions
 
 
 @pytest.mark.parametrize(

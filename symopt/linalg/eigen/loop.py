@@ -59,8 +59,8 @@ class Plan:
         """For the scaled matrix, with the exponent that undoes the scaling. Call it in the arithmetic's context."""
         arithmetic, start = self.arithmetic, self.start
         matrix, exponent = self.matrix.numbers(arithmetic)
-        if self.algorithm.iterate == "matrix" and sparse.is_sparse(matrix):
-            matrix = matrix.toarray()
+        if self.algorithm.iterate == "matrix":
+            matrix = sparse.dense(matrix)
         if isinstance(start, sp.MatrixBase):
             start = arithmetic.settle(constants.convert_point(list(start), arithmetic, "start")).reshape(start.shape)
         shift = scaled(arithmetic.settle(constants.convert(self.shift, arithmetic, "shift")), -exponent)

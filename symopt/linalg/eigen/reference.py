@@ -109,7 +109,7 @@ def _spectrum(plan: Plan, exponent: int) -> tuple[Arithmetic, Vector, Matrix] | 
             return finer.plan.arithmetic, scaled(finer.values, finer.exponent - exponent), finer.vectors
     matrix = scaled(symmetric.entries, -exponent)
     if symmetric.size <= _DENSE_UP_TO or not sparse.is_sparse(matrix):
-        return Float64(), *np.linalg.eigh(matrix.toarray() if sparse.is_sparse(matrix) else matrix)
+        return Float64(), *np.linalg.eigh(sparse.dense(matrix))
     if plan.method == "rayleigh" or plan.count + _SPARE_PAIRS >= symmetric.size:
         return None
     found = _by_lanczos(matrix, plan, scaled(float(plan.shift), -exponent))

@@ -9,6 +9,7 @@ import sympy as sp
 
 from symopt.arithmetic import Vector
 from symopt.compiler import constants
+from symopt.document import counted
 from symopt.errors import SymoptError
 from symopt.linalg.eigen.algorithms import ALGORITHMS
 from symopt.linalg.eigen.factorizations import FACTORIZATIONS
@@ -108,7 +109,7 @@ def _read_count(count: object, matrix: Symmetric, method: str, start: sp.Immutab
     if count > size:
         raise SymoptError(f"count is {count}, but a matrix of {size} rows has only {size} eigenvalues.")
     if columns not in (None, count):
-        raise SymoptError(f"count is {count}, but the start has {columns} column{'s' * (columns != 1)}.")
+        raise SymoptError(f"count is {count}, but the start has {counted(columns, 'column')}.")
     if count > _MOST_ROWS_FOR_QR:
         raise SymoptError(
             f"eigen finds up to {_MOST_ROWS_FOR_QR:,} eigenvalues at once, and this matrix has {size:,}. "

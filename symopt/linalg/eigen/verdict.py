@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from symopt.arithmetic import Scalar, decimals
+from symopt.document import counted
 from symopt.linalg.eigen.accuracy import Accuracy
 from symopt.linalg.eigen.loop import Outcome
 from symopt.linalg.eigen.matrix import scaled
@@ -53,7 +54,7 @@ def converged(outcome: Outcome, reference: Reference | None) -> str:
     plan, count = outcome.plan, len(outcome.values)
     what = f"the eigenvalue {_number(outcome, outcome.values[0])}" if count == 1 else f"{count:,} eigenvalues"
     residual = decimals.brief_magnitude(outcome.rounded_residual + outcome.exponent)
-    steps = f"{outcome.steps:,} step{'s' * (outcome.steps != 1)}"
+    steps = counted(outcome.steps, "step")
     message = (
         f"Converged in {steps} to {what}, with the residual ‖Av − λv‖ {'at' if count == 1 else 'at most'} {residual}."
     )

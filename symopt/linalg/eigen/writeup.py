@@ -10,7 +10,7 @@ import sympy as sp
 
 from symopt.arithmetic import Scalar, balls, decimals
 from symopt.display import equals
-from symopt.document import Block, Document, Equation, Inline, Math, Paragraph, Presentable, Table, Term, Tex
+from symopt.document import Block, Document, Equation, Inline, Math, Paragraph, Presentable, Table, Term, Tex, abridged
 from symopt.errors import SymoptError
 from symopt.linalg.eigen.loop import Plan
 from symopt.linalg.eigen.matrix import scaled
@@ -107,10 +107,7 @@ class EigenTable(Presentable):
 
     def document(self) -> Document:
         run = self._run
-        outcome, accuracy, count, most = run.outcome, run.accuracy, run.steps + 1, self._rows
-        indices: Sequence[int | None] = range(count)
-        if most is not None and count > most:
-            indices = [*range(most // 2), None, *range(count - (most - most // 2), count)]
+        outcome, accuracy, indices = run.outcome, run.accuracy, abridged(range(run.steps + 1), self._rows)
         width = len(outcome.estimates[0])
         shown, more = range(min(width, _MOST_COLUMNS)), ["…"] * (width > _MOST_COLUMNS)
         has_stages, has_limit = len(accuracy.stages) > 1, any(error is not None for error in run.errors)
@@ -197,10 +194,8 @@ def _result(run: EigenRun) -> list[Block]:
         lifted = reference.lifted(values)
         has_all = len(values) == len(reference.values) == run.outcome.plan.matrix.size
         places = reference.matched(lifted) if has_all else list(map(reference.nearest, lifted))
-    rows: list[list[Inline] | None] = [[k + 1, _marked(run, values[i], places[i])] for k, i in enumerate(run.ranking)]
-    if len(rows) > _MOST_LISTED:
-        rows = [*rows[: _MOST_LISTED // 2], None, *rows[-_MOST_LISTED // 2 :]]
-    blocks: list[Block] = [Table(["", "eigenvalue"], rows)]
+    rows: list[list[Inline]] = [[k + 1, _marked(run, values[i], places[i])] for k, i in enumerate(run.ranking)]
+    blocks: list[Block] = [Table(["", "eigenvalue"], abridged(rows, _MOST_LISTED))]
     if run.outcome.plan.matrix.size <= LARGEST_SHOWN:
         vectors = sp.ImmutableMatrix([list(map(_rounded, row)) for row in run.eigenvectors])
         name, words = ("v", "eigenvector is") if len(values) == 1 else ("V", "eigenvectors are the columns of")

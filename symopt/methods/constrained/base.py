@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import sympy as sp
 
-from symopt.arithmetic import Matrix, Vector, sparse
+from symopt.arithmetic import Vector, sparse
 from symopt.compiler.model import Model
 from symopt.compiler.program import Program
 from symopt.errors import SymoptError
@@ -66,7 +66,7 @@ class Rows:
             raise Breakdown(Status.OUTSIDE_DOMAIN, reason, "Start elsewhere.")
         if not part.endswith("jacobian"):
             return entries
-        return dense(model.pattern(part).assemble(arithmetic, entries))
+        return sparse.dense(model.pattern(part).assemble(arithmetic, entries))
 
     def values(self, x: Vector) -> Vector:
         return self._evaluated(self._program.row_values, "formulas", x, "a constraint")
@@ -101,10 +101,6 @@ class Rows:
             with contextlib.suppress(ZeroDivisionError):
                 multipliers[self.is_equality] = arithmetic.fit(self.jacobian(x)[self.is_equality].T, -self._f(x))
         return arithmetic.settle(multipliers)
-
-
-def dense(matrix: Matrix) -> Vector:
-    return np.asarray(matrix.toarray() if sparse.is_sparse(matrix) else matrix)
 
 
 def unless_empty(array: Vector) -> Vector | None:

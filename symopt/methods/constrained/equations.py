@@ -12,10 +12,10 @@ import numpy as np
 import sympy as sp
 
 from symopt.arithmetic import Float64, Matrix, Vector
+from symopt.arithmetic.sparse import dense
 from symopt.compiler.model import DerivedModel, Model
 from symopt.compiler.program import Program
 from symopt.methods.constrained import bounds, default, searches
-from symopt.methods.constrained.base import dense
 from symopt.methods.status import Breakdown, Status
 from symopt.problems import Problem
 from symopt.verification.system import DENSE_LIMIT

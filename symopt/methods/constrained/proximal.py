@@ -13,7 +13,7 @@ from symopt.algebra.tidy import tidy
 from symopt.arithmetic import Scalar, Vector
 from symopt.compiler import constants
 from symopt.compiler.model import DerivedModel
-from symopt.document import Block, Equation, Tex
+from symopt.document import Block, Equation, Tex, counted
 from symopt.errors import SymoptError
 from symopt.methods.base import Method
 from symopt.methods.constrained.base import UnderConstraints
@@ -162,7 +162,7 @@ class ProjectedGradient(UnderConstraints):
         blocks += write.page("Here $#1$.", write.stated(slope, details["gradient"]))
         if self.step is None:
             halvings = len(details["trials"]) - 1
-            opening = f"After {halvings} halving{'s' * (halvings > 1)}," if halvings else "The test holds with"
+            opening = f"After {counted(halvings, 'halving')}," if halvings else "The test holds with"
             blocks += write.page(f"{opening} $#1$.", write.stated("ηₖ", details["step_length"]))
         blocks.append(write.equation("@vₖ", f"{self._origin} − {self._eta} {slope}", details["v"]))
         return blocks + write.page(f"Then ${self._landing(write.problem)[0]}$ is")

@@ -13,9 +13,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from symopt.arithmetic import Float64, Matrix, Vector
+from symopt.arithmetic.sparse import dense
 from symopt.compiler.model import Model
 from symopt.compiler.program import Program
-from symopt.methods.constrained.base import dense
 from symopt.verification.constrained.active_sets import slopes
 
 _UNDEFINED = 1e100

@@ -149,7 +149,9 @@ class SQP(_OnLagrangian):
                     f.note(step_length=length, trials=trials)
                     return length
             length = length / 2
-        raise Breakdown(Status.STALLED, "no step from x = {x} lowers the merit function", "Start elsewhere.")
+        raise Breakdown(
+            Status.STALLED, "no step was found from x = {x} that lowers the merit function", "Start elsewhere."
+        )
 
     def worked(self, write: Notation, details: Mapping[str, Any]) -> list[Block]:
         shown = {"λₖ": "_before", "∇f(@xₖ)": "_gradient", "@c(@xₖ)": "constraints", "A(@xₖ)": "_jacobian", "Hₖ": "H"}

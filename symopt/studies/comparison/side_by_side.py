@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import sympy as sp
 
 from symopt import rendering
-from symopt.document import Document, Inline, Paragraph, Presentable, Table
+from symopt.document import Document, Inline, Paragraph, Presentable, Table, abridged
 from symopt.solving import Run, digit_marks
 
 _MAX_COMPONENTS = 3
@@ -26,15 +25,12 @@ class SideBySide(Presentable):
         return SideBySide(self.runs, None).document()
 
     def document(self) -> Document:
-        count, most = max((len(run.iterates) for run in self.runs.values()), default=0), self.rows
-        steps: Sequence[int | None] = range(count)
-        if most is not None and count > most:
-            steps = [*range(most // 2), None, *range(count - (most - most // 2), count)]
+        steps = abridged(range(max((len(run.iterates) for run in self.runs.values()), default=0)), self.rows)
         header: list[Inline] = ["step"]
         columns = []
         for label, run in self.runs.items():
             variables = run.problem.variables
-            for component, variable in enumerate(variables[: None if most is None else _MAX_COMPONENTS]):
+            for component, variable in enumerate(variables[: None if self.rows is None else _MAX_COMPONENTS]):
                 header.append(label if len(variables) == 1 else f"{label}: {rendering.plain(variable)}")
                 columns.append((run, component))
         rows = [None if k is None else [k, *(_iterate(run, k, i) for run, i in columns)] for k in steps]

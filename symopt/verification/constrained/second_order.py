@@ -77,7 +77,7 @@ def is_plain_minimum(limit: KKTLimit) -> bool:
         return False
     if not count:
         return not matrix.shape[0] or Float64().is_positive_definite(matrix)
-    dense = matrix.toarray() if sparse.is_sparse(matrix) else np.asarray(matrix)
+    dense = sparse.dense(matrix)
     values = Float64().spectrum(dense)[0]
     if not np.abs(values).min() > _FLAT * np.abs(values).max():
         values = Float64().spectrum(equilibrated(dense)[0])[0]
