@@ -101,14 +101,14 @@ def continuous(name: str) -> Callable[..., Ball]:
 
     def checked(*arguments: Ball) -> Ball:
         is_complex = any(isinstance(argument, acb) for argument in arguments)
-        if not (is_off_the_cuts(name, *arguments) if is_complex else _is_off_the_jump(name, *arguments)):
+        if not (is_off_the_cuts(name, *arguments) if is_complex else is_off_the_jump(name, *arguments)):
             raise ArithmeticError
         return function(*arguments)
 
     return checked
 
 
-def _is_off_the_jump(name: str, *arguments: Ball) -> bool:
+def is_off_the_jump(name: str, *arguments: Ball) -> bool:
     if name == "atan2":
         return not arguments[0].contains(0) or arguments[1] > 0
-    return name != "arg" or not arguments[0].contains(0)
+    return name not in ("arg", "acot") or not arguments[0].contains(0)

@@ -20,6 +20,7 @@ from symopt.compiler.ball_kernel import BallKernel
 from symopt.compiler.graph import CONDITIONS, Graph
 from symopt.compiler.tape import Interpreter, Tape
 from symopt.errors import SymoptError
+from symopt.verification.enclosure import is_off_the_jump
 
 Powers: TypeAlias = tuple[int, ...]
 
@@ -214,6 +215,8 @@ def apply(name: str, is_ray: bool, *given: Series | None) -> Series | None:
         return a.number(next(levels))
     if name in ("sqrt", "power") and (name == "sqrt" or not b.change.terms):
         return _power(a, arb(0.5) if name == "sqrt" else b.value, is_ray)
+    if any(each.change.terms for each in operands) and not is_off_the_jump(name, *(each.value for each in operands)):
+        raise NoSeries
     return _function(name, operands)
 
 
