@@ -103,7 +103,9 @@ def within_tolerance(course: Course, tolerance: float) -> Ending | None:
     if method.is_safeguarded or method.may_pause:
         course.keep_quiet(is_far=limit is None)
         return None
-    return at_floor(course, is_stuck=False) or endings.small_step(stop, distance)
+    # A barrier's first minimizer may be the start itself. `Standstill` ends a pause that goes on.
+    is_pause = method.takes_constraints and course.trail.last.length == -math.inf
+    return at_floor(course, is_stuck=False) or (None if is_pause else endings.small_step(stop, distance))
 
 
 def stuck(course: Course, breakdown: Breakdown) -> Ending:

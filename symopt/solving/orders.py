@@ -12,6 +12,7 @@ import numpy as np
 _SUPERLINEAR = 1.12
 """Drops that grow by less than this factor a step may be those of a linear run's first steps."""
 _STEADY = 0.01
+_QUICKER = 1.05
 _LEAST_SLOWING = 0.1
 """A run whose drops shrink like a lower power of the error than this is taken to be settling on a rate."""
 _FLOOR_MARGIN = 16
@@ -66,6 +67,8 @@ def measure(
     if _is_superlinear(drops):
         last = [b / a for a, b in itertools.pairwise(drops[-4:]) if a > 0]
         return Convergence(last[-1]) if not is_uneven or (len(last) == 3 and _is_steady(last, 0.1)) else Convergence()
+    if _is_quickening(clear_errors):
+        return Convergence()
     if _is_steady(clear_drops[-3:], 0.05):
         return _linear(clear_drops[-1])
     return _fitted(errors)
@@ -111,6 +114,13 @@ def _is_superlinear(drops: Sequence[float]) -> bool:
     last = drops[-3:] if len(drops) > 4 else drops[-2:]
     grows = last[0] > 0 and all(b >= _SUPERLINEAR * a for a, b in itertools.pairwise(last))
     return grows and drops[-1] >= 5 and min(drops[-6:-2], default=1) > (0 if len(drops) > 20 else -math.inf)
+
+
+def _is_quickening(errors: Sequence[float]) -> bool:
+    """Whether each later quarter of the run gains more than the one before, as a quasi-Newton method's do."""
+    stretch = (len(errors) - 1) // 4
+    gains = _drops([errors[-1 - count * stretch] for count in (3, 2, 1, 0)]) if stretch > 1 else []
+    return bool(gains) and all(later > _QUICKER * earlier > 0 for earlier, later in itertools.pairwise(gains))
 
 
 def _fitted(errors: Sequence[float]) -> Convergence:

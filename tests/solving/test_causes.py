@@ -142,3 +142,16 @@ def test_all_digits_are_printed_and_the_staircase_wraps(tmp_path):
 def test_stopping_rules(stop, steps):
     # Newton's steps are 1/2, 1/12, 2.5e-3, 2.1e-6 and 1.6e-12, and the residual after each is its square.
     assert so.solve("x^2 - 2", 1, "newton", tol=1e-6, stop=stop, digits=30).steps == steps
+
+
+def test_a_superlinear_method_is_not_called_linear():
+    # With Wolfe's conditions, DFP is superlinear on a strictly convex quadratic, though of no order above 1.
+    run = so.minimize("x^2 + x y + 2y^2 - x", (1, 1), "dfp", digits=66)
+    assert run.success and run.rate is None and "linearly" not in run.message
+
+
+def test_a_barrier_goes_on_from_a_start_that_is_its_first_minimizer():
+    # x − τ·log(x − 1) is least at 1 + τ.
+    run = so.minimize("x", 2, "barrier", constraints="x >= 1", tol=1e-6)
+    assert run.success and run.x == pytest.approx(1, abs=1e-6)
+    assert [step["tau"] for step in run.details[:3]] == pytest.approx([1, 0.1, 0.01])
