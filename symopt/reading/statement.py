@@ -82,6 +82,9 @@ def is_matrix_notation(source: object, variables: object, params: object) -> boo
         names = map(name_of, (found := _read_problem(source, variables, params, None, None)).variables + found.symbols)
     except SymoptError:
         return True
+    if re.search(r"\|\|[^|]*\b[A-Z] ?\*? ?[a-zθβ]\b[^|]*\|\|", source):
+        # Nobody takes the absolute value of Ax − b twice, unless A was given a number.
+        return any(re.fullmatch("[A-Z][a-zθβ]?", name) for name in names)
     # In x^TAx, the exponent would be one name.
     return any(re.fullmatch("T[A-Z]?[a-z]", name) and f"^{name}" in source for name in names) and "e^T" not in source
 

@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+import symopt as so
 from symopt import SymoptError
 from symopt.reading import read_problem
 
@@ -66,3 +67,8 @@ def test_a_settled_convention_draws_none(text):
 
 def test_a_counter_outside_its_sum_draws_a_note():
     assert "outside its sum" in read_problem(r"\sum_{k=1}^3 x + k").notes[0]
+
+
+def test_double_bars_around_a_product_are_a_norm():
+    assert str(so.Objective("||A x - b||^2").hessian) == "2*A.T*A"
+    assert so.Objective("||A x - b||^2", params="A=2, b=1").compile().value(3) == 25
