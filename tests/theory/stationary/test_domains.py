@@ -159,7 +159,9 @@ def test_a_complete_list_holds_what_multistart_finds():
         for point in points:
             place = list(map(as_mpf, point.point))
             assert value(*place) is not None or not all(e.is_Rational for e in point.point), text
-            assert not any(abs(slope) > 1e-4 for side in (-1, 1) for slope in slopes(place, side)), text
+            # Beside a pole the curvature is so large that even these differences show a slope.
+            allowed = 1e-4 * np.nanmax([1, *np.abs(slopes(np.array(place, float) + 1e-13))])
+            assert not any(abs(slope) > allowed for side in (-1, 1) for slope in slopes(place, side)), text
         if not points.complete or any(point.dimension for point in points):
             continue
         checked += 1
@@ -170,9 +172,10 @@ def test_a_complete_list_holds_what_multistart_finds():
             found = found.round(11)
             if not np.abs(found).max() < 2.999 or not np.abs([slopes(found, -1), slopes(found, 1)]).max() < 1e-9:
                 continue
-            # A regular zero, rather than a tail that only decays.
+            # A regular zero, rather than a tail that only decays or a kink that is level on one side.
             nearby = [slopes(found + 1e-6 * unit) for unit in np.eye(len(names))]
-            if np.isfinite(nearby).all() and np.linalg.svd(nearby)[1].min() > 1e-8:
+            behind = [slopes(found - 1e-6 * unit) for unit in np.eye(len(names))]
+            if (np.abs([nearby, behind]) < 1e-2).all() and np.linalg.svd(nearby)[1].min() > 1e-8:
                 assert (np.abs(listed - found).max(axis=1) < 1e-6).any(), (text, found)
     assert checked >= 3 * SCALE
 
