@@ -9,7 +9,7 @@ from symopt.compiler import constants
 from symopt.derivations.iterations import first_sentence
 from symopt.derivations.numbers import Numbers
 from symopt.derivations.orbit import MOST_WORKED_VARIABLES, Orbit, as_x0, given_steps
-from symopt.document import Block, Equation, Inline, Paragraph, Term
+from symopt.document import Block, Equation, Inline, Paragraph, Term, counted
 from symopt.errors import SymoptError
 from symopt.methods import Method, Status
 from symopt.problems import Problem, writing
@@ -53,7 +53,7 @@ def steps_needed(
     else:
         bound = Term.of(width) / 2 * Term.of(write("ρ")) ** n
         logarithm = write("{log(#1)}/{log(1/ρ)}", numbers.constant(ratio / 2))
-        opening, count = "After $#1$ steps, the midpoint is within", f"{steps} step{'s' * (steps != 1)}"
+        opening, count = "After $#1$ steps, the midpoint is within", counted(steps, "step")
     return [
         *write.page(f"{opening} $#2$ of the solution. That is at most $#3$ if", n, bound, numbers.constant(tol)),
         Equation(n, logarithm, shown, relation=("≥", "≈")),

@@ -14,7 +14,7 @@ from symopt.compiler.model import Model
 from symopt.derivations import worked_steps
 from symopt.derivations.numbers import Enclosed, Numbers, Unresolved
 from symopt.derivations.orbit import MOST_WORKED_VARIABLES, Orbit, column, given_steps
-from symopt.document import Block, Inline, Math, Paragraph, Table, related
+from symopt.document import Block, Inline, Math, Paragraph, Table, counted, related
 from symopt.methods import Formula, Method, Status, has_map
 from symopt.methods.constrained.proximal import ProjectedGradient
 from symopt.methods.rule import Rule
@@ -48,7 +48,7 @@ def result(write: Notation, method: Method, orbit: Orbit, numbers: Numbers) -> l
     if orbit.enclosures and not is_plain:
         sentence = write.stated(sentence, numbers.rounded(orbit.enclosures[last]))
     count = last - given_steps(method)
-    return [Paragraph(f"After {count} step{'s' * (count != 1)}, ", sentence, ".")]
+    return [Paragraph(f"After {counted(count, 'step')}, ", sentence, ".")]
 
 
 def iterations(

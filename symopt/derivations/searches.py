@@ -16,7 +16,7 @@ from symopt.derivations.forms import with_slashes
 from symopt.derivations.numbers import Numbers, as_float, is_short
 from symopt.derivations.orbit import column
 from symopt.display import Value
-from symopt.document import Block, Equation, Inline, Math, Paragraph, Table
+from symopt.document import Block, Equation, Inline, Math, Paragraph, Table, abridged
 from symopt.methods import Method
 from symopt.methods.line_search import LineSearch
 from symopt.methods.record import Found, Record
@@ -99,8 +99,7 @@ def worked(write: Notation, search: LineSearch, found: Found, line: Along | None
     header: list[Inline] = ["$α$", "$φ(α)$", "$φ(0) + c₁ α φ'(0)$", *["$φ'(α)$"] * has_slopes, "test"]
     rows = [[t.length, t.value, t.bound, *[t.slope] * has_slopes, t.outcome] for t in found.trials]
     table = write.table(header, [[_with_slash(cell) for cell in row] for row in rows])
-    if len(rows) > _MOST_TRIALS:
-        table = Table(table.header, [*table.rows[: _MOST_TRIALS // 2], None, *table.rows[-_MOST_TRIALS // 2 :]])
+    table = Table(table.header, abridged(table.rows, _MOST_TRIALS))
     rounding = ", rounded," * any(is_rounded(cell) for row in rows for cell in row)
     return [
         *blocks,

@@ -15,7 +15,8 @@ from symopt.derivations import sizes
 from symopt.derivations.findings import Findings
 from symopt.derivations.numbers import as_float
 from symopt.document import Block, Equation, Paragraph, Term
-from symopt.methods.linear import MOST_WRITTEN, SOR, Splitting, best_factor, float_matrix, young_radius
+from symopt.methods.linear import MOST_WRITTEN, SOR, Splitting, best_factor, young_radius
+from symopt.methods.quadratics import float_matrix
 from symopt.problems import writing
 from symopt.problems.notation import Notation, Rounded
 from symopt.theory.stationary.values import marked
@@ -105,7 +106,7 @@ def _numeric_radius(write: Notation, method: Splitting) -> sp.Expr | None:
     if len(write.problem.variables) > _MOST_NUMERIC:
         return None
     matrix = float_matrix(write.problem)
-    dense = matrix.toarray() if sparse.is_sparse(matrix) else matrix
+    dense = sparse.dense(matrix)
     part = np.diag(dense.diagonal() / float(method.relaxation)) + np.tril(dense, -1) * method.uses_new_values
     iteration = np.eye(len(dense)) - np.linalg.solve(part, dense)
     # The eigenvalues of a matrix far from normal can be wrong in every digit, and then move with the rounding.

@@ -16,7 +16,7 @@ from symopt.methods import quadratics
 from symopt.methods.base import Formula, Method
 from symopt.methods.calculus import Calculus, Operand
 from symopt.methods.options import POSITIVE, Option
-from symopt.methods.quadratics import float_matrix as float_matrix
+from symopt.methods.quadratics import float_matrix
 from symopt.methods.record import NEXT, STEP_LENGTH, Name
 from symopt.problems import Problem, Task
 from symopt.problems.linear import is_linear, right_side

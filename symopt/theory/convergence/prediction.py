@@ -82,7 +82,7 @@ def predicted(run: Run) -> Prediction | None:
         return None if order is None else Prediction(order)
     if not isinstance(method, (Defined, *_LINEAR_IN_THE_ERROR)) or len(limit.point) > DENSE_LIMIT:
         return None
-    jacobian = limit.jacobian.toarray() if sparse.is_sparse(limit.jacobian) else limit.jacobian
+    jacobian = sparse.dense(limit.jacobian)
     rate = (_on_its_quadratic if isinstance(method, Defined) else _spectral_radius)(method, jacobian)
     return Prediction(1, rate) if _LEAST_RATE < rate < 1 else None
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from symopt.document import Inline, Math, Term, Tex, related
+from symopt.document import Inline, Math, Term, Tex, counted, related
 from symopt.solving import digit_marks
 from symopt.theory.convergence.cost import unknowns
 from symopt.theory.convergence.memory import ORDER
@@ -104,7 +104,7 @@ def efficiency(equation: ErrorEquation) -> list[Inline]:
         power = Tex(f"{equation.order}^{{1/{count}}}", f"{equation.order}^(1/{count})")
         value = related(power, value, is_exact=False)
     parts: list[Inline] = [
-        f" A step takes {count} evaluation{'s' * (count > 1)}, so the efficiency index is ",
+        f" A step takes {counted(count, 'evaluation')}, so the efficiency index is ",
         value,
         ".",
     ]

@@ -13,7 +13,7 @@ from flint import fmpq
 
 from symopt import display
 from symopt.arithmetic import Digits, Vector, balls
-from symopt.document import Block, Document, Inline, Paragraph, Presentable, Table, Tex
+from symopt.document import Block, Document, Inline, Paragraph, Presentable, Table, Tex, counted
 from symopt.problems import Problem, writing
 from symopt.rendering import plain
 from symopt.storage import stored
@@ -194,7 +194,7 @@ class RootList(Presentable, list[Item], Generic[Item]):
         where, (noun, part) = self._where(), self._nouns
         noun = "stationary point" if self.problem.has_objective else noun
         proved = sum(root.proved for root in self)
-        count = f"{proved:,} {noun}{'s' * (proved != 1)}"
+        count = counted(proved, noun)
         if not self:
             return [f"Proved: there is no {noun} in ", *where, "."]
         if self.complete:

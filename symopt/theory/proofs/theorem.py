@@ -12,7 +12,7 @@ import mpmath
 from symopt import rendering
 from symopt.arithmetic import balls, decimals
 from symopt.arithmetic.balls import Ball, Balls
-from symopt.document import Block, Document, Inline, Paragraph, Presentable, Table, Tex
+from symopt.document import Block, Document, Inline, Paragraph, Presentable, Table, Tex, abridged
 from symopt.errors import SymoptError, described
 from symopt.problems import Problem, writing
 from symopt.solving import Run
@@ -138,9 +138,7 @@ class Theorem(Presentable):
             values = (column.values[step] for column in self.columns)
             return [step, *("" if value is None else decimals.shown(value, _SHOWN_DIGITS) for value in values)]
 
-        steps = range(len(self.rows))
-        shown = steps if len(steps) <= most else [*steps[: most // 2], None, *steps[-(most // 2) :]]
-        lines = [None if step is None else line(step) for step in shown]
+        lines = [None if step is None else line(step) for step in abridged(range(len(self.rows)), most)]
         if not lines:
             return []
         blocks: list[Block] = [Table([Tex("k", "k"), *(column.header for column in self.columns)], lines)]
