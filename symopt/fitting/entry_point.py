@@ -13,7 +13,7 @@ from symopt.arithmetic import Vector
 from symopt.errors import SymoptError
 from symopt.fitting.problem import SIGMA, Fit
 from symopt.fitting.result import FitRun
-from symopt.fitting.start import found_start, improved_start
+from symopt.fitting.start import found_start, improved_start, is_linear
 from symopt.methods import Method, Status, options
 from symopt.reading import Statement, read_number, read_point, read_problem
 from symopt.reading.bounds import read_bounds
@@ -65,6 +65,7 @@ def fit(
     is_searched = x0 is None
     if is_searched:
         x0 = _as_text(found_start(problem))
+    if is_searched and not is_linear(problem):
         problem.statement = _noted(problem.statement, "The start was found by a search, so a better fit may exist")
 
     def solve(posed: Fit, start: object) -> Run:

@@ -132,6 +132,8 @@ class FitRun(Run):
         if self.success and self._covariance is None:
             has_spare_rows = self.degrees_of_freedom > 0 or self._is_absolute
             cause = "JᵀJ is singular there, as when the data do not determine every parameter"
+            if not self.outcome.is_smooth:
+                cause = "the model is not smooth there"
             text += f" There are no standard errors: {cause if has_spare_rows else 'no row is left over'}."
         elif self.status in (Status.STALLED, Status.MAX_STEPS) and not self.digits and self._is_ill_conditioned():
             text += (

@@ -40,6 +40,11 @@ def improved_start(fit: Fit, start: Vector) -> Vector:
         return _Search(fit).polished(start[None])[0][0]
 
 
+def is_linear(fit: Fit) -> bool:
+    """Whether every parameter enters linearly, so that no minimum is merely local."""
+    return len(_linear(fit.mapped.groups, fit.mapped.size)) == fit.mapped.size
+
+
 def _linear(groups: list[Rows], size: int) -> list[int]:
     """Parameters in which the residual is linear, all at once."""
     involved = [

@@ -64,9 +64,7 @@ def why_no_descent(f: Oracle, x: Vector) -> Breakdown | None:
     if cause := underflow(f, x):
         return cause
     system, nouns = f.locator.system, f.problem.nouns
-    stuck = (
-        f"no step was found from x = {{x}} that lowers {nouns.function if f.problem.has_objective else nouns.residual}"
-    )
+    stuck = "no step was found from x = {x} that lowers {merit}"
     for axis in range(min(len(x), _MOST_PROBED)):
         with balls.precision(_BITS):
             if not all(system.is_defined(side) for side in _sides(f, x, axis, _NEARER)):

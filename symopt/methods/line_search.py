@@ -26,14 +26,14 @@ _CAUTION = 16
 no_descent = functools.partial(
     Breakdown,
     Status.STALLED,
-    "no step was found from x = {x} that lowers the objective, nor a stationary point there",
+    "no step was found from x = {x} that lowers {merit}, nor a stationary point there",
     "Try another start or method, or more digits.",
     diagnosis.why_no_descent,
 )
 _uphill = functools.partial(
     Breakdown,
     Status.STALLED,
-    "the direction at x = {x} does not lead downhill, so a line search has no step to find",
+    "the direction at x = {x} does not lead {way}, so a line search has no step to find",
     "Start elsewhere, or leave out method= for a safeguarded one.",
 )
 

@@ -25,8 +25,9 @@ class Status(StrEnum):
 class Breakdown(ArithmeticError):
     """A method cannot take its next step. The loop decides whether that is because it has arrived.
 
-    `reason` continues "Stopped at step 3: ", and `{x}` in it stands for the iterate. If the run does fail, `diagnose`
-    may find the cause: it takes the run's oracle and the iterate, and gives a breakdown that names it.
+    `reason` continues "Stopped at step 3: ", and `{x}` in it stands for the iterate, `{merit}` for what is lowered, and
+    `{way}` for downhill or uphill. If the run does fail, `diagnose` may find the cause: it takes the run's oracle and
+    the iterate, and gives a breakdown that names it.
     """
 
     def __init__(

@@ -72,16 +72,17 @@ no_movement = functools.partial(
 
 
 def hole(oracle: Oracle, x: Vector, breakdown: Breakdown) -> Breakdown | None:
-    """Whether the run has closed in on a point that would be a solution if the problem were defined there."""
+    """Whether the run has closed in on a point that would be a solution if the problem were continuous there."""
     may_be_there = breakdown.status in (Status.STALLED, Status.SINGULAR, Status.CYCLE) and len(x) <= DENSE_LIMIT
-    if not may_be_there or (found := oracle.locator.hole_near(x)) is None:
+    if not may_be_there or (found := oracle.locator.hole_near(x, or_jump=True)) is None:
         return None
     nouns, where = oracle.problem.nouns, brief([balls.to_mpmath(entry, 64) for entry in found.point])
+    flaw, status = ("jumps", Status.STALLED) if found.is_jump else ("is undefined", Status.OUTSIDE_DOMAIN)
     reason = (
-        f"{nouns.residual} tends to zero towards x = {where}, but {nouns.function} is undefined there, "
+        f"{nouns.residual} tends to zero towards x = {where}, but {nouns.function} {flaw} there, "
         f"so that is no {nouns.solution}"
     )
-    return Breakdown(Status.OUTSIDE_DOMAIN, reason)
+    return Breakdown(status, reason)
 
 
 def against_declared_signs(problem: Problem, limit: Limit) -> Breakdown | None:

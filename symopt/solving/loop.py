@@ -161,6 +161,9 @@ class Loop:
     def _failed(self, breakdown: Breakdown) -> Outcome:
         course = self.course
         reason = breakdown.reason.replace("{x}", brief(course.arithmetic.export_vector(course.trail.last.x)))
+        nouns = course.problem.nouns
+        merit = nouns.function if course.problem.has_objective else nouns.residual
+        reason = reason.replace("{way}", nouns.way).replace("{merit}", merit)
         is_default_already = course.method.is_safeguarded and breakdown.remedy == endings.USE_DEFAULT
         remedy = "Start elsewhere." if is_default_already else breakdown.remedy
         is_finished = breakdown.status is Status.MAX_STEPS and course.steps == course.settings.max_steps

@@ -11,6 +11,8 @@ import numpy as np
 
 from symopt.arithmetic import Float64, Vector
 from symopt.compiler.model import Model
+from symopt.solving.endings import against_declared_signs
+from symopt.solving.run import as_stated
 from symopt.studies.orbits import CLOSE, Orbits
 from symopt.verification import Kind, Locator
 
@@ -85,7 +87,7 @@ class Labeller:
         scale = max(self._unit, np.abs(end).max())
         with arithmetic.working():
             limit = locator.limit_near(end.view(arithmetic.dtype), precise=True)
-        if limit is None:
+        if limit is None or against_declared_signs(self._model.problem, limit):
             return _Group(end, (_REST if reach == _SETTLED_REACH else CLOSE / 64) * scale, -1)
         root = arithmetic.vector([arithmetic.from_ball(entry) for entry in limit.point])
         centre = root.view(float)
@@ -99,7 +101,7 @@ class Labeller:
             self.roots.append(root)
             self.noise.append(noise)
             has_kind = self._model.task.has_objective and not arithmetic.is_complex
-            self.kinds.append(locator.shape(limit).kind if has_kind else None)
+            self.kinds.append(as_stated(locator.shape(limit).kind, self._model.problem) if has_kind else None)
         # A wider group could take in the ends at another root.
         radius = min(max(4 * distance, _CLUSTER * scale, 2 * noise), allowed)
         return _Group(centre, radius * (1 + 1e-3), known[0] if known else len(self.roots) - 1)

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from symopt.algebra.functions import FUNCTIONS
 from symopt.arithmetic import Float64, Vector, balls
 from symopt.compiler import linear, rounding
 from symopt.compiler.broadcast import Caller, unwrapped
@@ -27,7 +28,7 @@ from symopt.compiler.native.functions import SETTLED, UNFINISHED
 from symopt.errors import SymoptError
 from symopt.methods import Formula, Method, catalog, has_map, options
 from symopt.methods.traced import Traced, Tracer
-from symopt.problems import Problem
+from symopt.problems import Problem, calculus
 from symopt.reading.source import listed, printable
 from symopt.reading.spelling import Directory, name_of
 from symopt.solving import endings
@@ -137,6 +138,12 @@ def _all(conditions: Iterable[Traced]) -> Traced:
     return functools.reduce(lambda a, b: a.apply("both", b), conditions)
 
 
+def _may_jump(operation: str, is_complex: bool) -> bool:
+    if (function := FUNCTIONS.get(operation)) is None:
+        return is_complex and operation in ("power", "sqrt")
+    return function.jumps is not None or (is_complex and not function.is_single_valued)
+
+
 class _Kernels:
     """The inputs of each are its state, what counts as zero, and the parameters."""
 
@@ -202,8 +209,25 @@ class _Kernels:
             _size(step).apply("less_equal", _size(x) * f.number(_ERROR) + 2 * _size(noise) + 2**16 * zero),
             _size(noise).apply("less_equal", _size(x) * f.number(_NOISE) + f.number(_ABSOLUTE_NOISE)),
             *self._of_the_kind(f, x, jacobian),
+            *self._without_jumps(f.evaluate(self._model.domain, x), functools.partial(bounds, radii=radii)),
         ]
         return f.kernel([*(x - step if moves else x), _all(conditions)], self._is_complex)
+
+    def _without_jumps(self, values: Vector, bounds: Callable[[Vector], Vector]) -> Iterable[Traced]:
+        """That no jump or branch cut passes through the box. Derivatives need not show one."""
+        graph = values[0].graph
+        if not calculus.is_analytic(self._problem.statement.expressions):
+            # A bound is undefined where a condition may go either way.
+            yield from (bound.apply("equal", bound) for bound in bounds(values))
+        across = Traced(graph, graph.number(1 + sp.I if self._is_complex else sp.S.One))
+        for node in graph.needed_for([value.node for value in values]):
+            name = graph.operations[node]
+            if graph.first_input[node] < self._size and _may_jump(name, self._is_complex):
+                operands = [Traced(graph, operand) for operand in graph.operands[node]]
+                change, *radii = bounds(np.array([Traced(graph, node), *operands]))
+                ends = ([a + across * r * side for a, r in zip(operands, radii, strict=True)] for side in (1, -1))
+                above, below = (first.apply(name, *rest) for first, *rest in ends)
+                yield (above - below).apply("Abs").apply("less_equal", 8 * change)
 
     def _of_the_kind(self, f: Tracer, x: Vector, matrix: Vector) -> Iterable[Traced]:
         """That each variable has its declared sign, and that an objective is defined and has a minimum."""

@@ -8,6 +8,7 @@ import math
 from symopt.arithmetic import Arithmetic, Vector, balls
 from symopt.arithmetic.balls import Balls
 from symopt.compiler.model import Model
+from symopt.problems import calculus
 from symopt.verification import kinds, kink_minima, neighbourhood, regular, solution_sets
 from symopt.verification.hessian import Kind
 from symopt.verification.rounded import rounded_limit
@@ -91,7 +92,7 @@ class Locator:
         """
         step, radius = difference(before, after), balls.magnitude(after) - regular.BOX_BITS
         local = regular.linearization(self.system, after, radius) if step < radius else None
-        if local is not None:
+        if local is not None and not local.may_jump:
             rate = math.log2(local.variation * len(after)) - radius
             limit = Limit(
                 after, max(rate + 2 * step, balls.magnitude(after) - self._bits - _HOLDING_BITS), local.matrix
@@ -154,17 +155,30 @@ class Locator:
 
         return solution_sets.has_neighbours(self.system, limit, at_kink if self.is_on_switch(limit) else None)
 
-    def hole_near(self, x: Vector) -> Limit | None:
-        """The point near `x` toward which F tends to zero, if the problem is undefined there."""
+    def hole_near(self, x: Vector, *, or_jump: bool = False) -> Limit | None:
+        """The point near `x` toward which F tends to zero, if the problem is undefined there, or if asked, jumps."""
         found = None if self.limit_near(x) else self._thorough(self.exactly(x))
-        return found if found is not None and found.is_hole else None
+        return found if found is not None and found.is_hole and (or_jump or not found.is_jump) else None
 
     def _thorough(self, point: Balls) -> Limit | None:
         """A run that fails asks about its last point several times, so that answer is kept."""
         if self._last_search is None or not all(self._last_search[0] == point):
-            found = self._search(point, self._singular_bits)
+            found = self._search(point, self._singular_bits) or self._across_jump(point)
             self._last_search = (point, found or kink_minima.flat_point_near(self.system, point, self._singular_bits))
         return self._last_search[1]
+
+    def _across_jump(self, point: Balls) -> Limit | None:
+        """A solution of equations at a jump, whose rounding may lie on the side where nothing points to it."""
+        problem = self.system.model.problem
+        if problem.has_objective or len(point) > DENSE_LIMIT or calculus.is_analytic(problem.statement.expressions):
+            return None
+        reach = balls.magnitude(point) - self._bits + _LAST_PLACES
+        with balls.precision(self._bits + _HOLDING_BITS):
+            if self.system.is_defined(self.system.box(point, reach)):
+                return None
+            sides = [point + self.system.direction() * balls.power_of_two(reach) * side for side in (1, -1)]
+        found = (self._search(self.exactly(side), self._singular_bits) for side in sides)
+        return next((limit for limit in found if limit and difference(point, limit.point) <= reach), None)
 
     @property
     def _singular_bits(self) -> int:

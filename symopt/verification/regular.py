@@ -29,6 +29,8 @@ _LEAST_GAIN = 3
 """A step that gains fewer bits than this is heading for a multiple root, or for none."""
 _COLLAPSE = 20
 """A point that loses this many bits of its size in one step may be heading for the origin."""
+_UNEXPLAINED = 20
+"""The bits by which F may seem to vary more than J says, merely because balls overestimate."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,8 @@ class Linearization:
     solve: Callable[[Vector], Vector]
     variation: float
     """A bound on ‖I − J⁻¹J(y)‖ for y in the box; for a sparse J, an estimate."""
+    may_jump: bool = False
+    """Whether F varies far more than J accounts for, as across a branch cut, which J does not show."""
 
 
 def linearization(system: System, x: Balls, log2_radius: float) -> Linearization | None:
@@ -46,7 +50,7 @@ def linearization(system: System, x: Balls, log2_radius: float) -> Linearization
     floats, pattern = Float64(system.is_complex), system.model.pattern("jacobian")
     try:
         with balls.precision(160), np.errstate(all="ignore"):
-            _, entries = system.linearize(system.box(x, log2_radius))
+            residual, entries = system.linearize(system.box(x, log2_radius))
             middle = floats.vector([floats.dtype(entry) for entry in entries])
             radii = np.array([float(entry.rad()) for entry in entries]) + np.abs(middle) * 2.0**-52
         if not floats.is_finite(radii):
@@ -65,7 +69,12 @@ def linearization(system: System, x: Balls, log2_radius: float) -> Linearization
             solve, variation = inverse.dot, (np.abs(inverse) @ spread).max()
     except (ArithmeticError, np.linalg.LinAlgError):
         return None
-    return Linearization(matrix, solve, variation) if variation <= _MAX_VARIATION else None
+    if not variation <= _MAX_VARIATION:
+        return None
+    if system.model.problem.has_objective:
+        return Linearization(matrix, solve, variation)
+    explained = np.bincount(pattern.rows, np.abs(middle), len(x)) * 2.0 ** min(log2_radius + _UNEXPLAINED, 0)
+    return Linearization(matrix, solve, variation, bool(([float(entry.rad()) for entry in residual] > explained).any()))
 
 
 def regular_limit(system: System, x: Balls, bits: int) -> Limit | None:
@@ -81,7 +90,9 @@ def regular_limit(system: System, x: Balls, bits: int) -> Limit | None:
                 return None
             step, length, noise = _correction(system, x, local, working)
             if max(length, noise) <= radius - 1:
-                return _refined(system, x, local, (step, length, noise), bits)
+                limit = _refined(system, x, local, (step, length, noise), bits)
+                error = max(limit.error, radius - bits)
+                return None if local.may_jump and system.jumps_at(limit.point, error) else limit
             if not length <= last_length - _LEAST_GAIN:
                 return None
             x, last_length, previous = moved(x, step, working), length, size

@@ -102,12 +102,13 @@ class Refiner:
                 return Limit(current.x, -math.inf, None, path)
             if current.length <= min(size - bits, longest - _EVIDENCE) and self._vanishes(current):
                 point = with_zeros(current.x, error, x)
-                return Limit(point, error, None, path, is_hole=not self._is_defined_at(point, error))
+                return self._hole(point, error, error) or Limit(point, error, None, path)
             if max(size, current.length) <= min(0.0, scale) - bits and system.vanishes_at_origin(bits):
                 return Limit(system.origin, -math.inf, None, path)
-            if start and max(size, current.length) <= min(0.0, scale) - bits and self._fades_into_hole(start, current):
-                hole = Limit(system.origin, -math.inf, is_hole=True)
-                if size <= _TINY_ROOT_DEPTH * -bits:
+            is_fading = start is not None and current.residual <= start.residual - _EVIDENCE
+            if is_fading and (distance := max(size, current.length)) <= min(0.0, scale) - bits:
+                hole = self._hole(system.origin, -math.inf, distance)
+                if hole and size <= _TINY_ROOT_DEPTH * -bits:
                     break
             path.append(current.x)
             shortest, idle = (current.length, 0) if current.length < shortest - _SAME_LENGTH else (shortest, idle + 1)
@@ -121,14 +122,12 @@ class Refiner:
         residual, entries = outputs[: len(x)], outputs[len(x) :]
         return all(entry == 0 for entry in entries) and any(not entry.contains(0) for entry in residual)
 
-    def _is_defined_at(self, point: Balls, error: float) -> bool:
+    def _hole(self, point: Balls, error: float, distance: float) -> Limit | None:
+        """The point, if F is undefined there or jumps. It has been seen to fade up to this distance from it."""
         with balls.precision(self._bits + 128):
-            return are_finite(list(self._system.at_solution(self._system.box(point, error))))
-
-    def _fades_into_hole(self, start: _Sample, current: _Sample) -> bool:
-        return current.residual <= start.residual - _EVIDENCE and not self._is_defined_at(
-            self._system.origin, -math.inf
-        )
+            is_defined = are_finite(list(self._system.at_solution(self._system.box(point, error))))
+        is_hole = not is_defined or self._system.jumps_at(point, distance)
+        return Limit(point, error, is_hole=True, is_jump=is_defined) if is_hole else None
 
     def _vanishes(self, current: _Sample) -> bool:
         """Whether F tends to zero with the corrections. These also shrink at a pole, or where a slope is infinite."""
@@ -142,7 +141,7 @@ class Refiner:
             if following is not None and abs(following.length - current.length) < _SAME_LENGTH:
                 return False
         with balls.precision(64):
-            direction = self._direction() * balls.power_of_two(balls.magnitude(current.x) - bits + 64)
+            direction = self._system.direction() * balls.power_of_two(balls.magnitude(current.x) - bits + 64)
         sides = (self._system.log2_residual(moved(current.x, direction * side, 2 * bits), bits) for side in (1, -1))
         return any(residual >= current.residual + _GROWTH for residual in sides)
 
@@ -267,13 +266,10 @@ class Refiner:
         )
         return _Sample(x, correction, length, size) if length < math.inf else None
 
-    def _direction(self) -> Balls:
-        return balls.to_balls(np.random.default_rng(0).uniform(0.5, 1, self._system.model.size).tolist())
-
     def _sample_beside(self, x: Balls, log2_distance: float) -> _Sample | None:
         for side in (1, -1):
             with balls.precision(64):
-                shift = self._direction() * balls.power_of_two(log2_distance) * side
+                shift = self._system.direction() * balls.power_of_two(log2_distance) * side
             if sample := self._sample(moved(x, shift, self._bits + 128), self._bits):
                 return sample
         return None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -12,6 +13,7 @@ from flint import acb, arb, ctx
 from symopt.arithmetic import Matrix, balls
 from symopt.arithmetic.balls import Ball, Balls
 from symopt.compiler import ball_functions
+from symopt.compiler.kernel import Kernel
 from symopt.compiler.model import Model
 from symopt.compiler.tape import Interpreter
 
@@ -19,6 +21,8 @@ DENSE_LIMIT = 200
 """Up to this many variables, a singular solution can be found by dense elimination in ball arithmetic."""
 _SHORT_BITS = 1000
 """Up to about here an operation on balls costs no more than calling it does."""
+_BESIDE = 32
+"""A point beside a solution is this many bits further from it than its error."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,8 @@ class Limit:
     """False if all that is known is that F is as small at `point` as rounding allows. Then `error` says nothing."""
 
     is_hole: bool = False
-    """Whether F only tends to zero there, and the problem is undefined at the point itself."""
+    """Whether F only tends to zero there, and the problem is undefined at the point itself, or `is_jump`."""
+    is_jump: bool = False
 
     @property
     def is_origin(self) -> bool:
@@ -71,9 +76,20 @@ class System:
         model = self.model
         extra = ("value",) if model.problem.has_objective else ()
         outputs = self.evaluate(x, "residual", "jacobian", *extra)
-        if not all(output.is_finite() for output in outputs):
+        if not all(output.is_finite() for output in outputs) or (extra and self._straddles_cut(x)):
             raise ArithmeticError
         return outputs[: model.size], outputs[model.size : len(outputs) - len(extra)]
+
+    @functools.cached_property
+    def _angles(self) -> Kernel | None:
+        graph = self.model.graph
+        nodes = graph.needed_for(self.model.nodes("value")) if "atan2" in graph.operations else ()
+        angles = [node for node in nodes if graph.operations[node] == "atan2"]
+        return Kernel(graph, angles) if angles else None
+
+    def _straddles_cut(self, x: Balls) -> bool:
+        """Whether an angle jumps from π to −π. Unlike at other jumps, its ball stays finite and its slopes smooth."""
+        return self._angles is not None and any(angle.rad() > 3 for angle in self._angles.on_balls(x, self.is_complex))
 
     def dense(self, entries: Balls) -> Balls:
         pattern = self.model.pattern("jacobian")
@@ -99,12 +115,30 @@ class System:
         """The part that is defined exactly where the problem is, at the one point that some tiny balls stand for.
 
         What cannot be told from a whole number is taken to be it, so a pole is hit and the edge of a root is inside.
+        What cannot be told from a real number is on the real axis, and so on its own side of a branch cut.
         """
         kernel = self.model.kernel(self.model.domain).on_balls
         with balls.precision(ctx.prec, ties=True):
             body = Interpreter(kernel.tape.body, _on_whole_numbers, arb.nan())
             inputs = list(map(acb, x)) if self.is_complex else list(x)
             return balls.array(map(acb if self.is_complex else arb, body(inputs + kernel.constants(self.is_complex))))
+
+    def jumps_at(self, x: Balls, log2_error: float) -> bool:
+        """Whether equations are further from holding at a solution itself than beside it, as at an open end of a piece.
+
+        An objective's jumps are a matter of the point's kind.
+        """
+        if self.model.problem.has_objective:
+            return False
+        bits = int(max(0.0, balls.magnitude(x) - log2_error)) + 4 * _BESIDE
+        with balls.precision(bits):
+            gap = balls.magnitude([entry.abs_lower() for entry in self.at_solution(self.box(x, log2_error))])
+            offset = self.direction() * balls.power_of_two(log2_error + _BESIDE) * (acb(1, 1) if self.is_complex else 1)
+        return gap > -math.inf and any(self.log2_residual(moved(x, offset, bits, side), bits) < gap for side in (1, -1))
+
+    def direction(self) -> Balls:
+        """One that no problem is likely to single out."""
+        return balls.to_balls(np.random.default_rng(0).uniform(0.5, 1, self.model.size).tolist())
 
     def vanishes_at_origin(self, bits: int) -> bool:
         """Whether F(0) cannot be told from zero at any precision tried."""
@@ -119,6 +153,8 @@ class System:
 
 def _on_whole_numbers(name: str) -> Callable[..., Ball]:
     def snapped(operand: Ball) -> Ball:
+        if isinstance(operand, acb) and operand.imag.contains(0):
+            operand = acb(operand.real)
         # FLINT's own `unique_fmpz` aborts the process on an exponent of astronomical size.
         if not (isinstance(operand, arb | acb) and operand.abs_upper() < 2**53 and operand.rad() < 0.25):
             return operand

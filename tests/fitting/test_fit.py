@@ -194,3 +194,14 @@ def test_nists_certified_values():
             run = so.fit(f"{problem['response']} = {problem['model']}", data, start)
             # Sorted, since the terms of a sum of exponentials may come out in any order.
             assert run.success and sorted(run.x) == pytest.approx(sorted(map(float, problem["certified"])), rel=1e-10)
+
+
+def test_a_kink_is_not_called_a_singular_matrix():
+    run = so.fit("y = a*abs(x - b)", {"x": [0, 1, 2, 3, 4], "y": [2, 1, -0.3, 1, 2]})
+    assert run.x.tolist() == [1, 2] and "not smooth" in run.message and "singular" not in run.message
+
+
+def test_no_better_fit_of_a_linear_model_is_said_to_exist():
+    data = {"x": [0, 1, 2, 3], "y": [1, 3, 2, 5]}
+    assert "better fit" not in str(so.fit("y = a*x + b", data))
+    assert "better fit" in str(so.fit("y = a*exp(b*x)", data))

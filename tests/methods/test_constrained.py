@@ -129,3 +129,39 @@ def test_worked_steps_are_the_run(method, options, case):
 def test_what_a_method_cannot_do_is_refused(text, method, keywords, cause):
     with pytest.raises(so.SymoptError, match=cause):
         so.minimize(text, (2, 2), method, **keywords)
+
+
+@pytest.mark.parametrize(
+    ("formula", "start", "bounds", "least"),
+    [
+        ("-(x - 1000)^2", 1000, (1000, 1000.1), -0.01),
+        ("((x - 2020)^2 - 1/4)^2 + y", (2020, 0), [(None, None), (0, 1)], 0),
+    ],
+)
+def test_a_way_down_that_is_short_beside_the_point_is_found(formula, start, bounds, least):
+    assert not so.minimize(formula, start, "sqp", bounds=bounds).success
+    assert so.minimize(formula, start, bounds=bounds).value == pytest.approx(least)
+
+
+def test_a_constraint_that_is_constant_close_by_holds_nothing_back():
+    assert not so.minimize("-x s.t. floor(x) <= 1", 0).success
+
+
+def test_a_penalty_that_overflows_blames_no_derivative():
+    assert "overflow" in so.minimize("x s.t. x >= 1, x^2 <= 1/2", 1, "penalty", growth=1e20).message
+
+
+@pytest.mark.parametrize(
+    ("formula", "start"),
+    [
+        ("(x + y)^2 - 1e-12 y^2 + z", (0, 0, 0)),  # it falls along x = −y
+        ("(x - 1e9)^2 + (y^2 - 1)^2 + z", (1e9, 0, 0)),  # and this as y leaves 0
+    ],
+)
+def test_negative_curvature_counts_whatever_its_scale(formula, start):
+    assert so.minimize(f"{formula} s.t. z >= 0", start, "sqp").kind == "saddle"
+
+
+def test_a_penalty_spends_little_at_the_rounding_floor():
+    run = so.minimize(HALF_PLANE, (3, 0), "penalty")
+    assert run.success and run.evaluations < 1000

@@ -155,3 +155,31 @@ def test_a_barrier_goes_on_from_a_start_that_is_its_first_minimizer():
     run = so.minimize("x", 2, "barrier", constraints="x >= 1", tol=1e-6)
     assert run.success and run.x == pytest.approx(1, abs=1e-6)
     assert [step["tau"] for step in run.details[:3]] == pytest.approx([1, 0.1, 0.01])
+
+
+@pytest.mark.parametrize(
+    ("open_side", "closed_side", "start", "root"),
+    [
+        ("floor(x) + 1 - x", "ceiling(x) - x", 0.5, 1),
+        ("Piecewise((x - 0.3, x > 0.3), (-1, True))", "Piecewise((x - 0.3, x >= 0.3), (-1, True))", (0, 2), 0.3),
+        ("Piecewise((x^2, x > 0), (1, True))", "Piecewise((x^2, x >= 0), (1, True))", 1, 0),
+        ("log(z) + pi*sqrt(-1) - 1", "log(z) - pi*sqrt(-1) - 1", None, -math.e),
+        (["atan2(y, x) + pi", "x + 2.5"], ["atan2(y, x) - pi", "x + 2.5"], None, [-2.5, 0]),
+    ],
+)
+def test_a_root_at_a_jump_counts_only_on_its_closed_side(open_side, closed_side, start, root):
+    below, above = (start, start) if start else (-2 - 1j, -2 + 1j) if np.isscalar(root) else ((-1, -1), (-1, 1))
+    missed, found = so.solve(open_side, below), so.solve(closed_side, above)
+    assert missed.status == "stalled" and "jumps there" in missed.message
+    assert found.success and np.allclose(found.x, root)
+
+
+def test_no_minimum_lies_on_the_high_side_of_an_angles_jump():
+    # The gradient vanishes at (−1, 0), where f is π. Just below it is −π.
+    assert not so.minimize("atan2(y, x) + y + y^2 + (x + 1)^2", (-1, 0.1), "newton").success
+    assert not so.minimize("(x + 2)^2 + (y - 1)^2 s.t. atan2(y, x) = -pi", (-1, -1)).success
+
+
+def test_a_maximization_that_is_stuck_does_not_speak_of_going_downhill():
+    assert "does not lead uphill" in so.maximize("x^2", 1, "newton", line_search="armijo").message
+    assert "lowers the objective," not in so.maximize("x - floor(x)", 0.5).message

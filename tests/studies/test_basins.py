@@ -92,3 +92,9 @@ def test_basins_agree_with_solve(seed):
             assert found.labels[index] >= 0 and abs(found.roots[found.labels[index]] - run.x) < 0.01, start
         elif not (run.success or nudged.success or run.status == "max_steps"):
             assert found.labels[index] == -1, (start, run.message)
+
+
+def test_the_roots_and_kinds_are_those_of_the_problem_as_stated():
+    assert so.basins(so.Objective("maximize x^3 - 3x"), (-3, 3), size=10).kinds == ["maximum", "minimum"]
+    assert so.basins(sp.Symbol("x", positive=True) ** 2 - 4, (-3, 3), size=10).roots == [2]
+    assert so.basins("floor(x) + 1 - x", (0, 1), size=4, step=0.5).roots == []

@@ -108,3 +108,10 @@ def test_the_method_is_suited_to_the_problem_as_for_a_run(method):
 def test_an_exact_search_is_compiled_only_for_a_quadratic():
     with pytest.raises(so.SymoptError, match="cannot be compiled"):
         so.Objective("x^4 + x^2 + y^2").solver("steepest_descent")
+
+
+def test_a_jump_that_the_derivatives_do_not_show_is_no_solution():
+    assert not solver("sign(x) + x^2", kind=so.Objective)(1.5)[1]
+    assert not solver("floor(x) + 1 - x", step=0.5)(0.5)[1]
+    assert not solver("Piecewise((x - 1, x > 1), (x + 5, True))", step=0.5)(2)[1]
+    assert solver("floor(x) + (x - 1.25)^2", kind=so.Objective)(1.5) == (1.25, True)

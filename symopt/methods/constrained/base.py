@@ -77,6 +77,9 @@ class Rows:
     def hessian(self, x: Vector, multipliers: Vector) -> Vector:
         """Of the Lagrangian, by x."""
         self._f.evaluations["jacobian"] += 1
+        if not self._f.arithmetic.is_finite(multipliers):
+            reason = "the estimates of the multipliers overflow at x = {x}"
+            raise Breakdown(Status.STALLED, reason, "There may be no feasible point: leave out method= to find out.")
         unknowns, size = np.concatenate([x, multipliers]), len(x)
         return self._evaluated(self._program.of_rows, "jacobian", unknowns, "the Lagrangian's Hessian")[:size, :size]
 

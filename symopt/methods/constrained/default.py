@@ -236,9 +236,10 @@ class _Hunt:
         path = min(self._failures, key=lambda path: (not self._is_feasible(path[-1]), self._value(path[-1])))
         if self._has_run_away(path[-1]):
             reason = (
-                f"the iterates diverge within the feasible set while {nouns.function} falls, and have reached x = {{x}}"
+                f"the iterates diverge within or along the feasible set while {nouns.function} falls, "
+                "and have reached x = {x}"
             )
             return path, Breakdown(Status.DIVERGED, reason, f"There may be no {nouns.goal}: is a constraint missing?")
-        state = "feasible" if self._is_feasible(path[-1]) else "not feasible"
-        reason = f"every search stopped short of a {nouns.goal}, the best at x = {{x}}, which is {state}"
+        state = "feasible or nearly so" if self._is_feasible(path[-1]) else "not feasible"
+        reason = f"no search could confirm a {nouns.goal}; the best ended at x = {{x}}, which is {state}"
         return path, Breakdown(Status.STALLED, reason, "Try another start, or bring the variables to similar sizes.")

@@ -34,6 +34,8 @@ _MOST_HALVINGS = 80
 _RUNAWAY = 60
 """A subproblem whose iterate has grown by this many bits is taken to have no minimum ahead."""
 _LAST_PLACES = 3
+_MOST_CRAWLS = 4
+"""Steps cut back to the last places. One may cross onto a constraint, but more only go to and fro across it."""
 
 
 class Terms(NamedTuple):
@@ -58,7 +60,7 @@ class _Subproblem:
         return None
 
     def minimum(self, x: Vector) -> tuple[Vector, Terms]:
-        arithmetic, last = self._f.arithmetic, math.inf
+        arithmetic, last, crawls = self._f.arithmetic, math.inf, 0
         self._rows.values(x)
         here, first_size = self._at(x), max(0.0, arithmetic.magnitude(x))
         if here is None:
@@ -88,7 +90,9 @@ class _Subproblem:
                 step, slope = step / 2, slope / 2
             else:
                 return x, terms
-            if arithmetic.magnitude(y - x) == -math.inf:
+            moved = arithmetic.magnitude(y - x)
+            crawls += not (is_tiny or arithmetic.is_exact) and moved <= size + _LAST_PLACES - arithmetic.bits
+            if moved == -math.inf or crawls > _MOST_CRAWLS:
                 return x, terms
             x, here, last = y, there, length if is_tiny else math.inf
         raise Breakdown(Status.STALLED, f"no minimum of the {self._noun} was found from x = {{x}}", self._remedy)

@@ -248,7 +248,7 @@ class KKTLocator(Locator):
         model, ones = program.lagrangian(ActiveSet(touching.rows)), balls.to_balls([1] * len(touching.rows))
         value, *slopes = model.kernel("value", "residual").on_balls(np.concatenate([box, ones]))
         jump = value - model.kernel("value").on_balls(np.concatenate([x, ones]))[0]
-        return are_finite(slopes) and balls.log2(jump) < max(0.0, balls.log2(value)) - self._bits / 4
+        return are_finite(slopes) and balls.log2(jump.abs_upper()) < max(0.0, balls.log2(value)) - self._bits / 4
 
     def _slopes(self, x: Balls, multipliers: Balls, held: ActiveSet) -> Balls:
         """On a bound with a kink or with no derivative, they are the limits from inside: infinite for √x at 0."""
@@ -274,6 +274,7 @@ class KKTLocator(Locator):
         There one of the constraints is itself stationary on the others.
         """
         near = around.near(_PINCHED**2, 1.0, _PINCHED)
+        near = ActiveSet(tuple(row for row in near.rows if not self._is_level(point, row)), near.fixed)
         for row in itertools.islice(near.rows, _MOST_TRIES):
             others = ActiveSet(tuple(other for other in near.rows if other != row), near.fixed)
             if len(others.rows) > len(free := self.program.free(others)):
@@ -286,6 +287,14 @@ class KKTLocator(Locator):
             if isinstance(checked, KKTLimit) and row in checked.touching.rows:
                 return None if self.shape(checked).lower is not None else checked
         return None
+
+    def _is_level(self, point: Balls, row: int) -> bool:
+        """Whether a constraint is constant all around the point, as ⌊x⌋ ≤ 1 is, so that it holds nothing back there."""
+        model = self.program.model
+        with balls.precision(self._bits + SPARE_BITS):
+            box = self.system.box(point, max(0.0, balls.magnitude(point)) - self._bits)
+            slopes = model.kernel("formulas_jacobian").on_balls(box)[model.pattern("formulas_jacobian").rows == row]
+            return model.kernel("formulas").on_balls(box)[row].is_exact() and all(slope == 0 for slope in slopes)
 
     def shape(self, limit: Limit) -> kinds.Shape:
         assert isinstance(limit, KKTLimit)
@@ -326,7 +335,7 @@ class KKTLocator(Locator):
         slopes[free] = exact.number(0)
         return multipliers, slopes, is_solved
 
-    def hole_near(self, x: Vector) -> Limit | None:
+    def hole_near(self, x: Vector, *, or_jump: bool = False) -> Limit | None:
         return None
 
     def is_noise(self, x: Vector) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 
 _FLAT = 1e-9
 """In a matrix scaled to entries of about 1, an eigenvalue or a singular value below this may be zero."""
+_ROUNDING = 1e-13
+"""What rounding alone may make of such an eigenvalue that is zero."""
 _MOST_FACES = 64
 _MOST_PROBES = 200
 _BITS = 320
@@ -31,8 +34,12 @@ _FEASIBLE = -150
 """log₂ of how far from the constraints, beside its own size, a probe may be left."""
 _CLEARLY_LOWER = -110
 """log₂ of the least decrease that counts, beside the size of the terms. It shows t⁶ at the shortest probe."""
-_CLOSE_BY = (-10, -16)
-"""log₂ of the distances, beside the point's size, at both of which f must be lower."""
+_CLOSE_BY = ((-16, -10), (-16, -22), (-28, -22), (-28, -34))
+"""log₂ of pairs of distances, beside the point's size, at both of which f must be lower.
+
+The first pair may reach past another constraint or a rise. Without multipliers it is the only one, since the feasible
+set may then be a cusp, so narrow that shorter probes cannot be told from feasible.
+"""
 _WAY_OUT = (-2, -4, -7)
 _MOST_RESTORATIONS = 24
 
@@ -47,13 +54,16 @@ def shape_at(program: Program, limit: KKTLimit) -> Shape:
     has_multipliers = limit.multipliers is not None
     if has_multipliers and local.is_smooth and (curvatures > _FLAT).all():
         return Shape(Kind.MINIMUM)
-    if has_multipliers and (curvatures > -_FLAT).all() and _is_quadratic(program):
+    is_convex = has_multipliers and (curvatures > -_ROUNDING).all() and _is_quadratic(program)
+    if has_multipliers and not is_convex and local.is_lowest_of_all():
         return Shape(Kind.DEGENERATE)
-    if has_multipliers and local.is_lowest_of_all():
-        return Shape(Kind.DEGENERATE)
-    lower = next(filter(lambda point: point is not None, itertools.islice(local.probes(), _MOST_PROBES)), None)
-    if lower is None:
-        return Shape(Kind.DEGENERATE, is_settled=False)
+    # Rounding may hide a slight negative curvature, which shows along the flattest direction.
+    probes = itertools.islice(local.probes(), 2 if is_convex else _MOST_PROBES)
+    lower = next((point for point in probes if point is not None), None)
+    # At a regular KKT point that every active constraint presses on, negative curvature needs no probe.
+    is_regular = limit.jacobian is not None and limit.binding == limit.touching == limit.held
+    if lower is None and not (is_regular and (curvatures < -_FLAT).any()):
+        return Shape(Kind.DEGENERATE, is_settled=bool(is_convex))
     is_pressed = not program.is_equality[list(limit.binding.rows)].all() or bool(limit.binding.fixed)
     is_maximum = has_multipliers and not is_pressed and len(curvatures) and (curvatures < -_FLAT).all()
     return Shape(Kind.MAXIMUM if is_maximum else Kind.SADDLE, lower)
@@ -182,13 +192,11 @@ class _Neighbourhood:
                     yield self._descent(sign * direction / length, face)
 
     def _descent(self, direction: Vector, face: ActiveSet) -> Balls | None:
-        found = []
-        for exponent in _CLOSE_BY:
-            found.append(self._lower(direction * 2.0**exponent, face))
-            if found[-1] is None:
-                return None
-        further = (self._lower(direction * 2.0**exponent, face) for exponent in _WAY_OUT)
-        return next((point for point in further if point is not None), found[0])
+        lower = functools.cache(lambda exponent: self._lower(direction * 2.0**exponent, face))
+        for pair in _CLOSE_BY[: 1 if self._limit.multipliers is None else None]:
+            if all(lower(exponent) is not None for exponent in pair):
+                return next(point for point in map(lower, (*_WAY_OUT, max(pair))) if point is not None)
+        return None
 
     def _lower(self, step: Vector, face: ActiveSet) -> Balls | None:
         """The feasible point beside the limit plus a step, if f is lower there."""
