@@ -180,7 +180,11 @@ def test_memory_goes_in_and_comes_out(check):
 @pytest.mark.skipif(SCALE == 1, reason="the whole table takes a minute")
 @pytest.mark.parametrize("name", [name for name, record in FUNCTIONS.items() if record.arguments and hasattr(sp, name)])
 def test_every_function_is_right_or_refused(name, check, request):
-    objective = so.Objective(getattr(sp, name)(*[2] * (FUNCTIONS[name].arguments[0] - 1), x) + x**2, x)
+    # SciPy has the incomplete beta function only on [0, 1], which for orders that are not whole is its real domain.
+    others = (
+        [sp.Rational(5, 2), sp.Rational(7, 2), 0] if "betainc" in name else [2] * (FUNCTIONS[name].arguments[0] - 1)
+    )
+    objective = so.Objective(getattr(sp, name)(*others, x) + x**2, x)
     lacks_negatives = "matlab" in request.node.name and objective.hessian.has(sp.polygamma)
     points = [-1.3, -0.4] * (not lacks_negatives) + [0.6, 1.7]
     try:
