@@ -204,7 +204,10 @@ class _Kernels:
         radii = (sizes(step) + noise + sizes(x) * f.number(_LAST_PLACES)) * 2
         radii = radii + _size(radii) / 2**20
         variation = sizes(inverse) @ (bounds(jacobian, radii) @ radii)
+        # What counts as zero stands for the origin, which may be a hole in the domain, as it is for x·log x.
+        at_origin = _size(f.evaluate(self._model.domain, np.full(size, f.number(0.0), object)))
         conditions = [
+            (_size(radii) - _size(x)).apply("less", f.number(0.0)).apply("either", at_origin.apply("equal", at_origin)),
             *((4 * change).apply("less_equal", radius) for change, radius in zip(variation, radii, strict=True)),
             _size(step).apply("less_equal", _size(x) * f.number(_ERROR) + 2 * _size(noise) + 2**16 * zero),
             _size(noise).apply("less_equal", _size(x) * f.number(_NOISE) + f.number(_ABSOLUTE_NOISE)),

@@ -44,6 +44,7 @@ _MOST_PIECES = 100
 _PENALTY = 40
 """log₂ of ρ, in the units of f and of z: enough to outweigh any negative curvature across a switch."""
 _LOCATING_BITS = 256
+_CHORD_STEPS = 4
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,18 @@ def is_on_terrace(system: System, limit: Limit, bits: int) -> bool:
         piece = Piece(switches, _surroundings(system, limit))
     graph = Graph(system.model.size)
     return not piece.active and _is_linear(switches, graph, piece.build(graph, [])[0])
+
+
+def lower_along_switches(system: System, limit: Limit, bits: int) -> Balls | None:
+    """A point close by where f is lower, along a kink that may curve as no probe does."""
+    if (switches := Switches.of(system.model)) is None:
+        return None
+    with balls.precision(kinds.working_bits(bits)), contextlib.suppress(ArithmeticError):
+        x = _surroundings(system, limit)
+        examination = _Examination(limit, x, at_point := Piece(switches, x), bits)
+        if at_point.active and not examination.is_minimum() and (lower := examination.lower) is not None:
+            return lower if system.evaluate(lower, "value")[0] < at_point.value else None
+    return None
 
 
 def _is_linear(switches: Switches, graph: Graph, value: Node) -> bool:
@@ -147,6 +160,17 @@ def _located(switches: Switches, x: Balls, near: Sequence[Node], distance: float
     return None if found is None or found.is_hole else Limit(found.point[:size], found.error)
 
 
+def _onto_switches(levels: Kernel, gradients: Balls, point: Balls) -> Balls:
+    """The variables of a point, moved by chord steps to where the levels vanish. Its further entries are held."""
+    (rows, units), size, point = _scaled(gradients), gradients.shape[1], point.copy()
+    for _ in range(_CHORD_STEPS if len(rows) else 0):
+        gaps = balls.midpoints(levels.on_balls(point) / units).astype(float)
+        if not np.isfinite(gaps).all():
+            break
+        point[:size] = balls.midpoints(point[:size] - balls.to_balls(np.linalg.lstsq(rows, gaps)[0].tolist()))
+    return point[:size]
+
+
 def _independent(rows: Matrix, least: float) -> list[int]:
     rest, kept = rows.copy(), list[int]()
     while len(rest) and (lengths := np.linalg.norm(rest, axis=1)).max() > least:
@@ -184,6 +208,8 @@ class _Examination:
         self._switches, self._value = at_point.switches, at_point.value
         self._pending = [at_point]
         self._is_settled = True
+        self.lower: Balls | None = None
+        """A point on the switches, beside one where the smooth bound on a piece was seen to fall."""
 
     def is_minimum(self) -> bool | None:
         """`None` if no piece was seen to fall, but one is too flat to tell."""
@@ -268,6 +294,8 @@ class _Examination:
         limit = Limit(balls.array([*self._limit.point, *[arb(0)] * len(idle)]), self._limit.error)
         shape = kinds.shape_at(bound, limit, self._bits)
         self._is_settled &= shape.is_settled
+        if shape.lower is not None:
+            self.lower = _onto_switches(Kernel(graph, [level for _, level in levels]), slopes[1:, :size], shape.lower)
         return shape.kind in (Kind.MINIMUM, Kind.DEGENERATE)
 
 

@@ -272,5 +272,7 @@ class Locator:
             is_open = shape.kind is Kind.DEGENERATE and not shape.is_settled
             if is_open and kink_minima.is_on_terrace(self.system, limit, bits):
                 shape = dataclasses.replace(shape, is_settled=True)
+            elif is_open and (lower := kink_minima.lower_along_switches(self.system, limit, bits)) is not None:
+                shape = dataclasses.replace(shape, kind=Kind.SADDLE, lower=lower)
             self._shape = (limit, shape)
         return self._shape[1]

@@ -151,3 +151,10 @@ def test_an_inflection_with_no_second_derivative_is_no_kink():
 def test_an_odd_function_has_no_minimum_at_the_jump_of_its_factor(objective, method):
     run = so.minimize(objective, 0, method)
     assert not run.success or run.value < 0
+
+
+def test_a_way_down_along_a_curved_kink_is_found():
+    # On the kink x = y³/2 the objective is y³/2 + y⁴, which is least at y = −3/8.
+    formula = "max(x, y^3 - x) + y^4"
+    assert so.minimize(formula, (0, 0), "gradient_descent").kind == "saddle"
+    assert so.minimize(formula, (1, 0)).x.tolist() == [-27 / 1024, -3 / 8]

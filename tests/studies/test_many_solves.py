@@ -115,3 +115,7 @@ def test_a_jump_that_the_derivatives_do_not_show_is_no_solution():
     assert not solver("floor(x) + 1 - x", step=0.5)(0.5)[1]
     assert not solver("Piecewise((x - 1, x > 1), (x + 5, True))", step=0.5)(2)[1]
     assert solver("floor(x) + (x - 1.25)^2", kind=so.Objective)(1.5) == (1.25, True)
+
+
+def test_a_hole_at_the_origin_is_no_root():
+    assert solver("x*log(x)", step=0.1)([0.1, 2])[1].tolist() == [False, True]
