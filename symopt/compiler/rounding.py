@@ -50,7 +50,7 @@ class _Bounds:
         operation, operands = graph.operations[node], graph.operands[node]
         if operation == "input":
             return self._radii.get(node, graph.zero)
-        if operation in CONDITIONS and graph.first_input[node] > self._last_input:
+        if operation in (*CONDITIONS, "is_complex") and graph.first_input[node] > self._last_input:
             return graph.zero
         if graph.first_input[node] == CONSTANT:
             value = graph.rationals.get(node)
