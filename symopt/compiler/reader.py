@@ -14,6 +14,9 @@ from symopt.compiler import lowering
 from symopt.compiler.graph import Graph, Node
 from symopt.errors import SymoptError
 
+_ORDER_AT_HOLES = 4
+"""Up to this order, derivatives are right at a point that has a case of its own. No built-in method takes more."""
+
 
 class Reader:
     """Reads expressions under one set of bindings, sharing what they have in common. It never recurses on depth."""
@@ -143,8 +146,10 @@ class Reader:
         if name in ("ExprCondPair", "UnevaluatedExpr"):
             return operands[0]
         if name == "Piecewise":
+            from symopt.problems.laurent import with_filled_hole
+
             node = graph.number(sp.nan)
-            for case in reversed(expression.args):
+            for case in reversed(with_filled_hole(expression, _ORDER_AT_HOLES).args):
                 node = graph.select(self.read(case.args[1]), self.read(case.args[0]), node)
             return node
         if name in ("Max", "Min"):

@@ -50,6 +50,10 @@ def real_form(expression: sp.Expr) -> sp.Expr:
 
 def partials(expression: sp.Expr, variables: Sequence[sp.Expr]) -> list[sp.Expr]:
     """The derivative in each variable. All symbols count as real, whatever their assumptions."""
+    if expression.has(sp.Eq, sp.Ne):
+        from symopt.problems.laurent import with_filled_hole
+
+        expression = expression.xreplace({part: with_filled_hole(part, 1) for part in expression.atoms(sp.Piecewise)})
     needs_real = expression.has(*_NOT_ANALYTIC)
     unknowns = expression.atoms(sp.Indexed, sp.matrices.expressions.matexpr.MatrixElement)
     if needs_real:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from dataclasses import dataclass
 
@@ -81,6 +82,31 @@ def without_singularity(expression: sp.Expr, variable: sp.Expr, centre: Centre, 
             offset = variable - centre.point[variable]
             return sp.Add(*(c * offset**power for power, c in series.terms.items() if power <= order))
     raise centre.no_value()
+
+
+@functools.lru_cache(64)
+def with_filled_hole(cases: sp.Piecewise, order: int) -> sp.Piecewise:
+    """Where one case only fills a hole in the other, as 1 does in sin(x)/x, with a Taylor polynomial in its place.
+
+    The values are the same. The derivatives at the hole, up to this order, are the function's and not a constant's.
+    """
+    if (
+        len(cases.args) != 2
+        or not isinstance(test := cases.args[0].cond, sp.Eq | sp.Ne)
+        or cases.args[1].cond != sp.true
+    ):
+        return cases
+    side = 1 if isinstance(test, sp.Eq) else -1
+    (value, formula), gap = [case.expr for case in cases.args][::side], test.lhs - test.rhs
+    for variable in sorted(gap.free_symbols, key=str):
+        if (slope := gap.diff(variable)).is_number and slope != 0:
+            centre = Centre({variable: -gap.xreplace({variable: sp.S.Zero}) / slope})
+            with contextlib.suppress(SymoptError):
+                polynomial = without_singularity(formula, variable, centre, order)
+                if is_zero(tidy((polynomial - value).xreplace(centre.point))):
+                    first, second = [polynomial, formula][::side]
+                    return sp.Piecewise((first, test), (second, True), evaluate=False)
+    return cases
 
 
 class _Expansion:

@@ -48,3 +48,19 @@ def test_a_divided_difference_keeps_its_digits_in_native_code_too():
 @pytest.mark.parametrize("text", ["x**2/(3*x - 1)", "(3*x**4 + 2*x**2*y - y + 1)/(4*x**3 + 4*x*y + 9)", "sin(x)/x"])
 def test_a_pole_or_a_quotient_that_does_not_cancel_pays_for_no_alarm(text):
     assert removable.alarms(*graph_of([sp.sympify(text)], sp.symbols("x y"))) == []
+
+
+@pytest.mark.parametrize(
+    "text", ["Piecewise((x/(e^x - 1), Ne(x, 0)), (1, True))", "1 if x == 0 else x/(e^x - 1)"], ids=["Ne", "Eq"]
+)
+def test_a_case_that_fills_a_hole_has_the_derivatives_of_the_function(text):
+    # The Bernoulli numbers.
+    objective, bernoulli = so.Objective(text), [1, -sp.S.Half, sp.Rational(1, 6)]
+    assert objective.compile().evaluate(0.0) == pytest.approx(list(map(float, bernoulli)))
+    assert [form.subs("x", 0) for form in (objective.expr, objective.gradient, objective.hessian)] == bernoulli
+    run = so.minimize(objective.expr + sp.Symbol("x") ** 2, 0, "newton")
+    assert run.success and run.iterates[1] == pytest.approx(3 / 13)
+
+
+def test_the_bound_on_rounding_passes_a_condition_that_cancelled():
+    assert so.Objective("(x - 2)^2 + exp(log(x))").solver()(1) == (pytest.approx(1.5), True)
