@@ -236,9 +236,9 @@ class _Kernels:
         """That each variable has its declared sign, and that an objective is defined and has a minimum."""
         zero = f.number(0.0)
         for variable, entry in zip(self._problem.variables, x, strict=True):
-            if variable.is_nonnegative or variable.is_nonpositive:
-                signed = entry if variable.is_nonnegative else -entry
-                yield zero.apply("less" if variable.is_nonzero else "less_equal", signed)
+            if variable.is_nonnegative or variable.is_nonpositive or variable.is_nonzero:
+                size = entry if variable.is_nonnegative else -entry if variable.is_nonpositive else entry.apply("Abs")
+                yield zero.apply("less" if variable.is_nonzero else "less_equal", size)
         if self._problem.has_objective:
             (value,) = f.evaluate("value", x)
             yield value.apply("equal", value)

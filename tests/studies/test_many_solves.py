@@ -119,3 +119,9 @@ def test_a_jump_that_the_derivatives_do_not_show_is_no_solution():
 
 def test_a_hole_at_the_origin_is_no_root():
     assert solver("x*log(x)", step=0.1)([0.1, 2])[1].tolist() == [False, True]
+
+
+def test_a_symbol_declared_nonzero_has_no_root_at_zero():
+    u = sp.Symbol("u", nonzero=True)
+    roots, converged = so.Equations(u * (u + 2)).solver()([0, -3])
+    assert converged.tolist() == [False, True] and roots[1] == -2
