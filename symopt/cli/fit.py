@@ -36,6 +36,8 @@ def fit(given: flags.Given, options: dict[str, Any], output: Output, plot_kind: 
       symopt fit "y = a*exp(-b*t) + c" --data decay.csv --plot fit.png
       symopt fit "v = V*s/(K + s)" --data rates.csv --x0 V=1,K=0.5 --sigma error --bounds "K >= 0"
     """
-    run = symopt.fit(given.source, **options, **given.naming, **keywords)
+    # A typed method's parameter may be called sigma or data, so the options do not go among the keywords.
+    method = symopt.get_method(keywords.pop("method"), **options)
+    run = symopt.fit(given.source, method=method, **given.naming, **keywords)
     output.write(run, functools.partial(run.plot, plot_kind))
     return exit_status(run.success, run.status is Status.INTERRUPTED)

@@ -18,3 +18,10 @@ def test_a_gap_in_the_data_is_bad_input(symopt):
     Path("d.csv").write_text("x,y\n0,1\n1,\n2,3\n")
     status, _, error = symopt("fit", "y = a x", "--data", "d.csv")
     assert status == 2 and "Line 3" in error
+
+
+def test_a_typed_methods_parameter_may_share_a_name_with_a_flag(symopt):
+    Path("d.csv").write_text("x,y\n1,1\n2,3\n")
+    method = ("--method", "x - sigma*F'(x)^-1 F(x)", "--option", "sigma=1")
+    status, output, _ = symopt("fit", "y = a x", "--data", "d.csv", *method, "--format", "json")
+    assert status == 0 and float(json.loads(output)["parameters"]["a"]) == pytest.approx(7 / 5)
