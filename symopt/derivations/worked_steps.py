@@ -121,8 +121,6 @@ def step(method: Method, rule: Rule | None, write: Notation, orbit: Orbit, index
     if rule is None and enclosed is not None:
         if not enclosed.details and method.is_bracketing(2) and not index:
             return []
-        if not enclosed.details and method.takes_constraints:
-            raise Unresolved  # the record ends at a step of length zero, though a weight goes on changing
         exact = exact or converted(enclosed, _if_dyadic)
     write, record = write.at_step(index), numbers.record(enclosed, exact)
     page = _Page(write, f"Step {index + 1 - given_steps(method)}.")
