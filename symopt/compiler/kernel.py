@@ -55,12 +55,13 @@ class Kernel:
             return self.in_float64(False)
         from symopt.compiler import removable
 
-        # A copy, since other threads may be building on the model's graph.
         source, nodes = self._with_float_formulas or (self._graph, self._outputs)
-        graph = Graph(self.tape.inputs)
-        outputs = graph.copy_from(source, nodes, graph.inputs)
-        if not (alarms := removable.alarms(graph, outputs)):
+        if not (spoilt := removable.spoilt_outputs(source, nodes)):
             return self.in_float64(False)
+        # The alarms go on a copy, since other threads may be building on the model's graph.
+        graph = Graph(self.tape.inputs)
+        copies = graph.copy_from(source, [*nodes, *spoilt], graph.inputs)
+        outputs, alarms = copies[: len(nodes)], removable.alarms(graph, copies[len(nodes) :])
         return FloatKernel(BallKernel(Tape(graph, outputs, alarms)), False, self._for_floats)
 
     @functools.cached_property

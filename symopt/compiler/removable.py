@@ -31,10 +31,9 @@ _TOLERANCE = fmpq(1, 2**40)
 """The bound on a result's relative error above which it is redone. The true error is usually ten times smaller."""
 
 
-def alarms(graph: Graph, outputs: Sequence[Node]) -> list[Node]:
-    """Nodes that are infinite at a real point where an output has lost digits to a removable singularity."""
+def alarms(graph: Graph, spoilt: Sequence[Node]) -> list[Node]:
+    """Nodes that are infinite at a real point where one of these outputs has lost digits."""
     try:
-        spoilt = _spoilt(graph, outputs)
         bounds = rounding.error_bounds(graph, spoilt, {})
     except SymoptError:
         return []
@@ -43,7 +42,7 @@ def alarms(graph: Graph, outputs: Sequence[Node]) -> list[Node]:
     return [graph.select(is_lost, graph.number(sp.oo), graph.one) for is_lost in losses]
 
 
-def _spoilt(graph: Graph, outputs: Sequence[Node]) -> list[Node]:
+def spoilt_outputs(graph: Graph, outputs: Sequence[Node]) -> list[Node]:
     """The outputs that stay bounded towards a zero of a divisor, and lose digits on the way."""
     nodes, size = graph.needed_for(outputs), len(graph.inputs)
     divisors = [graph.operands[node][1] for node in nodes if graph.operations[node] == "divide"]

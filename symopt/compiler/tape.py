@@ -15,8 +15,9 @@ Instruction: TypeAlias = tuple[str, tuple[int, ...]]
 """An operation and the slots of its operands. Its result takes the next free slot."""
 Number = TypeVar("Number")
 
-_HIDES_INFINITY_NOWHERE = frozenset({"add", "subtract", "multiply", "negate", "sqrt", "Abs", "select"})
-_TAKES_TRUTHS = frozenset({"both", "either", "negation"})
+_HIDES_INFINITY_NOWHERE = frozenset(
+    {"add", "subtract", "multiply", "negate", "sqrt", "Abs", "select", "both", "either", "negation"}
+)
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class Tape:
         """The slots of `body` where an overflow could vanish from the result, as it does from 1/x or atan x."""
         slots = set(self._alarms)
         for operation, operands in self.body.instructions:
-            if operation not in _HIDES_INFINITY_NOWHERE and operation not in _TAKES_TRUTHS:
+            if operation not in _HIDES_INFINITY_NOWHERE:
                 slots.update(operands[1:] if operation == "divide" else operands)
         return sorted(slots)
 

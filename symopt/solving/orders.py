@@ -13,6 +13,7 @@ _SUPERLINEAR = 1.12
 """Drops that grow by less than this factor a step may be those of a linear run's first steps."""
 _STEADY = 0.01
 _QUICKER = 1.05
+"""A linear run's gains level off, so two rises in a row by more than this factor leave its rate unknown."""
 _LEAST_SLOWING = 0.1
 """A run whose drops shrink like a lower power of the error than this is taken to be settling on a rate."""
 _FLOOR_MARGIN = 16

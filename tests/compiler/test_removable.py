@@ -47,7 +47,7 @@ def test_a_divided_difference_keeps_its_digits_in_native_code_too():
 
 @pytest.mark.parametrize("text", ["x**2/(3*x - 1)", "(3*x**4 + 2*x**2*y - y + 1)/(4*x**3 + 4*x*y + 9)", "sin(x)/x"])
 def test_a_pole_or_a_quotient_that_does_not_cancel_pays_for_no_alarm(text):
-    assert removable.alarms(*graph_of([sp.sympify(text)], sp.symbols("x y"))) == []
+    assert removable.spoilt_outputs(*graph_of([sp.sympify(text)], sp.symbols("x y"))) == []
 
 
 @pytest.mark.parametrize(
